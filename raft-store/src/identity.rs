@@ -1,0 +1,54 @@
+//! What a node must remember about itself, beside the log.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::member::{ClusterId, NodeId, NodeName, Profile, Retirement};
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Identity {
+    pub id: NodeId,
+    /// Set by the first start.
+    pub name: Option<NodeName>,
+    /// Counted before anything is proposed, so that no two runs share a serial.
+    pub starts: u64,
+    pub standing: Standing,
+}
+
+/// Stored by position: add variants at the end only.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Standing {
+    Empty,
+    /// It has agreed to found this cluster, and does not know yet whether the others have.
+    Accepted(Charter),
+    /// Every founder agreed. The charter stays, because a crash may come before the log has it.
+    Founded(Charter),
+    Joined(ClusterId),
+    Retired(ClusterId, Retirement),
+}
+
+impl Standing {
+    /// The cluster that the node belongs to.
+    pub fn cluster(&self) -> Option<ClusterId> {
+        match self {
+            Self::Empty | Self::Accepted(_) => None,
+            Self::Founded(charter) => Some(charter.cluster),
+            Self::Joined(cluster) | Self::Retired(cluster, _) => Some(*cluster),
+        }
+    }
+}
+
+/// The proposal to found a cluster.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Charter {
+    pub cluster: ClusterId,
+    pub proposer: NodeName,
+    pub members: BTreeMap<NodeId, Profile>,
+    pub voters: BTreeSet<NodeId>,
+}
+
+/// This node's wall clock minus cluster time, in milliseconds, when it last ran. After a full stop it
+/// turns the wall clock back into cluster time, however wrong that clock is, unless it jumped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct WallOffset(pub i64);

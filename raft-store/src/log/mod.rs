@@ -1,0 +1,177 @@
+//! The Raft log: all of it in memory, and on disk as checksummed segments.
+//!
+//! An append returns at once and is reported when it is synced. Every write happens on the log's own
+//! thread, so a slow or hung disk never blocks the host's runtime.
+//!
+//! The log is read from disk only at a start. Damage that happens while a node runs is found then.
+
+mod frame;
+mod record;
+mod replay;
+mod segments;
+mod writer;
+
+use std::fmt::{self, Debug};
+use std::io;
+use std::ops::RangeBounds;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use openraft::storage::{IOFlushed, RaftLogStorage};
+use openraft::type_config::TypeConfigExt;
+use openraft::{LogState, OptionalSend, RaftLogReader};
+use parking_lot::Mutex;
+pub use record::{Contents, Marks, Record};
+pub use replay::{Replayed, read_segment, replay};
+pub use writer::SyncObserver;
+
+use self::segments::Segments;
+use self::writer::Writer;
+use crate::StoreError;
+use crate::directory::Lock;
+use crate::raft::{Entry, LogId, Types, Vote, weight};
+
+/// One message to a follower carries about this much, so that heartbeats are not held up behind it.
+const MESSAGE_BYTES: usize = 512 << 10;
+
+#[derive(Clone)]
+pub struct Log(Arc<Shared>);
+
+struct Shared {
+    contents: Mutex<Contents>,
+    writer: Arc<Writer>,
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.writer.close();
+    }
+}
+
+impl Log {
+    pub(crate) fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
+        Segments::create(dir, marks)
+    }
+
+    pub(crate) fn resume(
+        dir: &Path,
+        log: Replayed,
+        lock: Lock,
+        observer: SyncObserver,
+    ) -> Result<Self, StoreError> {
+        let writer =
+            Writer::spawn(Segments::resume(dir, &log)?, lock, observer).map_err(StoreError::io(dir))?;
+        Ok(Self(Arc::new(Shared { contents: Mutex::new(log.contents), writer })))
+    }
+
+    /// How long the write under way has taken so far.
+    pub fn stalled_for(&self) -> Duration {
+        self.0.writer.stalled_for()
+    }
+
+    /// Why the log takes no more writes, if it has failed.
+    pub fn failure(&self) -> Option<String> {
+        self.0.writer.failure()
+    }
+
+    /// Blocks until what is queued has been written, and the log's thread has ended.
+    pub fn close(&self) {
+        if let Some(thread) = self.0.writer.close() {
+            thread.join().ok();
+        }
+    }
+
+    fn write(&self, records: Vec<Record>, done: IOFlushed<Types>) -> io::Result<()> {
+        let mut contents = self.0.contents.lock();
+        let mut removed = Default::default();
+        for record in &records {
+            removed = contents.apply(record.clone());
+        }
+        drop(contents);
+        self.0.writer.submit(records, removed, done)
+    }
+
+    async fn write_durably(&self, record: Record) -> io::Result<()> {
+        let (done, durable) = Types::oneshot();
+        self.write(vec![record], IOFlushed::signal(done))?;
+        durable.await.map_err(io::Error::other)?
+    }
+}
+
+impl Debug for Log {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Log").field(&self.0.contents.lock().marks).finish()
+    }
+}
+
+impl RaftLogReader<Types> for Log {
+    async fn try_get_log_entries<R>(&mut self, range: R) -> io::Result<Vec<Entry>>
+    where
+        R: RangeBounds<u64> + Clone + Debug + OptionalSend,
+    {
+        let contents = self.0.contents.lock();
+        let entries = contents.entries.range((range.start_bound().cloned(), std::ops::Bound::Unbounded));
+        Ok(entries.take_while(|(index, _)| range.contains(index)).map(|(_, entry)| entry.clone()).collect())
+    }
+
+    async fn limited_get_log_entries(&mut self, start: u64, end: u64) -> io::Result<Vec<Entry>> {
+        let mut bytes = 0;
+        let contents = self.0.contents.lock();
+        let entries = contents.entries.range(start..end.max(start)).map(|(_, entry)| entry);
+        let fitting = entries.take_while(|entry| {
+            let fits = bytes < MESSAGE_BYTES;
+            bytes += weight(entry);
+            fits
+        });
+        Ok(fitting.cloned().collect())
+    }
+
+    async fn read_vote(&mut self) -> io::Result<Option<Vote>> {
+        Ok(self.0.contents.lock().marks.vote)
+    }
+}
+
+impl RaftLogStorage<Types> for Log {
+    type LogReader = Self;
+
+    async fn get_log_state(&mut self) -> io::Result<LogState<Types>> {
+        let marks = &self.0.contents.lock().marks;
+        Ok(LogState { last_purged_log_id: marks.purged, last_log_id: marks.last })
+    }
+
+    async fn get_log_reader(&mut self) -> Self {
+        self.clone()
+    }
+
+    async fn save_vote(&mut self, vote: &Vote) -> io::Result<()> {
+        self.write_durably(Record::Vote(*vote)).await
+    }
+
+    async fn save_committed(&mut self, committed: Option<LogId>) -> io::Result<()> {
+        self.0.contents.lock().marks.committed = committed;
+        self.0.writer.note_committed(committed);
+        Ok(())
+    }
+
+    async fn read_committed(&mut self) -> io::Result<Option<LogId>> {
+        Ok(self.0.contents.lock().marks.committed)
+    }
+
+    async fn append<I>(&mut self, entries: I, done: IOFlushed<Types>) -> io::Result<()>
+    where
+        I: IntoIterator<Item = Entry> + OptionalSend,
+        I::IntoIter: OptionalSend,
+    {
+        self.write(entries.into_iter().map(Record::Entry).collect(), done)
+    }
+
+    async fn truncate_after(&mut self, kept: Option<LogId>) -> io::Result<()> {
+        // A snapshot may be installed next, and must never be found beside entries that it overrules.
+        self.write_durably(Record::TruncateAfter(kept)).await
+    }
+
+    async fn purge(&mut self, upto: LogId) -> io::Result<()> {
+        self.write(vec![Record::Purge(upto)], IOFlushed::noop())
+    }
+}

@@ -1,0 +1,113 @@
+//! Reading the log back. Nothing here writes, so a refusal leaves the files as they were.
+
+use std::collections::VecDeque;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::frame::{self, Frame, Place};
+use super::record::{Contents, Record};
+use crate::StoreError;
+use crate::format::{self, HEADER_BYTES, Kind, ReadError};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Segment {
+    pub number: u64,
+    /// The highest entry written to it. The file can go once that is purged.
+    pub highest: Option<u64>,
+}
+
+pub fn segment_path(dir: &Path, number: u64) -> PathBuf {
+    dir.join(format!("{number:010}.wal"))
+}
+
+/// What a log directory holds.
+#[derive(Debug)]
+pub struct Replayed {
+    pub contents: Contents,
+    /// Oldest first. Never empty.
+    pub(super) segments: VecDeque<Segment>,
+    /// Where the last segment's last whole frame ends.
+    pub(super) end: usize,
+    /// Files that a crash left behind, and that hold nothing needed.
+    pub(super) leftovers: Vec<PathBuf>,
+}
+
+/// One segment's records, and the offset after them.
+pub fn read_segment(file: &[u8], segment: u64) -> Result<(Vec<Record>, usize), ReadError> {
+    Kind::Log.check_header(file.first_chunk().ok_or_else(|| ReadError::damaged("it is cut short"))?)?;
+    let mut records = Vec::new();
+    let mut offset = HEADER_BYTES;
+    loop {
+        match frame::read(file, Place { segment, offset }) {
+            Frame::Whole { mut body, next_offset } => {
+                while !body.is_empty() {
+                    records.push(format::take(&mut body).map_err(ReadError::damaged)?);
+                }
+                offset = next_offset;
+            }
+            Frame::End if matches!(records.first(), Some(Record::Checkpoint(_))) => {
+                return Ok((records, offset));
+            }
+            Frame::End | Frame::Damaged => {
+                return Err(ReadError::damaged(format!("the record at byte {offset} fails its checksum")));
+            }
+        }
+    }
+}
+
+pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
+    let mut numbers = segment_numbers(dir)?;
+    // Old segments are deleted without a sync, so a crash may bring back some and not others.
+    let run = numbers.windows(2).rposition(|pair| pair[0] + 1 != pair[1]).map_or(0, |gap| gap + 1);
+    let leftovers = numbers.drain(..run).map(|number| segment_path(dir, number)).collect();
+    let mut log = Replayed { contents: Contents::default(), segments: VecDeque::new(), end: 0, leftovers };
+
+    let mut unsealed: Option<PathBuf> = None;
+    for &number in &numbers {
+        let path = segment_path(dir, number);
+        let file = fs::read(&path).map_err(StoreError::io(&path))?;
+        let (records, end) = read_segment(&file, number).map_err(StoreError::reading(&path))?;
+        if let Some(previous) = &unsealed {
+            // A crash between making this segment and sealing that one: nothing was written since.
+            let unused = matches!(&records[..], [Record::Checkpoint(marks)] if *marks == log.contents.marks);
+            if !unused || Some(&number) != numbers.last() {
+                return Err(StoreError::damaged(previous, "its last records are missing"));
+            }
+            log.leftovers.push(path);
+            break;
+        }
+        unsealed = (!matches!(records.last(), Some(Record::Sealed))).then_some(path);
+        let mut highest = None;
+        for record in records {
+            if let Record::Entry(entry) = &record {
+                highest = highest.max(Some(entry.log_id.index));
+            }
+            log.contents.apply(record);
+        }
+        log.segments.push_back(Segment { number, highest });
+        log.end = end;
+    }
+    if unsealed.is_none() || !log.contents.is_complete() {
+        return Err(StoreError::damaged(dir, "a segment file is missing"));
+    }
+
+    // An installed snapshot can move the mark past the entries that this log holds.
+    let Contents { marks, entries } = &mut log.contents;
+    marks.committed =
+        marks.committed.filter(|id| entries.get(&id.index).is_some_and(|entry| entry.log_id == *id));
+    Ok(log)
+}
+
+fn segment_numbers(dir: &Path) -> Result<Vec<u64>, StoreError> {
+    if !dir.exists() {
+        return Err(StoreError::damaged(dir, "it is missing"));
+    }
+    let mut numbers = Vec::new();
+    for entry in fs::read_dir(dir).map_err(StoreError::io(dir))? {
+        let name = entry.map_err(StoreError::io(dir))?.file_name();
+        let number = name.to_str().and_then(|name| name.strip_suffix(".wal")?.parse::<u32>().ok());
+        numbers.extend(number.map(u64::from));
+    }
+    numbers.sort_unstable();
+    Ok(numbers)
+}

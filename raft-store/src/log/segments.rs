@@ -1,0 +1,115 @@
+//! Appending to the segment files. Every call here blocks on the disk.
+
+use std::collections::VecDeque;
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use super::frame::{self, Place};
+use super::record::{Marks, Record, index};
+use super::replay::{Replayed, Segment, segment_path};
+use crate::StoreError;
+use crate::directory::replace_file;
+use crate::format::{self, Kind};
+
+const SEGMENT_BYTES: usize = 4 << 20;
+const FRAME_BYTES: usize = 1 << 20;
+/// A file grows by this many zeros at a time. Syncing a write within the file's length commits no
+/// file-system metadata, and takes about half as long as syncing an append.
+const GROWTH_BYTES: usize = 256 << 10;
+
+#[derive(Debug)]
+pub struct Segments {
+    dir: PathBuf,
+    closed: VecDeque<Segment>,
+    open: Segment,
+    file: File,
+    end: usize,
+    length: usize,
+    marks: Marks,
+}
+
+impl Segments {
+    /// Starts a log in an empty directory.
+    pub fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
+        begin_segment(dir, 1, marks).map(drop)
+    }
+
+    /// Cuts off a torn tail, and syncs what is left: it may so far have reached only the page cache.
+    pub fn resume(dir: &Path, log: &Replayed) -> Result<Self, StoreError> {
+        for path in &log.leftovers {
+            fs::remove_file(path).map_err(StoreError::io(path))?;
+        }
+        let mut closed = log.segments.clone();
+        let open = closed.pop_back().ok_or_else(|| StoreError::damaged(dir, "it has no segment"))?;
+        let path = segment_path(dir, open.number);
+        let file = File::options().write(true).open(&path).map_err(StoreError::io(&path))?;
+        file.set_len(log.end as u64).and_then(|()| file.sync_all()).map_err(StoreError::io(&path))?;
+        File::open(dir).and_then(|dir| dir.sync_all()).map_err(StoreError::io(dir))?;
+        let marks = log.contents.marks.clone();
+        Ok(Self { dir: dir.into(), closed, open, file, end: log.end, length: log.end, marks })
+    }
+
+    /// Returns once the records are durable.
+    pub fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
+        let mut body = Vec::new();
+        for (at, record) in records.iter().enumerate() {
+            format::put(record, &mut body);
+            self.marks.apply(record);
+            if let Record::Entry(entry) = record {
+                self.open.highest = self.open.highest.max(Some(entry.log_id.index));
+            }
+            if body.len() >= FRAME_BYTES || at + 1 == records.len() {
+                self.write_frame(&body)?;
+                body.clear();
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves on to a new segment if this one is full.
+    pub fn roll(&mut self) -> Result<(), StoreError> {
+        if self.end < SEGMENT_BYTES {
+            return Ok(());
+        }
+        // Replay compares the checkpoint with what this segment says, so the two must agree.
+        self.write(&[Record::Checkpoint(self.marks.clone())])?;
+        let next = Segment { number: self.open.number + 1, highest: None };
+        let (file, end) = begin_segment(&self.dir, next.number, &self.marks)?;
+        self.write(&[Record::Sealed])?;
+        self.closed.push_back(std::mem::replace(&mut self.open, next));
+        (self.file, self.end, self.length) = (file, end, end);
+        Ok(())
+    }
+
+    /// The files whose entries are all purged, for the caller to delete.
+    pub fn take_obsolete(&mut self) -> Vec<PathBuf> {
+        let purged = index(self.marks.purged);
+        let count = self.closed.iter().take_while(|segment| segment.highest <= purged).count();
+        self.closed.drain(..count).map(|segment| segment_path(&self.dir, segment.number)).collect()
+    }
+
+    fn write_frame(&mut self, body: &[u8]) -> Result<(), StoreError> {
+        let mut bytes = Vec::with_capacity(body.len() + 64);
+        frame::write(body, Place { segment: self.open.number, offset: self.end }, &mut bytes);
+        let end = self.end + bytes.len();
+        if end > self.length {
+            self.length = end.next_multiple_of(GROWTH_BYTES);
+            bytes.resize(self.length - self.end, 0);
+        }
+        let written = self.file.write_all_at(&bytes, self.end as u64).and_then(|()| self.file.sync_data());
+        written.map_err(|cause| StoreError::Io { path: segment_path(&self.dir, self.open.number), cause })?;
+        self.end = end;
+        Ok(())
+    }
+}
+
+/// A segment appears whole or not at all, so its header and checkpoint are never torn.
+fn begin_segment(dir: &Path, number: u64, marks: &Marks) -> Result<(File, usize), StoreError> {
+    let mut bytes = Kind::Log.header().to_vec();
+    let place = Place { segment: number, offset: bytes.len() };
+    frame::write(&format::encode(&Record::Checkpoint(marks.clone())), place, &mut bytes);
+    let file = replace_file(&segment_path(dir, number), |file| file.write_all(&bytes))?;
+    Ok((file, bytes.len()))
+}

@@ -1,0 +1,177 @@
+//! openraft's state machine: the [`State`] in memory, made durable by snapshots.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, PoisonError};
+
+use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
+use futures_util::{Stream, TryStreamExt};
+use openraft::storage::{EntryResponder, RaftStateMachine};
+use openraft::{OptionalSend, RaftSnapshotBuilder};
+use parking_lot::Mutex;
+use tempfile::NamedTempFile;
+use tokio::sync::watch;
+
+use crate::StoreError;
+use crate::directory::{Directory, publish_file, stage_file};
+use crate::raft::{LogId, SnapshotMeta, StoredMembership, Types, weight};
+use crate::snapshot::{Frozen, Gentle, Received, SnapshotData, SnapshotFile};
+use crate::state::State;
+
+pub type Snapshot = openraft::alias::SnapshotOf<Types, SnapshotData>;
+
+#[derive(Debug, Clone)]
+pub struct Machine(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    directory: Directory,
+    /// Sharded, so that readers on different threads share no cache line.
+    state: ShardedLock<State>,
+    applied: watch::Sender<Option<u64>>,
+    snapshot: Mutex<Option<SnapshotFile>>,
+    /// Held across the rename, so that a slow build cannot replace a newer installed snapshot.
+    publishing: Mutex<()>,
+    applied_bytes: AtomicUsize,
+    stopping: AtomicBool,
+}
+
+impl Machine {
+    pub(crate) fn new(directory: Directory, state: State, snapshot: Option<SnapshotFile>) -> Self {
+        Self(Arc::new(Shared {
+            directory,
+            applied: watch::Sender::new(state.applied.map(|id| id.index)),
+            state: ShardedLock::new(state),
+            snapshot: Mutex::new(snapshot),
+            publishing: Mutex::default(),
+            applied_bytes: AtomicUsize::default(),
+            stopping: AtomicBool::default(),
+        }))
+    }
+
+    /// The applied state. Entries wait while the guard is held.
+    pub fn read(&self) -> ShardedLockReadGuard<'_, State> {
+        // A panic in `apply` stops Raft, and with it the read barriers that every answer depends on.
+        self.0.state.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The index of the last applied entry.
+    pub fn applied(&self) -> watch::Receiver<Option<u64>> {
+        self.0.applied.subscribe()
+    }
+
+    /// The weight of the entries applied since the last snapshot began.
+    pub fn bytes_since_snapshot(&self) -> usize {
+        self.0.applied_bytes.load(Ordering::Relaxed)
+    }
+
+    pub fn snapshot_bytes(&self) -> u64 {
+        self.0.snapshot.lock().as_ref().map_or(0, |snapshot| snapshot.bytes)
+    }
+
+    /// Makes a snapshot build give up, so that the directory is soon released.
+    pub fn stop(&self) {
+        self.0.stopping.store(true, Ordering::Relaxed);
+    }
+
+    fn write(&self) -> ShardedLockWriteGuard<'_, State> {
+        self.0.state.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Returns the newest snapshot, which is this one unless a newer came first.
+    fn publish(&self, staged: NamedTempFile, meta: SnapshotMeta) -> Result<SnapshotFile, StoreError> {
+        let _turn = self.0.publishing.lock();
+        let current = self.0.snapshot.lock().clone();
+        if let Some(newer) = current.as_ref().filter(|current| current.meta.last_log_id > meta.last_log_id) {
+            return Ok(newer.clone());
+        }
+        let path = self.0.directory.snapshot_path();
+        let snapshot = SnapshotFile::new(publish_file(staged, &path)?, meta, &path)?;
+        *self.0.snapshot.lock() = Some(snapshot.clone());
+        Ok(snapshot)
+    }
+
+    fn build(&self, frozen: Frozen) -> Result<SnapshotFile, StoreError> {
+        let meta = frozen.meta.clone();
+        let fill = |file: &mut _| frozen.write(Gentle::new(file, Some(&self.0.stopping)));
+        self.publish(stage_file(&self.0.directory.snapshot_path(), fill)?, meta)
+    }
+
+    fn install(&self, data: SnapshotData) -> Result<(), StoreError> {
+        let Received { staged, state } = match data {
+            SnapshotData::Received(received) => *received,
+            SnapshotData::Stored(file) => Received::store(&self.0.directory, file.reader())?,
+        };
+        self.publish(staged, state.meta())?;
+        let index = state.applied.map(|id| id.index);
+        let outdated = std::mem::replace(&mut *self.write(), state);
+        self.0.applied_bytes.store(0, Ordering::Relaxed);
+        self.0.applied.send_replace(index);
+        drop(outdated);
+        Ok(())
+    }
+}
+
+fn for_raft(file: SnapshotFile) -> Snapshot {
+    Snapshot { meta: file.meta.clone(), snapshot: SnapshotData::Stored(file) }
+}
+
+impl RaftStateMachine<Types> for Machine {
+    type SnapshotData = SnapshotData;
+    type SnapshotBuilder = Builder;
+
+    async fn applied_state(&mut self) -> io::Result<(Option<LogId>, StoredMembership)> {
+        let state = self.read();
+        Ok((state.applied, state.membership.clone()))
+    }
+
+    async fn apply<S>(&mut self, mut entries: S) -> io::Result<()>
+    where
+        S: Stream<Item = io::Result<EntryResponder<Types>>> + Unpin + OptionalSend,
+    {
+        while let Some((entry, responder)) = entries.try_next().await? {
+            let index = entry.log_id.index;
+            self.0.applied_bytes.fetch_add(weight(&entry), Ordering::Relaxed);
+            self.write().apply(entry).map_err(|_| {
+                io::Error::other(format!("log entry {index} is from a newer release; upgrade this node"))
+            })?;
+            self.0.applied.send_replace(Some(index));
+            if let Some(responder) = responder {
+                responder.send(());
+            }
+            // A node that is catching up must still answer heartbeats, and its host its own requests.
+            tokio::task::consume_budget().await;
+        }
+        Ok(())
+    }
+
+    async fn get_snapshot_builder(&mut self) -> Builder {
+        self.0.applied_bytes.store(0, Ordering::Relaxed);
+        Builder { machine: self.clone(), frozen: Some(self.read().freeze()) }
+    }
+
+    async fn install_snapshot(&mut self, _: &SnapshotMeta, data: SnapshotData) -> io::Result<()> {
+        let machine = self.clone();
+        Ok(tokio::task::spawn_blocking(move || machine.install(data)).await??)
+    }
+
+    async fn get_current_snapshot(&mut self) -> io::Result<Option<Snapshot>> {
+        Ok(self.0.snapshot.lock().clone().map(for_raft))
+    }
+}
+
+#[derive(Debug)]
+pub struct Builder {
+    machine: Machine,
+    frozen: Option<Frozen>,
+}
+
+impl RaftSnapshotBuilder<Types> for Builder {
+    type SnapshotData = SnapshotData;
+
+    async fn build_snapshot(&mut self) -> io::Result<Snapshot> {
+        let machine = self.machine.clone();
+        let frozen = self.frozen.take().unwrap_or_else(|| machine.read().freeze());
+        Ok(for_raft(tokio::task::spawn_blocking(move || machine.build(frozen)).await??))
+    }
+}

@@ -1,0 +1,93 @@
+//! Starting a new cluster from a backup, or from the data directory of a cluster that lost its quorum.
+//!
+//! Both write a new directory whose node is the only voter of a cluster with a new id, so no node of
+//! the old cluster can ever talk to it. The source is only read.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File};
+use std::path::Path;
+
+use openraft::impls::leader_id_adv::LeaderId;
+
+use crate::StoreError;
+use crate::directory::{Directory, replace_file};
+use crate::format::ReadError;
+use crate::identity::{Identity, Standing};
+use crate::log::Marks;
+use crate::member::{ClusterId, Member, NodeId};
+use crate::raft::{LogId, Membership, StoredMembership, Vote};
+use crate::registry::{Command, Time};
+use crate::state::State;
+
+/// Reads and checks a whole backup.
+pub fn read_backup(path: &Path) -> Result<State, StoreError> {
+    let file = File::open(path).map_err(StoreError::io(path))?;
+    State::read(file).map_err(|error| match error {
+        ReadError::Damaged(why) => StoreError::BadBackup { path: path.into(), why },
+        other => StoreError::reading(path)(other),
+    })
+}
+
+/// The state after every entry in a stopped node's log. That includes entries not known to be
+/// committed, since any of them may have been acknowledged.
+pub fn read_survivor(path: &Path) -> Result<State, StoreError> {
+    if !path.join("identity").exists() {
+        return Err(StoreError::NoData { path: path.into() });
+    }
+    let directory = Directory::lock(path)?;
+    directory.stored_identity()?;
+    let (log, mut state, _) = directory.read()?;
+    let Marks { last, .. } = log.contents.marks;
+    // A log that ends before the snapshot may hold entries that the snapshot overruled.
+    if last > state.applied {
+        let first = state.applied.map_or(0, |applied| applied.index + 1);
+        for entry in log.contents.entries.into_values().filter(|entry| entry.log_id.index >= first) {
+            state.apply(entry).map_err(|why| StoreError::damaged(path, why.to_string()))?;
+        }
+    }
+    state.applied.ok_or(StoreError::NoData { path: path.into() })?;
+    Ok(state)
+}
+
+/// Revokes every session, and keeps policies, overrides and settings.
+pub fn end_all_sessions(state: &mut State, unix_ms: u64) {
+    let now = Time(unix_ms.saturating_add_signed(state.utc_offset_ms.saturating_neg()));
+    loop {
+        let next = state.registry.principals("", None, now).next().map(|(principal, _)| principal.clone());
+        let Some(principal) = next else { return };
+        state.registry.apply(Command::RevokeAll { principal, except: None }, now);
+    }
+}
+
+/// Fails unless `path` is absent or holds nothing.
+pub fn require_empty(path: &Path) -> Result<(), StoreError> {
+    if !path.exists() {
+        return Ok(());
+    }
+    let mut names = fs::read_dir(path).map_err(StoreError::io(path))?.flatten().map(|file| file.file_name());
+    if names.any(|name| name != "lock" && name != "lost+found") {
+        return Err(StoreError::NotEmpty { path: path.into() });
+    }
+    Ok(())
+}
+
+/// Writes `state` into a new data directory, as the first node of a new cluster.
+pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
+    require_empty(path)?;
+    let directory = Directory::lock(path)?;
+    require_empty(path)?;
+
+    let (id, cluster) = (NodeId::random(), ClusterId::random());
+    let leader_id = LeaderId { term: 1, node_id: id };
+    let applied = Some(LogId::new(leader_id, 1));
+    let alone = Membership::new(vec![BTreeSet::from([id])], BTreeMap::from([(id, Member::default())]));
+    let membership = StoredMembership::new(applied, alone.expect("the one voter is a member"));
+    let State { registry, utc_offset_ms, .. } = state;
+    let state = State { registry, utc_offset_ms, applied, membership, ..State::default() };
+    replace_file(&directory.snapshot_path(), |file| state.freeze().write(file))?;
+
+    let vote = Some(Vote { leader_id, committed: false });
+    let marks = Marks { vote, committed: None, purged: applied, last: applied };
+    directory.create(&Identity { id, name: None, starts: 0, standing: Standing::Joined(cluster) }, &marks)?;
+    Ok(cluster)
+}

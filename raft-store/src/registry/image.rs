@@ -1,0 +1,131 @@
+//! The registry as a flat run of items, and the way back.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::tables::{Endings, Queue};
+use super::{
+    Ending, Event, Limit, MAX_EVENTS, Policy, PolicyName, Principal, Registry, Session, Settings, Time,
+};
+
+/// One piece of the registry. Stored by position: add variants at the end only.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Item {
+    /// Always the first.
+    Counters {
+        now: Time,
+        next_order: u64,
+        first_ending: u64,
+        first_event: u64,
+        settings: Settings,
+    },
+    Policy(PolicyName, Policy),
+    Override(Principal, Limit),
+    Session(Session),
+    Ending(Ending),
+    Event(Event),
+}
+
+/// The registry at one moment. It shares pages with the live tables, so taking one copies almost
+/// nothing, and it lets go of each page as it is read.
+pub struct Image(Box<dyn Iterator<Item = Item> + Send + Sync>);
+
+impl Iterator for Image {
+    type Item = Item;
+
+    fn next(&mut self) -> Option<Item> {
+        self.0.next()
+    }
+}
+
+impl std::fmt::Debug for Image {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Image")
+    }
+}
+
+impl Registry {
+    pub fn image(&self) -> Image {
+        let counters = Item::Counters {
+            now: self.now,
+            next_order: self.next_order,
+            first_ending: self.endings.queue().numbers().start,
+            first_event: self.events.numbers().start,
+            settings: self.settings,
+        };
+        let policies = self.policies.clone().into_iter().map(|(name, policy)| Item::Policy(name, policy));
+        let overrides = self.overrides.clone();
+        let overrides = std::iter::once_with(move || {
+            overrides
+                .iter()
+                .map(|(principal, limit)| Item::Override(principal.clone(), *limit))
+                .collect::<Vec<_>>()
+        });
+        Image(Box::new(
+            std::iter::once(counters)
+                .chain(policies)
+                .chain(self.sessions.frozen().map(Item::Session))
+                .chain(self.endings.queue().frozen().map(Item::Ending))
+                .chain(self.events.frozen().map(Item::Event))
+                .chain(overrides.flatten()),
+        ))
+    }
+}
+
+/// Items that no registry could have produced.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Inconsistent(pub &'static str);
+
+/// Rebuilds a registry from its items, and checks what the rules rely on.
+#[derive(Debug, Default)]
+pub struct Restorer(Option<Registry>);
+
+impl Restorer {
+    pub fn push(&mut self, item: Item) -> Result<(), Inconsistent> {
+        let Some(registry) = &mut self.0 else {
+            let Item::Counters { now, next_order, first_ending, first_event, settings } = item else {
+                return Err(Inconsistent("the counters are not first"));
+            };
+            require(next_order.max(first_ending).max(first_event) < 1 << 62, "a counter is out of range")?;
+            let (endings, events) = (Endings::starting_at(first_ending), Queue::starting_at(first_event));
+            self.0 = Some(Registry { now, next_order, settings, endings, events, ..Registry::default() });
+            return Ok(());
+        };
+        let unused =
+            |handle| registry.sessions.find(handle).is_none() && registry.endings.get(handle).is_none();
+        match item {
+            Item::Counters { .. } => return Err(Inconsistent("the counters appear twice")),
+            Item::Policy(name, policy) => drop(registry.policies.insert(name, policy)),
+            Item::Override(principal, limit) => registry.overrides.insert_mut(principal, limit),
+            Item::Session(mut session) => {
+                require(unused(session.handle), "a handle appears twice")?;
+                require(
+                    session.seat.0.max(session.use_order) <= registry.next_order,
+                    "a session is too new",
+                )?;
+                require(registry.sessions.has_room_for(&session), "two sessions hold one seat or device")?;
+                session.details = registry.sessions.share(Arc::unwrap_or_clone(session.details));
+                registry.sessions.insert(session);
+            }
+            Item::Ending(ending) => {
+                require(unused(ending.handle), "a handle appears twice")?;
+                registry.endings.push(ending);
+            }
+            Item::Event(event) => {
+                require(registry.events.len() < MAX_EVENTS, "there are too many events")?;
+                registry.events.push(event);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Registry, Inconsistent> {
+        self.0.ok_or(Inconsistent("the counters are missing"))
+    }
+}
+
+fn require(holds: bool, otherwise: &'static str) -> Result<(), Inconsistent> {
+    if holds { Ok(()) } else { Err(Inconsistent(otherwise)) }
+}

@@ -1,0 +1,147 @@
+//! The rules: which sessions are active, and what a command does to them.
+//!
+//! [`Registry::apply`] is a pure function of the state, the command and the time handed in. It has no
+//! clock, I/O or Raft, and no result depends on hash order or on where a record lies in memory, so
+//! every replica, and every replica restored from an [`Image`], gives the same outcomes.
+//!
+//! A log is replayed by later releases: changing what an existing command does needs a new command.
+//!
+//! No operation scans all sessions. Revoking all of a principal's sessions, or admitting far above a
+//! lowered limit, costs time in proportion to the sessions it ends, because it must be one step.
+
+mod admit;
+mod command;
+mod handle;
+mod image;
+mod lifecycle;
+mod names;
+mod policy;
+mod query;
+mod session;
+mod tables;
+mod time;
+mod word;
+
+use std::collections::BTreeMap;
+
+pub use command::{Command, Ended, Login, MAX_LISTED, Outcome, Refusal, Use};
+pub use handle::Handle;
+pub use image::{Image, Inconsistent, Item, Restorer};
+pub use names::{Attributes, Device, Group, Invalid, PolicyName, Principal};
+pub use policy::{Limit, OnLimit, Policy, Settings, Voters};
+pub use query::{Cursor, Found, Lookup};
+pub use session::{Details, Ending, Event, Reason, SeatNumber, Session};
+pub use time::{Time, Timeout};
+pub use word::parse_word;
+
+use tables::{Endings, Queue, Sessions};
+
+/// The most policies that a cluster holds.
+pub const MAX_POLICIES: usize = 1_000;
+/// The most overrides that a cluster holds.
+pub const MAX_OVERRIDES: usize = 1_000_000;
+/// How many endings are remembered at most.
+pub const MAX_ENDINGS: usize = 1_000_000;
+/// How many events are kept for listeners that resume.
+pub const MAX_EVENTS: usize = 16_384;
+
+/// Every session, ending, policy and override of one cluster.
+#[derive(Debug)]
+pub struct Registry {
+    now: Time,
+    /// Numbers admissions and uses, so that two in one millisecond still have an order.
+    next_order: u64,
+    settings: Settings,
+    policies: BTreeMap<PolicyName, Policy>,
+    overrides: rpds::RedBlackTreeMapSync<Principal, Limit>,
+    sessions: Sessions,
+    endings: Endings,
+    events: Queue<Event>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        Self {
+            now: Time::default(),
+            next_order: 0,
+            settings: Settings::default(),
+            policies: BTreeMap::from([(PolicyName::default(), Policy::default())]),
+            overrides: rpds::RedBlackTreeMapSync::default(),
+            sessions: Sessions::default(),
+            endings: Endings::default(),
+            events: Queue::default(),
+        }
+    }
+}
+
+impl Registry {
+    /// Carries out one command at `time`, or at the latest time seen if that is later.
+    ///
+    /// Its events are appended to [`events_from`](Self::events_from).
+    pub fn apply(&mut self, command: Command, time: Time) -> Outcome {
+        self.now = self.now.max(time);
+        match command {
+            Command::Admit(login) => self.admit(login),
+            Command::Check { handle, touch } => self.check(handle, touch),
+            Command::Rotate { old, new } => self.rotate(old, new),
+            Command::Logout(handle) => Outcome::Ended(self.logout(handle)),
+            Command::Revoke(handle) => Outcome::Ended(self.revoke(handle)),
+            Command::RevokeAll { principal, except } => Outcome::Ended(self.revoke_all(&principal, except)),
+            Command::Uses(uses) => {
+                uses.into_iter().for_each(|used| self.record_use(used));
+                Outcome::Done
+            }
+            Command::Expire(principal) => {
+                self.expire_principal(&principal);
+                Outcome::Done
+            }
+            Command::Sweep => {
+                self.sweep();
+                Outcome::Done
+            }
+            Command::PutPolicy(name, policy) => self.put_policy(name, policy),
+            Command::DeletePolicy(name) if name == PolicyName::default() => Outcome::Protected,
+            Command::DeletePolicy(name) => found(self.policies.remove(&name).is_some()),
+            Command::PutOverride(principal, limit) => self.put_override(principal, limit),
+            Command::DeleteOverride(principal) => found(self.overrides.remove_mut(&principal)),
+            Command::PatchSettings { max_active_sessions, voters } => {
+                let settings = &mut self.settings;
+                settings.max_active_sessions = max_active_sessions.unwrap_or(settings.max_active_sessions);
+                settings.voters = voters.unwrap_or(settings.voters);
+                Outcome::Settings(*settings)
+            }
+        }
+    }
+
+    fn put_policy(&mut self, name: PolicyName, policy: Policy) -> Outcome {
+        if self.policies.len() >= MAX_POLICIES && !self.policies.contains_key(&name) {
+            return Outcome::Full;
+        }
+        self.policies.insert(name, policy);
+        Outcome::Done
+    }
+
+    fn put_override(&mut self, principal: Principal, limit: Limit) -> Outcome {
+        if self.overrides.size() >= MAX_OVERRIDES && !self.overrides.contains_key(&principal) {
+            return Outcome::Full;
+        }
+        self.overrides.insert_mut(principal, limit);
+        Outcome::Done
+    }
+
+    fn take_order(&mut self) -> u64 {
+        self.next_order += 1;
+        self.next_order
+    }
+
+    fn announce(&mut self, event: Event) {
+        if self.events.len() == MAX_EVENTS {
+            self.events.pop();
+        }
+        self.events.push(event);
+    }
+}
+
+fn found(existed: bool) -> Outcome {
+    if existed { Outcome::Done } else { Outcome::Unknown }
+}

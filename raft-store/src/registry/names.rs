@@ -1,0 +1,127 @@
+//! Users' text, checked against its bounds once, when it is made or decoded.
+
+use std::borrow::{Borrow, Cow};
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use smol_str::SmolStr;
+
+/// Why a value was refused, worded to follow the name of its field: "must not be empty".
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Invalid(Cow<'static, str>);
+
+impl Invalid {
+    #[doc(hidden)]
+    pub fn new(why: impl Into<Cow<'static, str>>) -> Self {
+        Self(why.into())
+    }
+}
+
+macro_rules! bounded_text {
+    ($(#[$doc:meta])* $name:ident, $max_bytes:literal) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(SmolStr);
+
+        impl $name {
+            pub fn new(text: &str) -> Result<Self, Invalid> {
+                match text.len() {
+                    0 => Err(Invalid::new("must not be empty")),
+                    1..=$max_bytes => Ok(Self(SmolStr::new(text))),
+                    bytes => Err(Invalid::new(format!("is {bytes} bytes long; the limit is {}", $max_bytes))),
+                }
+            }
+
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl Borrow<str> for $name {
+            fn borrow(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.serialize_str(&self.0)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Self::new(<&str>::deserialize(deserializer)?).map_err(de::Error::custom)
+            }
+        }
+    };
+}
+
+bounded_text! {
+    /// Whose sessions are counted. Compared byte for byte.
+    Principal, 512
+}
+bounded_text! {
+    /// The name of a policy.
+    PolicyName, 128
+}
+bounded_text! {
+    /// A class of a principal's sessions with a limit of its own.
+    Group, 128
+}
+bounded_text! {
+    /// The app's name for one browser or device.
+    Device, 128
+}
+
+impl Default for PolicyName {
+    fn default() -> Self {
+        Self(SmolStr::new_inline("default"))
+    }
+}
+
+/// The app's notes on a session, sorted by key.
+#[derive(Clone, Default, PartialEq, Eq, Serialize)]
+pub struct Attributes(Box<[(Box<str>, Box<str>)]>);
+
+impl Attributes {
+    const MAX_COUNT: usize = 16;
+    const MAX_BYTES: usize = 2048;
+
+    pub fn new(pairs: BTreeMap<String, String>) -> Result<Self, Invalid> {
+        let bytes: usize = pairs.iter().map(|(key, value)| key.len() + value.len()).sum();
+        if pairs.len() > Self::MAX_COUNT {
+            return Err(Invalid::new(format!(
+                "has {} entries; the limit is {}",
+                pairs.len(),
+                Self::MAX_COUNT
+            )));
+        }
+        if bytes > Self::MAX_BYTES {
+            return Err(Invalid::new(format!("is {bytes} bytes long; the limit is {}", Self::MAX_BYTES)));
+        }
+        Ok(Self(pairs.into_iter().map(|(key, value)| (key.into(), value.into())).collect()))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(key, value)| (&**key, &**value))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl fmt::Debug for Attributes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.iter()).finish()
+    }
+}
+
+impl<'de> Deserialize<'de> for Attributes {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::new(BTreeMap::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}

@@ -1,0 +1,157 @@
+//! Policies and cluster-wide settings.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::num::NonZeroU64;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::word::{from_human, words};
+use super::{Group, Invalid, Timeout};
+
+/// How many sessions may be active at once. As text: a number, or `"unlimited"`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Limit {
+    /// This many, which must be 1 or more.
+    AtMost(u32),
+    /// Any number.
+    Unlimited,
+}
+
+impl Limit {
+    const FORMS: &str = "must be a whole number from 1 to 4294967295, or \"unlimited\"";
+
+    #[doc(hidden)]
+    pub fn checked(self) -> Result<Self, Invalid> {
+        if self == Self::AtMost(0) { Err(Invalid::new(Self::FORMS)) } else { Ok(self) }
+    }
+
+    pub(super) fn count(self) -> Option<u32> {
+        match self {
+            Self::AtMost(count) => Some(count),
+            Self::Unlimited => None,
+        }
+    }
+}
+
+impl From<u32> for Limit {
+    fn from(count: u32) -> Self {
+        Self::AtMost(count)
+    }
+}
+
+impl FromStr for Limit {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        if text.trim().eq_ignore_ascii_case("unlimited") {
+            return Ok(Self::Unlimited);
+        }
+        Self::AtMost(text.trim().parse().map_err(|_| Invalid::new(Self::FORMS))?).checked()
+    }
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::AtMost(count) => count.fmt(f),
+            Self::Unlimited => f.pad("unlimited"),
+        }
+    }
+}
+
+impl Serialize for Limit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match (serializer.is_human_readable(), self.count()) {
+            (true, Some(count)) => serializer.serialize_u32(count),
+            (true, None) => serializer.collect_str(self),
+            (false, count) => count.serialize(serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Limit {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        if deserializer.is_human_readable() {
+            return from_human(deserializer);
+        }
+        let count = Option::deserialize(deserializer)?;
+        count.map_or(Self::Unlimited, Self::AtMost).checked().map_err(de::Error::custom)
+    }
+}
+
+/// What a login does when its principal is at the limit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnLimit {
+    /// The login is refused.
+    Reject,
+    /// The session that was used longest ago ends.
+    EvictLeastRecent,
+    /// The session that was admitted first ends.
+    EvictOldest,
+}
+
+words!(OnLimit {
+    Reject = (0, "reject"),
+    EvictLeastRecent = (1, "evict_least_recent"),
+    EvictOldest = (2, "evict_oldest"),
+});
+
+/// A named set of limits.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Policy {
+    pub max_sessions: Limit,
+    pub on_limit: OnLimit,
+    pub idle_timeout: Timeout,
+    pub max_lifetime: Timeout,
+    pub group_limits: BTreeMap<Group, Limit>,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self {
+            max_sessions: Limit::AtMost(1),
+            on_limit: OnLimit::EvictLeastRecent,
+            idle_timeout: Timeout::After(Duration::from_secs(30 * 60)),
+            max_lifetime: Timeout::Never,
+            group_limits: BTreeMap::new(),
+        }
+    }
+}
+
+/// How many voters the cluster keeps by itself.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "u8")]
+pub struct Voters(u8);
+
+impl Voters {
+    pub const MAX: Self = Self(5);
+
+    pub fn get(self) -> u8 {
+        self.0
+    }
+}
+
+impl TryFrom<u8> for Voters {
+    type Error = Invalid;
+
+    fn try_from(count: u8) -> Result<Self, Invalid> {
+        if matches!(count, 1 | 3 | 5) { Ok(Self(count)) } else { Err(Invalid::new("must be 1, 3 or 5")) }
+    }
+}
+
+/// What holds for the whole cluster.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub max_active_sessions: NonZeroU64,
+    pub voters: Voters,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { max_active_sessions: const { NonZeroU64::new(2_000_000).unwrap() }, voters: Voters(3) }
+    }
+}

@@ -1,0 +1,143 @@
+//! Reading the registry. A session past its time stays here until a command ends it, so a reader
+//! compares deadlines with its own clock.
+
+use std::ops::Bound;
+
+use itertools::Itertools;
+
+use super::{
+    Ending, Event, Handle, Limit, Policy, PolicyName, Principal, Registry, SeatNumber, Session, Settings,
+    Time,
+};
+
+/// What is known of one handle.
+#[derive(Debug, Clone, Copy)]
+pub enum Lookup<'a> {
+    Active {
+        session: &'a Session,
+        /// Whether one more use would leave the order of its principal's sessions as it is.
+        most_recent: bool,
+    },
+    Ended(&'a Ending),
+    Unknown,
+}
+
+/// A session in a listing.
+#[derive(Debug, Clone, Copy)]
+pub enum Found<'a> {
+    Active(&'a Session),
+    Ended(&'a Ending),
+}
+
+/// A place in a principal's listing. The ids that one seat has had come in the order they ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cursor {
+    pub seat: SeatNumber,
+    /// The number of the ending; `u64::MAX` for the active session.
+    pub ending: u64,
+}
+
+impl Cursor {
+    /// Before every session.
+    pub const START: Self = Self { seat: SeatNumber(0), ending: 0 };
+}
+
+impl Registry {
+    /// The latest time that a command was applied at.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    pub fn lookup(&self, handle: Handle) -> Lookup<'_> {
+        match self.sessions.find(handle) {
+            Some(slot) => Lookup::Active {
+                session: &self.sessions[slot],
+                most_recent: self.sessions.is_most_recent(slot),
+            },
+            None => self.endings.get(handle).map_or(Lookup::Unknown, Lookup::Ended),
+        }
+    }
+
+    /// The session in a seat under its newest id, or how it ended.
+    pub fn in_seat(&self, principal: &Principal, seat: SeatNumber) -> Option<Found<'_>> {
+        match self.sessions.seats(principal).and_then(|seats| seats.numbered(seat)) {
+            Some(slot) => Some(Found::Active(&self.sessions[slot])),
+            None => self.endings.last_in_seat(principal, seat).map(Found::Ended),
+        }
+    }
+
+    /// A principal's sessions after a cursor, in admission order.
+    pub fn sessions_of<'a>(
+        &'a self,
+        principal: &'a Principal,
+        include_ended: bool,
+        after: Cursor,
+    ) -> impl Iterator<Item = (Cursor, Found<'a>)> {
+        let seats = self.sessions.seats(principal).into_iter();
+        let active = seats.flat_map(move |seats| seats.since(after.seat)).map(|slot| {
+            let session = &self.sessions[slot];
+            (Cursor { seat: session.seat, ending: u64::MAX }, Found::Active(session))
+        });
+        let ended = include_ended.then(|| self.endings.of(principal, after)).into_iter().flatten();
+        let ended = ended.map(|(cursor, ending)| (cursor, Found::Ended(ending)));
+        active.merge_by(ended, |a, b| a.0 < b.0).filter(move |(cursor, _)| *cursor > after)
+    }
+
+    /// Whether any of the principal's sessions is past its time.
+    pub fn has_expired(&self, principal: &Principal, now: Time) -> bool {
+        self.sessions.first_past_of(principal, now).is_some()
+    }
+
+    /// Principals in byte order, each with the number of its sessions that are active at `now`. That
+    /// is zero where all are past their time.
+    pub fn principals<'a>(
+        &'a self,
+        prefix: &'a str,
+        after: Option<&'a str>,
+        now: Time,
+    ) -> impl Iterator<Item = (&'a Principal, usize)> {
+        let from = after.filter(|after| *after >= prefix).map_or(Bound::Included(prefix), Bound::Excluded);
+        self.sessions
+            .principals(from)
+            .take_while(move |(principal, _)| principal.as_str().starts_with(prefix))
+            .map(move |(principal, seats)| (principal, seats.len() - seats.past(now).count()))
+    }
+
+    pub fn policies(&self) -> impl Iterator<Item = (&PolicyName, &Policy)> {
+        self.policies.iter()
+    }
+
+    pub fn policy(&self, name: &PolicyName) -> Option<&Policy> {
+        self.policies.get(name)
+    }
+
+    pub fn overrides(&self, after: Option<Principal>) -> impl Iterator<Item = (&Principal, &Limit)> {
+        self.overrides.range((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded))
+    }
+
+    pub fn override_of(&self, principal: &Principal) -> Option<Limit> {
+        self.overrides.get(principal).copied()
+    }
+
+    pub fn settings(&self) -> Settings {
+        self.settings
+    }
+
+    pub fn active_count(&self) -> usize {
+        self.sessions.len()
+    }
+
+    pub fn ending_count(&self) -> usize {
+        self.endings.len()
+    }
+
+    /// The numbers of the events that are still kept. Numbers are the same on every replica.
+    pub fn event_numbers(&self) -> std::ops::Range<u64> {
+        self.events.numbers()
+    }
+
+    /// The kept events from `number` on; none if that one is no longer kept.
+    pub fn events_from(&self, number: u64) -> impl Iterator<Item = (u64, &Event)> {
+        (number..self.events.numbers().end).map_while(|number| Some((number, self.events.get(number)?)))
+    }
+}

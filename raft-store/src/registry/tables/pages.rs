@@ -1,0 +1,141 @@
+//! A slab and a queue made of copy-on-write pages.
+
+use std::collections::VecDeque;
+use std::ops::{Index, IndexMut, Range};
+use std::sync::Arc;
+
+const PAGE: usize = 128;
+
+/// Where a record lies. It differs between replicas, so nothing may be ordered by it.
+pub type Slot = u32;
+
+/// Records at fixed slots. A slot is valid from `insert` to `remove`; any other is a bug, and panics.
+#[derive(Debug)]
+pub struct Slab<T> {
+    pages: Vec<Arc<[Option<T>; PAGE]>>,
+    free: Vec<Slot>,
+}
+
+impl<T> Default for Slab<T> {
+    fn default() -> Self {
+        Self { pages: Vec::new(), free: Vec::new() }
+    }
+}
+
+impl<T: Clone> Slab<T> {
+    pub fn len(&self) -> usize {
+        self.pages.len() * PAGE - self.free.len()
+    }
+
+    pub fn insert(&mut self, record: T) -> Slot {
+        let slot = self.free.pop().unwrap_or_else(|| {
+            let first = (self.pages.len() * PAGE) as Slot;
+            self.pages.push(Arc::new([const { None }; PAGE]));
+            self.free.extend((first + 1..first + PAGE as Slot).rev());
+            first
+        });
+        *self.cell(slot) = Some(record);
+        slot
+    }
+
+    pub fn remove(&mut self, slot: Slot) -> T {
+        self.free.push(slot);
+        self.cell(slot).take().expect("the slot is in use")
+    }
+
+    /// The records as they are now, whatever happens to the slab later.
+    pub fn frozen(&self) -> impl Iterator<Item = T> + use<T> {
+        self.pages.clone().into_iter().flat_map(|page| (0..PAGE).filter_map(move |at| page[at].clone()))
+    }
+
+    fn cell(&mut self, slot: Slot) -> &mut Option<T> {
+        &mut Arc::make_mut(&mut self.pages[slot as usize / PAGE])[slot as usize % PAGE]
+    }
+}
+
+impl<T> Index<Slot> for Slab<T> {
+    type Output = T;
+
+    fn index(&self, slot: Slot) -> &T {
+        self.pages[slot as usize / PAGE][slot as usize % PAGE].as_ref().expect("the slot is in use")
+    }
+}
+
+impl<T: Clone> IndexMut<Slot> for Slab<T> {
+    fn index_mut(&mut self, slot: Slot) -> &mut T {
+        self.cell(slot).as_mut().expect("the slot is in use")
+    }
+}
+
+/// Records numbered in the order they were pushed, of which the oldest are dropped.
+#[derive(Debug)]
+pub struct Queue<T> {
+    pages: VecDeque<Arc<Vec<T>>>,
+    /// How many records of the first page have been popped.
+    skipped: usize,
+    numbers: Range<u64>,
+}
+
+impl<T> Default for Queue<T> {
+    fn default() -> Self {
+        Self::starting_at(0)
+    }
+}
+
+impl<T> Queue<T> {
+    pub fn starting_at(number: u64) -> Self {
+        Self { pages: VecDeque::new(), skipped: 0, numbers: number..number }
+    }
+}
+
+impl<T: Clone> Queue<T> {
+    pub fn numbers(&self) -> Range<u64> {
+        self.numbers.clone()
+    }
+
+    pub fn len(&self) -> usize {
+        (self.numbers.end - self.numbers.start) as usize
+    }
+
+    pub fn get(&self, number: u64) -> Option<&T> {
+        self.numbers.contains(&number).then(|| {
+            let at = (number - self.numbers.start) as usize + self.skipped;
+            &self.pages[at / PAGE][at % PAGE]
+        })
+    }
+
+    pub fn front(&self) -> Option<&T> {
+        self.get(self.numbers.start)
+    }
+
+    pub fn push(&mut self, record: T) {
+        match self.pages.back_mut() {
+            Some(page) if page.len() < PAGE => Arc::make_mut(page).push(record),
+            _ => {
+                let mut page = Vec::with_capacity(PAGE);
+                page.push(record);
+                self.pages.push_back(Arc::new(page));
+            }
+        }
+        self.numbers.end += 1;
+    }
+
+    pub fn pop(&mut self) {
+        if self.len() <= 1 {
+            *self = Self::starting_at(self.numbers.end);
+            return;
+        }
+        self.numbers.start += 1;
+        self.skipped += 1;
+        if self.skipped == PAGE {
+            self.pages.pop_front();
+            self.skipped = 0;
+        }
+    }
+
+    /// The records as they are now, whatever happens to the queue later.
+    pub fn frozen(&self) -> impl Iterator<Item = T> + use<T> {
+        let pages = self.pages.clone().into_iter();
+        pages.flat_map(|page| (0..page.len()).map(move |at| page[at].clone())).skip(self.skipped)
+    }
+}

@@ -1,0 +1,214 @@
+//! One principal's sessions. A few are scanned; more get indexes, so that a company's pool of
+//! 100,000 seats costs a login no more than three screens do.
+
+use std::collections::BTreeMap;
+
+use arrayvec::ArrayVec;
+use itertools::Either;
+
+use super::pages::{Slab, Slot};
+use crate::registry::{Device, Group, SeatNumber, Session, Time};
+
+type Few = ArrayVec<Slot, 4>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    Admission,
+    Use,
+}
+
+#[derive(Debug)]
+pub enum SeatIndex {
+    Few(Few),
+    Many(Box<Many>),
+}
+
+#[derive(Debug, Default)]
+pub struct Many {
+    all: BTreeMap<SeatNumber, Slot>,
+    by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
+    by_device: BTreeMap<(Device, bool), Slot>,
+    /// The counted sessions: all of them under `None`, and again under their group.
+    pools: BTreeMap<Option<Group>, Pool>,
+}
+
+#[derive(Debug, Default)]
+struct Pool {
+    by_admission: BTreeMap<SeatNumber, Slot>,
+    by_use: BTreeMap<((Time, u64), SeatNumber), Slot>,
+}
+
+impl Default for SeatIndex {
+    fn default() -> Self {
+        Self::Few(Few::new())
+    }
+}
+
+impl SeatIndex {
+    pub fn view<'a>(&'a self, slab: &'a Slab<Session>) -> Seats<'a> {
+        Seats { index: self, slab }
+    }
+
+    pub fn insert(&mut self, slot: Slot, slab: &Slab<Session>) {
+        match self {
+            Self::Few(few) if !few.is_full() => few.push(slot),
+            Self::Few(few) => {
+                let mut many = Box::<Many>::default();
+                few.iter().chain([&slot]).for_each(|slot| many.insert(*slot, &slab[*slot]));
+                *self = Self::Many(many);
+            }
+            Self::Many(many) => many.insert(slot, &slab[slot]),
+        }
+    }
+
+    pub fn remove(&mut self, slot: Slot, slab: &Slab<Session>) {
+        match self {
+            Self::Few(few) => few.retain(|held| *held != slot),
+            Self::Many(many) => many.remove(&slab[slot]),
+        }
+    }
+}
+
+impl Many {
+    fn insert(&mut self, slot: Slot, session: &Session) {
+        self.all.insert(session.seat, slot);
+        self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
+        self.by_device.extend(device_key(session).map(|key| (key, slot)));
+        for key in pool_keys(session) {
+            let pool = self.pools.entry(key).or_default();
+            pool.by_admission.insert(session.seat, slot);
+            pool.by_use.insert((session.recency(), session.seat), slot);
+        }
+    }
+
+    fn remove(&mut self, session: &Session) {
+        self.all.remove(&session.seat);
+        if let Some(key) = deadline_key(session) {
+            self.by_deadline.remove(&key);
+        }
+        if let Some(key) = device_key(session) {
+            self.by_device.remove(&key);
+        }
+        for key in pool_keys(session) {
+            let Some(pool) = self.pools.get_mut(&key) else { continue };
+            pool.by_admission.remove(&session.seat);
+            pool.by_use.remove(&(session.recency(), session.seat));
+            if pool.by_admission.is_empty() {
+                self.pools.remove(&key);
+            }
+        }
+    }
+}
+
+pub fn deadline_key(session: &Session) -> Option<(Time, SeatNumber)> {
+    session.deadline().map(|(at, _)| (at, session.seat))
+}
+
+fn device_key(session: &Session) -> Option<(Device, bool)> {
+    Some((session.details.device.clone()?, session.details.counted))
+}
+
+fn pool_keys(session: &Session) -> impl Iterator<Item = Option<Group>> {
+    let keys = [None].into_iter().chain(session.details.group.clone().map(Some));
+    keys.filter(|_| session.details.counted)
+}
+
+/// A principal's index together with the sessions that it points at.
+#[derive(Debug, Clone, Copy)]
+pub struct Seats<'a> {
+    index: &'a SeatIndex,
+    slab: &'a Slab<Session>,
+}
+
+impl<'a> Seats<'a> {
+    pub fn len(self) -> usize {
+        match self.index {
+            SeatIndex::Few(few) => few.len(),
+            SeatIndex::Many(many) => many.all.len(),
+        }
+    }
+
+    /// Every session, in admission order.
+    pub fn all(self) -> impl Iterator<Item = Slot> {
+        self.since(SeatNumber(0))
+    }
+
+    /// The sessions from this seat on, in admission order.
+    pub fn since(self, seat: SeatNumber) -> impl Iterator<Item = Slot> {
+        match self.index {
+            SeatIndex::Few(few) => Either::Left(self.scan(few, |s| s.seat >= seat, |s| s.seat)),
+            SeatIndex::Many(many) => Either::Right(many.all.range(seat..).map(|(_, slot)| *slot)),
+        }
+    }
+
+    pub fn numbered(self, seat: SeatNumber) -> Option<Slot> {
+        self.since(seat).next().filter(|slot| self.slab[*slot].seat == seat)
+    }
+
+    pub fn on_device(self, device: &Device, counted: bool) -> Option<Slot> {
+        let key = (device.clone(), counted);
+        match self.index {
+            SeatIndex::Few(few) => {
+                few.iter().copied().find(|s| device_key(&self.slab[*s]).as_ref() == Some(&key))
+            }
+            SeatIndex::Many(many) => many.by_device.get(&key).copied(),
+        }
+    }
+
+    /// How many counted sessions there are in `group`, or in all.
+    pub fn count(self, group: Option<&Group>) -> usize {
+        match self.index {
+            SeatIndex::Few(few) => few.iter().filter(|slot| self.slab[**slot].is_counted_in(group)).count(),
+            SeatIndex::Many(many) => {
+                many.pools.get(&group.cloned()).map_or(0, |pool| pool.by_admission.len())
+            }
+        }
+    }
+
+    /// The counted sessions of `group`, or of all groups.
+    pub fn counted(self, group: Option<&Group>, order: Order) -> impl DoubleEndedIterator<Item = Slot> {
+        match self.index {
+            SeatIndex::Few(few) => {
+                let rank = |s: &Session| ((order == Order::Use).then(|| s.recency()), s.seat);
+                Either::Left(self.scan(few, |s| s.is_counted_in(group), rank))
+            }
+            SeatIndex::Many(many) => {
+                let slots = many.pools.get(&group.cloned()).into_iter().flat_map(move |pool| match order {
+                    Order::Admission => Either::Left(pool.by_admission.values()),
+                    Order::Use => Either::Right(pool.by_use.values()),
+                });
+                Either::Right(slots.copied())
+            }
+        }
+    }
+
+    pub fn most_recent(self) -> Option<Slot> {
+        self.counted(None, Order::Use).next_back()
+    }
+
+    /// The sessions past their time, earliest deadline first.
+    pub fn past(self, now: Time) -> impl Iterator<Item = Slot> {
+        match self.index {
+            SeatIndex::Few(few) => Either::Left(self.scan(few, |s| s.is_past(now), deadline_key)),
+            SeatIndex::Many(many) => {
+                Either::Right(many.by_deadline.range(..=(now, SeatNumber(u64::MAX))).map(|(_, slot)| *slot))
+            }
+        }
+    }
+
+    pub fn has_room_for(self, session: &Session) -> bool {
+        self.numbered(session.seat).is_none()
+            && device_key(session).is_none_or(|(device, counted)| self.on_device(&device, counted).is_none())
+    }
+
+    fn scan<K: Ord>(
+        self,
+        few: &Few,
+        keep: impl Fn(&Session) -> bool,
+        rank: impl Fn(&Session) -> K,
+    ) -> arrayvec::IntoIter<Slot, 4> {
+        let mut slots: Few = few.iter().copied().filter(|slot| keep(&self.slab[*slot])).collect();
+        slots.sort_unstable_by_key(|slot| rank(&self.slab[*slot]));
+        slots.into_iter()
+    }
+}

@@ -1,0 +1,70 @@
+//! What the registry keeps is bounded, and is gone when its time is up.
+
+use std::time::Duration;
+
+use seatkeeper_raft_store::registry::*;
+
+fn login(principal: &str, id: usize) -> Login {
+    Login::new(Principal::new(principal).unwrap(), Handle::of(id.to_le_bytes()))
+}
+
+#[test]
+fn dead_entries_do_not_pile_up() {
+    let mut registry = Registry::default();
+    for id in 0..100_000 {
+        registry.apply(Command::Admit(login("alice", id)), Time(id as u64));
+    }
+    assert_eq!((registry.active_count(), registry.ending_count()), (1, 99_999));
+    assert_eq!(registry.event_numbers().count(), MAX_EVENTS);
+
+    while let Some(due) = registry.next_sweep() {
+        registry.apply(Command::Sweep, due);
+    }
+    assert!(registry.now() < Time(0) + Duration::from_secs(25 * 3600));
+    assert_eq!(registry.principals("", None, registry.now()).count(), 0);
+    let left = Vec::from_iter(registry.image());
+    assert!(matches!(left[..], [Item::Counters { .. }, Item::Policy(..)]), "{left:?}");
+}
+
+#[test]
+fn only_the_newest_million_endings_are_remembered() {
+    let mut registry = Registry::default();
+    let handle = |id: usize| Handle::of(id.to_le_bytes());
+    for id in 0..=MAX_ENDINGS {
+        registry.apply(Command::Logout(handle(id)), Time(0));
+    }
+    assert_eq!(registry.ending_count(), 1_000_000);
+    assert!(matches!(registry.lookup(handle(0)), Lookup::Unknown));
+    assert!(matches!(registry.lookup(handle(1)), Lookup::Ended(_)));
+}
+
+#[test]
+fn an_outcome_lists_a_hundred_sessions_and_counts_all() {
+    let mut registry = Registry::default();
+    for id in 0..250 {
+        registry.apply(
+            Command::Admit(Login { max_sessions: Some(Limit::Unlimited), ..login("pool", id) }),
+            Time(0),
+        );
+    }
+    let refused = Login { on_limit: Some(OnLimit::Reject), ..login("pool", 250) };
+    let Outcome::Refused(refusal) = registry.apply(Command::Admit(refused), Time(0)) else { panic!() };
+    assert_eq!(refusal.sessions.len(), 100);
+    let Outcome::Admitted(_, ended) = registry.apply(Command::Admit(login("pool", 250)), Time(0)) else {
+        panic!()
+    };
+    assert_eq!((ended.count, ended.listed.len()), (250, 100));
+}
+
+#[test]
+fn the_table_of_policies_is_bounded() {
+    let mut registry = Registry::default();
+    let mut put = |name: usize| {
+        registry.apply(
+            Command::PutPolicy(PolicyName::new(&name.to_string()).unwrap(), Policy::default()),
+            Time(0),
+        )
+    };
+    assert!((1..MAX_POLICIES).all(|name| put(name) == Outcome::Done));
+    assert_eq!((put(MAX_POLICIES), put(1)), (Outcome::Full, Outcome::Done));
+}

@@ -1,0 +1,176 @@
+//! Runs the scripts in `scripts/`. Each makes one claim: commands, `---`, and what they must print.
+//!
+//! A session is named by its id. `wait` moves the clock without running a sweep, and `use` is a
+//! check's report that arrives now and happened `ago`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::error::Error;
+use std::time::Duration;
+
+use goldenscript::{ArgumentConsumer, Context, Runner};
+use itertools::Itertools;
+use seatkeeper_raft_store::registry::*;
+
+type Printed = Result<String, Box<dyn Error>>;
+
+#[test]
+fn every_script_prints_what_it_claims() {
+    let scripts = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/rules/scripts")).unwrap();
+    let scripts: Vec<_> = scripts.map(|file| file.unwrap().path()).collect();
+    assert!(!scripts.is_empty());
+    for script in scripts {
+        goldenscript::run(&mut Script::default(), &script).unwrap();
+    }
+}
+
+struct Line(goldenscript::Command);
+
+impl TryFrom<&goldenscript::Command> for Line {
+    type Error = Box<dyn Error>;
+
+    fn try_from(command: &goldenscript::Command) -> Result<Self, Self::Error> {
+        Ok(Self(command.clone()))
+    }
+}
+
+#[derive(Default)]
+struct Script {
+    registry: Registry,
+    now: Time,
+    ids: HashMap<Handle, String>,
+}
+
+impl Runner for Script {
+    type Command = Line;
+
+    fn run(&mut self, Line(line): &Line, _: &Context) -> Printed {
+        let mut args = line.consume_args();
+        let printed = self.step(&line.name, &mut args)?;
+        args.reject_next()?;
+        // Every claim also holds for a node that restarts between any two commands.
+        self.registry = crate::restored(&self.registry);
+        Ok(printed)
+    }
+}
+
+fn word<'a>(args: &mut ArgumentConsumer<'a>) -> Result<&'a str, &'static str> {
+    args.next_pos().ok_or("an argument is missing")
+}
+
+fn option<T: std::str::FromStr>(args: &mut ArgumentConsumer, key: &str) -> Result<Option<T>, T::Err> {
+    args.take_key(key).map(str::parse).transpose()
+}
+
+impl Script {
+    fn step(&mut self, name: &str, args: &mut ArgumentConsumer) -> Printed {
+        let command = match name {
+            "admit" => Command::Admit(self.login(args)?),
+            "check" => {
+                let touch = option(args, "touch")?.unwrap_or(true);
+                Command::Check { handle: self.handle(word(args)?), touch }
+            }
+            "use" => {
+                let ago = args.take_key("ago").map_or(Ok(Duration::ZERO), humantime::parse_duration)?;
+                let at = Time(self.now.0 - ago.as_millis() as u64);
+                Command::Uses(vec![Use { handle: self.handle(word(args)?), at }])
+            }
+            "rotate" => Command::Rotate { old: self.handle(word(args)?), new: self.handle(word(args)?) },
+            "logout" => Command::Logout(self.handle(word(args)?)),
+            "revoke" => Command::Revoke(self.handle(word(args)?)),
+            "revoke_all" => {
+                let except = args.take_key("except").map(|id| self.handle(id));
+                Command::RevokeAll { principal: Principal::new(word(args)?)?, except }
+            }
+            "policy" => Command::PutPolicy(PolicyName::new(word(args)?)?, policy(args)?),
+            "delete_policy" => Command::DeletePolicy(PolicyName::new(word(args)?)?),
+            "override" => Command::PutOverride(Principal::new(word(args)?)?, word(args)?.parse()?),
+            "capacity" => {
+                Command::PatchSettings { max_active_sessions: Some(word(args)?.parse()?), voters: None }
+            }
+            "sweep" => Command::Sweep,
+            "wait" => {
+                self.now = self.now + humantime::parse_duration(word(args)?)?;
+                return Ok(String::new());
+            }
+            "list" => return self.list(&Principal::new(word(args)?)?),
+            other => return Err(format!("unknown command {other}").into()),
+        };
+        let subject = match &command {
+            Command::Admit(Login { handle, .. })
+            | Command::Check { handle, .. }
+            | Command::Rotate { old: handle, .. } => &self.ids[handle],
+            _ => name,
+        };
+        let subject = subject.to_owned();
+        let outcome = self.registry.apply(command, self.now);
+        Ok(self.describe(outcome).map_or(String::new(), |text| format!("{subject}: {text}")))
+    }
+
+    fn handle(&mut self, id: &str) -> Handle {
+        self.ids.insert(Handle::of(id), id.to_owned());
+        Handle::of(id)
+    }
+
+    fn login(&mut self, args: &mut ArgumentConsumer) -> Result<Login, Box<dyn Error>> {
+        let replace = args.take_key("replace").into_iter().flat_map(|ids| ids.split(','));
+        Ok(Login {
+            replace: replace.map(|id| self.handle(id)).collect(),
+            policy: PolicyName::new(args.take_key("policy").unwrap_or("default"))?,
+            max_sessions: option(args, "max")?,
+            on_limit: option(args, "on_limit")?,
+            group: args.take_key("group").map(Group::new).transpose()?,
+            device: args.take_key("device").map(Device::new).transpose()?,
+            counted: option(args, "counted")?.unwrap_or(true),
+            ..Login::new(Principal::new(word(args)?)?, self.handle(word(args)?))
+        })
+    }
+
+    fn list(&self, principal: &Principal) -> Printed {
+        let sessions =
+            self.registry.sessions_of(principal, true, Cursor::START).map(|(_, found)| match found {
+                Found::Active(session) => format!("{} active", self.ids[&session.handle]),
+                Found::Ended(ending) => format!("{} {}", self.ids[&ending.handle], ending.reason),
+            });
+        Ok(format!("{}: [{}]", principal.as_str(), { sessions }.join(", ")))
+    }
+
+    fn describe(&self, outcome: Outcome) -> Option<String> {
+        let each =
+            |ended: Ended| ended.listed.into_iter().map(|e| format!("{} {}", self.ids[&e.handle], e.reason));
+        Some(match outcome {
+            Outcome::Done | Outcome::Settings(_) => return None,
+            Outcome::Admitted(_, ended) => ["admitted".to_owned()].into_iter().chain(each(ended)).join(", "),
+            Outcome::Active(session) => format!("{} is active", self.ids[&session.handle]),
+            Outcome::Refused(Refusal { limit, group, sessions }) => {
+                let group = group.map_or(String::new(), |group| format!(" of {}", group.as_str()));
+                let sessions = sessions.iter().map(|session| &self.ids[&session.handle]).join(", ");
+                format!("refused at limit {limit}{group} by [{sessions}]")
+            }
+            Outcome::Ended(ended) => format!("[{}]", each(ended).join(", ")),
+            Outcome::Gone(ending) => {
+                let by = ending.by.map_or(String::new(), |by| format!(" by {}", self.ids[&by]));
+                format!("{} has ended, {}{by}", self.ids[&ending.handle], ending.reason)
+            }
+            Outcome::Unknown => "unknown".into(),
+            Outcome::IdInUse => "id in use".into(),
+            Outcome::Full => "full".into(),
+            Outcome::Protected => "protected".into(),
+        })
+    }
+}
+
+/// Any key that is not a field of the policy is a group's limit.
+fn policy(args: &mut ArgumentConsumer) -> Result<Policy, Box<dyn Error>> {
+    let start = Policy::default();
+    let mut policy = Policy {
+        max_sessions: option(args, "max")?.unwrap_or(start.max_sessions),
+        on_limit: option(args, "on_limit")?.unwrap_or(start.on_limit),
+        idle_timeout: option(args, "idle")?.unwrap_or(start.idle_timeout),
+        max_lifetime: option(args, "lifetime")?.unwrap_or(start.max_lifetime),
+        group_limits: BTreeMap::new(),
+    };
+    while let Some((group, limit)) = args.next_key() {
+        policy.group_limits.insert(Group::new(group)?, limit.parse()?);
+    }
+    Ok(policy)
+}

@@ -1,0 +1,19 @@
+//! The rules, tested without Raft, a disk or a clock.
+
+mod bounds;
+mod golden;
+mod model;
+mod properties;
+mod words;
+
+use seatkeeper_raft_store::registry::{Registry, Restorer};
+
+/// The registry as a node that loads its snapshot would have it.
+fn restored(registry: &Registry) -> Registry {
+    use seatkeeper_raft_store::format::{decode, encode};
+    let mut restorer = Restorer::default();
+    for item in registry.image() {
+        restorer.push(decode(&encode(&item)).unwrap()).unwrap();
+    }
+    restorer.finish().unwrap()
+}

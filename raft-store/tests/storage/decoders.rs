@@ -1,0 +1,88 @@
+//! Wrong bytes behind right checksums are an error or a usable value, never a panic.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::Index;
+use proptest::test_runner::RngSeed;
+use seatkeeper_raft_store::format::{ItemWriter, Kind, decode, encode};
+use seatkeeper_raft_store::log::{Contents, Record, read_segment};
+use seatkeeper_raft_store::registry::{Command, Time};
+use seatkeeper_raft_store::state::State;
+
+use crate::sample::*;
+
+fn edits() -> impl Strategy<Value = Vec<(Index, u8)>> {
+    vec((any::<Index>(), prop_oneof![any::<u8>(), 0..4u8, Just(0xff)]), 1..4)
+}
+
+fn edited(mut bytes: Vec<u8>, edits: &[(Index, u8)]) -> Vec<u8> {
+    edits.iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = *byte);
+    bytes
+}
+
+fn sample_state() -> State {
+    let mut state = State::default();
+    (0..3).for_each(|index| state.apply(entry(index, 2)).unwrap());
+    state
+}
+
+fn written(state: &State) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    state.freeze().write(&mut bytes).unwrap();
+    bytes
+}
+
+/// Whatever was accepted must survive being used, written and read again.
+fn assert_usable(mut state: State) {
+    for (command, time) in [(admit(99), 5), (Command::Sweep, u64::MAX)] {
+        state.registry.apply(command, Time(time));
+    }
+    assert_eq!(
+        State::read(&written(&state)[..]).unwrap().registry.active_count(),
+        state.registry.active_count()
+    );
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 4_000, failure_persistence: None, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn an_edited_snapshot_or_backup(edits in edits()) {
+        let whole = written(&sample_state());
+        // The items lie between the header with one block's head, and the empty block.
+        let items = edited(whole[24..whole.len() - 8].to_vec(), &edits);
+        let mut resealed = Vec::new();
+        let mut writer = ItemWriter::new(Kind::Snapshot, &mut resealed).unwrap();
+        items.iter().for_each(|byte| writer.push(byte).unwrap());
+        writer.finish().unwrap();
+        match State::read(&resealed[..]) {
+            Ok(state) => assert_usable(state),
+            Err(_) => prop_assert_ne!(resealed, whole),
+        }
+    }
+
+    #[test]
+    fn an_edited_log_record(index in 0..2u64, edits in edits()) {
+        let bytes = edited(encode(&Record::Entry(entry(index * 3, 2))), &edits);
+        if let Ok(record) = decode::<Record>(&bytes) {
+            let (mut contents, mut state) = (Contents::default(), sample_state());
+            contents.apply(record);
+            let applied = contents.entries.into_values().try_for_each(|entry| state.apply(entry));
+            prop_assert!(applied.is_ok() || state.applied == Some(log_id(2)));
+            assert_usable(state);
+        }
+    }
+
+    #[test]
+    fn noise_is_neither_a_segment_nor_a_snapshot(noise in vec(any::<u8>(), 0..200)) {
+        let with_header = |kind| {
+            let mut bytes = Vec::new();
+            ItemWriter::new(kind, &mut bytes).unwrap();
+            [bytes, noise.clone()].concat()
+        };
+        prop_assert!(read_segment(&with_header(Kind::Log), 1).is_err());
+        prop_assert!(State::read(&with_header(Kind::Snapshot)[..]).is_err());
+    }
+}

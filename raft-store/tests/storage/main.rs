@@ -1,0 +1,8 @@
+//! The log, the snapshots and the data directory, on a real disk.
+
+mod damage;
+mod decoders;
+mod directory;
+mod exactly_once;
+mod sample;
+mod suite;
