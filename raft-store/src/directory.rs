@@ -14,6 +14,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use parking_lot::RwLock;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
@@ -29,11 +30,9 @@ use crate::state::State;
 
 const TEMPORARY: &str = ".seatkeeper-tmp-";
 
-/// Keeps other processes out while any clone lives.
+/// Keeps other processes out until it is released or its last clone is dropped.
 #[derive(Debug, Clone)]
-pub struct Lock {
-    _file: Arc<File>,
-}
+pub struct Lock(Arc<RwLock<Option<File>>>);
 
 /// A locked data directory. Every method blocks on the disk.
 #[derive(Debug, Clone)]
@@ -50,9 +49,25 @@ impl Directory {
         let file =
             File::options().create(true).append(true).open(&lock_path).map_err(StoreError::io(&lock_path))?;
         match file.try_lock() {
-            Ok(()) => Ok(Self { path: path.into(), lock: Lock { _file: Arc::new(file) } }),
+            Ok(()) => Ok(Self { path: path.into(), lock: Lock(Arc::new(RwLock::new(Some(file)))) }),
             Err(TryLockError::WouldBlock) => Err(StoreError::InUse { path: path.into() }),
             Err(TryLockError::Error(cause)) => Err(StoreError::Io { path: lock_path, cause }),
+        }
+    }
+
+    /// Lets another node have the directory, although handles to this one live on. Close the log first.
+    pub fn release(&self) {
+        self.lock.0.write().take();
+    }
+
+    /// Runs `write` unless the directory has been released, and holds off a release meanwhile.
+    pub(crate) fn while_locked<T>(
+        &self,
+        write: impl FnOnce() -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
+        match &*self.lock.0.read() {
+            Some(_) => write(),
+            None => Err(StoreError::io(&self.path)(io::Error::other("the node has stopped"))),
         }
     }
 
@@ -95,7 +110,7 @@ impl Directory {
     }
 
     pub fn save_identity(&self, identity: &Identity) -> Result<(), StoreError> {
-        write_value(&self.path.join("identity"), Kind::Identity, identity)
+        self.while_locked(|| write_value(&self.path.join("identity"), Kind::Identity, identity))
     }
 
     pub fn wall_offset(&self) -> Result<Option<WallOffset>, StoreError> {
@@ -103,7 +118,7 @@ impl Directory {
     }
 
     pub fn save_wall_offset(&self, offset: WallOffset) -> Result<(), StoreError> {
-        write_value(&self.path.join("clock"), Kind::Clock, &offset)
+        self.while_locked(|| write_value(&self.path.join("clock"), Kind::Clock, &offset))
     }
 
     /// Reads and checks the log and the snapshot without changing either.

@@ -7,7 +7,8 @@
 //! - [`registry`]: the rules, as a pure state machine.
 //! - [`state`]: the registry plus what makes a resent [`proposal`] exact, and the [`member`]s.
 //! - [`log`], [`snapshot`] and [`machine`]: openraft's storage traits over them.
-//! - [`format`](mod@format): the encodings. [`directory`]: the files. [`offline`]: restore and recovery.
+//! - [`format`](mod@format): the encodings. [`peer`]: what nodes say to each other.
+//! - [`directory`]: the files. [`offline`]: restore and recovery.
 
 pub mod directory;
 mod error;
@@ -17,6 +18,7 @@ pub mod log;
 pub mod machine;
 pub mod member;
 pub mod offline;
+pub mod peer;
 pub mod proposal;
 pub mod raft;
 pub mod registry;

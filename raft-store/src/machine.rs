@@ -69,7 +69,7 @@ impl Machine {
         self.0.snapshot.lock().as_ref().map_or(0, |snapshot| snapshot.bytes)
     }
 
-    /// Makes a snapshot build give up, so that the directory is soon released.
+    /// Makes a snapshot build give up.
     pub fn stop(&self) {
         self.0.stopping.store(true, Ordering::Relaxed);
     }
@@ -86,7 +86,8 @@ impl Machine {
             return Ok(newer.clone());
         }
         let path = self.0.directory.snapshot_path();
-        let snapshot = SnapshotFile::new(publish_file(staged, &path)?, meta, &path)?;
+        let file = self.0.directory.while_locked(|| publish_file(staged, &path))?;
+        let snapshot = SnapshotFile::new(file, meta, &path)?;
         *self.0.snapshot.lock() = Some(snapshot.clone());
         Ok(snapshot)
     }

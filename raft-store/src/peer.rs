@@ -1,0 +1,169 @@
+//! What nodes say to each other.
+//!
+//! These are encoded by position, and nodes of two releases talk during an upgrade: add variants at
+//! the end, and never change one. A node answers a request that it cannot read with `Unavailable`.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::{self, Malformed, raft as stored};
+use crate::identity::Charter;
+use crate::member::{ClusterId, NodeId, Profile, Retirement};
+use crate::proposal::Proposal;
+use crate::raft::{Entry, LogId, Vote};
+use crate::registry::Time;
+
+/// The longest message: an append that is filled up with the largest proposal.
+pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
+
+/// Pairs a response with its request. A request numbered [`Call::ONE_WAY`] gets none.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Call(pub u64);
+
+impl Call {
+    pub const ONE_WAY: Self = Self(0);
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Request {
+    /// Who are you? Anyone with the secret may ask.
+    Hello,
+    /// Will you found this cluster?
+    Accept(Charter),
+    /// Sent to any member, which passes it to the leader. Also how a member reports a new address.
+    Join(NodeId, Profile),
+    Append(Append),
+    Vote {
+        #[serde(with = "stored")]
+        vote: Vote,
+        #[serde(with = "stored")]
+        last: Option<LogId>,
+        /// Only asks whether the vote would be granted.
+        trial: bool,
+        handed_over: bool,
+    },
+    HandOver {
+        #[serde(with = "stored")]
+        from: Vote,
+        to: NodeId,
+        #[serde(with = "stored")]
+        last: Option<LogId>,
+    },
+    /// Sent one way: the origin learns the outcome by applying the log.
+    Propose(Proposal),
+    /// Which entry must be applied before a read that begins now?
+    ReadPoint,
+    Clock,
+    /// How are the members doing? Only the leader knows.
+    Health,
+    Control(Control),
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Append {
+    #[serde(with = "stored")]
+    pub vote: Vote,
+    #[serde(with = "stored")]
+    pub previous: Option<LogId>,
+    #[serde(with = "stored")]
+    pub entries: Vec<Entry>,
+    #[serde(with = "stored")]
+    pub committed: Option<LogId>,
+}
+
+/// A change of membership, for the leader. Each is safe to send again.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Control {
+    Join(NodeId, Profile),
+    Leave(NodeId),
+    Remove(NodeId),
+    Promote(NodeId),
+    Demote(NodeId),
+    Lead(NodeId),
+}
+
+impl Request {
+    /// Decodes a request, and checks what Raft would take on trust.
+    pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
+        let request = format::decode(bytes)?;
+        let sound = match &request {
+            Self::Append(Append { vote, previous, entries, .. }) => {
+                let ids = || entries.iter().map(|entry| entry.log_id);
+                let follows = |(before, id): (Option<LogId>, LogId)| {
+                    before < Some(id) && before.map_or(0, |before| before.index + 1) == id.index
+                };
+                vote.committed && [*previous].into_iter().chain(ids().map(Some)).zip(ids()).all(follows)
+            }
+            Self::Accept(charter) => {
+                !charter.voters.is_empty() && charter.voters.iter().all(|id| charter.members.contains_key(id))
+            }
+            // One unreadable proposal in the log would stop every node.
+            Self::Propose(proposal) => proposal.decode_changes().is_ok(),
+            _ => true,
+        };
+        if sound { Ok(request) } else { Err(Malformed) }
+    }
+}
+
+pub type Response = Result<Reply, Declined>;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Reply {
+    Done,
+    Hello(Greeting),
+    /// The log does not hold the entry before those appended.
+    Conflict,
+    /// The answer to a snapshot, or to an append from an outdated leader.
+    OwnVote(#[serde(with = "stored")] Vote),
+    Voted {
+        #[serde(with = "stored")]
+        vote: Vote,
+        #[serde(with = "stored")]
+        last: Option<LogId>,
+        granted: bool,
+    },
+    ReadPoint {
+        index: u64,
+        time: Time,
+    },
+    Clock(ClockReading),
+    Health(Vec<(NodeId, Health)>),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+pub enum Declined {
+    /// Trying again, or trying the next leader, may work.
+    #[error("{0}")]
+    Unavailable(String),
+    /// It will not work until something else changes.
+    #[error("{0}")]
+    Refused(String),
+    #[error("this identity has been retired")]
+    Retired(Retirement),
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Greeting {
+    pub id: NodeId,
+    pub profile: Profile,
+    pub cluster: Option<ClusterId>,
+    pub may_found: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ClockReading {
+    /// The node has carried cluster time on its monotonic clock.
+    Running { time: Time, unix_ms: u64 },
+    /// The node has just started, and this is what its wall clock suggests.
+    Estimate(Time),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Health {
+    pub reachable: bool,
+    /// How many of the leader's entries it has yet to store, if known.
+    pub lag: Option<u64>,
+}
+
+/// Goes before a snapshot's bytes.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SnapshotOffer(#[serde(with = "stored")] pub Vote);
