@@ -1,0 +1,14 @@
+//! One log line for each admin change, on the node that was asked.
+
+use crate::Error;
+
+/// Callers format users' text with `{:?}`, which escapes line ends and terminal controls.
+pub(crate) fn audited<T>(change: String, result: Result<T, Error>) -> Result<T, Error> {
+    let outcome = match &result {
+        Ok(_) => "done",
+        Err(Error::Unavailable) => "unknown",
+        Err(_) => "refused",
+    };
+    tracing::info!(outcome, "{change}");
+    result
+}

@@ -1,0 +1,200 @@
+//! The commands and their arguments.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, Parser, Subcommand};
+
+use super::client::Connection;
+use crate::{Limit, OnLimit, Timeout};
+
+const EXIT_CODES: &str = "Exit codes: 0 done, 1 refused or failed, 2 wrong arguments or settings, \
+                          3 no node or no quorum, 4 not found, 5 token refused.";
+
+/// Cluster-wide limits on concurrent sessions.
+#[derive(Parser)]
+#[command(name = "seatkeeper", version, after_help = EXIT_CODES, max_term_width = 110)]
+pub(super) struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Run a node
+    Serve,
+    #[command(flatten)]
+    Remote(Remote),
+    /// Make the first node of a new cluster from a backup
+    Restore {
+        /// The backup
+        file: PathBuf,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Make the first node of a new cluster from a stopped node's data, when the quorum is lost for good
+    Recover {
+        /// The surviving data directory, which is only read
+        #[arg(long, value_name = "DIR")]
+        from: PathBuf,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub(super) struct Target {
+    /// The new data directory, which must be empty or absent
+    #[arg(long, value_name = "DIR", env = "SEATKEEPER_DATA_DIR", default_value = "seatkeeper-data")]
+    pub data_dir: PathBuf,
+    /// End every session, so that none that was revoked since comes back. Policies are kept
+    #[arg(long)]
+    pub end_sessions: bool,
+    /// Keep the sessions without asking
+    #[arg(long, conflicts_with = "end_sessions")]
+    pub keep_sessions: bool,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Remote {
+    /// Show the leader and the members' health
+    Status,
+    /// List and change the members
+    Members {
+        #[command(subcommand)]
+        action: Option<Members>,
+    },
+    /// List the principals that have an active session
+    Principals {
+        /// Only those that start with this
+        #[arg(long, default_value = "", hide_default_value = true)]
+        prefix: String,
+    },
+    /// List and revoke sessions
+    #[command(subcommand)]
+    Sessions(Sessions),
+    /// List and change policies
+    Policies {
+        #[command(subcommand)]
+        action: Option<Policies>,
+    },
+    /// List and change principals' own limits
+    Overrides {
+        #[command(subcommand)]
+        action: Option<Overrides>,
+    },
+    /// Show or change the cluster's settings
+    Settings {
+        /// Past this many sessions, logins fail
+        #[arg(long, value_name = "COUNT")]
+        max_active_sessions: Option<u64>,
+        /// How many voters the cluster keeps: 1, 3 or 5
+        #[arg(long, value_name = "COUNT")]
+        voters: Option<u8>,
+    },
+    /// Follow admissions and endings
+    Events {
+        /// Only this principal's
+        #[arg(long)]
+        principal: Option<String>,
+        /// Only this session's
+        #[arg(long)]
+        handle: Option<String>,
+    },
+    /// Save a checked copy of all state
+    Backup {
+        /// A file that does not exist yet
+        file: PathBuf,
+    },
+}
+
+#[derive(Subcommand)]
+pub(super) enum Members {
+    /// List the members
+    List,
+    /// Take a member out for good
+    Remove { name: String },
+    /// Give a learner a vote
+    Promote { name: String },
+    /// Take a member's vote away, until it is promoted
+    Demote { name: String },
+    /// Make a voter the leader
+    Lead { name: String },
+}
+
+#[derive(Subcommand)]
+pub(super) enum Sessions {
+    /// List a principal's sessions
+    List {
+        principal: String,
+        /// Also those that have ended and are still remembered
+        #[arg(long)]
+        include_ended: bool,
+    },
+    /// End one session, or all of a principal's
+    #[command(group(ArgGroup::new("which").required(true).args(["handle", "principal"])))]
+    Revoke {
+        /// The session's handle
+        handle: Option<String>,
+        /// End all of this principal's sessions
+        #[arg(long)]
+        principal: Option<String>,
+        /// Spare this session
+        #[arg(long, value_name = "HANDLE", conflicts_with = "handle")]
+        except: Option<String>,
+    },
+}
+
+#[derive(Subcommand)]
+pub(super) enum Policies {
+    /// List the policies
+    List,
+    /// Show a policy
+    Get { name: String },
+    /// Create or replace a policy
+    Put {
+        name: String,
+        /// A number, or unlimited
+        #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+        max_sessions: Limit,
+        /// reject, evict_least_recent or evict_oldest
+        #[arg(long, value_name = "ACTION")]
+        on_limit: OnLimit,
+        /// Such as 90s, 30m, 7d or never [default: 30m]
+        #[arg(long, value_name = "DURATION")]
+        idle_timeout: Option<Timeout>,
+        /// Such as 12h, 30d or never [default: never]
+        #[arg(long, value_name = "DURATION")]
+        max_lifetime: Option<Timeout>,
+        /// A group's own limit, such as tv=1. May be repeated
+        #[arg(long, value_name = "GROUP=LIMIT", value_parser = group_limit)]
+        group_limit: Vec<(String, Limit)>,
+    },
+    /// Delete a policy
+    Delete { name: String },
+}
+
+fn group_limit(text: &str) -> Result<(String, Limit), String> {
+    let (group, limit) = text.rsplit_once('=').ok_or("must be GROUP=LIMIT, such as tv=1")?;
+    Ok((group.into(), limit.parse::<Limit>().map_err(|why| format!("the limit {why}"))?))
+}
+
+#[derive(Subcommand)]
+pub(super) enum Overrides {
+    /// List the overrides
+    List,
+    /// Show a principal's override
+    Get { principal: String },
+    /// Give a principal a limit that comes before any policy's
+    Put {
+        principal: String,
+        /// A number, or unlimited
+        #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+        max_sessions: Limit,
+    },
+    /// Delete a principal's override
+    Delete { principal: String },
+}

@@ -1,0 +1,71 @@
+//! The `--config` file. An error gives the line and the key, and never the line's text, which may hold a secret.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use toml::{Spanned, Value};
+
+use super::Failure;
+
+const MAX_BYTES: u64 = 1 << 20;
+
+pub(super) struct Entry {
+    pub key: String,
+    /// As the flag would take it.
+    pub value: String,
+    /// `file:line`.
+    pub place: String,
+}
+
+fn as_text(value: Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text),
+        Value::Integer(number) => Some(number.to_string()),
+        Value::Boolean(switch) => Some(switch.to_string()),
+        Value::Array(items) => Some(items.iter().map(Value::as_str).collect::<Option<Vec<_>>>()?.join(",")),
+        Value::Float(_) | Value::Datetime(_) | Value::Table(_) => None,
+    }
+}
+
+/// The entries in the order of their lines. A key may be written with `-` or `_`.
+pub(super) fn read(path: &Path, known: &[&str]) -> Result<Vec<Entry>, Failure> {
+    let name = path.display();
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    if read.map_err(|why| Failure::usage(format!("cannot read {name}: {why}")))? as u64 > MAX_BYTES {
+        return Err(Failure::usage(format!("{name} is over 1 MiB, so it is not a config file")));
+    }
+    let text = std::str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
+    let text =
+        text.ok_or_else(|| Failure::usage(format!("{name} is not UTF-8; save it in that encoding")))?;
+    let text = text.trim_start_matches('\u{feff}');
+    let place = |offset: usize| {
+        format!("{name}:{}", text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1)
+    };
+
+    let table: BTreeMap<Spanned<String>, Value> = toml::from_str(text).map_err(|why| {
+        Failure::usage(format!(
+            "{}: not valid TOML: {}",
+            place(why.span().map_or(0, |span| span.start)),
+            why.message()
+        ))
+    })?;
+    let mut table = Vec::from_iter(table);
+    table.sort_by_key(|(key, _)| key.span().start);
+    let entry = |(written, value): (Spanned<String>, Value)| {
+        let (place, key) = (place(written.span().start), written.get_ref().replace('-', "_"));
+        if !known.contains(&key.as_str()) {
+            return Err(Failure::usage(format!(
+                "{place}: unknown key `{written}`; the keys are the flags of `seatkeeper serve`"
+            )));
+        }
+        let wrong =
+            || Failure::usage(format!("{place}: `{key}` has the wrong type of value; write it in quotes"));
+        let is_secret = key.ends_with("_token") || key.ends_with("_secret");
+        let fits = (key == "peers" || !value.is_array()) && (value.is_str() || !is_secret);
+        Ok(Entry { value: as_text(value).filter(|_| fits).ok_or_else(wrong)?, key, place })
+    };
+    table.into_iter().map(entry).collect()
+}

@@ -1,0 +1,80 @@
+//! Following events, from one node to the next.
+
+use std::time::Duration;
+
+use futures_util::TryStreamExt;
+use serde_json::{Value, json};
+use tokio::io::AsyncBufReadExt;
+use tokio::time::Instant;
+use tokio_util::io::StreamReader;
+
+use super::client::{Call, Client};
+use super::output::{self, cell, line, note};
+use super::remote::checked_handle;
+use super::{Exit, Failure};
+
+/// How long a stream that was open waits for some node to come back.
+const PATIENCE: Duration = Duration::from_secs(30);
+const RETRY_AFTER: Duration = Duration::from_millis(250);
+
+pub(super) async fn follow(
+    client: &Client,
+    principal: Option<String>,
+    handle: Option<String>,
+) -> Result<(), Failure> {
+    let handle = handle.map(checked_handle).transpose()?;
+    let mut call = Call::get(&["events"]).with("principal", principal).with("handle", handle);
+    let mut give_up_at = Instant::now();
+    loop {
+        match client.send(&call).await {
+            Ok(response) => {
+                read(response, &mut call.last_event_id, client.json).await?;
+                give_up_at = Instant::now() + PATIENCE;
+                note("The stream closed; resuming.");
+            }
+            Err(Failure { exit: Exit::Unavailable, .. }) if Instant::now() < give_up_at => {}
+            Err(failure) => return Err(failure),
+        }
+        tokio::time::sleep(RETRY_AFTER).await;
+    }
+}
+
+async fn read(
+    response: reqwest::Response,
+    last_id: &mut Option<String>,
+    as_json: bool,
+) -> Result<(), Failure> {
+    let mut lines = StreamReader::new(response.bytes_stream().map_err(std::io::Error::other)).lines();
+    let (mut name, mut id, mut data) = (String::new(), None, Value::Null);
+    while let Ok(Some(text)) = lines.next_line().await {
+        match text.split_once(": ") {
+            Some(("event", value)) => name = value.into(),
+            Some(("id", value)) => id = Some(value.to_owned()),
+            Some(("data", value)) => data = serde_json::from_str(value).unwrap_or_default(),
+            _ if text.is_empty() && !name.is_empty() => {
+                show(&std::mem::take(&mut name), id.as_deref(), &data, as_json)?;
+                *last_id = id.take().or(last_id.take());
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn show(name: &str, id: Option<&str>, data: &Value, as_json: bool) -> Result<(), Failure> {
+    let [handle, principal] = ["handle", "principal"].map(|key| cell(&data[key]));
+    match name {
+        _ if as_json => output::json(&json!({ "event": name, "id": id, "data": data })),
+        "admitted" => {
+            line(format!("{}  {:<12}  {handle}  {principal}", cell(&data["created_at"]), "admitted"))
+        }
+        "ended" => {
+            line(format!("{}  {:<12}  {handle}  {principal}", cell(&data["ended_at"]), cell(&data["reason"])))
+        }
+        "reset" => line("Some events were missed."),
+        _ => {
+            note("Following events.");
+            Ok(())
+        }
+    }
+}

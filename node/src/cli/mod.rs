@@ -1,0 +1,77 @@
+//! The command line. It is not part of the Rust API.
+//!
+//! [`serve`] runs a node, [`offline`] makes a data directory, and every other command is a [`client`] of
+//! the HTTP API.
+
+mod backup;
+mod client;
+mod commands;
+mod config_file;
+mod events;
+mod failure;
+mod offline;
+mod output;
+mod remote;
+mod serve;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Args, CommandFactory, FromArgMatches};
+
+use self::client::Connection;
+use self::commands::{Cli, Command};
+use self::failure::{Exit, Failure};
+
+/// Runs the command that the process was given.
+pub fn main() -> ExitCode {
+    match run(&command().get_matches()) {
+        Ok(()) | Err(Failure { exit: Exit::OutputClosed, .. }) => ExitCode::SUCCESS,
+        Err(Failure { exit, why }) => {
+            output::note(format!("seatkeeper: {}", output::visible(&why)));
+            ExitCode::from(exit as u8)
+        }
+    }
+}
+
+/// The commands that talk to no node.
+const LOCAL: [&str; 4] = ["serve", "restore", "recover", "completions"];
+
+fn connection_flags() -> Vec<clap::Arg> {
+    Connection::augment_args(clap::Command::default()).get_arguments().cloned().collect()
+}
+
+fn command() -> clap::Command {
+    let hidden = || connection_flags().into_iter().map(|flag| flag.hide(true));
+    let command = Cli::command().mut_subcommand("serve", serve::with_flags);
+    LOCAL.iter().fold(command, |command, name| command.mut_subcommand(name, |local| local.args(hidden())))
+}
+
+fn run(matches: &ArgMatches) -> Result<(), Failure> {
+    let cli = Cli::from_arg_matches(matches).map_err(Failure::usage)?;
+    let (name, own) = matches.subcommand().ok_or_else(|| Failure::usage("a command is needed"))?;
+    // Ignoring `serve --token` would start a node that its operator believes to be guarded.
+    let typed = |flag: &clap::Arg| own.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine);
+    if let Some(flag) = connection_flags().into_iter().find(typed).filter(|_| LOCAL.contains(&name)) {
+        let flag = flag.get_long().unwrap_or_default();
+        return Err(Failure::usage(format!(
+            "--{flag} is for commands that call a node; see `seatkeeper {name} --help`"
+        )));
+    }
+    match cli.command {
+        Command::Serve => serve::run(own),
+        Command::Restore { file, target } => offline::restore(&file, target),
+        Command::Recover { from, target } => offline::recover(&from, target),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut command(), "seatkeeper", &mut script);
+            std::io::stdout().write_all(&script).map_err(Failure::writing)
+        }
+        Command::Remote(command) => {
+            let runtime =
+                tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::other)?;
+            runtime.block_on(async { remote::run(&cli.connection.open().await?, command).await })
+        }
+    }
+}

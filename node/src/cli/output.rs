@@ -1,0 +1,97 @@
+//! Printing. Users' text is escaped on its way to a terminal, in tables and in JSON alike.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
+
+use comfy_table::{Table, presets};
+use serde_json::Value;
+
+use super::Failure;
+
+/// Terminal controls, and the characters that reorder text.
+fn is_unsafe(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+fn escaped(text: &str, escape: impl Fn(char) -> String) -> String {
+    text.chars().map(|c| if is_unsafe(c) { escape(c) } else { c.into() }).collect()
+}
+
+pub(super) fn visible(text: &str) -> String {
+    escaped(text, |c| c.escape_default().collect())
+}
+
+pub(super) fn line(text: impl AsRef<str>) -> Result<(), Failure> {
+    writeln!(io::stdout(), "{}", text.as_ref()).map_err(Failure::writing)
+}
+
+/// For the operator and not for a pipe.
+pub(super) fn note(text: impl AsRef<str>) {
+    writeln!(io::stderr(), "{}", text.as_ref()).ok();
+}
+
+/// On one line.
+pub(super) fn json(value: &Value) -> Result<(), Failure> {
+    line(escaped(&value.to_string(), |c| format!("\\u{:04x}", u32::from(c))))
+}
+
+pub(super) fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => "-".into(),
+        Value::Bool(yes) => if *yes { "yes" } else { "no" }.into(),
+        Value::String(text) => visible(text),
+        Value::Object(entries) if entries.is_empty() => "-".into(),
+        Value::Object(entries) => {
+            Vec::from_iter(entries.iter().map(|(key, value)| format!("{}={}", visible(key), cell(value))))
+                .join(", ")
+        }
+        other => visible(&other.to_string()),
+    }
+}
+
+/// Shows those of the columns that some row has.
+pub(super) fn table(rows: &[Value], columns: &[&str]) -> Result<(), Failure> {
+    if rows.is_empty() {
+        note("None.");
+        return Ok(());
+    }
+    let columns =
+        Vec::from_iter(columns.iter().filter(|column| rows.iter().any(|row| row.get(column).is_some())));
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).set_header(columns.iter().map(|column| column.to_uppercase()));
+    table.add_rows(rows.iter().map(|row| columns.iter().map(|column| cell(&row[column]))));
+    table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    line(table.trim_fmt())
+}
+
+/// Reports the bytes of a long transfer: in place on a terminal, and otherwise a line now and then.
+pub(super) struct Progress {
+    label: &'static str,
+    pub bytes: u64,
+    shown_at: Instant,
+    in_place: bool,
+}
+
+impl Progress {
+    pub fn new(label: &'static str) -> Self {
+        Self { label, bytes: 0, shown_at: Instant::now(), in_place: io::stderr().is_terminal() }
+    }
+
+    pub fn advance(&mut self, bytes: usize) {
+        self.bytes += bytes as u64;
+        let (pace, end) =
+            if self.in_place { (Duration::from_millis(100), '\r') } else { (Duration::from_secs(2), '\n') };
+        if self.shown_at.elapsed() > pace {
+            self.shown_at = Instant::now();
+            write!(io::stderr(), "{}: {} MiB{end}", self.label, self.bytes >> 20).ok();
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        if self.in_place {
+            write!(io::stderr(), "\x1b[K").ok();
+        }
+    }
+}

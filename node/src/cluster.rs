@@ -1,0 +1,267 @@
+//! The handle for operators: membership, backup and metrics.
+
+use std::pin::Pin;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::{fmt, io};
+
+use bytes::Bytes;
+use futures_util::stream::{BoxStream, StreamExt};
+use seatkeeper_raft_store::member::NodeId;
+use seatkeeper_raft_store::peer::Control;
+use seatkeeper_raft_store::registry::{Invalid, parse_word};
+use serde::Serialize;
+use tokio::io::{AsyncRead, ReadBuf};
+use tokio::sync::Semaphore;
+use tokio_util::io::StreamReader;
+use utoipa::ToSchema;
+
+use crate::audit::audited;
+use crate::consensus::{Consensus, in_time};
+use crate::net::piped;
+use crate::{Error, Registry};
+
+/// Each backup under way holds a thread, and keeps the pages of its moment in memory.
+const MAX_BACKUPS: usize = 2;
+
+/// A node's part in decisions. Either kind holds all state and serves every call.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Role {
+    /// It counts toward the majority. As a setting: it may be given a vote.
+    #[default]
+    Voter,
+    /// It has no vote. As a setting: it never gets one.
+    Learner,
+}
+
+impl FromStr for Role {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        parse_word(text, &[("voter", Self::Voter), ("learner", Self::Learner)])
+    }
+}
+
+/// The cluster as one node sees it. What that node cannot know without a quorum is null, or `None`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct ClusterStatus {
+    /// Made when the cluster was founded, restored or recovered.
+    pub cluster_id: Option<String>,
+    /// The name of the node that answers.
+    pub node: String,
+    /// The leader's name.
+    pub leader: Option<String>,
+    /// The Raft term, which rises with each election.
+    pub term: u64,
+    /// How many more voters may fail before the quorum is lost.
+    pub failure_tolerance: Option<usize>,
+    /// Sorted by name.
+    pub members: Vec<Member>,
+}
+
+/// One node of the cluster.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct Member {
+    /// What people call it.
+    pub name: String,
+    /// Whether it has a vote.
+    pub role: Role,
+    /// Where other nodes dial it.
+    pub peer_address: String,
+    /// Where it serves the HTTP API, if it has a port for that.
+    pub api_address: Option<String>,
+    /// Whether the leader has heard from it lately.
+    pub reachable: Option<bool>,
+    /// How many of the leader's log entries it has yet to store.
+    pub lag: Option<u64>,
+}
+
+/// The cluster's membership, through one node. Clones are cheap.
+///
+/// A change that would cost the quorum fails with [`Error::MembershipRefused`].
+#[derive(Debug, Clone)]
+pub struct Cluster {
+    registry: Registry,
+    backups: Arc<Semaphore>,
+}
+
+impl Cluster {
+    pub(crate) fn new(registry: Registry) -> Self {
+        Self { registry, backups: Arc::new(Semaphore::new(MAX_BACKUPS)) }
+    }
+
+    pub(crate) fn through(&self, registry: Registry) -> Self {
+        Self { registry, backups: self.backups.clone() }
+    }
+
+    fn node(&self) -> &Arc<Consensus> {
+        self.registry.node()
+    }
+
+    /// Who belongs and how they are doing. It answers without a quorum too.
+    pub async fn status(&self) -> ClusterStatus {
+        let node = self.node();
+        let health = node.members_health().await;
+        let (view, voters) = (node.view(), node.view().voters());
+        let up = |id: &NodeId| health.as_ref()?.get(id).map(|health| health.reachable);
+        let up_voters = voters.iter().filter(|id| up(id) == Some(true)).count();
+        let failure_tolerance = up_voters.checked_sub(voters.len() / 2 + 1);
+        let members = view.members().map(|(id, member)| Member {
+            name: member.profile.name.to_string(),
+            role: if voters.contains(&id) { Role::Voter } else { Role::Learner },
+            peer_address: member.profile.peer_address.to_string(),
+            api_address: member.profile.api_address.as_ref().map(ToString::to_string),
+            reachable: up(&id),
+            lag: failure_tolerance.and_then(|_| health.as_ref()?.get(&id)?.lag),
+        });
+        let mut members = Vec::from_iter(members);
+        members.sort_by(|a, b| a.name.cmp(&b.name));
+        ClusterStatus {
+            cluster_id: node.cluster().map(|id| id.to_string()),
+            node: node.profile.name.to_string(),
+            leader: failure_tolerance.and(view.leader).map(|id| view.name_of(id)),
+            term: view.term,
+            failure_tolerance,
+            members,
+        }
+    }
+
+    /// Takes a member out for good. If it is running, it stops and says why.
+    pub async fn remove(&self, name: &str) -> Result<(), Error> {
+        self.change("remove", name, Control::Remove).await
+    }
+
+    /// Gives a learner a vote.
+    pub async fn promote(&self, name: &str) -> Result<(), Error> {
+        self.change("promote", name, Control::Promote).await
+    }
+
+    /// Takes a member's vote away, until it is promoted.
+    pub async fn demote(&self, name: &str) -> Result<(), Error> {
+        self.change("demote", name, Control::Demote).await
+    }
+
+    /// Makes a voter the leader.
+    pub async fn move_leader(&self, name: &str) -> Result<(), Error> {
+        self.change("move leadership to", name, Control::Lead).await
+    }
+
+    async fn change(&self, verb: &str, name: &str, control: fn(NodeId) -> Control) -> Result<(), Error> {
+        let node = self.node();
+        let changed = in_time(async {
+            node.barrier().await?;
+            let named = node
+                .view()
+                .members()
+                .find(|(_, member)| member.profile.name.as_str() == name)
+                .map(|(id, _)| id);
+            let id = named.ok_or(Error::MemberUnknown)?;
+            node.control(control(id)).await?;
+            // So that the caller finds the change in this node's status. A removed node gets no barrier.
+            if id != node.id || node.view().member(id).is_some() {
+                tokio::time::timeout(std::time::Duration::from_millis(250), node.barrier()).await.ok();
+            }
+            Ok(())
+        });
+        let changed = changed.await;
+        audited(format!("{verb} member {name:?}"), changed)
+    }
+
+    /// A checksummed copy of all state as of now, for `seatkeeper restore`. Calls go on meanwhile.
+    pub async fn backup(&self) -> Result<Backup, Error> {
+        let turn = self.backups.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
+        audited("take a backup".into(), self.node().barrier().await)?;
+        let frozen = self.node().machine.read().freeze();
+        let chunks = piped(move |out| {
+            let _turn = turn;
+            frozen.write(out)
+        });
+        Ok(Backup(StreamReader::new(chunks.boxed())))
+    }
+
+    /// This node's metrics, in Prometheus's text format.
+    pub async fn metrics(&self) -> String {
+        let status = self.status().await;
+        let own = status.members.iter().find(|member| member.name == status.node);
+        let count = |role| Some(status.members.iter().filter(|member| member.role == role).count() as u64);
+        let (node, state) = (self.node(), self.node().machine.read());
+        let gauges = [
+            (
+                "has_leader",
+                "Whether this node is in touch with a leader that has a quorum.",
+                Some(status.leader.is_some().into()),
+            ),
+            (
+                "is_leader",
+                "Whether this node leads.",
+                Some((status.leader.as_ref() == Some(&status.node)).into()),
+            ),
+            ("term", "The Raft term.", Some(status.term)),
+            (
+                "failure_tolerance",
+                "How many more voters may fail.",
+                status.failure_tolerance.map(|spare| spare as u64),
+            ),
+            ("voters", "Members with a vote.", count(Role::Voter)),
+            ("learners", "Members without a vote.", count(Role::Learner)),
+            (
+                "lag_entries",
+                "The leader's log entries that this node has yet to store.",
+                own.and_then(|own| own.lag),
+            ),
+            (
+                "applied_index",
+                "The last log entry that this node has applied.",
+                state.applied.map(|id| id.index),
+            ),
+            (
+                "active_sessions",
+                "Sessions that hold a seat or are uncounted.",
+                Some(state.registry.active_count() as u64),
+            ),
+            (
+                "max_active_sessions",
+                "The cluster's bound on active sessions.",
+                Some(state.registry.settings().max_active_sessions.get()),
+            ),
+            (
+                "remembered_endings",
+                "Ended sessions that are still remembered.",
+                Some(state.registry.ending_count() as u64),
+            ),
+            ("snapshot_bytes", "The size of this node's snapshot.", Some(node.machine.snapshot_bytes())),
+        ];
+        drop(state);
+        node.metrics.render(&gauges).expect("the names are constants")
+    }
+}
+
+/// The bytes of a backup, made as they are read. Copy them out with [`tokio::io::copy`].
+pub struct Backup(StreamReader<BoxStream<'static, io::Result<Bytes>>, Bytes>);
+
+impl Backup {
+    pub(crate) fn into_chunks(self) -> BoxStream<'static, io::Result<Bytes>> {
+        self.0.into_inner()
+    }
+}
+
+impl AsyncRead for Backup {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_read(cx, buf)
+    }
+}
+
+impl fmt::Debug for Backup {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Backup").finish_non_exhaustive()
+    }
+}

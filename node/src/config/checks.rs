@@ -1,0 +1,174 @@
+//! Turning settings into typed values, and refusing those that are wrong or unsafe together.
+
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, NodeName};
+
+use super::{Builder, SecretSource};
+use crate::consensus::{Credentials, Tuning};
+use crate::net::{Secret, Tls, TlsFiles, Tokens};
+use crate::{NodeError, ParseError, Role};
+
+pub(crate) struct Checked {
+    pub name: Option<NodeName>,
+    pub data_dir: PathBuf,
+    pub listen: Option<Address>,
+    pub peer_listen: Address,
+    pub advertise: Option<Address>,
+    pub may_vote: bool,
+    pub tokens: Tokens,
+    pub tls: Option<Arc<Tls>>,
+    pub auth_cookie: String,
+    pub credentials: Credentials,
+    pub tuning: Tuning,
+}
+
+fn parsed<T: FromStr<Err = ParseError>>(setting: &'static str, text: &str) -> Result<T, NodeError> {
+    text.parse().map_err(|why| NodeError::config(setting, why))
+}
+
+fn require(holds: bool, setting: &'static str, why: &str) -> Result<(), NodeError> {
+    if holds { Ok(()) } else { Err(NodeError::config(setting, why)) }
+}
+
+fn within(
+    setting: &'static str,
+    span: Duration,
+    range: RangeInclusive<Duration>,
+) -> Result<Duration, NodeError> {
+    let [least, most] = [range.start(), range.end()].map(|bound| humantime::format_duration(*bound));
+    require(range.contains(&span), setting, &format!("must be from {least} to {most}")).map(|()| span)
+}
+
+fn secret(setting: &'static str, source: Option<SecretSource>) -> Result<Option<Secret>, NodeError> {
+    let secret = source.map(|source| match source {
+        SecretSource::Text(text) => Ok(Secret::new(&text)?),
+        SecretSource::File(path) => Secret::read(&path),
+    });
+    secret.transpose().map_err(|why| NodeError::config(setting, why))
+}
+
+/// The files come all together or not at all.
+fn tls(files: &[(&'static str, Option<PathBuf>)]) -> Result<Option<Arc<Tls>>, NodeError> {
+    let Some((given, _)) = files.iter().find(|(_, path)| path.is_some()) else { return Ok(None) };
+    let path = |at: usize| {
+        let (setting, path) = &files[at];
+        path.clone().ok_or_else(|| NodeError::config(setting, format!("is needed with `{given}`")))
+    };
+    let files_read =
+        TlsFiles { cert: path(0)?, key: path(1)?, ca: (files.len() > 2).then(|| path(2)).transpose()? };
+    Tls::load(files_read)
+        .map(Some)
+        .map_err(|why| NodeError::config(files[0].0, format!("is not usable: {why}")))
+}
+
+fn is_unspecified(address: &Address) -> bool {
+    address.host().parse::<IpAddr>().is_ok_and(|ip| ip.is_unspecified())
+}
+
+fn dialable(setting: &'static str, text: &str) -> Result<Address, NodeError> {
+    let address: Address = parsed(setting, text)?;
+    let dialable = !is_unspecified(&address) && !address.as_str().ends_with(":0");
+    require(
+        dialable,
+        setting,
+        &format!("must be an address that other nodes can dial, which {address} is not"),
+    )?;
+    Ok(address)
+}
+
+/// Where others find a port: under the host that it was given, unless that is "any".
+pub(crate) fn reachable_address(
+    given: &Address,
+    bound: SocketAddr,
+    otherwise: Option<&Address>,
+) -> Option<Address> {
+    let named = if bound.ip().is_unspecified() { otherwise? } else { given };
+    let (host, _) = named.as_str().rsplit_once(':')?;
+    format!("{host}:{}", bound.port()).parse().ok()
+}
+
+impl Builder {
+    /// Blocks on the files of secrets and certificates.
+    pub(crate) fn check(self) -> Result<Checked, NodeError> {
+        if let Some(why) = self.unreadable {
+            return Err(why);
+        }
+        let tuning = self.tuning()?;
+        let tokens = Tokens {
+            app: secret("app_token", self.app_token)?,
+            admin: secret("admin_token", self.admin_token)?,
+        };
+        let secret = secret("cluster_secret", self.cluster_secret)?;
+        for (other, name) in [(&tokens.admin, "admin_token"), (&secret, "cluster_secret")] {
+            let same = tokens
+                .app
+                .as_ref()
+                .zip(other.as_ref())
+                .is_some_and(|(app, other)| other.matches(app.header().as_bytes()));
+            require(
+                !same,
+                "app_token",
+                &format!("must differ from `{name}`, or every app could do everything"),
+            )?;
+        }
+        let is_token = |byte: u8| byte.is_ascii_graphic() && !b"()<>@,;:\\\"/[]?={}".contains(&byte);
+        let is_name = !self.auth_cookie.is_empty() && self.auth_cookie.bytes().all(is_token);
+        require(is_name, "auth_cookie", "must be the name of a cookie")?;
+        require(!self.data_dir.as_os_str().is_empty(), "data_dir", "must not be empty")?;
+
+        let peer_files = [
+            ("peer_tls_cert", self.peer_tls_cert),
+            ("peer_tls_key", self.peer_tls_key),
+            ("peer_tls_ca", self.peer_tls_ca),
+        ];
+        Ok(Checked {
+            name: self.name.map(|name| parsed("name", &name)).transpose()?,
+            data_dir: self.data_dir,
+            listen: self.listen.map(|address| parsed("listen", &address)).transpose()?,
+            peer_listen: parsed("peer_listen", &self.peer_listen)?,
+            advertise: self.advertise.map(|address| dialable("advertise", &address)).transpose()?,
+            may_vote: self.role == Role::Voter,
+            tokens,
+            tls: tls(&[("tls_cert", self.tls_cert), ("tls_key", self.tls_key)])?,
+            auth_cookie: self.auth_cookie,
+            credentials: Credentials { secret, tls: tls(&peer_files)? },
+            tuning,
+        })
+    }
+
+    fn tuning(&self) -> Result<Tuning, NodeError> {
+        const SECOND: Duration = Duration::from_secs(1);
+        const LONG: Duration = Duration::from_secs(365 * 86_400);
+        let mut peers =
+            self.peers.iter().map(|peer| dialable("peers", peer)).collect::<Result<Vec<_>, _>>()?;
+        peers.sort();
+        peers.dedup();
+        require(peers.len() <= MAX_MEMBERS, "peers", &format!("must be at most {MAX_MEMBERS}"))?;
+        let must_join = self.join_only || self.role == Role::Learner;
+        require(!must_join || !peers.is_empty(), "peers", "is needed by a node that never founds a cluster")?;
+        require(self.snapshot_every > 0, "snapshot_every", "must be 1 or more")?;
+        require(
+            (1..=1_000_000).contains(&self.max_pending_calls),
+            "max_pending_calls",
+            "must be from 1 to 1000000",
+        )?;
+        let heartbeat = within("heartbeat", self.heartbeat, SECOND / 100..=SECOND)?;
+        Ok(Tuning {
+            peers,
+            join_only: self.join_only,
+            leave_on_exit: self.leave_on_exit,
+            heartbeat,
+            election_timeout: within("election_timeout", self.election_timeout, heartbeat * 4..=SECOND * 60)?,
+            replace_voter_after: within("replace_voter_after", self.replace_voter_after, SECOND..=LONG)?,
+            forget_learner_after: within("forget_learner_after", self.forget_learner_after, SECOND..=LONG)?,
+            snapshot_every: self.snapshot_every.min(u32::MAX.into()),
+            max_pending_calls: self.max_pending_calls,
+        })
+    }
+}

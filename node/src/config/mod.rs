@@ -1,0 +1,259 @@
+//! A node's settings: the [`Builder`], the [`table`] that gives each one its flag, variable and key, and
+//! the [`checks`] made at a start.
+
+mod checks;
+pub(crate) mod table;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+pub(crate) use self::checks::{Checked, reachable_address};
+use crate::{NodeError, Role};
+
+/// A secret as it was given.
+#[derive(Clone)]
+enum SecretSource {
+    Text(String),
+    File(PathBuf),
+}
+
+impl fmt::Debug for SecretSource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(_) => f.write_str("<secret>"),
+            Self::File(path) => path.fmt(f),
+        }
+    }
+}
+
+/// The settings of a [`Node`](crate::Node). They are checked when it starts.
+///
+/// Each method is also a flag of `seatkeeper serve` and a `SEATKEEPER_*` variable. Give every node the
+/// same [`peers`](Self::peers), on every start.
+///
+/// ```no_run
+/// # async fn start() -> Result<(), seatkeeper::NodeError> {
+/// let node = seatkeeper::Node::builder()
+///     .name("n1")
+///     .data_dir("/var/lib/app/seatkeeper")
+///     .peer_listen("0.0.0.0:7200")
+///     .advertise("n1.internal:7200")
+///     .peers(["n1.internal:7200", "n2.internal:7200", "n3.internal:7200"])
+///     .cluster_secret_file("/run/secrets/seatkeeper")
+///     .start()
+///     .await?;
+/// # Ok(()) }
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Builder {
+    name: Option<String>,
+    data_dir: PathBuf,
+    listen: Option<String>,
+    peer_listen: String,
+    advertise: Option<String>,
+    peers: Vec<String>,
+    role: Role,
+    join_only: bool,
+    leave_on_exit: bool,
+    app_token: Option<SecretSource>,
+    admin_token: Option<SecretSource>,
+    cluster_secret: Option<SecretSource>,
+    tls_cert: Option<PathBuf>,
+    tls_key: Option<PathBuf>,
+    peer_tls_cert: Option<PathBuf>,
+    peer_tls_key: Option<PathBuf>,
+    peer_tls_ca: Option<PathBuf>,
+    auth_cookie: String,
+    heartbeat: Duration,
+    election_timeout: Duration,
+    replace_voter_after: Duration,
+    forget_learner_after: Duration,
+    snapshot_every: u64,
+    max_pending_calls: usize,
+    /// The first variable that could not be read, to be reported at the start.
+    unreadable: Option<NodeError>,
+}
+
+impl Default for Builder {
+    fn default() -> Self {
+        Self {
+            name: None,
+            data_dir: "seatkeeper-data".into(),
+            listen: None,
+            peer_listen: "127.0.0.1:7200".into(),
+            advertise: None,
+            peers: Vec::new(),
+            role: Role::Voter,
+            join_only: false,
+            leave_on_exit: false,
+            app_token: None,
+            admin_token: None,
+            cluster_secret: None,
+            tls_cert: None,
+            tls_key: None,
+            peer_tls_cert: None,
+            peer_tls_key: None,
+            peer_tls_ca: None,
+            auth_cookie: "session".into(),
+            heartbeat: Duration::from_millis(100),
+            election_timeout: Duration::from_millis(750),
+            replace_voter_after: Duration::from_secs(5 * 60),
+            forget_learner_after: Duration::from_secs(60 * 60),
+            snapshot_every: 100_000,
+            max_pending_calls: 4_096,
+            unreadable: None,
+        }
+    }
+}
+
+impl Builder {
+    /// Takes each setting whose `SEATKEEPER_*` variable is set. Calls after this one come before them.
+    pub fn from_env(self) -> Self {
+        let given = table::SETTINGS
+            .iter()
+            .filter_map(|setting| Some((setting, std::env::var_os(table::variable(setting.key))?)));
+        table::apply(self.clone(), given).unwrap_or_else(|why| Self { unreadable: Some(why), ..self })
+    }
+
+    /// What people call this node. The default is the name in its data directory, or else its peer address.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// Where it keeps its log and snapshot. The default is `./seatkeeper-data`.
+    pub fn data_dir(self, path: impl Into<PathBuf>) -> Self {
+        Self { data_dir: path.into(), ..self }
+    }
+
+    /// Serves the HTTP API on a port of its own, as `host:port`. Beyond loopback it needs a token.
+    pub fn listen(self, address: impl ToString) -> Self {
+        Self { listen: Some(address.to_string()), ..self }
+    }
+
+    /// Where it listens for other nodes. The default is `127.0.0.1:7200`. Beyond loopback it needs the
+    /// cluster secret.
+    pub fn peer_listen(self, address: impl ToString) -> Self {
+        Self { peer_listen: address.to_string(), ..self }
+    }
+
+    /// The peer address that other nodes dial, if that is not the one it listens on.
+    pub fn advertise(self, address: impl ToString) -> Self {
+        Self { advertise: Some(address.to_string()), ..self }
+    }
+
+    /// The peer addresses of the nodes that found the cluster, and that others join through. List at
+    /// least three. With none, an empty node founds a cluster alone.
+    pub fn peers(self, addresses: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self { peers: addresses.into_iter().map(|address| address.to_string()).collect(), ..self }
+    }
+
+    /// With [`Role::Learner`] it is never given a vote: for nodes that have no lasting disk.
+    pub fn role(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
+    /// It joins a cluster, and never founds one.
+    pub fn join_only(self, join_only: bool) -> Self {
+        Self { join_only, ..self }
+    }
+
+    /// It hands over its vote and leaves the cluster when it is shut down: for deploys that replace
+    /// each node with a fresh one.
+    pub fn leave_on_exit(self, leave_on_exit: bool) -> Self {
+        Self { leave_on_exit, ..self }
+    }
+
+    /// The token that opens the HTTP calls on sessions.
+    pub fn app_token(self, token: impl Into<String>) -> Self {
+        Self { app_token: Some(SecretSource::Text(token.into())), ..self }
+    }
+
+    /// Reads the [`app_token`](Self::app_token) from a file.
+    pub fn app_token_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { app_token: Some(SecretSource::File(path.into())), ..self }
+    }
+
+    /// The token that opens every HTTP call.
+    pub fn admin_token(self, token: impl Into<String>) -> Self {
+        Self { admin_token: Some(SecretSource::Text(token.into())), ..self }
+    }
+
+    /// Reads the [`admin_token`](Self::admin_token) from a file.
+    pub fn admin_token_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { admin_token: Some(SecretSource::File(path.into())), ..self }
+    }
+
+    /// The secret that nodes show each other. It must be the same on all.
+    pub fn cluster_secret(self, secret: impl Into<String>) -> Self {
+        Self { cluster_secret: Some(SecretSource::Text(secret.into())), ..self }
+    }
+
+    /// Reads the [`cluster_secret`](Self::cluster_secret) from a file.
+    pub fn cluster_secret_file(self, path: impl Into<PathBuf>) -> Self {
+        Self { cluster_secret: Some(SecretSource::File(path.into())), ..self }
+    }
+
+    /// The PEM certificate chain of the API port. It is read again when it changes.
+    pub fn tls_cert(self, path: impl Into<PathBuf>) -> Self {
+        Self { tls_cert: Some(path.into()), ..self }
+    }
+
+    /// The PEM private key of the API port.
+    pub fn tls_key(self, path: impl Into<PathBuf>) -> Self {
+        Self { tls_key: Some(path.into()), ..self }
+    }
+
+    /// The PEM certificate chain that this node shows to peers, as server and as client. It must name
+    /// the advertised host, and is read again when it changes.
+    pub fn peer_tls_cert(self, path: impl Into<PathBuf>) -> Self {
+        Self { peer_tls_cert: Some(path.into()), ..self }
+    }
+
+    /// The PEM private key of the peer certificate.
+    pub fn peer_tls_key(self, path: impl Into<PathBuf>) -> Self {
+        Self { peer_tls_key: Some(path.into()), ..self }
+    }
+
+    /// The PEM authorities, one of which must have signed every peer's certificate.
+    pub fn peer_tls_ca(self, path: impl Into<PathBuf>) -> Self {
+        Self { peer_tls_ca: Some(path.into()), ..self }
+    }
+
+    /// The cookie in which `/v1/auth` looks for the session id. The default is `session`.
+    pub fn auth_cookie(self, name: impl Into<String>) -> Self {
+        Self { auth_cookie: name.into(), ..self }
+    }
+
+    /// How often a leader is heard from. It must exceed a round trip plus a sync. The default is 100 ms.
+    pub fn heartbeat(self, interval: Duration) -> Self {
+        Self { heartbeat: interval, ..self }
+    }
+
+    /// About how long a leader may be silent before another is elected: at least four heartbeats. The
+    /// default is 750 ms.
+    pub fn election_timeout(self, timeout: Duration) -> Self {
+        Self { election_timeout: timeout, ..self }
+    }
+
+    /// How long a voter may be dead before a learner takes its vote. The default is five minutes.
+    pub fn replace_voter_after(self, silence: Duration) -> Self {
+        Self { replace_voter_after: silence, ..self }
+    }
+
+    /// How long a learner may be dead before it is forgotten. The default is an hour.
+    pub fn forget_learner_after(self, silence: Duration) -> Self {
+        Self { forget_learner_after: silence, ..self }
+    }
+
+    /// The most log entries between snapshots. The default is 100,000. A large log causes one sooner.
+    pub fn snapshot_every(self, entries: u64) -> Self {
+        Self { snapshot_every: entries, ..self }
+    }
+
+    /// How many writes, and how many reads, may wait before calls fail as overloaded. The default is 4,096.
+    pub fn max_pending_calls(self, calls: usize) -> Self {
+        Self { max_pending_calls: calls, ..self }
+    }
+}

@@ -1,0 +1,99 @@
+//! Cluster time, as this node carries it forward.
+//!
+//! Once set, it runs on the monotonic clock, so neither this node's wall clock nor a new leader's
+//! matters. The wall clock is used only to estimate the time after the whole cluster was down.
+
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::time::{Duration, SystemTime};
+
+use parking_lot::Mutex;
+use rustix::time::{ClockId, clock_gettime};
+use seatkeeper_raft_store::identity::WallOffset;
+use seatkeeper_raft_store::peer::ClockReading;
+use seatkeeper_raft_store::registry::Time;
+
+const UNSET: i64 = i64::MIN;
+
+/// Milliseconds on a clock that never jumps and that, unlike `Instant`, runs on while the machine sleeps.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Uptime(pub i64);
+
+impl Uptime {
+    pub fn now() -> Self {
+        #[cfg(target_os = "linux")]
+        let now = clock_gettime(ClockId::Boottime);
+        #[cfg(not(target_os = "linux"))]
+        let now = clock_gettime(ClockId::Monotonic);
+        Self(now.tv_sec * 1_000 + now.tv_nsec / 1_000_000)
+    }
+
+    pub fn plus(self, span: Duration) -> Self {
+        Self(self.0.saturating_add(span.as_millis() as i64))
+    }
+}
+
+pub(crate) fn unix_ms() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
+}
+
+/// `a - b`, in milliseconds.
+pub(super) fn difference(a: u64, b: u64) -> i64 {
+    a.wrapping_sub(b) as i64
+}
+
+pub(crate) struct Clock {
+    /// Cluster time minus uptime.
+    offset: AtomicI64,
+    pub(super) saved: Mutex<Option<WallOffset>>,
+}
+
+impl Clock {
+    pub(super) fn new(saved: Option<WallOffset>) -> Self {
+        Self { offset: UNSET.into(), saved: saved.into() }
+    }
+
+    /// None until the time has been learned from the cluster.
+    pub fn now(&self) -> Option<Time> {
+        self.at(Uptime::now())
+    }
+
+    pub fn at(&self, uptime: Uptime) -> Option<Time> {
+        let offset = self.offset.load(Relaxed);
+        (offset != UNSET).then(|| Time(uptime.0.saturating_add(offset).max(0) as u64))
+    }
+
+    pub(super) fn start_at(&self, time: Time) {
+        self.offset
+            .compare_exchange(UNSET, difference(time.0, Uptime::now().0 as u64), Relaxed, Relaxed)
+            .ok();
+    }
+
+    /// Takes in the leader's time, read between `asked` and now. Following it both ways keeps a node
+    /// whose clock runs fast from ending sessions early when it comes to lead.
+    pub(super) fn follow(&self, time: Time, asked: Uptime) {
+        let least = difference(time.0, Uptime::now().0 as u64);
+        let most = difference(time.0, asked.0 as u64).saturating_add(1).max(least);
+        self.offset.fetch_update(Relaxed, Relaxed, |offset| Some(offset.clamp(least, most))).ok();
+    }
+
+    /// The time, never before `floor`, which is a stamp in the log.
+    pub(super) fn not_before(&self, floor: Time) -> Option<Time> {
+        let now = self.now()?;
+        if now < floor {
+            self.offset.fetch_max(difference(floor.0, Uptime::now().0 as u64), Relaxed);
+        }
+        Some(now.max(floor))
+    }
+
+    /// A node that never had the time can only go by the cluster's offset to UTC.
+    pub(super) fn reading(&self, utc_offset_ms: i64) -> ClockReading {
+        let unix_ms = unix_ms();
+        self.now().map_or_else(
+            || {
+                let offset = self.saved.lock().map_or(utc_offset_ms, |WallOffset(offset)| offset);
+                ClockReading::Estimate(Time(unix_ms.saturating_add_signed(offset.saturating_neg())))
+            },
+            |time| ClockReading::Running { time, unix_ms },
+        )
+    }
+}

@@ -1,0 +1,139 @@
+//! The headers of every request to a peer port: who calls, for whom, and with what secret.
+
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::http::{HeaderMap, Method, StatusCode};
+use seatkeeper_raft_store::format::VERSION;
+use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
+
+use super::Peers;
+use crate::net::{Secret, Tls, client_config, root_cause};
+
+const SECRET: &str = "x-seatkeeper-secret";
+const CLUSTER: &str = "x-seatkeeper-cluster";
+const TARGET: &str = "x-seatkeeper-target";
+const FROM: &str = "x-seatkeeper-from";
+const ADDRESS: &str = "x-seatkeeper-address";
+const FORMAT: &str = "x-seatkeeper-format";
+/// Says why a handshake was turned down.
+pub(super) const REFUSAL: &str = "x-seatkeeper-refusal";
+
+pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+
+pub(crate) struct Credentials {
+    pub secret: Option<Secret>,
+    pub tls: Option<Arc<Tls>>,
+}
+
+/// Whom a caller means to reach. It may name no node, or no cluster either, while it finds its place.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Audience {
+    pub cluster: Option<ClusterId>,
+    pub target: Option<NodeId>,
+}
+
+/// A caller that has shown the secret, and that means this cluster and this node if it names any.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Caller {
+    pub id: NodeId,
+    pub audience: Audience,
+}
+
+impl Caller {
+    pub fn may_speak_raft(self) -> bool {
+        self.audience.cluster.is_some() && self.audience.target.is_some()
+    }
+}
+
+pub(super) struct Rejection(pub StatusCode, pub &'static str);
+
+impl axum::response::IntoResponse for Rejection {
+    fn into_response(self) -> axum::response::Response {
+        (self.0, [(REFUSAL, self.1)], self.1).into_response()
+    }
+}
+
+fn parsed<T: FromStr>(headers: &HeaderMap, name: &str) -> Result<Option<T>, Rejection> {
+    let parse = |value: &axum::http::HeaderValue| value.to_str().ok()?.parse().ok();
+    headers.get(name).map(|value| parse(value).ok_or(MALFORMED)).transpose()
+}
+
+pub(super) const MALFORMED: Rejection =
+    Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
+
+impl Peers {
+    /// Each request gets a client of its own, so that it resolves the name anew and uses the newest certificate.
+    pub(super) fn request(
+        &self,
+        method: Method,
+        address: &Address,
+        path: &str,
+        audience: Audience,
+    ) -> Result<reqwest::RequestBuilder, String> {
+        let Credentials { secret, tls } = &self.credentials;
+        let (scheme, config) = match tls {
+            Some(tls) => ("https", tls.client()),
+            None => ("http", client_config(None)?),
+        };
+        let client = reqwest::Client::builder()
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .connect_timeout(CONNECT_TIMEOUT)
+            .tls_backend_preconfigured(config);
+        let mut request = (client.build().map_err(root_cause)?)
+            .request(method, format!("{scheme}://{address}{path}"))
+            .header(FROM, self.id.to_string())
+            .header(ADDRESS, self.address.as_str())
+            .header(FORMAT, VERSION);
+        if let Some(secret) = secret {
+            request = request.header(SECRET, secret.header());
+        }
+        if let Some(cluster) = audience.cluster {
+            request = request.header(CLUSTER, cluster.to_string());
+        }
+        if let Some(target) = audience.target {
+            request = request.header(TARGET, target.to_string());
+        }
+        Ok(request)
+    }
+
+    pub(super) fn admit(&self, headers: &HeaderMap) -> Result<Caller, Rejection> {
+        let (id, address) = parsed(headers, FROM)?.zip(parsed(headers, ADDRESS)?).ok_or(MALFORMED)?;
+        let same_secret = match (&self.credentials.secret, headers.get(SECRET)) {
+            (Some(secret), Some(offered)) => secret.matches(offered.as_bytes()),
+            (secret, offered) => secret.is_none() && offered.is_none(),
+        };
+        if !same_secret {
+            return Err(Rejection(StatusCode::UNAUTHORIZED, "its cluster secret is not the same"));
+        }
+        let audience = Audience { cluster: parsed(headers, CLUSTER)?, target: parsed(headers, TARGET)? };
+        match (audience.cluster, self.cluster.get()) {
+            (Some(_), None) => return Err(Rejection(StatusCode::CONFLICT, "it belongs to no cluster yet")),
+            (Some(meant), Some(own)) if meant != *own => {
+                return Err(Rejection(StatusCode::CONFLICT, "it belongs to another cluster"));
+            }
+            (Some(_), Some(_)) => self.heard_from(id, &address),
+            (None, _) => {}
+        }
+        if audience.target.is_some_and(|target| target != self.id) {
+            return Err(Rejection(StatusCode::CONFLICT, "another node has that address now"));
+        }
+        Ok(Caller { id, audience })
+    }
+}
+
+/// Sends the request, and says in plain words why it did not get the status expected.
+pub(super) async fn send(
+    request: reqwest::RequestBuilder,
+    expected: StatusCode,
+) -> Result<reqwest::Response, String> {
+    let response = request.send().await.map_err(root_cause)?;
+    if response.status() == expected {
+        return Ok(response);
+    }
+    let refusal = response.headers().get(REFUSAL).and_then(|why| why.to_str().ok());
+    Err(refusal
+        .map_or_else(|| format!("it answered {}; is that a peer port?", response.status()), str::to_owned))
+}

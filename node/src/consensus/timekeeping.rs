@@ -1,0 +1,162 @@
+//! Learning cluster time after a start, and keeping it tied to the wall clocks.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use seatkeeper_raft_store::identity::WallOffset;
+use seatkeeper_raft_store::member::NodeId;
+use seatkeeper_raft_store::peer::{ClockReading, Reply, Request};
+use seatkeeper_raft_store::proposal::Change;
+use seatkeeper_raft_store::registry::Time;
+use tokio::time::{Instant, sleep};
+
+use super::Consensus;
+use super::clock::{difference, unix_ms};
+use crate::error::on_disk;
+
+/// Clocks this close agree.
+const AGREEMENT_MS: u64 = 2_000;
+/// An offset that has moved less than this is not written again.
+const DRIFT_MS: u64 = 500;
+/// How long a quorum whose clocks disagree waits for the other voters to break the tie.
+const TIE_PATIENCE: Duration = Duration::from_secs(30);
+const POLL_TIMEOUT: Duration = Duration::from_millis(500);
+const SAVE_EVERY: Duration = Duration::from_millis(500);
+const CORRECT_EVERY: Duration = Duration::from_secs(2);
+
+/// The median of all voters' values, if those given are enough to know it closely.
+fn agreed(mut values: Vec<i64>, voters: usize) -> Option<i64> {
+    values.sort_unstable();
+    if values.len() == voters {
+        return values.get(voters / 2).copied();
+    }
+    let quorum = voters / 2 + 1;
+    values
+        .windows(quorum)
+        .find(|run| run[quorum - 1].abs_diff(run[0]) <= AGREEMENT_MS)
+        .map(|run| run[quorum / 2])
+}
+
+impl Consensus {
+    pub(super) async fn keep_time(self: Arc<Self>) {
+        self.learn_time().await;
+        tokio::join!(self.save_wall_offset(), self.correct_utc_offset());
+    }
+
+    pub(super) fn clock_reading(&self) -> ClockReading {
+        self.clock.reading(self.machine.read().utc_offset_ms)
+    }
+
+    /// A voter's clock against this node's wall clock at the moment of the answer, so that a slow
+    /// voter does not age the readings of the others.
+    async fn read_clock(&self, voter: NodeId) -> Option<(ClockReading, u64)> {
+        let reading = if voter == self.id {
+            self.clock_reading()
+        } else {
+            let Ok(Reply::Clock(reading)) = self.peers.call(voter, &Request::Clock, POLL_TIMEOUT).await
+            else {
+                return None;
+            };
+            reading
+        };
+        if let ClockReading::Running { time, .. } = reading {
+            self.clock.start_at(time);
+        }
+        Some((reading, unix_ms()))
+    }
+
+    async fn read_clocks(&self) -> (Vec<(ClockReading, u64)>, usize) {
+        let voters = self.view().voters();
+        let readings = join_all(voters.iter().map(|voter| self.read_clock(*voter))).await;
+        (readings.into_iter().flatten().collect(), voters.len())
+    }
+
+    /// Takes the time from any running voter, or after a full stop from the voters' wall clocks.
+    async fn learn_time(&self) {
+        let mut tied_since = None;
+        while self.clock.now().is_none() {
+            let (readings, voters) = self.read_clocks().await;
+            let ahead = readings.iter().map(|(reading, read_at)| {
+                let (ClockReading::Running { time, .. } | ClockReading::Estimate(time)) = reading;
+                difference(time.0, *read_at)
+            });
+            let ahead: Vec<i64> = ahead.collect();
+            let mut chosen = agreed(ahead.clone(), voters);
+            if chosen.is_none() && ahead.len() > voters / 2 {
+                let since = *tied_since.get_or_insert_with(|| {
+                    tracing::warn!(
+                        "the voters' clocks disagree on how long the cluster was down; waiting for more"
+                    );
+                    Instant::now()
+                });
+                // Ending a live session costs a login. Keeping a dead one could cost more.
+                chosen = ahead.into_iter().max().filter(|_| since.elapsed() > TIE_PATIENCE);
+            }
+            match chosen {
+                Some(ahead) => self.clock.start_at(Time(unix_ms().saturating_add_signed(ahead))),
+                None => sleep(Duration::from_millis(50)).await,
+            }
+        }
+    }
+
+    async fn save_wall_offset(&self) {
+        while let Some(now) = self.clock.now() {
+            let offset = WallOffset(difference(unix_ms(), now.0));
+            if self.clock.saved.lock().is_none_or(|saved| saved.0.abs_diff(offset.0) > DRIFT_MS) {
+                let directory = self.directory.clone();
+                match on_disk(move || directory.save_wall_offset(offset)).await {
+                    Ok(()) => *self.clock.saved.lock() = Some(offset),
+                    Err(why) => return self.fail(why),
+                }
+            }
+            sleep(SAVE_EVERY).await;
+        }
+    }
+
+    /// Times shown to users follow the median of the voters' wall clocks.
+    async fn correct_utc_offset(&self) {
+        loop {
+            sleep(CORRECT_EVERY).await;
+            if !self.is_leader() {
+                continue;
+            }
+            let (readings, voters) = self.read_clocks().await;
+            let offsets = readings.into_iter().filter_map(|(reading, _)| match reading {
+                ClockReading::Running { time, unix_ms } => Some(difference(unix_ms, time.0)),
+                ClockReading::Estimate(_) => None,
+            });
+            let recorded = self.machine.read().utc_offset_ms;
+            let moved = |offset: &i64| offset.abs_diff(recorded) > AGREEMENT_MS;
+            if let Some(offset) = agreed(offsets.collect(), voters).filter(moved) {
+                tracing::info!(
+                    by_ms = offset.saturating_sub(recorded),
+                    "correcting the times shown to users"
+                );
+                self.write(Change::SetUtcOffset(offset)).await.ok();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::agreed;
+
+    const HOUR: i64 = 3_600_000;
+
+    #[test]
+    fn a_minority_of_wrong_clocks_is_outvoted() {
+        assert_eq!(agreed(vec![HOUR, 5, 0], 3), Some(5));
+        assert_eq!(agreed(vec![-HOUR, 5, 0], 3), Some(0));
+        assert_eq!(agreed(vec![HOUR, 7, 0, 9], 5), Some(7));
+    }
+
+    #[test]
+    fn a_bare_quorum_decides_only_if_it_agrees() {
+        assert_eq!(agreed(vec![0, 40], 3), Some(40));
+        assert_eq!(agreed(vec![0, HOUR], 3), None);
+        assert_eq!(agreed(vec![0], 3), None);
+        assert_eq!(agreed(vec![], 0), None);
+    }
+}

@@ -1,0 +1,142 @@
+//! Checks that this node answered from memory, on their way into the log.
+//!
+//! A use is skipped if it is within the slack and would not change the order of its principal's
+//! sessions, judged by the applied state together with this node's uses that are not applied yet.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use crossbeam_utils::CachePadded;
+use hashbrown::{DefaultHashBuilder, HashMap};
+use parking_lot::Mutex;
+use seatkeeper_raft_store::registry::{Handle, Principal, Session, Time, Use};
+use tokio::sync::Notify;
+
+use super::Consensus;
+
+/// Leaves most of the 500 ms that a use may take for the write itself.
+const REPORT_AFTER: Duration = Duration::from_millis(100);
+/// By principal, so that the uses whose order matters are in one shard.
+const SHARDS: usize = 64;
+/// A shard this full is sent without delay.
+const HURRY_AT: usize = 64;
+/// A shard this full takes no more, and the check goes through the log itself.
+const SHARD_CAPACITY: usize = 512;
+
+#[derive(Default)]
+struct Shard {
+    /// The last use of each session, and its place in this shard's order.
+    unsent: HashMap<Handle, (u64, Time)>,
+    /// The last use of each principal, not yet sent and not yet applied.
+    newest: HashMap<Principal, Use>,
+    newest_in_flight: HashMap<Principal, Use>,
+    count: u64,
+    /// The clock can be pulled back a little by the leader's. The order of uses must not be.
+    latest: Time,
+}
+
+pub(crate) struct Uses {
+    shards: [CachePadded<Mutex<Shard>>; SHARDS],
+    hasher: DefaultHashBuilder,
+    any_unsent: AtomicBool,
+    any_in_flight: AtomicBool,
+    noted: Notify,
+    filling: Notify,
+}
+
+impl Default for Uses {
+    fn default() -> Self {
+        Self {
+            shards: std::array::from_fn(|_| CachePadded::default()),
+            hasher: DefaultHashBuilder::default(),
+            any_unsent: AtomicBool::default(),
+            any_in_flight: AtomicBool::default(),
+            noted: Notify::new(),
+            filling: Notify::new(),
+        }
+    }
+}
+
+impl Uses {
+    /// Returns false if there is no room. The caller holds the state's read guard, so that a use
+    /// cannot be applied and forgotten between its look at the state and this look at the uses.
+    pub fn note(&self, session: &Session, most_recent: bool, now: Time) -> bool {
+        let changes_nothing = |newest: bool, at: Time| newest && now < at + session.slack();
+        if changes_nothing(most_recent, session.used_at) && self.is_idle() {
+            return true;
+        }
+        let Session { handle, principal, .. } = session;
+        let mut shard = self.shards[self.hasher.hash_one(principal) as usize % SHARDS].lock();
+        let newest = shard.newest.get(principal).or_else(|| shard.newest_in_flight.get(principal));
+        let (newest, at) =
+            newest.map_or((most_recent, session.used_at), |used| (used.handle == *handle, used.at));
+        if changes_nothing(newest, at) {
+            return true;
+        }
+        if shard.unsent.len() >= SHARD_CAPACITY {
+            return false;
+        }
+        shard.count += 1;
+        shard.latest = shard.latest.max(now);
+        let (place, at) = (shard.count, shard.latest);
+        shard.unsent.insert(*handle, (place, at));
+        shard.newest.insert(principal.clone(), Use { handle: *handle, at });
+        if !self.any_unsent.load(Ordering::SeqCst) {
+            self.any_unsent.store(true, Ordering::SeqCst);
+            self.noted.notify_one();
+        }
+        if shard.unsent.len() == HURRY_AT {
+            self.filling.notify_one();
+        }
+        true
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        !self.any_unsent.load(Ordering::SeqCst)
+    }
+
+    /// Read in the order in which `take` hands over from one flag to the other.
+    fn is_idle(&self) -> bool {
+        self.is_empty() && !self.any_in_flight.load(Ordering::SeqCst)
+    }
+
+    /// Takes the unsent uses. They still count as pending until [`settle`](Self::settle).
+    pub(super) fn take(&self) -> Vec<Use> {
+        if self.is_empty() {
+            return Vec::new();
+        }
+        self.any_in_flight.store(true, Ordering::SeqCst);
+        self.any_unsent.store(false, Ordering::SeqCst);
+        let mut uses = Vec::new();
+        for shard in &self.shards {
+            let shard = &mut *shard.lock();
+            std::mem::swap(&mut shard.newest, &mut shard.newest_in_flight);
+            uses.extend(shard.unsent.drain());
+        }
+        uses.sort_unstable_by_key(|(_, (place, _))| *place);
+        uses.into_iter().map(|(handle, (_, at))| Use { handle, at }).collect()
+    }
+
+    /// What was taken has been applied, or given up.
+    pub(super) fn settle(&self) {
+        if self.any_in_flight.load(Ordering::SeqCst) {
+            self.shards.iter().for_each(|shard| shard.lock().newest_in_flight.clear());
+            self.any_in_flight.store(false, Ordering::SeqCst);
+        }
+    }
+}
+
+impl Consensus {
+    /// Sends uses that no write has taken along.
+    pub(super) async fn report_uses(self: Arc<Self>) {
+        loop {
+            if self.uses.is_empty() {
+                self.uses.noted.notified().await;
+            }
+            tokio::time::timeout(REPORT_AFTER, self.uses.filling.notified()).await.ok();
+            self.flush_uses().await;
+        }
+    }
+}

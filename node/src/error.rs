@@ -1,0 +1,143 @@
+//! Why a call, or a node, failed. A login refused at its limit is not here: that is an outcome.
+
+use seatkeeper_raft_store::StoreError;
+use seatkeeper_raft_store::member::Retirement;
+use seatkeeper_raft_store::registry::Invalid;
+
+use crate::Ending;
+
+/// Why a call failed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An argument is out of bounds. Nothing changed.
+    #[error("`{field}` {why}")]
+    #[non_exhaustive]
+    Invalid {
+        /// The argument, named as in the HTTP API.
+        field: &'static str,
+        /// What it must be.
+        why: String,
+    },
+
+    /// No quorum answered in time, or the node has stopped. A write may or may not have happened.
+    #[error(
+        "this node cannot reach a majority of the cluster; a write may or may not have happened. Try again"
+    )]
+    Unavailable,
+
+    /// Too many calls are waiting on this node. Nothing changed.
+    #[error("too many calls are waiting on this node. Try again shortly")]
+    Overloaded,
+
+    /// The login names a policy that does not exist.
+    #[error("there is no policy of that name. Create it first")]
+    PolicyUnknown,
+
+    /// The id belongs to another active session.
+    #[error("that session id belongs to another active session. Make a new id")]
+    SessionIdInUse,
+
+    /// The login's id has been used before, and an id is used once.
+    #[error("that session id has ended ({}). Make a new id", .0.reason())]
+    SessionEnded(Ending),
+
+    /// The cluster holds as many sessions, policies or overrides as it may.
+    #[error("the cluster holds as many {0} as it may")]
+    CapacityReached(&'static str),
+
+    /// The policy `default` cannot be deleted.
+    #[error("the policy \"default\" always exists. Change it instead")]
+    PolicyProtected,
+
+    /// No member has that name.
+    #[error("the cluster has no member of that name")]
+    MemberUnknown,
+
+    /// The change of membership would cost the quorum, or cannot be made. Nothing changed.
+    #[error("{0}")]
+    MembershipRefused(String),
+}
+
+impl Error {
+    pub(crate) fn invalid(field: &'static str, why: impl ToString) -> Self {
+        Self::Invalid { field, why: why.to_string() }
+    }
+}
+
+/// Names the field that a value was refused for.
+pub(crate) trait InField<T> {
+    fn in_field(self, field: &'static str) -> Result<T, Error>;
+}
+
+impl<T> InField<T> for Result<T, Invalid> {
+    fn in_field(self, field: &'static str) -> Result<T, Error> {
+        self.map_err(|why| Error::invalid(field, why))
+    }
+}
+
+/// Why a node did not start, or stopped by itself.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum NodeError {
+    /// A setting is wrong, or is missing where another needs it.
+    #[error("`{setting}` {why}")]
+    #[non_exhaustive]
+    Config {
+        /// The builder's method, which is also the flag and the key.
+        setting: &'static str,
+        /// What it must be.
+        why: String,
+    },
+
+    /// A port could not be opened.
+    #[error("cannot listen on {address}: {why}")]
+    #[non_exhaustive]
+    Listen {
+        /// The address as it was given.
+        address: String,
+        /// What the system said.
+        why: String,
+    },
+
+    /// The data directory is in use, damaged, of a newer format or of another node, or the disk failed.
+    #[error("{0}")]
+    Storage(String),
+
+    /// An operator removed this node from its cluster.
+    #[error(
+        "this node was removed from its cluster by an operator. To join again, start it with an empty data directory"
+    )]
+    Removed,
+
+    /// A node with this name and an empty disk has taken this one's place.
+    #[error(
+        "this node was replaced by another of the same name, and its data is out of date. To join again, start \
+         it with an empty data directory and a name that is not in use"
+    )]
+    Replaced,
+}
+
+impl NodeError {
+    pub(crate) fn config(setting: &'static str, why: impl ToString) -> Self {
+        Self::Config { setting, why: why.to_string() }
+    }
+
+    pub(crate) fn storage(why: impl ToString) -> Self {
+        Self::Storage(why.to_string())
+    }
+
+    pub(crate) fn retired(why: Retirement) -> Self {
+        match why {
+            Retirement::Removed => Self::Removed,
+            Retirement::Replaced => Self::Replaced,
+        }
+    }
+}
+
+/// Runs work that waits on the disk away from the host's runtime.
+pub(crate) async fn on_disk<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, StoreError> + Send + 'static,
+) -> Result<T, NodeError> {
+    tokio::task::spawn_blocking(work).await.map_err(NodeError::storage)?.map_err(NodeError::storage)
+}

@@ -1,0 +1,135 @@
+//! Who may make a call: tokens, and where there are none, a guard against pages of other sites.
+
+use std::net::IpAddr;
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
+
+use super::{Context, Exposure, Shared};
+use crate::net::Secret;
+use crate::web::{Code, Problem};
+
+pub(super) const TOKEN: HeaderName = HeaderName::from_static("x-seatkeeper-token");
+const FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Standing {
+    App,
+    /// No token is set.
+    Open,
+    Admin,
+}
+
+fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
+    let (scheme, token) = headers.get(header::AUTHORIZATION)?.as_bytes().split_at_checked(7)?;
+    scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
+}
+
+impl Context {
+    /// What a token opens. On `/v1/auth` only the header of our own is read: the other is the site's.
+    pub(super) fn standing(&self, offered: Option<&[u8]>) -> Option<Standing> {
+        let tokens = &self.api.tokens;
+        let is = |token: &Option<Secret>| {
+            token.as_ref().zip(offered).is_some_and(|(token, offered)| token.matches(offered))
+        };
+        match (is(&tokens.admin), is(&tokens.app)) {
+            (true, _) => Some(Standing::Admin),
+            (_, true) => Some(Standing::App),
+            _ => (!tokens.are_set()).then_some(Standing::Open),
+        }
+    }
+
+    fn caller(&self, request: &Parts) -> Result<Standing, Problem> {
+        if !self.api.tokens.are_set() {
+            return self.guard(request, false).map(|()| Standing::Open);
+        }
+        let own = request.headers.get(TOKEN).map(HeaderValue::as_bytes);
+        self.standing(own.or_else(|| bearer(&request.headers))).ok_or_else(|| {
+            let detail =
+                "this call needs a valid token, as `Authorization: Bearer …` or in `X-Seatkeeper-Token`";
+            Problem::new(Code::Unauthorized, detail)
+        })
+    }
+
+    /// Turns away a browser that acts for another site, directly or by rebinding that site's name.
+    fn guard(&self, request: &Parts, may_be_linked: bool) -> Result<(), Problem> {
+        let headers = &request.headers;
+        let host = headers.get(header::HOST).map(HeaderValue::as_bytes);
+        let host = host.or_else(|| request.uri.authority().map(|authority| authority.as_str().as_bytes()));
+        let rebound = match (&self.exposure, host) {
+            (Exposure::OwnPort(own), Some(host)) => !is_local(host, own),
+            _ => false,
+        };
+        let origin = headers.get(header::ORIGIN).map(HeaderValue::as_bytes);
+        let foreign = match headers.get(FETCH_SITE).map(HeaderValue::as_bytes) {
+            // An app's proxy may rewrite `Host`, so there the browser's own word is taken.
+            Some(b"same-origin") if matches!(self.exposure, Exposure::Nested) => false,
+            Some(b"cross-site" | b"same-site") if !(may_be_linked && request.method == Method::GET) => true,
+            _ => origin.is_some_and(|origin| {
+                let authority = origin.strip_prefix(b"http://").or_else(|| origin.strip_prefix(b"https://"));
+                !authority.zip(host).is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host))
+            }),
+        };
+        if rebound || foreign {
+            let detail =
+                "the request's `Host` or `Origin` is another site's. Set a token to serve other names";
+            return Err(Problem::new(Code::Forbidden, detail));
+        }
+        Ok(())
+    }
+}
+
+fn is_local(host: &[u8], own: &str) -> bool {
+    if host.strip_prefix(b"127.0.0.1:").is_some_and(|port| port.iter().all(u8::is_ascii_digit)) {
+        return true;
+    }
+    Authority::try_from(host).is_ok_and(|authority| {
+        let name = authority.host().trim_matches(['[', ']']);
+        name.parse::<IpAddr>().is_ok_and(|ip| ip.to_canonical().is_loopback())
+            || [own, "localhost"].iter().any(|local| name.eq_ignore_ascii_case(local))
+    })
+}
+
+/// The caller of a route that needs no token.
+pub(super) struct Anyone(pub Shared);
+
+/// A caller with either token.
+pub(super) struct App(pub Shared, pub Standing);
+
+/// A caller with the admin token.
+pub(super) struct Admin(pub Shared);
+
+impl FromRequestParts<Shared> for Anyone {
+    type Rejection = Problem;
+
+    async fn from_request_parts(request: &mut Parts, context: &Shared) -> Result<Self, Problem> {
+        if !context.api.tokens.are_set() {
+            context.guard(request, true)?;
+        }
+        Ok(Self(context.clone()))
+    }
+}
+
+impl FromRequestParts<Shared> for App {
+    type Rejection = Problem;
+
+    async fn from_request_parts(request: &mut Parts, context: &Shared) -> Result<Self, Problem> {
+        context.caller(request).map(|standing| Self(context.clone(), standing))
+    }
+}
+
+impl FromRequestParts<Shared> for Admin {
+    type Rejection = Problem;
+
+    async fn from_request_parts(request: &mut Parts, context: &Shared) -> Result<Self, Problem> {
+        if context.caller(request)? == Standing::App {
+            return Err(Problem::new(
+                Code::Forbidden,
+                "this call needs the admin token, and that is the app token",
+            ));
+        }
+        Ok(Self(context.clone()))
+    }
+}

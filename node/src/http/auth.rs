@@ -1,0 +1,50 @@
+//! The route that a reverse proxy asks before it passes a request on.
+//!
+//! Proxies forward the site's own method, path, query and headers, so none of those is judged. nginx
+//! takes only 2xx, 401 and 403 for an answer, and Envoy allows only on 200.
+
+use axum::extract::State;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
+use axum::response::{IntoResponse, Response};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::Shared;
+use super::access::TOKEN;
+use crate::Check;
+use crate::web::{Code, Presented, Problem, REASON};
+
+const SESSION_ID: HeaderName = HeaderName::from_static("x-session-id");
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+/// Check a proxied request's session
+///
+/// Takes any method, and any path below this one. The session id is in `X-Session-Id`, or else in the
+/// cookie named by `--auth-cookie`. The token goes in `X-Seatkeeper-Token` only.
+#[utoipa::path(get, path = "/v1/auth", tag = "sessions", params(("X-Session-Id" = Option<String>, Header)), responses(
+    (status = 200, description = "The session is active.", headers(
+        ("X-Seatkeeper-Principal" = String, description = "Percent-encoded."),
+        ("X-Seatkeeper-Handle" = String),
+    )),
+    (status = 401, description = "It is not, or the token is wrong.", body = crate::web::Document, headers(
+        ("X-Seatkeeper-Reason" = String, description = "Why it ended, or `missing`, `unknown` or `unauthorized`."),
+    )),
+))]
+pub(super) async fn authorize(State(context): State<Shared>, headers: HeaderMap) -> Response {
+    if context.standing(headers.get(TOKEN).map(HeaderValue::as_bytes)).is_none() {
+        let problem =
+            Problem::new(Code::Unauthorized, "the proxy must send a valid token in `X-Seatkeeper-Token`");
+        return ([(REASON, "unauthorized")], problem).into_response();
+    }
+    let presented = match headers.get(SESSION_ID) {
+        Some(id) if !id.is_empty() => Presented::in_header(&headers, &SESSION_ID),
+        _ => Presented::in_cookie(&headers, &context.api.auth_cookie),
+    };
+    let judged = async { presented?.judge(&context.api.registry, Check::default()).await }.await;
+    let answer = judged.map(|session| {
+        [
+            ("x-seatkeeper-principal", utf8_percent_encode(session.principal(), RESERVED).to_string()),
+            ("x-seatkeeper-handle", session.handle().to_string()),
+        ]
+    });
+    ([(header::CACHE_CONTROL, "no-store")], answer).into_response()
+}

@@ -1,0 +1,75 @@
+//! Events as server-sent events.
+
+use std::time::Duration;
+
+use axum::http::HeaderMap;
+use axum::response::IntoResponse;
+use axum::response::sse::{self, KeepAlive, Sse};
+use futures_util::{StreamExt, stream};
+use serde::Deserialize;
+use serde_json::json;
+use utoipa::IntoParams;
+
+use super::access::App;
+use super::input::Input;
+use crate::web::Problem;
+use crate::web::json::HandleSchema;
+use crate::{Event, EventId, Handle, Subscription};
+
+/// Well within the time after which the listener, or a proxy, closes a silent connection.
+const KEEP_ALIVE: Duration = Duration::from_secs(15);
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct EventsQuery {
+    /// Only this principal's.
+    #[param(min_length = 1, max_length = 512)]
+    principal: Option<String>,
+    /// Only this session's, through its rotations. If it has ended already, that ending comes first.
+    #[param(value_type = Option<HandleSchema>)]
+    handle: Option<Handle>,
+}
+
+fn frame(name: &str, id: Option<EventId>, data: impl serde::Serialize) -> Result<sse::Event, axum::Error> {
+    id.into_iter()
+        .fold(sse::Event::default().event(name), |frame, id| frame.id(id.to_string()))
+        .json_data(data)
+}
+
+/// Follow admissions and endings
+///
+/// First `ready`, then `admitted` and `ended` with the session as data. `reset` says that events were
+/// missed. The stream closes if the node is cut off or stops.
+#[utoipa::path(get, path = "/v1/events", operation_id = "follow_events", tag = "sessions",
+    params(EventsQuery, ("Last-Event-ID" = Option<String>, Header, description = "Resumes after this id, on any node.")),
+    responses((status = 200, description = "Server-sent events.", content_type = "text/event-stream")),
+)]
+pub(super) async fn follow(
+    App(context, _): App,
+    headers: HeaderMap,
+    Input(query, _): Input<EventsQuery>,
+) -> Result<impl IntoResponse, Problem> {
+    let last = headers.get("last-event-id").filter(|id| !id.is_empty());
+    let mut subscription = query.principal.into_iter().fold(Subscription::default(), Subscription::principal);
+    subscription = query.handle.into_iter().fold(subscription, Subscription::handle);
+    subscription = last
+        .map(|id| String::from_utf8_lossy(id.as_bytes()))
+        .into_iter()
+        .fold(subscription, Subscription::after);
+    let events = context.api.registry.events(subscription).await?;
+
+    let ready = frame("ready", events.position(), json!({}));
+    let frames = stream::unfold(events, async |mut events| {
+        let event = events.recv().await.ok()?;
+        let frame = match event {
+            Event::Admitted(session) => frame("admitted", events.position(), session),
+            Event::Ended(ending) => frame("ended", events.position(), ending),
+            Event::Reset { missed } => frame("reset", events.position(), json!({ "missed": missed })),
+        };
+        Some((frame, events))
+    });
+    let frames =
+        Sse::new(stream::iter([ready]).chain(frames)).keep_alive(KeepAlive::new().interval(KEEP_ALIVE));
+    Ok(([("x-accel-buffering", "no")], frames))
+}

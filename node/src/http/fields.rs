@@ -1,0 +1,138 @@
+//! The kinds of field that requests have, read as people write them.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::marker::PhantomData;
+use std::str::FromStr;
+
+use seatkeeper_raft_store::registry::parse_word;
+use serde::{Deserialize, Deserializer, de};
+use serde_json::value::RawValue;
+use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
+
+use crate::ParseError;
+use crate::web::json::{schema, text_schema};
+
+fn positive(description: &str) -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)).description(Some(description))
+}
+
+schema!(LimitSchema as "Limit", AnyOfBuilder::new().item(positive("At most this many.").maximum(Some(u32::MAX))).item(text_schema("Any number.").enum_values(Some(["unlimited"]))));
+schema!(TimeoutSchema as "Timeout", AnyOfBuilder::new().item(positive("Seconds.")).item(text_schema("A duration of at least a second, or \"never\".").examples(["90s", "1h 30m", "7d", "never"])));
+schema!(OnLimitSchema as "OnLimit", text_schema("What a login does at a limit.").enum_values(Some(["reject", "evict_least_recent", "evict_oldest"])));
+schema!(ConsistencySchema as "Consistency", text_schema("`local` may say active for up to 2 s after an ending.").enum_values(Some(["linearizable", "local"])));
+schema!(PrincipalSchema as "Principal", AnyOfBuilder::new().item(text_schema("A stable user id of up to 512 bytes.").min_length(Some(1)).max_length(Some(512))).item(ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(0))));
+schema!(SessionIdSchema as "SessionId", text_schema("The app's secret for one login: 128 random bits or more, in up to 4,096 bytes.").min_length(Some(1)).max_length(Some(4096)));
+
+/// Text, or plain digits, which are kept exactly however many there are.
+pub(super) struct PrincipalText(pub String);
+
+impl<'de> Deserialize<'de> for PrincipalText {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let raw = <&RawValue>::deserialize(deserializer)?.get();
+        if raw.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Ok(Self(raw.into()));
+        }
+        serde_json::from_str(raw)
+            .map(Self)
+            .map_err(|_| de::Error::custom("must be a string, or plain digits"))
+    }
+}
+
+/// A string, number or boolean, read by its text.
+pub(super) struct Parsed<T>(pub T);
+
+impl<'de, T: FromStr<Err = ParseError>> Deserialize<'de> for Parsed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor<T>(PhantomData<T>);
+
+        impl<T: FromStr<Err = ParseError>> de::Visitor<'_> for Visitor<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a single value")
+            }
+
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+                text.parse().map_err(E::custom)
+            }
+
+            fn visit_bool<E: de::Error>(self, value: bool) -> Result<T, E> {
+                self.visit_str(&value.to_string())
+            }
+
+            fn visit_u64<E: de::Error>(self, value: u64) -> Result<T, E> {
+                self.visit_str(&value.to_string())
+            }
+
+            fn visit_i64<E: de::Error>(self, value: i64) -> Result<T, E> {
+                self.visit_str(&value.to_string())
+            }
+
+            fn visit_f64<E: de::Error>(self, value: f64) -> Result<T, E> {
+                self.visit_str(&value.to_string())
+            }
+        }
+
+        deserializer.deserialize_any(Visitor(PhantomData)).map(Self)
+    }
+}
+
+pub(super) struct Count(pub u64);
+
+impl FromStr for Count {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        text.trim().parse().map(Self).map_err(|_| ParseError::new("must be a whole number, 1 or more"))
+    }
+}
+
+/// In a query, the bare name is true.
+pub(super) struct Flag(pub bool);
+
+impl FromStr for Flag {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let words = [("true", true), ("1", true), ("", true), ("false", false), ("0", false)];
+        parse_word(text, &words).map(Self).map_err(|_| ParseError::new("must be true or false"))
+    }
+}
+
+/// An object in which null is an entry left out, and in which no key may be given twice.
+pub(super) struct Entries<V>(pub BTreeMap<String, V>);
+
+impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor<V>(PhantomData<V>);
+
+        impl<'de, V: Deserialize<'de>> de::Visitor<'de> for Visitor<V> {
+            type Value = BTreeMap<String, V>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, mut given: A) -> Result<Self::Value, A::Error> {
+                let mut entries = BTreeMap::new();
+                while let Some((key, value)) = given.next_entry::<String, Option<V>>()? {
+                    if value.is_some_and(|value| entries.insert(key, value).is_some()) {
+                        return Err(de::Error::custom("has a key twice"));
+                    }
+                }
+                Ok(entries)
+            }
+        }
+
+        deserializer.deserialize_map(Visitor(PhantomData)).map(Self)
+    }
+}
+
+pub(super) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> crate::Paging {
+    let mut paging = crate::Paging::default();
+    if let Some(Parsed(Count(limit))) = limit {
+        paging = paging.limit(limit.try_into().unwrap_or(usize::MAX));
+    }
+    after.into_iter().filter(|after| !after.is_empty()).fold(paging, crate::Paging::after)
+}

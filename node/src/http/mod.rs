@@ -1,0 +1,116 @@
+//! The HTTP API: thin doors onto [`Registry`] and [`Cluster`].
+//!
+//! Every handler's first argument is one of the [`access`] extractors. There is no middleware, which
+//! keeps a check close to the cost of a bare handler.
+
+mod access;
+mod auth;
+mod cluster;
+mod events;
+mod fields;
+mod input;
+mod openapi;
+mod policies;
+mod probes;
+mod sessions;
+mod ui;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::http::{Method, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{any, delete, get, post};
+
+use self::access::{Anyone, App};
+use crate::net::Tokens;
+use crate::web::{Code, Problem, json};
+use crate::{Cluster, Registry};
+
+#[derive(Clone)]
+pub(crate) struct Api {
+    pub registry: Registry,
+    pub cluster: Cluster,
+    pub tokens: Tokens,
+    pub auth_cookie: String,
+}
+
+/// Where a router is served.
+pub(crate) enum Exposure {
+    /// On the node's own port, which was given with this host.
+    OwnPort(String),
+    Nested,
+}
+
+struct Context {
+    api: Api,
+    exposure: Exposure,
+}
+
+type Shared = Arc<Context>;
+
+/// A 200 with a JSON body.
+struct Json<T>(T);
+
+impl<T: serde::Serialize> IntoResponse for Json<T> {
+    fn into_response(self) -> Response {
+        json::respond(StatusCode::OK, "application/json", &self.0)
+    }
+}
+
+type Answer<T> = Result<Json<T>, Problem>;
+
+impl Api {
+    pub fn router(self, exposure: Exposure) -> Router {
+        Router::new()
+            .route("/v1/sessions", post(sessions::admit).get(sessions::list).delete(sessions::revoke_all))
+            .route("/v1/sessions/check", post(sessions::check))
+            .route("/v1/sessions/rotate", post(sessions::rotate))
+            .route("/v1/sessions/logout", post(sessions::logout))
+            .route("/v1/sessions/{handle}", delete(sessions::revoke))
+            .route("/v1/principals", get(sessions::principals))
+            .route("/v1/events", get(events::follow))
+            .route("/v1/auth", any(auth::authorize))
+            .route("/v1/auth/", any(auth::authorize))
+            .route("/v1/auth/{*path}", any(auth::authorize))
+            .route("/v1/policies", get(policies::list))
+            .route("/v1/policies/{name}", get(policies::get).put(policies::put).delete(policies::delete))
+            .route(
+                "/v1/overrides",
+                get(policies::overrides).put(policies::put_override).delete(policies::delete_override),
+            )
+            .route("/v1/settings", get(policies::settings).patch(policies::change_settings))
+            .route("/v1/cluster", get(cluster::status))
+            .route("/v1/cluster/members/{name}", delete(cluster::remove))
+            .route("/v1/cluster/members/{name}/promote", post(cluster::promote))
+            .route("/v1/cluster/members/{name}/demote", post(cluster::demote))
+            .route("/v1/cluster/leader", post(cluster::move_leader))
+            .route("/v1/backup", get(cluster::backup))
+            .route("/v1/{*other}", any(async |_: App| no_route()))
+            .method_not_allowed_fallback(async |_: App, method: Method| no_method(&method))
+            .merge(Self::open_routes())
+            .fallback(async |_: Anyone| no_route())
+            .with_state(Arc::new(Context { api: self, exposure }))
+    }
+
+    fn open_routes() -> Router<Shared> {
+        Router::new()
+            .route("/livez", get(probes::live))
+            .route("/readyz", get(probes::ready))
+            .route("/metrics", get(probes::metrics))
+            .route("/openapi.json", get(openapi::document))
+            .merge(ui::routes())
+            .method_not_allowed_fallback(async |_: Anyone, method: Method| no_method(&method))
+    }
+}
+
+fn no_route() -> Problem {
+    Problem::new(Code::NotFound, "there is no such route. /openapi.json lists them, and /ui is for people")
+}
+
+fn no_method(method: &Method) -> Problem {
+    Problem::new(
+        Code::MethodNotAllowed,
+        format!("this route does not take {method}; the Allow header says what it takes"),
+    )
+}

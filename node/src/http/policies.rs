@@ -1,0 +1,273 @@
+//! The routes on policies, overrides and settings.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::access::Admin;
+use super::fields::*;
+use super::input::{Input, Nothing, Segment};
+use super::{Answer, Json};
+use crate::web::{Code, Document, Problem};
+use crate::{Error, Limit, OnLimit, Policy, Settings, SettingsChange, Timeout};
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PolicyRequest {
+    /// May repeat the name in the path, so that a policy can be read, edited and sent back.
+    name: Option<String>,
+    #[schema(value_type = LimitSchema)]
+    max_sessions: Limit,
+    #[schema(value_type = OnLimitSchema)]
+    on_limit: OnLimit,
+    /// Left out, it is 30 minutes.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    idle_timeout: Option<Timeout>,
+    /// Left out, it is never.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    max_lifetime: Option<Timeout>,
+    /// Limits of their own for up to 64 groups.
+    #[schema(value_type = Option<BTreeMap<String, LimitSchema>>)]
+    group_limits: Option<Entries<Limit>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Policy)]
+pub(super) struct PolicyJson {
+    name: String,
+    #[schema(value_type = LimitSchema)]
+    max_sessions: Limit,
+    #[schema(value_type = OnLimitSchema)]
+    on_limit: OnLimit,
+    #[schema(value_type = TimeoutSchema)]
+    idle_timeout: Timeout,
+    #[schema(value_type = TimeoutSchema)]
+    max_lifetime: Timeout,
+    #[schema(value_type = BTreeMap<String, LimitSchema>)]
+    group_limits: BTreeMap<String, Limit>,
+}
+
+impl From<(String, Policy)> for PolicyJson {
+    fn from((name, policy): (String, Policy)) -> Self {
+        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } = policy;
+        Self { name, max_sessions, on_limit, idle_timeout, max_lifetime, group_limits }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct PolicyList {
+    policies: Vec<PolicyJson>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Deleted {
+    /// The name of the policy, or the principal of the override.
+    deleted: String,
+}
+
+fn no_policy() -> Problem {
+    Problem::from(Error::PolicyUnknown).with_status(axum::http::StatusCode::NOT_FOUND)
+}
+
+/// List the policies
+#[utoipa::path(get, path = "/v1/policies", operation_id = "list_policies", tag = "admin", responses(
+    (status = 200, description = "By name.", body = PolicyList),
+))]
+pub(super) async fn list(Admin(context): Admin, _: Input) -> Answer<PolicyList> {
+    Ok(Json(PolicyList {
+        policies: context.api.registry.policies().await?.into_iter().map(Into::into).collect(),
+    }))
+}
+
+/// Read a policy
+#[utoipa::path(get, path = "/v1/policies/{name}", operation_id = "get_policy", tag = "admin", params(("name" = String, Path)), responses(
+    (status = 200, description = "The policy.", body = PolicyJson),
+    (status = 404, description = "`policy_unknown`.", body = Document),
+))]
+pub(super) async fn get(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<PolicyJson> {
+    let policy = context.api.registry.policy(&name).await?.ok_or_else(no_policy)?;
+    Ok(Json((name, policy).into()))
+}
+
+/// Create or replace a policy
+///
+/// It ends no session, and governs later logins.
+#[utoipa::path(put, path = "/v1/policies/{name}", operation_id = "put_policy", tag = "admin", params(("name" = String, Path)), request_body = PolicyRequest, responses(
+    (status = 200, description = "The policy as it is stored.", body = PolicyJson),
+    (status = 507, description = "`capacity_reached`: there are 1,000 policies.", body = Document),
+))]
+pub(super) async fn put(
+    Admin(context): Admin,
+    Segment(name): Segment,
+    Input(_, request): Input<Nothing, PolicyRequest>,
+) -> Answer<PolicyJson> {
+    if request.name.is_some_and(|given| given != name) {
+        return Err(Problem::in_field("name", "must be the name in the path, or be left out"));
+    }
+    let mut policy = Policy::new(request.max_sessions, request.on_limit);
+    policy = request.idle_timeout.into_iter().fold(policy, Policy::idle_timeout);
+    policy = request.max_lifetime.into_iter().fold(policy, Policy::max_lifetime);
+    policy.group_limits = request.group_limits.map(|entries| entries.0).unwrap_or_default();
+    context.api.registry.put_policy(&name, policy.clone()).await?;
+    Ok(Json((name, policy).into()))
+}
+
+/// Delete a policy
+///
+/// It ends no session.
+#[utoipa::path(delete, path = "/v1/policies/{name}", operation_id = "delete_policy", tag = "admin", params(("name" = String, Path)), responses(
+    (status = 200, description = "It is gone.", body = Deleted),
+    (status = 404, description = "`policy_unknown`.", body = Document),
+    (status = 409, description = "`policy_protected`: `default` always exists.", body = Document),
+))]
+pub(super) async fn delete(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<Deleted> {
+    context
+        .api
+        .registry
+        .delete_policy(&name)
+        .await?
+        .then_some(Json(Deleted { deleted: name }))
+        .ok_or_else(no_policy)
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Override)]
+pub(super) struct OverrideJson {
+    principal: String,
+    #[schema(value_type = LimitSchema)]
+    max_sessions: Limit,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub(super) enum OverrideAnswer {
+    One(OverrideJson),
+    Page {
+        overrides: Vec<OverrideJson>,
+        /// The next page's `after`. Null on the last page.
+        #[schema(required)]
+        next: Option<String>,
+    },
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct OverridesQuery {
+    /// Without it, all overrides are listed.
+    #[param(min_length = 1, max_length = 512)]
+    principal: Option<String>,
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
+    limit: Option<Parsed<Count>>,
+    /// The `next` of the page before.
+    after: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct OverrideQuery {
+    #[param(min_length = 1, max_length = 512)]
+    principal: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct OverrideRequest {
+    #[schema(value_type = LimitSchema)]
+    max_sessions: Limit,
+}
+
+fn no_override() -> Problem {
+    Problem::new(Code::NotFound, "that principal has no override")
+}
+
+/// Read one override, or list them
+#[utoipa::path(get, path = "/v1/overrides", operation_id = "get_overrides", tag = "admin", params(OverridesQuery), responses(
+    (status = 200, description = "The override, or a page of them in byte order.", body = OverrideAnswer),
+    (status = 404, description = "`not_found`.", body = Document),
+))]
+pub(super) async fn overrides(
+    Admin(context): Admin,
+    Input(query, _): Input<OverridesQuery>,
+) -> Answer<OverrideAnswer> {
+    let registry = &context.api.registry;
+    if let Some(principal) = query.principal {
+        let max_sessions = registry.override_of(&principal).await?.ok_or_else(no_override)?;
+        return Ok(Json(OverrideAnswer::One(OverrideJson { principal, max_sessions })));
+    }
+    let page = registry.overrides(paging(query.limit, query.after)).await?;
+    let overrides = page
+        .items
+        .into_iter()
+        .map(|one| OverrideJson { principal: one.principal, max_sessions: one.max_sessions });
+    Ok(Json(OverrideAnswer::Page { overrides: overrides.collect(), next: page.next }))
+}
+
+/// Give a principal a limit of its own
+///
+/// It comes before the limit of any login or policy. Group limits still hold.
+#[utoipa::path(put, path = "/v1/overrides", tag = "admin", params(OverrideQuery), request_body = OverrideRequest, responses(
+    (status = 200, description = "The override.", body = OverrideJson),
+    (status = 507, description = "`capacity_reached`: there are 1,000,000 overrides.", body = Document),
+))]
+pub(super) async fn put_override(
+    Admin(context): Admin,
+    Input(OverrideQuery { principal }, OverrideRequest { max_sessions }): Input<
+        OverrideQuery,
+        OverrideRequest,
+    >,
+) -> Answer<OverrideJson> {
+    context.api.registry.put_override(&principal, max_sessions).await?;
+    Ok(Json(OverrideJson { principal, max_sessions }))
+}
+
+/// Delete a principal's override
+#[utoipa::path(delete, path = "/v1/overrides", tag = "admin", params(OverrideQuery), responses(
+    (status = 200, description = "It is gone.", body = Deleted),
+    (status = 404, description = "`not_found`.", body = Document),
+))]
+pub(super) async fn delete_override(
+    Admin(context): Admin,
+    Input(query, _): Input<OverrideQuery>,
+) -> Answer<Deleted> {
+    let existed = context.api.registry.delete_override(&query.principal).await?;
+    existed.then_some(Json(Deleted { deleted: query.principal })).ok_or_else(no_override)
+}
+
+/// Read the cluster's settings
+#[utoipa::path(get, path = "/v1/settings", operation_id = "get_settings", tag = "admin", responses(
+    (status = 200, description = "The settings.", body = Settings),
+))]
+pub(super) async fn settings(Admin(context): Admin, _: Input) -> Answer<Settings> {
+    Ok(Json(context.api.registry.settings().await?))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SettingsRequest {
+    #[schema(value_type = Option<u64>, minimum = 1)]
+    max_active_sessions: Option<Parsed<Count>>,
+    /// 1, 3 or 5.
+    #[schema(value_type = Option<u8>, minimum = 1, maximum = 5)]
+    voters: Option<Parsed<Count>>,
+}
+
+/// Change the cluster's settings
+#[utoipa::path(patch, path = "/v1/settings", tag = "admin", request_body = SettingsRequest, responses(
+    (status = 200, description = "All the settings.", body = Settings),
+))]
+pub(super) async fn change_settings(
+    Admin(context): Admin,
+    Input(_, request): Input<Nothing, SettingsRequest>,
+) -> Answer<Settings> {
+    let mut change = SettingsChange::default();
+    if let Some(Parsed(Count(count))) = request.max_active_sessions {
+        change = change.max_active_sessions(count);
+    }
+    if let Some(Parsed(Count(count))) = request.voters {
+        change = change.voters(count.try_into().unwrap_or(u8::MAX));
+    }
+    Ok(Json(context.api.registry.change_settings(change).await?))
+}

@@ -1,0 +1,205 @@
+//! Session limits for apps that keep their sessions in [tower-sessions](::tower_sessions).
+//!
+//! Call [`admit`] in the login handler and [`logout`] in the logout handler, and put [`layer`] inside
+//! the `SessionManagerLayer`.
+//!
+//! The seat has a random id of its own, kept in the session's data. The store's id would not do: a fresh
+//! session has none yet, and a second login keeps it. And since the seat is checked on every request,
+//! a record that a late `save` brings back from deletion still lets nobody in.
+//!
+//! ```
+//! use axum::{Router, extract::State, routing::{get, post}};
+//! use seatkeeper::{Registry, Seat, tower_sessions as seats};
+//! use tower_sessions::{MemoryStore, Session, SessionManagerLayer};
+//!
+//! async fn login(State(registry): State<Registry>, session: Session) -> Result<&'static str, seats::Error> {
+//!     let admission = seats::admit(&registry, &session, "alice", |login| login.device("laptop")).await?;
+//!     Ok(if admission.is_admitted() { "welcome" } else { "too many devices" })
+//! }
+//!
+//! fn app(registry: Registry) -> Router {
+//!     Router::new()
+//!         .route("/me", get(async |seat: Seat| seat.principal().to_owned()))
+//!         .route_layer(seats::layer(registry.clone()))
+//!         .route("/login", post(login))
+//!         .layer(SessionManagerLayer::new(MemoryStore::default()))
+//!         .with_state(registry)
+//! }
+//! ```
+
+use ::tower_sessions::{Session, session};
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
+use futures_util::future::{BoxFuture, FutureExt};
+use serde::{Deserialize, Serialize};
+
+use super::{Seat, SeatLayer, SeatRejection, Source};
+use crate::web::Presented;
+use crate::{Admission, Denial, Ended, Handle, Login, Registry};
+
+const KEY: &str = "seatkeeper.seat";
+
+/// What is kept in the session's data.
+#[derive(Serialize, Deserialize)]
+struct Ticket {
+    id: String,
+    principal: String,
+}
+
+/// Why a login or logout failed. As a response it is that of the registry's error, or a 500 that says why.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The registry's call failed.
+    #[error(transparent)]
+    Registry(#[from] crate::Error),
+    /// The app's session store failed.
+    #[error("the session store failed")]
+    Store(#[source] Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl From<session::Error> for Error {
+    fn from(error: session::Error) -> Self {
+        Self::Store(error.into())
+    }
+}
+
+impl From<Error> for SeatRejection {
+    fn from(error: Error) -> Self {
+        match &error {
+            Error::Registry(_) => Denial::Unavailable.into(),
+            Error::Store(cause) => {
+                // The cause is for the log: it may name the store's address.
+                tracing::error!(%cause, "cannot use the session store");
+                Self::Broken(error.to_string())
+            }
+        }
+    }
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        match self {
+            Self::Registry(error) => error.into_response(),
+            store => SeatRejection::from(store).into_response(),
+        }
+    }
+}
+
+/// Admits a login for this session, once the app has verified who it is. `describe` adds a policy, a
+/// device and so on.
+///
+/// If it is admitted, the session gets a new id and is saved, and a seat that it held before is freed.
+/// If it is refused, the session is unchanged, and the app must not sign the user in.
+pub async fn admit(
+    registry: &Registry,
+    session: &Session,
+    principal: impl Into<String>,
+    describe: impl FnOnce(Login) -> Login,
+) -> Result<Admission, Error> {
+    admit_then(registry, session, principal.into(), describe, async { Ok(()) }).await
+}
+
+/// `sign_in` runs once there is a seat. If it or the store fails, the seat is given back.
+pub(super) async fn admit_then(
+    registry: &Registry,
+    session: &Session,
+    principal: String,
+    describe: impl FnOnce(Login) -> Login,
+    sign_in: impl Future<Output = Result<(), Error>>,
+) -> Result<Admission, Error> {
+    let earlier = session.get::<Ticket>(KEY).await?;
+    let ticket = Ticket { id: hex::encode(rand::random::<[u8; 32]>()), principal };
+    let login =
+        Login::new(&*ticket.principal, &ticket.id).replace(earlier.as_ref().map(|old| Handle::of(&old.id)));
+    let mut unclaimed = Unclaimed { registry, id: Some(ticket.id.clone()) };
+    let admission = match registry.admit(describe(login)).await {
+        Ok(admission @ Admission::Admitted { .. }) => admission,
+        Err(crate::Error::Unavailable) => return Err(crate::Error::Unavailable.into()),
+        seatless => {
+            unclaimed.id = None;
+            return Ok(seatless?);
+        }
+    };
+    if let Some(earlier) = earlier.filter(|earlier| earlier.principal != ticket.principal) {
+        drop(Unclaimed { registry, id: Some(earlier.id) });
+    }
+    session.cycle_id().await?;
+    sign_in.await?;
+    session.insert(KEY, ticket).await?;
+    // Saved here, since a failure in the session layer would leave a seat that nobody holds.
+    session.save().await?;
+    unclaimed.id = None;
+    Ok(admission)
+}
+
+/// A seat that may have been given and that nobody will hold. Dropping this frees it in the background.
+struct Unclaimed<'a> {
+    registry: &'a Registry,
+    id: Option<String>,
+}
+
+impl Drop for Unclaimed<'_> {
+    fn drop(&mut self) {
+        let (Some(id), Ok(_)) = (self.id.take(), tokio::runtime::Handle::try_current()) else { return };
+        let registry = self.registry.clone();
+        self.registry.node().spawn(async move {
+            // After about a minute without a quorum it is left to the idle timeout.
+            for _ in 0..12 {
+                if registry.logout(&id).await != Err(crate::Error::Unavailable) {
+                    return;
+                }
+            }
+        });
+    }
+}
+
+/// Frees the session's seat, and then deletes the session. If the seat cannot be freed, the session is
+/// kept, so that the user can try again.
+pub async fn logout(registry: &Registry, session: &Session) -> Result<Ended, Error> {
+    let ended = match session.get::<Ticket>(KEY).await? {
+        Some(ticket) => registry.logout(ticket.id).await?,
+        None => Ended::default(),
+    };
+    session.flush().await?;
+    Ok(ended)
+}
+
+/// A layer that checks the seat kept in the session, and deletes a session whose seat has ended.
+pub fn layer(registry: Registry) -> SeatLayer {
+    SeatLayer::new(registry, InSession)
+}
+
+pub(super) fn session_of(request: &Parts) -> Result<&Session, SeatRejection> {
+    let missing =
+        || SeatRejection::Broken("Seatkeeper's layer must be inside the layer that loads the session".into());
+    request.extensions.get().ok_or_else(missing)
+}
+
+/// The seat that the session's ticket names, if it is that principal's.
+pub(super) async fn judge(layer: &SeatLayer, session: &Session) -> Result<Result<Seat, Denial>, Error> {
+    let Some(ticket) = session.get::<Ticket>(KEY).await? else { return Ok(Err(Denial::Missing)) };
+    let judged = async { layer.judge(Presented::id(ticket.id.as_bytes())?).await }.await;
+    Ok(judged
+        .and_then(|seat| if seat.principal() == ticket.principal { Ok(seat) } else { Err(Denial::Unknown) }))
+}
+
+struct InSession;
+
+impl Source for InSession {
+    fn seat<'a>(
+        &'a self,
+        layer: &'a SeatLayer,
+        request: &'a Parts,
+    ) -> BoxFuture<'a, Result<Seat, SeatRejection>> {
+        async {
+            let session = session_of(request)?;
+            let judged = judge(layer, session).await?;
+            if let Err(Denial::Unknown | Denial::Ended(_)) = judged {
+                session.flush().await.map_err(Error::from)?;
+            }
+            Ok(judged?)
+        }
+        .boxed()
+    }
+}

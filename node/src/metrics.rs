@@ -1,0 +1,102 @@
+//! What a node counts. Each node has its own figures: nothing here is global, and no label holds
+//! anything that a user wrote.
+
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use crossbeam_utils::CachePadded;
+use prometheus::{
+    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, Opts, TextEncoder,
+};
+
+macro_rules! tallies {
+    ($($variant:ident = ($call:literal, $outcome:literal)),+ $(,)?) => {
+        /// A call together with how it came out.
+        #[derive(Debug, Clone, Copy)]
+        pub(crate) enum Tally { $($variant),+ }
+
+        const LABELS: &[[&str; 2]] = &[$([$call, $outcome]),+];
+    };
+}
+
+tallies! {
+    Admitted = ("admit", "admitted"),
+    AlreadyActive = ("admit", "already_active"),
+    LimitReached = ("admit", "limit_reached"),
+    CapacityReached = ("admit", "capacity_reached"),
+    LoginInvalid = ("admit", "invalid"),
+    CheckedActive = ("check", "active"),
+    CheckedEnded = ("check", "ended"),
+    CheckedUnknown = ("check", "unknown"),
+    LetThrough = ("check", "let_through"),
+    Written = ("write", "done"),
+    WriteUnavailable = ("write", "unavailable"),
+    WriteOverloaded = ("write", "overloaded"),
+    ReadUnavailable = ("read", "unavailable"),
+    ReadOverloaded = ("read", "overloaded"),
+}
+
+/// Threads count apart, so that checks on different cores share no cache line.
+const STRIPES: usize = 16;
+
+pub(crate) struct Metrics {
+    tallies: [CachePadded<[AtomicU64; LABELS.len()]>; STRIPES],
+    calls: HistogramVec,
+    pub write_seconds: Histogram,
+    pub read_seconds: Histogram,
+    pub sync_seconds: Histogram,
+    pub leader_changes: IntCounter,
+}
+
+/// A gauge's name, its help, and its value if that is known.
+pub(crate) type Gauge = (&'static str, &'static str, Option<u64>);
+
+impl Metrics {
+    pub fn new() -> Self {
+        const VALID: &str = "the names and buckets are constants";
+        let seconds = |name, help| {
+            HistogramOpts::new(name, help)
+                .buckets(prometheus::exponential_buckets(0.000_125, 2.0, 17).expect(VALID))
+        };
+        let calls = seconds("call_duration_seconds", "How long calls waited for the cluster.");
+        let calls = HistogramVec::new(calls, &["kind"]).expect(VALID);
+        let syncs = seconds("log_sync_duration_seconds", "How long a write and sync of the log took.");
+        Self {
+            tallies: Default::default(),
+            write_seconds: calls.with_label_values(&["write"]),
+            read_seconds: calls.with_label_values(&["read"]),
+            calls,
+            sync_seconds: Histogram::with_opts(syncs).expect(VALID),
+            leader_changes: IntCounter::new("leader_changes_total", "Leaders that this node has seen.")
+                .expect(VALID),
+        }
+    }
+
+    pub fn count(&self, tally: Tally) {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        thread_local!(static STRIPE: usize = THREADS.fetch_add(1, Relaxed) % STRIPES);
+        self.tallies[STRIPE.with(|stripe| *stripe)][tally as usize].fetch_add(1, Relaxed);
+    }
+
+    /// Everything, in Prometheus's text format.
+    pub fn render(&self, gauges: &[Gauge]) -> prometheus::Result<String> {
+        let registry = prometheus::Registry::new_custom(Some("seatkeeper".into()), None)?;
+        for (name, help, value) in gauges {
+            let Some(value) = value else { continue };
+            let gauge = IntGauge::new(*name, *help)?;
+            gauge.set(i64::try_from(*value).unwrap_or(i64::MAX));
+            registry.register(Box::new(gauge))?;
+        }
+        let outcomes = Opts::new("outcomes_total", "Calls through this node, by how they came out.");
+        let outcomes = IntCounterVec::new(outcomes, &["call", "outcome"])?;
+        for (at, labels) in LABELS.iter().enumerate() {
+            outcomes
+                .with_label_values(labels)
+                .inc_by(self.tallies.iter().map(|row| row[at].load(Relaxed)).sum());
+        }
+        registry.register(Box::new(outcomes))?;
+        registry.register(Box::new(self.calls.clone()))?;
+        registry.register(Box::new(self.sync_seconds.clone()))?;
+        registry.register(Box::new(self.leader_changes.clone()))?;
+        TextEncoder::new().encode_to_string(&registry.gather())
+    }
+}

@@ -1,0 +1,130 @@
+//! The open connections of one port, and which of them to close.
+//!
+//! A connection is judged by when it last made progress. That one measure covers the idle client, the
+//! one that sends its request a byte at a time, and the one that does not read its answer.
+
+use std::collections::HashMap;
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio_util::sync::CancellationToken;
+
+use super::Progress;
+
+struct Tracked {
+    /// Microseconds since the table was made.
+    progressed_at: AtomicU64,
+    close: CancellationToken,
+}
+
+pub(super) struct Connections {
+    open: Mutex<HashMap<u64, Arc<Tracked>>>,
+    next_id: AtomicU64,
+    epoch: Instant,
+    capacity: usize,
+    progress: Progress,
+}
+
+impl Connections {
+    pub fn new(capacity: usize, progress: Progress) -> Arc<Self> {
+        Arc::new(Self {
+            open: Mutex::default(),
+            next_id: 0.into(),
+            epoch: Instant::now(),
+            capacity,
+            progress,
+        })
+    }
+
+    /// At capacity the stalest connection gives way, so that idle ones cannot keep a real call out.
+    pub fn admit(self: &Arc<Self>, stream: TcpStream) -> Connection {
+        if self.open.lock().len() >= self.capacity {
+            self.close_stalest();
+        }
+        let tracked = Arc::new(Tracked { progressed_at: self.now().into(), close: CancellationToken::new() });
+        let id = self.next_id.fetch_add(1, Relaxed);
+        self.open.lock().insert(id, tracked.clone());
+        Connection { stream, id, tracked, table: self.clone() }
+    }
+
+    pub fn close_stalest(&self) {
+        let mut open = self.open.lock();
+        let stalest =
+            open.iter().min_by_key(|(_, tracked)| tracked.progressed_at.load(Relaxed)).map(|(id, _)| *id);
+        if let Some(tracked) = stalest.and_then(|id| open.remove(&id)) {
+            tracked.close.cancel();
+        }
+    }
+
+    pub fn close_stale(&self, patience: Duration) {
+        let oldest_kept = self.now().saturating_sub(patience.as_micros() as u64);
+        let open = self.open.lock();
+        let stale = open.values().filter(|tracked| tracked.progressed_at.load(Relaxed) <= oldest_kept);
+        stale.for_each(|tracked| tracked.close.cancel());
+    }
+
+    fn now(&self) -> u64 {
+        self.epoch.elapsed().as_micros() as u64 + 1
+    }
+}
+
+/// A socket that notes its progress.
+pub(super) struct Connection {
+    stream: TcpStream,
+    id: u64,
+    tracked: Arc<Tracked>,
+    table: Arc<Connections>,
+}
+
+impl Connection {
+    /// Cancelled when the connection is to be dropped.
+    pub fn doom(&self) -> CancellationToken {
+        self.tracked.close.clone()
+    }
+
+    fn note<T>(&self, poll: Poll<T>) -> Poll<T> {
+        if poll.is_ready() {
+            self.tracked.progressed_at.store(self.table.now(), Relaxed);
+        }
+        poll
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.table.open.lock().remove(&self.id);
+    }
+}
+
+impl AsyncRead for Connection {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let poll = Pin::new(&mut self.stream).poll_read(cx, buf);
+        if self.table.progress == Progress::AnyByte { self.note(poll) } else { poll }
+    }
+}
+
+impl AsyncWrite for Connection {
+    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+        let poll = Pin::new(&mut self.stream).poll_write(cx, buf);
+        self.note(poll)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(cx)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(cx)
+    }
+}

@@ -1,0 +1,134 @@
+//! Serving a router on a port, with a bound on connections and on how long each may dawdle.
+
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use rustix::process::{Resource, getrlimit};
+use seatkeeper_raft_store::member::Address;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tower_service::Service;
+
+use super::Tls;
+use super::connections::Connections;
+use crate::NodeError;
+
+const MAX_CONNECTIONS: u64 = 10_000;
+/// A connection without progress for this long is closed.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// Longer than any call waits.
+const DRAIN: Duration = Duration::from_secs(6);
+/// Bounds a request's head, and what is buffered for one connection.
+const BUFFER_BYTES: usize = 64 << 10;
+
+/// What keeps a connection open.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    /// Taking in an answer. Sending a request slowly does not count.
+    Answers,
+    /// Any byte either way, for the sake of snapshots, which take long to send.
+    AnyByte,
+}
+
+pub(crate) struct Listener {
+    socket: TcpListener,
+    pub address: SocketAddr,
+    tls: Option<Arc<Tls>>,
+}
+
+impl Listener {
+    /// Resolves the address, and opens it only if `permit` agrees to what it resolved to.
+    pub async fn bind(
+        address: &Address,
+        tls: Option<Arc<Tls>>,
+        permit: impl FnOnce(SocketAddr) -> Result<(), NodeError>,
+    ) -> Result<Self, NodeError> {
+        let failed =
+            |why: std::io::Error| NodeError::Listen { address: address.to_string(), why: why.to_string() };
+        let mut resolved = tokio::net::lookup_host(address.as_str()).await.map_err(failed)?;
+        let resolved = resolved.next().ok_or_else(|| failed(std::io::ErrorKind::AddrNotAvailable.into()))?;
+        permit(resolved)?;
+        let open = || {
+            let socket = if resolved.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+            socket.set_reuseaddr(true)?;
+            socket.bind(resolved)?;
+            let socket = socket.listen(4_096)?;
+            Ok(Self { address: socket.local_addr()?, socket, tls })
+        };
+        open().map_err(failed)
+    }
+
+    /// Serves until `drain` is cancelled, and then until the requests under way are answered.
+    pub async fn serve(self, router: Router, progress: Progress, drain: CancellationToken) {
+        // Two ports may take three quarters of the process's descriptors. The log needs some too.
+        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let connections =
+            Connections::new((descriptors / 8 * 3).clamp(16, MAX_CONNECTIONS) as usize, progress);
+        let tasks = TaskTracker::new();
+        let mut rounds = tokio::time::interval(PATIENCE / 12);
+        let mut reloading = pin!(async {
+            match self.tls.clone() {
+                Some(tls) => tls.keep_fresh().await,
+                None => std::future::pending().await,
+            }
+        });
+        loop {
+            let accepted = tokio::select! {
+                () = drain.cancelled() => break,
+                () = &mut reloading => break,
+                _ = rounds.tick() => {
+                    connections.close_stale(PATIENCE);
+                    continue;
+                }
+                accepted = self.socket.accept() => accepted,
+            };
+            let Ok((stream, _)) = accepted else {
+                // Most likely the host has used up the descriptors.
+                connections.close_stalest();
+                tokio::time::sleep(Duration::from_millis(10)).await;
+                continue;
+            };
+            stream.set_nodelay(true).ok();
+            let connection = connections.admit(stream);
+            let (router, drain) = (router.clone(), drain.child_token());
+            let acceptor = self.tls.as_ref().map(|tls| tls.acceptor());
+            tasks.spawn(connection.doom().run_until_cancelled_owned(async move {
+                let Some(acceptor) = acceptor else { return converse(connection, router, drain).await };
+                if let Some(Ok(stream)) =
+                    drain.run_until_cancelled(Box::pin(acceptor.accept(connection))).await
+                {
+                    Box::pin(converse(stream, router, drain)).await;
+                }
+            }));
+        }
+        drop(self.socket);
+        tasks.close();
+        tokio::time::timeout(DRAIN, tasks.wait()).await.ok();
+        connections.close_stale(Duration::ZERO);
+    }
+}
+
+async fn converse(
+    io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    router: Router,
+    drain: CancellationToken,
+) {
+    let service = service_fn(move |request| router.clone().call(request));
+    let mut builder = http1::Builder::new();
+    builder.max_buf_size(BUFFER_BYTES).header_read_timeout(None).writev(false);
+    let mut conversation = pin!(builder.serve_connection(TokioIo::new(io), service).with_upgrades());
+    tokio::select! {
+        biased;
+        _ = &mut conversation => return,
+        () = drain.cancelled() => conversation.as_mut().graceful_shutdown(),
+    }
+    conversation.await.ok();
+}

@@ -1,0 +1,150 @@
+//! Certificates from files, read again when the files change.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::RwLock;
+use rustls::crypto::{CryptoProvider, aws_lc_rs};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
+use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use tokio_rustls::TlsAcceptor;
+
+const RELOAD_EVERY: Duration = Duration::from_secs(1);
+
+/// PEM files. With a `ca`, both sides of a connection must show a certificate that it signed.
+#[derive(Debug, Clone)]
+pub(crate) struct TlsFiles {
+    pub cert: PathBuf,
+    pub key: PathBuf,
+    pub ca: Option<PathBuf>,
+}
+
+#[derive(PartialEq, Eq)]
+struct Material {
+    chain: Vec<CertificateDer<'static>>,
+    key: PrivateKeyDer<'static>,
+    roots: Vec<CertificateDer<'static>>,
+}
+
+struct Loaded {
+    material: Material,
+    server: Arc<ServerConfig>,
+    client: ClientConfig,
+}
+
+pub(crate) struct Tls {
+    files: TlsFiles,
+    loaded: RwLock<Loaded>,
+}
+
+/// Always named, so that nothing depends on a provider that the host may or may not have installed.
+pub(crate) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(aws_lc_rs::default_provider())
+}
+
+fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let found = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    match found {
+        Ok(found) if found.is_empty() => Err(format!("{} holds no PEM certificate", path.display())),
+        found => found.map_err(|why| format!("cannot read certificates from {}: {why}", path.display())),
+    }
+}
+
+fn root_store(roots: &[CertificateDer<'static>]) -> Result<RootCertStore, rustls::Error> {
+    let mut store = RootCertStore::empty();
+    roots.iter().try_for_each(|root| store.add(root.clone()))?;
+    Ok(store)
+}
+
+fn client_builder(
+    roots: RootCertStore,
+) -> Result<rustls::ConfigBuilder<ClientConfig, rustls::client::WantsClientCert>, rustls::Error> {
+    Ok(ClientConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()?
+        .with_root_certificates(roots))
+}
+
+/// A client without a certificate, which trusts the authorities in `ca` and no others.
+pub(crate) fn client_config(ca: Option<&Path>) -> Result<ClientConfig, String> {
+    let roots = ca.map(certificates).transpose()?.unwrap_or_default();
+    Ok(root_store(&roots).and_then(client_builder).map_err(|why| why.to_string())?.with_no_client_auth())
+}
+
+impl TlsFiles {
+    fn read(&self) -> Result<Material, String> {
+        // A parse error can quote the line that it failed on, and that line is part of a key.
+        let key = PrivateKeyDer::from_pem_file(&self.key).map_err(|why| match why {
+            rustls::pki_types::pem::Error::Io(why) => format!("cannot read {}: {why}", self.key.display()),
+            _ => format!("{} holds no PEM private key", self.key.display()),
+        })?;
+        let roots = self.ca.as_deref().map(certificates).transpose()?.unwrap_or_default();
+        Ok(Material { chain: certificates(&self.cert)?, key, roots })
+    }
+
+    fn configure(&self, material: Material) -> Result<Loaded, String> {
+        let build = || -> Result<_, Box<dyn std::error::Error>> {
+            let Material { chain, key, roots } = &material;
+            let roots = root_store(roots)?;
+            let verifier = match self.ca {
+                Some(_) => {
+                    WebPkiClientVerifier::builder_with_provider(roots.clone().into(), provider()).build()?
+                }
+                None => WebPkiClientVerifier::no_client_auth(),
+            };
+            let server = ServerConfig::builder_with_provider(provider())
+                .with_safe_default_protocol_versions()?
+                .with_client_cert_verifier(verifier)
+                .with_single_cert(chain.clone(), key.clone_key())?;
+            Ok((
+                Arc::new(server),
+                client_builder(roots)?.with_client_auth_cert(chain.clone(), key.clone_key())?,
+            ))
+        };
+        let (server, client) = build().map_err(|why| {
+            format!("cannot use {} with {}: {why}", self.cert.display(), self.key.display())
+        })?;
+        Ok(Loaded { material, server, client })
+    }
+}
+
+impl Tls {
+    pub fn load(files: TlsFiles) -> Result<Arc<Self>, String> {
+        let loaded = RwLock::new(files.configure(files.read()?)?);
+        Ok(Arc::new(Self { files, loaded }))
+    }
+
+    pub fn acceptor(&self) -> TlsAcceptor {
+        self.loaded.read().server.clone().into()
+    }
+
+    pub fn client(&self) -> ClientConfig {
+        self.loaded.read().client.clone()
+    }
+
+    /// New connections use new files. While they are unusable, as in mid-replacement, the old stay in use.
+    pub async fn keep_fresh(self: Arc<Self>) {
+        let mut complaint = None;
+        loop {
+            tokio::time::sleep(RELOAD_EVERY).await;
+            let tls = self.clone();
+            let failure = tokio::task::spawn_blocking(move || tls.reload().err()).await.unwrap_or_default();
+            if let Some(why) = failure.as_ref().filter(|_| failure != complaint) {
+                tracing::warn!("keeping the old certificate: {why}");
+            }
+            complaint = failure;
+        }
+    }
+
+    fn reload(&self) -> Result<(), String> {
+        let material = self.files.read()?;
+        if material != self.loaded.read().material {
+            let loaded = self.files.configure(material)?;
+            *self.loaded.write() = loaded;
+            tracing::info!(cert = %self.files.cert.display(), "reloaded the certificate");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,248 @@
+//! A running node: starting it, its handles, and the task that stops it in order.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use axum::Router;
+use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::member::Profile;
+use tempfile::TempDir;
+use tokio::sync::watch;
+use tokio::task::{JoinHandle, spawn_blocking};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use crate::config::{Checked, reachable_address};
+use crate::consensus::Consensus;
+use crate::error::on_disk;
+use crate::http::{Api, Exposure};
+use crate::net::{Listener, Progress};
+use crate::{Builder, Cluster, Error, NodeError, Registry};
+
+/// One member of a cluster, running on the caller's tokio runtime.
+///
+/// It runs until [`shutdown`](Self::shutdown), or until it and every handle made from it are dropped.
+pub struct Node {
+    api: Api,
+    api_address: Option<SocketAddr>,
+    stop: CancellationToken,
+    stopped: watch::Receiver<Option<Result<(), NodeError>>>,
+}
+
+impl Builder {
+    /// Reads the data directory, opens the ports and returns. It does not wait for a quorum: until there
+    /// is one, calls fail as [`Error::Unavailable`].
+    pub async fn start(self) -> Result<Node, NodeError> {
+        Node::start(self, None).await
+    }
+}
+
+fn loopback_unless(
+    protected: bool,
+    setting: &'static str,
+    protection: &str,
+    address: SocketAddr,
+) -> Result<(), NodeError> {
+    if protected || address.ip().to_canonical().is_loopback() {
+        return Ok(());
+    }
+    Err(NodeError::config(
+        setting,
+        format!("is {address}, which other hosts can reach, so it needs {protection}"),
+    ))
+}
+
+impl Node {
+    /// The default settings, to change and then [`start`](Builder::start).
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+
+    /// A cluster of one that is ready for calls, on a free port and in a directory that is deleted when
+    /// it stops. For an app's own tests.
+    pub async fn temporary() -> Result<Self, NodeError> {
+        let failed = |why: io::Error| NodeError::storage(format!("cannot make a temporary directory: {why}"));
+        let directory = tempfile::Builder::new().prefix("seatkeeper-").tempdir().map_err(failed)?;
+        let builder = Self::builder().data_dir(directory.path()).peer_listen("127.0.0.1:0");
+        let node = Self::start(builder, Some(directory)).await?;
+        node.ready().await.map_err(NodeError::storage)?;
+        Ok(node)
+    }
+
+    async fn start(builder: Builder, temporary: Option<TempDir>) -> Result<Self, NodeError> {
+        let checked = spawn_blocking(|| builder.check()).await.map_err(NodeError::storage)??;
+        let Checked { name, data_dir, listen, peer_listen, advertise, tokens, credentials, .. } = checked;
+
+        let peer_listener = Listener::bind(&peer_listen, credentials.tls.clone(), |address| {
+            loopback_unless(credentials.secret.is_some(), "peer_listen", "`cluster_secret`", address)
+        });
+        let peer_listener = peer_listener.await?;
+        let permit =
+            |address| loopback_unless(tokens.are_set(), "listen", "`admin_token` or `app_token`", address);
+        let api_listener = match &listen {
+            Some(address) => Some(Listener::bind(address, checked.tls, permit).await?),
+            None => None,
+        };
+        let api_address = api_listener.as_ref().map(|listener| listener.address);
+        let peer_address = advertise.or_else(|| reachable_address(&peer_listen, peer_listener.address, None));
+        let peer_address = peer_address.ok_or_else(|| {
+            NodeError::config(
+                "advertise",
+                format!("is needed, because other nodes cannot dial {peer_listen}"),
+            )
+        })?;
+
+        let (directory, identity) = on_disk(move || {
+            let directory = Directory::lock(&data_dir)?;
+            directory.identity().map(|identity| (directory, identity))
+        })
+        .await?;
+        // A node that never got into a cluster has no history for its name to stand for.
+        let stored = identity
+            .name
+            .clone()
+            .filter(|_| identity.standing != seatkeeper_raft_store::identity::Standing::Empty);
+        if let Some((name, stored)) =
+            name.as_ref().zip(stored.as_ref()).filter(|(name, stored)| name != stored)
+        {
+            return Err(NodeError::storage(format!(
+                "the data directory {} belongs to the node {stored}, and this is {name}. Give each node its own",
+                directory.path().display()
+            )));
+        }
+        let profile = Profile {
+            name: name.or(stored).unwrap_or_else(|| peer_address.clone().into()),
+            api_address: listen
+                .as_ref()
+                .zip(api_address)
+                .and_then(|(given, bound)| reachable_address(given, bound, Some(&peer_address))),
+            peer_address,
+            may_vote: checked.may_vote,
+            format: seatkeeper_raft_store::format::VERSION,
+        };
+        let node = Consensus::start(directory, identity, profile, checked.tuning, credentials, peer_listener)
+            .await?;
+
+        let registry = Registry::new(node.clone());
+        let api = Api {
+            cluster: Cluster::new(registry.clone()),
+            registry,
+            tokens,
+            auth_cookie: checked.auth_cookie,
+        };
+        let drain = CancellationToken::new();
+        let serving = api_listener.zip(listen).map(|(listener, address)| {
+            let router = api.clone().router(Exposure::OwnPort(address.host().into()));
+            tokio::spawn(listener.serve(router, Progress::Answers, drain.clone()))
+        });
+        let (stop, (report, stopped)) = (CancellationToken::new(), watch::channel(None));
+        let supervised = supervise(node, stop.clone(), serving, drain);
+        tokio::spawn(async move {
+            let result = supervised.await;
+            drop(temporary);
+            report.send_replace(Some(result));
+        });
+
+        let alive: Arc<DropGuard> = Arc::new(stop.clone().drop_guard());
+        let registry = api.registry.keeping(alive);
+        let api = Api { cluster: api.cluster.through(registry.clone()), registry, ..api };
+        Ok(Self { api, api_address, stop, stopped })
+    }
+
+    /// The handle for sessions, policies and overrides.
+    pub fn registry(&self) -> Registry {
+        self.api.registry.clone()
+    }
+
+    /// The handle for membership, backups and metrics.
+    pub fn cluster(&self) -> Cluster {
+        self.api.cluster.clone()
+    }
+
+    /// The HTTP API, to nest in an app's own router. It fails unless a token is set, because it cannot
+    /// see who can reach it.
+    pub fn router(&self) -> Result<Router, NodeError> {
+        if !self.api.tokens.are_set() {
+            let why = "is needed to nest the HTTP API. If the app guards it, call `unguarded_router`";
+            return Err(NodeError::config("admin_token", why));
+        }
+        Ok(self.api.clone().router(Exposure::Nested))
+    }
+
+    /// The HTTP API with no token asked for. **Whoever reaches it can do everything**, so put it behind
+    /// the app's own access control.
+    pub fn unguarded_router(&self) -> Router {
+        Api { tokens: Default::default(), ..self.api.clone() }.router(Exposure::Nested)
+    }
+
+    /// What people call this node.
+    pub fn name(&self) -> &str {
+        self.api.registry.node().profile.name.as_str()
+    }
+
+    /// The address that other nodes dial.
+    pub fn peer_address(&self) -> &str {
+        self.api.registry.node().profile.peer_address.as_str()
+    }
+
+    /// The address of the HTTP API's own port, if it has one.
+    pub fn api_address(&self) -> Option<SocketAddr> {
+        self.api_address
+    }
+
+    /// Succeeds if this node can serve linearizable calls. It waits up to five seconds for that.
+    pub async fn ready(&self) -> Result<(), Error> {
+        self.api.registry.node().barrier().await
+    }
+
+    /// Resolves when the node has stopped. It stops by itself, with an error, if its disk fails or it is
+    /// removed. An app should then exit, since every call will fail.
+    pub fn stopped(&self) -> impl Future<Output = Result<(), NodeError>> + Send + use<> {
+        let mut stopped = self.stopped.clone();
+        async move {
+            let result = stopped.wait_for(Option::is_some).await.ok().and_then(|result| result.clone());
+            result.unwrap_or_else(|| Err(NodeError::storage("the node's runtime has shut down")))
+        }
+    }
+
+    /// Ends event streams and [`SeatWatch`](crate::SeatWatch)es and hands over leadership, but still
+    /// serves calls. Call it when the app begins to drain, or open streams keep the drain from ending.
+    pub async fn begin_shutdown(&self) {
+        self.api.registry.node().begin_stopping().await;
+    }
+
+    /// Hands over leadership, answers the HTTP calls under way, and releases the data directory.
+    pub async fn shutdown(self) -> Result<(), NodeError> {
+        self.stop.cancel();
+        self.stopped().await
+    }
+}
+
+async fn supervise(
+    node: Arc<Consensus>,
+    stop: CancellationToken,
+    serving: Option<JoinHandle<()>>,
+    drain: CancellationToken,
+) -> Result<(), NodeError> {
+    let mut failure = node.failure.subscribe();
+    stop.run_until_cancelled(async { failure.wait_for(Option::is_some).await.map(drop) }).await;
+    if let Some(why) = &*failure.borrow() {
+        tracing::error!("stopping: {why}");
+    }
+    node.begin_stopping().await;
+    drain.cancel();
+    if let Some(serving) = serving {
+        serving.await.ok();
+    }
+    node.finish_stopping().await;
+    failure.borrow().clone().map_or(Ok(()), Err)
+}
+
+impl fmt::Debug for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Node")
+            .field("name", &self.name())
+            .field("peer_address", &self.peer_address())
+            .finish()
+    }
+}

@@ -1,0 +1,160 @@
+//! Checking a session: from this node's memory where that is safe, and otherwise through the log.
+
+use std::str::FromStr;
+use std::time::Duration;
+
+use seatkeeper_raft_store::registry::{Command, Handle, Invalid, Lookup, Outcome, Time, parse_word};
+
+use super::{Calendar, Ending, Registry, Session, handle_of, unexpected};
+use crate::Error;
+use crate::metrics::Tally;
+
+/// Nodes' clocks may differ by this much, so a session this near its deadline is judged in the log.
+const CLOCK_MARGIN: Duration = Duration::from_millis(100);
+
+/// How fresh a check's answer is.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Consistency {
+    /// It reflects every write acknowledged before the check began.
+    #[default]
+    Linearizable,
+    /// It comes from this node's memory, and may say "active" for up to two seconds after an ending. A
+    /// node that is out of touch, or does not know the id, makes the linearizable check instead.
+    Local,
+}
+
+impl FromStr for Consistency {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        parse_word(text, &[("linearizable", Self::Linearizable), ("local", Self::Local)])
+    }
+}
+
+/// The options of a check. The default is linearizable, and counts as a use.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[must_use]
+pub struct Check {
+    consistency: Consistency,
+    touch: bool,
+}
+
+impl Default for Check {
+    fn default() -> Self {
+        Self { consistency: Consistency::default(), touch: true }
+    }
+}
+
+impl Check {
+    /// A check with [`Consistency::Local`].
+    pub fn local() -> Self {
+        Self::default().consistency(Consistency::Local)
+    }
+
+    /// How fresh the answer is.
+    pub fn consistency(self, consistency: Consistency) -> Self {
+        Self { consistency, ..self }
+    }
+
+    /// With `false` the check does not count as a use of the session.
+    pub fn touch(self, touch: bool) -> Self {
+        Self { touch, ..self }
+    }
+}
+
+/// What is known of a session id. Only `Active` may be let in.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[must_use = "the session may not be active"]
+pub enum Status {
+    /// It holds its seat.
+    Active(Session),
+    /// It has ended, for good.
+    Ended(Ending),
+    /// It was never admitted, or its ending has been forgotten.
+    Unknown,
+}
+
+impl Status {
+    /// Whether the session may be let in.
+    pub fn is_active(&self) -> bool {
+        matches!(self, Self::Active(_))
+    }
+
+    pub(super) fn of((outcome, calendar): (Outcome, Calendar)) -> Result<Self, Error> {
+        match outcome {
+            Outcome::Active(session) => Ok(Self::Active(calendar.session(session))),
+            Outcome::Gone(ending) => Ok(Self::Ended(calendar.ending(ending))),
+            Outcome::Unknown => Ok(Self::Unknown),
+            other => unexpected(&other),
+        }
+    }
+}
+
+impl Registry {
+    /// Says whether a session is active, and counts that as a use of it.
+    pub async fn check(&self, session_id: impl AsRef<[u8]>) -> Result<Status, Error> {
+        self.check_with(session_id, Check::default()).await
+    }
+
+    /// [`check`](Self::check), with options.
+    pub async fn check_with(&self, session_id: impl AsRef<[u8]>, check: Check) -> Result<Status, Error> {
+        self.check_handle(handle_of(session_id.as_ref(), "session_id")?, check).await
+    }
+
+    pub(crate) async fn check_handle(&self, handle: Handle, check: Check) -> Result<Status, Error> {
+        let now = (check.consistency == Consistency::Local).then(|| self.node().now_if_current()).flatten();
+        let status = match now.and_then(|now| self.recall(handle, check.touch, now)) {
+            // Boxed, so that the future of a check from memory stays small.
+            None | Some(Status::Unknown) => Box::pin(self.confirm(handle, check.touch)).await?,
+            Some(status) => status,
+        };
+        self.node().metrics.count(match status {
+            Status::Active(_) => Tally::CheckedActive,
+            Status::Ended(_) => Tally::CheckedEnded,
+            Status::Unknown => Tally::CheckedUnknown,
+        });
+        Ok(status)
+    }
+
+    /// What this node last knew, however long ago. For callers that chose to go on without a quorum.
+    pub(crate) fn last_known(&self, handle: Handle) -> Status {
+        let state = self.node().machine.read();
+        let now = self.node().clock.now().unwrap_or(state.registry.now());
+        match state.registry.lookup(handle) {
+            Lookup::Active { session, .. } if !session.is_past(now) => {
+                Status::Active(Calendar::of(&state).session(session.clone()))
+            }
+            Lookup::Ended(ending) => Status::Ended(Calendar::of(&state).ending(ending.clone())),
+            _ => Status::Unknown,
+        }
+    }
+
+    async fn confirm(&self, handle: Handle, touch: bool) -> Result<Status, Error> {
+        // One bound for both steps, so that a quorum lost between them still answers in time.
+        let steps = async {
+            self.node().barrier().await?;
+            match self.node().clock.now().and_then(|now| self.recall(handle, touch, now)) {
+                Some(status) => Ok(status),
+                None => Status::of(Box::pin(self.write(Command::Check { handle, touch })).await?),
+            }
+        };
+        crate::consensus::in_time(steps).await
+    }
+
+    /// The answer from memory. None if only the log can give it.
+    fn recall(&self, handle: Handle, touch: bool, now: Time) -> Option<Status> {
+        let state = self.node().machine.read();
+        let (calendar, now) = (Calendar::of(&state), now.max(state.registry.now()));
+        match state.registry.lookup(handle) {
+            Lookup::Active { session, most_recent } => {
+                let safe = !session.is_past(now + CLOCK_MARGIN)
+                    && (!touch
+                        || !session.is_nearly_idle(now) && self.node().uses.note(session, most_recent, now));
+                safe.then(|| Status::Active(calendar.session(session.clone())))
+            }
+            Lookup::Ended(ending) => Some(Status::Ended(calendar.ending(ending.clone()))),
+            Lookup::Unknown => Some(Status::Unknown),
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! The calls that end a session: logout, revocation and rotation.
+
+use seatkeeper_raft_store::registry::{Command, Handle, Outcome};
+
+use super::{Ended, Registry, Status, handle_of, principal_of, unexpected};
+use crate::Error;
+
+impl Registry {
+    /// Ends a session at its holder's wish, and frees its seat. An unknown id is recorded as ended, so
+    /// that a login still on its way leaves nothing behind. It can be sent again safely.
+    pub async fn logout(&self, session_id: impl AsRef<[u8]>) -> Result<Ended, Error> {
+        self.logout_handle(handle_of(session_id.as_ref(), "session_id")?).await
+    }
+
+    pub(crate) async fn logout_handle(&self, handle: Handle) -> Result<Ended, Error> {
+        self.end(Command::Logout(handle)).await
+    }
+
+    /// Ends the session that a handle names, following any rotations.
+    ///
+    /// It ends anybody's session: if a user supplied the handle, first find it among that user's
+    /// [`sessions`](Self::sessions).
+    pub async fn revoke(&self, handle: Handle) -> Result<Ended, Error> {
+        self.end(Command::Revoke(handle)).await
+    }
+
+    /// Ends all of a principal's sessions but the one named in `except`.
+    pub async fn revoke_all(&self, principal: &str, except: Option<Handle>) -> Result<Ended, Error> {
+        self.end(Command::RevokeAll { principal: principal_of(principal)?, except }).await
+    }
+
+    /// Gives an active session a new id, and keeps its seat, age and details. It can be sent again safely.
+    ///
+    /// Returns the session under its new id, or why the old id is not active. A new id that has been
+    /// used is [`Error::SessionIdInUse`] or [`Error::SessionEnded`].
+    pub async fn rotate(
+        &self,
+        session_id: impl AsRef<[u8]>,
+        new_session_id: impl AsRef<[u8]>,
+    ) -> Result<Status, Error> {
+        let old = handle_of(session_id.as_ref(), "session_id")?;
+        let new = handle_of(new_session_id.as_ref(), "new_session_id")?;
+        if old == new {
+            return Err(Error::invalid("new_session_id", "must differ from `session_id`"));
+        }
+        match self.write(Command::Rotate { old, new }).await? {
+            (Outcome::IdInUse, _) => Err(Error::SessionIdInUse),
+            (Outcome::Gone(ending), calendar) if ending.handle == new => {
+                Err(Error::SessionEnded(calendar.ending(ending)))
+            }
+            written => Status::of(written),
+        }
+    }
+
+    async fn end(&self, command: Command) -> Result<Ended, Error> {
+        match self.write(command).await? {
+            (Outcome::Ended(ended), calendar) => Ok(calendar.ended(ended)),
+            (other, _) => unexpected(&other),
+        }
+    }
+}

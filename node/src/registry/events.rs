@@ -1,0 +1,276 @@
+//! Streams of events.
+//!
+//! The latest events are part of the replicated state, and a stream is only a position in them. So a
+//! slow listener holds nothing up, costs no memory, and can go on from its position on any node.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use futures_util::stream::{self, BoxStream, Stream, StreamExt};
+use seatkeeper_raft_store::member::ClusterId;
+use seatkeeper_raft_store::registry::{self as store, Found, Handle, Lookup, Principal, SeatNumber};
+use seatkeeper_raft_store::state::State;
+use tokio::sync::{OwnedSemaphorePermit, watch};
+
+use super::{Calendar, Ending, Registry, Session, principal_of};
+use crate::Error;
+use crate::consensus::Presence;
+
+pub(super) const MAX_STREAMS: usize = 4_096;
+/// How many events a stream looks at while it keeps entries from being applied.
+const BATCH: usize = 256;
+
+/// A place in the cluster's events, the same on every node. Its text is opaque.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct EventId {
+    cluster: ClusterId,
+    /// The number of the event that comes next.
+    next: u64,
+}
+
+impl EventId {
+    fn parse(text: &str) -> Option<Self> {
+        let (cluster, next) = text.trim().split_once('-')?;
+        Some(Self { cluster: cluster.parse().ok()?, next: next.parse().ok()? })
+    }
+}
+
+impl fmt::Display for EventId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.cluster, self.next)
+    }
+}
+
+/// Something that happened. A rotation is an ending and then an admission.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A session got its seat, or a new id.
+    Admitted(Session),
+    /// A session ended.
+    Ended(Ending),
+    /// Events were missed, and the stream goes on from the present. Read the state anew.
+    #[non_exhaustive]
+    Reset {
+        /// How many, before any filter. None if the position was not from this cluster.
+        missed: Option<u64>,
+    },
+}
+
+/// Which events to follow. The default is all, from now on.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Subscription {
+    principal: Option<String>,
+    handle: Option<Handle>,
+    after: Option<String>,
+}
+
+impl Subscription {
+    /// Only this principal's.
+    pub fn principal(self, principal: impl Into<String>) -> Self {
+        Self { principal: Some(principal.into()), ..self }
+    }
+
+    /// Only this session's, through its rotations. If it has ended already, that ending comes first.
+    pub fn handle(self, handle: Handle) -> Self {
+        Self { handle: Some(handle), ..self }
+    }
+
+    /// Goes on after an [`EventId`], or its text. One that is too old or foreign gives [`Event::Reset`].
+    pub fn after(self, id: impl ToString) -> Self {
+        Self { after: Some(id.to_string()), ..self }
+    }
+}
+
+/// A stream of events. If the node is cut off or stops, it yields [`Error::Unavailable`] and ends.
+pub struct Events {
+    position: Option<EventId>,
+    events: BoxStream<'static, Result<(EventId, Event), Error>>,
+}
+
+impl Events {
+    /// The next event.
+    pub async fn recv(&mut self) -> Result<Event, Error> {
+        self.next().await.unwrap_or(Err(Error::Unavailable))
+    }
+
+    /// Where to resume, with [`Subscription::after`]. None until a first [`Event::Reset`] has been read.
+    pub fn position(&self) -> Option<EventId> {
+        self.position
+    }
+}
+
+impl Stream for Events {
+    type Item = Result<Event, Error>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.events.poll_next_unpin(cx).map_ok(|(id, event)| {
+            self.position = Some(id);
+            event
+        })
+    }
+}
+
+impl fmt::Debug for Events {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Events").field("position", &self.position).finish_non_exhaustive()
+    }
+}
+
+struct Filter {
+    principal: Option<Principal>,
+    handle: Option<Handle>,
+    /// The handle's seat, once that is known.
+    seat: Option<(Principal, SeatNumber)>,
+}
+
+impl Filter {
+    fn passes(&mut self, handle: Handle, owner: Option<(&Principal, SeatNumber)>) -> bool {
+        let Some((principal, seat)) = owner else { return false };
+        if self.handle == Some(handle) && self.seat.is_none() {
+            self.seat = Some((principal.clone(), seat));
+        }
+        self.principal.as_ref().is_none_or(|wanted| wanted == principal)
+            && (self.handle.is_none() || self.seat.as_ref().is_some_and(|(_, wanted)| *wanted == seat))
+    }
+
+    fn select(&mut self, event: &store::Event, calendar: Calendar) -> Option<Event> {
+        match event {
+            store::Event::Admitted(session) => self
+                .passes(session.handle, Some((&session.principal, session.seat)))
+                .then(|| Event::Admitted(calendar.session(session.clone()))),
+            store::Event::Ended(ending) => self
+                .passes(ending.handle, ending.owner.as_ref().map(|(principal, seat)| (principal, *seat)))
+                .then(|| Event::Ended(calendar.ending(ending.clone()))),
+        }
+    }
+
+    /// Finds the handle's seat, and returns its ending if the seat is empty.
+    fn locate<'a>(&mut self, registry: &'a store::Registry) -> Option<&'a store::Ending> {
+        let ending = match registry.lookup(self.handle?) {
+            Lookup::Active { session, .. } => {
+                self.seat = Some((session.principal.clone(), session.seat));
+                return None;
+            }
+            Lookup::Ended(ending) => ending,
+            Lookup::Unknown => return None,
+        };
+        let Some((principal, seat)) = &ending.owner else {
+            return self.principal.is_none().then_some(ending);
+        };
+        match registry
+            .in_seat(principal, *seat)
+            .filter(|_| self.passes(ending.handle, Some((principal, *seat))))?
+        {
+            Found::Active(_) => None,
+            Found::Ended(last) => Some(last),
+        }
+    }
+}
+
+struct Reader {
+    registry: Registry,
+    filter: Filter,
+    position: EventId,
+    ready: VecDeque<(EventId, Event)>,
+    applied: watch::Receiver<Option<u64>>,
+    presence: watch::Receiver<Presence>,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Reader {
+    /// Moves to the present. A followed session that has ended by then is still reported.
+    fn skip_ahead(&mut self, state: &State, reset: Option<Event>) {
+        self.position.next = state.registry.event_numbers().end;
+        let ending = self.filter.locate(&state.registry);
+        let ended = ending.map(|ending| Event::Ended(Calendar::of(state).ending(ending.clone())));
+        self.ready.extend(reset.into_iter().chain(ended).map(|event| (self.position, event)));
+    }
+
+    /// Takes in one batch, and says whether more is waiting.
+    fn read(&mut self) -> bool {
+        let node = self.registry.node().clone();
+        let state = node.machine.read();
+        let kept = state.registry.event_numbers();
+        if self.position.next < kept.start {
+            self.skip_ahead(&state, Some(Event::Reset { missed: Some(kept.end - self.position.next) }));
+        }
+        for (number, event) in state.registry.events_from(self.position.next).take(BATCH) {
+            self.position.next = number + 1;
+            self.ready
+                .extend(self.filter.select(event, Calendar::of(&state)).map(|event| (self.position, event)));
+        }
+        self.position.next < kept.end
+    }
+
+    async fn next(&mut self) -> Result<(EventId, Event), Error> {
+        loop {
+            if *self.presence.borrow_and_update() != Presence::Connected {
+                return Err(Error::Unavailable);
+            }
+            if let Some(event) = self.ready.pop_front() {
+                return Ok(event);
+            }
+            self.applied.mark_unchanged();
+            if self.read() || !self.ready.is_empty() {
+                tokio::task::consume_budget().await;
+                continue;
+            }
+            tokio::select! {
+                _ = self.applied.changed() => {}
+                _ = self.presence.changed() => {}
+            }
+        }
+    }
+}
+
+impl Registry {
+    /// Follows admissions and endings on all nodes. Once it returns, no later event is missed silently.
+    pub async fn events(&self, subscription: Subscription) -> Result<Events, Error> {
+        let Subscription { principal, handle, after } = subscription;
+        let filter =
+            Filter { principal: principal.as_deref().map(principal_of).transpose()?, handle, seat: None };
+        let place = self.core.streams.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
+        let node = self.node();
+        node.barrier().await?;
+        let cluster = node.cluster().ok_or(Error::Unavailable)?;
+        let mut reader = Reader {
+            registry: self.clone(),
+            filter,
+            position: EventId { cluster, next: 0 },
+            ready: VecDeque::new(),
+            applied: node.machine.applied(),
+            presence: node.presence.subscribe(),
+            _place: place,
+        };
+
+        let state = node.machine.read();
+        let kept = state.registry.event_numbers();
+        let ours = |text| EventId::parse(text).filter(|id| id.cluster == cluster && id.next <= kept.end);
+        let position = match after.as_deref().map(ours) {
+            None => {
+                reader.skip_ahead(&state, None);
+                reader.ready.is_empty().then_some(reader.position)
+            }
+            Some(Some(id)) => {
+                reader.filter.locate(&state.registry);
+                reader.position = id;
+                Some(id)
+            }
+            Some(None) => {
+                reader.skip_ahead(&state, Some(Event::Reset { missed: None }));
+                None
+            }
+        };
+        let events = stream::unfold(Some(reader), async |reader| {
+            let mut reader = reader?;
+            let event = reader.next().await;
+            let reader = event.is_ok().then_some(reader);
+            Some((event, reader))
+        });
+        Ok(Events { position, events: events.fuse().boxed() })
+    }
+}

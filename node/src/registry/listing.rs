@@ -1,0 +1,188 @@
+//! Listings, a page at a time. Each page is linearizable by itself.
+
+use seatkeeper_raft_store::registry::{Command, Cursor, Found, Limit, Principal, SeatNumber};
+
+use super::{Calendar, Ending, Registry, Session, principal_of};
+use crate::Error;
+use crate::consensus::in_time;
+use crate::error::InField;
+
+const MAX_PAGE: usize = 1_000;
+/// Bounds how many principals one page looks at, when many sessions have just passed their time.
+const MAX_SCANNED: usize = 10_000;
+
+/// Which page to read. The default is the first 100.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[must_use]
+pub struct Paging {
+    limit: usize,
+    after: Option<String>,
+}
+
+impl Default for Paging {
+    fn default() -> Self {
+        Self { limit: 100, after: None }
+    }
+}
+
+impl Paging {
+    /// How many items the page has at most, from 1 to 1,000.
+    pub fn limit(self, limit: usize) -> Self {
+        Self { limit, ..self }
+    }
+
+    /// Goes on from the [`next`](Page::next) of the page before.
+    pub fn after(self, next: impl Into<String>) -> Self {
+        Self { after: Some(next.into()), ..self }
+    }
+
+    fn size(&self) -> Result<usize, Error> {
+        let fits = (1..=MAX_PAGE).contains(&self.limit);
+        fits.then_some(self.limit)
+            .ok_or_else(|| Error::invalid("limit", format!("must be from 1 to {MAX_PAGE}")))
+    }
+
+    fn cursor(&self) -> Result<Cursor, Error> {
+        let parse = |text: &str| {
+            let (seat, ending) = text.split_once('-')?;
+            let number = |digits| u64::from_str_radix(digits, 16).ok();
+            Some(Cursor { seat: SeatNumber(number(seat)?), ending: !number(ending)? })
+        };
+        let cursor = self.after.as_deref().map_or(Some(Cursor::START), parse);
+        cursor.ok_or_else(|| Error::invalid("after", "must be the `next` of an earlier page"))
+    }
+}
+
+fn cursor_text(cursor: Cursor) -> String {
+    format!("{:x}-{:x}", cursor.seat.0, !cursor.ending)
+}
+
+/// Part of a listing.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Page<T> {
+    /// What is on this page.
+    pub items: Vec<T>,
+    /// For [`Paging::after`]. None on the last page.
+    pub next: Option<String>,
+}
+
+impl<T> Page<T> {
+    /// An entry without an item is passed over, and still moves the cursor.
+    fn of<K>(entries: impl Iterator<Item = (K, Option<T>)>, size: usize, text: impl Fn(K) -> String) -> Self {
+        let (mut items, mut last) = (Vec::new(), None);
+        for (scanned, (key, item)) in entries.enumerate() {
+            if (items.len() == size && item.is_some()) || scanned == MAX_SCANNED {
+                return Self { items, next: last.map(text) };
+            }
+            items.extend(item);
+            last = Some(key);
+        }
+        Self { items, next: None }
+    }
+}
+
+/// A session in a listing that includes the ended. It serializes as in the HTTP API.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+#[serde(untagged)]
+pub enum Listed {
+    /// It holds its seat.
+    Active(Session),
+    /// It has ended, and is still remembered.
+    Ended(Ending),
+}
+
+/// A principal with at least one active session.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
+#[non_exhaustive]
+pub struct PrincipalCount {
+    /// Who it is.
+    pub principal: String,
+    /// How many active sessions it has, counted or not.
+    pub active: usize,
+}
+
+/// One principal's own limit.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Override {
+    /// Whose it is.
+    pub principal: String,
+    /// The limit, which comes before that of any login or policy.
+    pub max_sessions: Limit,
+}
+
+impl Registry {
+    /// A principal's active sessions, in admission order.
+    pub async fn sessions(&self, principal: &str, paging: Paging) -> Result<Page<Session>, Error> {
+        let Page { items, next } = self.list(principal, false, paging).await?;
+        let active = |listed| if let Listed::Active(session) = listed { Some(session) } else { None };
+        Ok(Page { items: items.into_iter().filter_map(active).collect(), next })
+    }
+
+    /// A principal's active sessions and remembered endings, in admission order.
+    pub async fn sessions_including_ended(
+        &self,
+        principal: &str,
+        paging: Paging,
+    ) -> Result<Page<Listed>, Error> {
+        self.list(principal, true, paging).await
+    }
+
+    pub(crate) async fn list(
+        &self,
+        principal: &str,
+        ended: bool,
+        paging: Paging,
+    ) -> Result<Page<Listed>, Error> {
+        let (principal, size, after) = (principal_of(principal)?, paging.size()?, paging.cursor()?);
+        let node = self.node();
+        in_time(async {
+            node.barrier().await?;
+            // Leaving a session out says that it has ended, and only the log may decide that: a use of
+            // it could be on its way.
+            let now = node.clock.now().ok_or(Error::Unavailable)?;
+            if node.machine.read().registry.has_expired(&principal, now) {
+                self.write(Command::Expire(principal.clone())).await?;
+            }
+            Ok(())
+        })
+        .await?;
+        let state = node.machine.read();
+        let calendar = Calendar::of(&state);
+        let entries =
+            state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
+                Found::Active(session) => (cursor, Some(Listed::Active(calendar.session(session.clone())))),
+                Found::Ended(ending) => (cursor, Some(Listed::Ended(calendar.ending(ending.clone())))),
+            });
+        Ok(Page::of(entries, size, cursor_text))
+    }
+
+    /// The principals that start with `prefix` and have an active session, in byte order.
+    pub async fn principals(&self, prefix: &str, paging: Paging) -> Result<Page<PrincipalCount>, Error> {
+        let size = paging.size()?;
+        self.node().barrier().await?;
+        let now = self.node().clock.now().ok_or(Error::Unavailable)?;
+        let state = self.node().machine.read();
+        let entries =
+            state.registry.principals(prefix, paging.after.as_deref(), now).map(|(principal, active)| {
+                (
+                    principal,
+                    (active > 0).then(|| PrincipalCount { principal: principal.as_str().into(), active }),
+                )
+            });
+        Ok(Page::of(entries, size, |principal| principal.as_str().into()))
+    }
+
+    /// The overrides, in byte order of their principals.
+    pub async fn overrides(&self, paging: Paging) -> Result<Page<Override>, Error> {
+        let size = paging.size()?;
+        let after = paging.after.as_deref().map(Principal::new).transpose().in_field("after")?;
+        self.node().barrier().await?;
+        let state = self.node().machine.read();
+        let entries = state.registry.overrides(after).map(|(principal, limit)| {
+            (principal, Some(Override { principal: principal.as_str().into(), max_sessions: *limit }))
+        });
+        Ok(Page::of(entries, size, |principal| principal.as_str().into()))
+    }
+}

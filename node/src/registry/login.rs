@@ -1,0 +1,181 @@
+//! Admitting a login.
+
+use std::collections::BTreeMap;
+
+use seatkeeper_raft_store::registry::{
+    self as store, Attributes, Command, Device, Group, Handle, Limit, MAX_LISTED, OnLimit, Outcome,
+    PolicyName,
+};
+
+use super::{Ended, Registry, Session, handle_of, principal_of, unexpected};
+use crate::Error;
+use crate::error::InField;
+use crate::metrics::Tally;
+
+/// A request for a seat. Its bounds are checked by [`Registry::admit`].
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Login {
+    principal: String,
+    handle: Result<Handle, Error>,
+    policy: Option<String>,
+    max_sessions: Option<Limit>,
+    on_limit: Option<OnLimit>,
+    group: Option<String>,
+    device: Option<String>,
+    attributes: BTreeMap<String, String>,
+    replace: Vec<Handle>,
+    counted: bool,
+}
+
+impl Login {
+    /// A counted login under the policy `default`.
+    ///
+    /// The principal is compared byte for byte, so pass a stable user id and not a typed name. The
+    /// session id is the app's secret for this login: new, and with 128 random bits or more. It is
+    /// hashed here and not kept.
+    pub fn new(principal: impl Into<String>, session_id: impl AsRef<[u8]>) -> Self {
+        Self {
+            principal: principal.into(),
+            handle: handle_of(session_id.as_ref(), "session_id"),
+            policy: None,
+            max_sessions: None,
+            on_limit: None,
+            group: None,
+            device: None,
+            attributes: BTreeMap::new(),
+            replace: Vec::new(),
+            counted: true,
+        }
+    }
+
+    /// The policy that gives its limits and timeouts.
+    pub fn policy(self, name: impl Into<String>) -> Self {
+        Self { policy: Some(name.into()), ..self }
+    }
+
+    /// A limit in place of the policy's. The principal's override comes before both.
+    pub fn max_sessions(self, limit: impl Into<Limit>) -> Self {
+        Self { max_sessions: Some(limit.into()), ..self }
+    }
+
+    /// An action at the limit in place of the policy's.
+    pub fn on_limit(self, action: OnLimit) -> Self {
+        Self { on_limit: Some(action), ..self }
+    }
+
+    /// Its class of session, such as `tv`, which the policy may limit separately.
+    pub fn group(self, group: impl Into<String>) -> Self {
+        Self { group: Some(group.into()), ..self }
+    }
+
+    /// The app's name for this browser or device. The principal's session on the same one is replaced.
+    pub fn device(self, device: impl Into<String>) -> Self {
+        Self { device: Some(device.into()), ..self }
+    }
+
+    /// Adds a note to keep with the session: 16 at most, and 2 KiB together.
+    pub fn attribute(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
+        self.attributes.insert(key.into(), value.into());
+        self
+    }
+
+    /// Adds sessions to end in its favour, 100 at most. Those of other principals are ignored.
+    pub fn replace(mut self, handles: impl IntoIterator<Item = Handle>) -> Self {
+        self.replace.extend(handles);
+        self
+    }
+
+    /// With `false` it takes no seat, evicts nobody and is never evicted: for staff who act as a user.
+    pub fn counted(self, counted: bool) -> Self {
+        Self { counted, ..self }
+    }
+
+    fn checked(self) -> Result<store::Login, Error> {
+        if self.replace.len() > MAX_LISTED {
+            let why = format!("has {} handles; the limit is {MAX_LISTED}", self.replace.len());
+            return Err(Error::invalid("replace", why));
+        }
+        Ok(store::Login {
+            principal: principal_of(&self.principal)?,
+            handle: self.handle?,
+            policy: self
+                .policy
+                .as_deref()
+                .map(PolicyName::new)
+                .transpose()
+                .in_field("policy")?
+                .unwrap_or_default(),
+            max_sessions: self.max_sessions.map(Limit::checked).transpose().in_field("max_sessions")?,
+            on_limit: self.on_limit,
+            group: self.group.as_deref().map(Group::new).transpose().in_field("group")?,
+            device: self.device.as_deref().map(Device::new).transpose().in_field("device")?,
+            attributes: Attributes::new(self.attributes).in_field("attributes")?,
+            replace: self.replace,
+            counted: self.counted,
+        })
+    }
+}
+
+/// How a login came out.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[must_use = "the login may have been refused"]
+pub enum Admission {
+    /// It has a seat.
+    #[non_exhaustive]
+    Admitted {
+        /// The session.
+        session: Session,
+        /// The sessions that ended to make room.
+        ended: Ended,
+        /// The id was active before this call, which only counted as a use.
+        already_active: bool,
+    },
+    /// The principal is at a limit whose action is [`OnLimit::Reject`]. Nothing changed.
+    #[non_exhaustive]
+    Refused {
+        /// The limit that was met.
+        limit: u32,
+        /// The group whose limit it is. None for the overall limit.
+        group: Option<String>,
+        /// The first 100 sessions in the way. Offer them for [`Login::replace`].
+        sessions: Vec<Session>,
+    },
+}
+
+impl Admission {
+    /// Whether the login has a seat.
+    pub fn is_admitted(&self) -> bool {
+        matches!(self, Self::Admitted { .. })
+    }
+}
+
+impl Registry {
+    /// Gives a login a seat, ending other sessions if its policy says so, or refuses it: in one step.
+    ///
+    /// After [`Error::Unavailable`] the same login can be sent again safely.
+    pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
+        let (outcome, calendar) = self.write(Command::Admit(login.checked()?)).await?;
+        let admitted = |session, ended, already_active| {
+            Ok(Admission::Admitted { session: calendar.session(session), ended, already_active })
+        };
+        let (tally, result) = match outcome {
+            Outcome::Admitted(session, ended) => {
+                (Tally::Admitted, admitted(session, calendar.ended(ended), false))
+            }
+            Outcome::Active(session) => (Tally::AlreadyActive, admitted(session, Ended::default(), true)),
+            Outcome::Refused(store::Refusal { limit, group, sessions }) => {
+                let sessions = sessions.into_iter().map(|session| calendar.session(session)).collect();
+                let group = group.map(|group| group.as_str().to_owned());
+                (Tally::LimitReached, Ok(Admission::Refused { limit, group, sessions }))
+            }
+            Outcome::Full => (Tally::CapacityReached, Err(Error::CapacityReached("active sessions"))),
+            Outcome::Unknown => (Tally::LoginInvalid, Err(Error::PolicyUnknown)),
+            Outcome::IdInUse => (Tally::LoginInvalid, Err(Error::SessionIdInUse)),
+            Outcome::Gone(ending) => (Tally::LoginInvalid, Err(Error::SessionEnded(calendar.ending(ending)))),
+            other => return unexpected(&other),
+        };
+        self.node().metrics.count(tally);
+        result
+    }
+}

@@ -1,0 +1,214 @@
+//! Policies, overrides and settings. A change ends no session: it governs later logins.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU64;
+
+use seatkeeper_raft_store::registry::{
+    self as store, Command, Group, Limit, OnLimit, Outcome, PolicyName, Timeout, Voters,
+};
+
+use super::{Registry, principal_of, unexpected};
+use crate::Error;
+use crate::audit::audited;
+use crate::error::InField;
+
+const MAX_GROUP_LIMITS: usize = 64;
+
+/// A named set of limits, such as one subscription plan.
+///
+/// The default is one session, [`OnLimit::EvictLeastRecent`], and 30 minutes of idleness.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Policy {
+    /// How many counted sessions a principal may hold, under whichever policies they were admitted.
+    pub max_sessions: Limit,
+    /// What a login does at a limit.
+    pub on_limit: OnLimit,
+    /// How long a session may go unused.
+    pub idle_timeout: Timeout,
+    /// How long a session may live.
+    pub max_lifetime: Timeout,
+    /// Limits of their own for up to 64 groups.
+    pub group_limits: BTreeMap<String, Limit>,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self::of(&store::Policy::default())
+    }
+}
+
+impl Policy {
+    /// A policy with the default timeouts and no group limits.
+    pub fn new(max_sessions: impl Into<Limit>, on_limit: OnLimit) -> Self {
+        Self { max_sessions: max_sessions.into(), on_limit, ..Self::default() }
+    }
+
+    /// Sets how long a session may go unused.
+    pub fn idle_timeout(self, timeout: impl Into<Timeout>) -> Self {
+        Self { idle_timeout: timeout.into(), ..self }
+    }
+
+    /// Sets how long a session may live.
+    pub fn max_lifetime(self, timeout: impl Into<Timeout>) -> Self {
+        Self { max_lifetime: timeout.into(), ..self }
+    }
+
+    /// Gives a group a limit of its own.
+    pub fn group_limit(mut self, group: impl Into<String>, limit: impl Into<Limit>) -> Self {
+        self.group_limits.insert(group.into(), limit.into());
+        self
+    }
+
+    fn of(stored: &store::Policy) -> Self {
+        let store::Policy { max_sessions, on_limit, idle_timeout, max_lifetime, .. } = *stored;
+        let group_limits = stored.group_limits.iter().map(|(group, limit)| (group.as_str().into(), *limit));
+        Self { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits: group_limits.collect() }
+    }
+
+    fn checked(&self) -> Result<store::Policy, Error> {
+        if self.group_limits.len() > MAX_GROUP_LIMITS {
+            let why = format!("has {} entries; the limit is {MAX_GROUP_LIMITS}", self.group_limits.len());
+            return Err(Error::invalid("group_limits", why));
+        }
+        let group_limits = self.group_limits.iter().map(|(group, limit)| {
+            let group = Group::new(group)
+                .map_err(|why| Error::invalid("group_limits", format!("has a name that {why}")))?;
+            Ok((group, limit.checked().in_field("group_limits")?))
+        });
+        Ok(store::Policy {
+            max_sessions: self.max_sessions.checked().in_field("max_sessions")?,
+            on_limit: self.on_limit,
+            idle_timeout: self.idle_timeout.checked().in_field("idle_timeout")?,
+            max_lifetime: self.max_lifetime.checked().in_field("max_lifetime")?,
+            group_limits: group_limits.collect::<Result<_, Error>>()?,
+        })
+    }
+}
+
+/// What holds for the whole cluster.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Past this many, a login that would add a session fails. It bounds every node's memory.
+    pub max_active_sessions: u64,
+    /// How many voters the cluster keeps by itself: 1, 3 or 5.
+    pub voters: u8,
+}
+
+impl Settings {
+    fn of(stored: store::Settings) -> Self {
+        Self { max_active_sessions: stored.max_active_sessions.get(), voters: stored.voters.get() }
+    }
+}
+
+/// The [`Settings`] to change. The others stay.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[must_use]
+pub struct SettingsChange {
+    max_active_sessions: Option<u64>,
+    voters: Option<u8>,
+}
+
+impl SettingsChange {
+    /// Sets [`Settings::max_active_sessions`].
+    pub fn max_active_sessions(self, count: u64) -> Self {
+        Self { max_active_sessions: Some(count), ..self }
+    }
+
+    /// Sets [`Settings::voters`].
+    pub fn voters(self, count: u8) -> Self {
+        Self { voters: Some(count), ..self }
+    }
+}
+
+fn name_of(text: &str) -> Result<PolicyName, Error> {
+    // A URL cannot hold these as a path segment, so the HTTP API could never show or delete them.
+    if matches!(text, "." | "..") {
+        return Err(Error::invalid("name", "must not be \".\" or \"..\""));
+    }
+    PolicyName::new(text).in_field("name")
+}
+
+impl Registry {
+    /// Every policy, by name.
+    pub async fn policies(&self) -> Result<BTreeMap<String, Policy>, Error> {
+        self.read(|all| {
+            all.policies().map(|(name, policy)| (name.as_str().into(), Policy::of(policy))).collect()
+        })
+        .await
+    }
+
+    /// One policy.
+    pub async fn policy(&self, name: &str) -> Result<Option<Policy>, Error> {
+        let name = name_of(name)?;
+        self.read(|registry| registry.policy(&name).map(Policy::of)).await
+    }
+
+    /// Creates or replaces a policy. Active sessions keep the timeouts that they were admitted with.
+    pub async fn put_policy(&self, name: &str, policy: Policy) -> Result<(), Error> {
+        let changed = self.change(Command::PutPolicy(name_of(name)?, policy.checked()?), "policies").await;
+        audited(format!("put policy {name:?}: {policy:?}"), changed).map(drop)
+    }
+
+    /// Deletes a policy, and says whether it existed. `default` cannot be deleted.
+    pub async fn delete_policy(&self, name: &str) -> Result<bool, Error> {
+        let changed = self.change(Command::DeletePolicy(name_of(name)?), "policies").await;
+        audited(format!("delete policy {name:?}"), changed)
+    }
+
+    /// A principal's own limit.
+    pub async fn override_of(&self, principal: &str) -> Result<Option<Limit>, Error> {
+        let principal = principal_of(principal)?;
+        self.read(|registry| registry.override_of(&principal)).await
+    }
+
+    /// Gives a principal a limit that comes before that of any login or policy. Group limits still hold.
+    pub async fn put_override(&self, principal: &str, max_sessions: impl Into<Limit>) -> Result<(), Error> {
+        let limit = max_sessions.into().checked().in_field("max_sessions")?;
+        let changed = self.change(Command::PutOverride(principal_of(principal)?, limit), "overrides").await;
+        audited(format!("put override {principal:?}: {limit}"), changed).map(drop)
+    }
+
+    /// Deletes a principal's own limit, and says whether there was one.
+    pub async fn delete_override(&self, principal: &str) -> Result<bool, Error> {
+        let changed = self.change(Command::DeleteOverride(principal_of(principal)?), "overrides").await;
+        audited(format!("delete override {principal:?}"), changed)
+    }
+
+    /// The cluster's settings.
+    pub async fn settings(&self) -> Result<Settings, Error> {
+        self.read(|registry| Settings::of(registry.settings())).await
+    }
+
+    /// Changes settings, and returns them all.
+    pub async fn change_settings(&self, change: SettingsChange) -> Result<Settings, Error> {
+        let positive =
+            |count| NonZeroU64::new(count).ok_or(Error::invalid("max_active_sessions", "must be 1 or more"));
+        let command = Command::PatchSettings {
+            max_active_sessions: change.max_active_sessions.map(positive).transpose()?,
+            voters: change.voters.map(Voters::try_from).transpose().in_field("voters")?,
+        };
+        match audited(format!("change settings: {change:?}"), self.write(command).await)? {
+            (Outcome::Settings(settings), _) => Ok(Settings::of(settings)),
+            (other, _) => unexpected(&other),
+        }
+    }
+
+    async fn read<T>(&self, look: impl FnOnce(&store::Registry) -> T) -> Result<T, Error> {
+        self.node().barrier().await?;
+        Ok(look(&self.node().machine.read().registry))
+    }
+
+    /// Says whether there was something to change.
+    async fn change(&self, command: Command, table: &'static str) -> Result<bool, Error> {
+        match self.write(command).await?.0 {
+            Outcome::Done => Ok(true),
+            Outcome::Unknown => Ok(false),
+            Outcome::Full => Err(Error::CapacityReached(table)),
+            Outcome::Protected => Err(Error::PolicyProtected),
+            other => unexpected(&other),
+        }
+    }
+}

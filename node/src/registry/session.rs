@@ -1,0 +1,170 @@
+//! Sessions and endings as callers see them.
+
+use std::fmt;
+use std::time::{Duration, SystemTime};
+
+use seatkeeper_raft_store::registry::{self as store, Handle, Reason, Time};
+use seatkeeper_raft_store::state::State;
+
+/// The last millisecond of the year 9999, past which RFC 3339 has no form.
+const LAST_UNIX_MS: u64 = 253_402_300_799_999;
+
+/// Turns cluster time into UTC.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Calendar {
+    utc_offset_ms: i64,
+}
+
+impl Calendar {
+    pub fn of(state: &State) -> Self {
+        Self { utc_offset_ms: state.utc_offset_ms }
+    }
+
+    fn date(self, time: Time) -> SystemTime {
+        let unix_ms = time.0.saturating_add_signed(self.utc_offset_ms).min(LAST_UNIX_MS);
+        SystemTime::UNIX_EPOCH + Duration::from_millis(unix_ms)
+    }
+
+    pub fn session(self, stored: store::Session) -> Session {
+        Session { stored, calendar: self }
+    }
+
+    pub fn ending(self, stored: store::Ending) -> Ending {
+        Ending { stored, calendar: self }
+    }
+
+    pub fn ended(self, ended: store::Ended) -> Ended {
+        Ended { count: ended.count, sessions: ended.listed.into_iter().map(|one| self.ending(one)).collect() }
+    }
+}
+
+/// A session that was active when it was read. It serializes as in the HTTP API.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Session {
+    pub(super) stored: store::Session,
+    calendar: Calendar,
+}
+
+impl Session {
+    /// Its public name.
+    pub fn handle(&self) -> Handle {
+        self.stored.handle
+    }
+
+    /// Whose it is.
+    pub fn principal(&self) -> &str {
+        self.stored.principal.as_str()
+    }
+
+    /// The policy that admitted it.
+    pub fn policy(&self) -> &str {
+        self.stored.details.policy.as_str()
+    }
+
+    /// The group that its login named.
+    pub fn group(&self) -> Option<&str> {
+        self.stored.details.group.as_ref().map(|group| group.as_str())
+    }
+
+    /// The device that its login named.
+    pub fn device(&self) -> Option<&str> {
+        self.stored.details.device.as_ref().map(|device| device.as_str())
+    }
+
+    /// Whether it takes a seat.
+    pub fn is_counted(&self) -> bool {
+        self.stored.details.counted
+    }
+
+    /// The app's notes on it, sorted by key.
+    pub fn attributes(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.stored.details.attributes.iter()
+    }
+
+    /// One of the app's notes on it.
+    pub fn attribute(&self, key: &str) -> Option<&str> {
+        self.attributes().find(|(name, _)| *name == key).map(|(_, value)| value)
+    }
+
+    /// When it was admitted. A rotation keeps this.
+    pub fn created_at(&self) -> SystemTime {
+        self.calendar.date(self.stored.created_at)
+    }
+
+    /// Its last recorded use, which may trail the real one by 5% of the idle timeout, 10 s at most.
+    pub fn last_seen_at(&self) -> SystemTime {
+        self.calendar.date(self.stored.used_at)
+    }
+
+    /// When it times out unless it is used. None for never.
+    pub fn expires_at(&self) -> Option<SystemTime> {
+        self.stored.expires_at().map(|at| self.calendar.date(at))
+    }
+}
+
+impl fmt::Debug for Session {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Session")
+            .field("handle", &self.handle())
+            .field("principal", &self.principal())
+            .field("policy", &self.policy())
+            .field("group", &self.group())
+            .field("device", &self.device())
+            .finish_non_exhaustive()
+    }
+}
+
+/// What is remembered of an ended session. It serializes as in the HTTP API.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Ending {
+    stored: store::Ending,
+    calendar: Calendar,
+}
+
+impl Ending {
+    /// The session's public name.
+    pub fn handle(&self) -> Handle {
+        self.stored.handle
+    }
+
+    /// Whose it was. None if the id was logged out without ever having been admitted.
+    pub fn principal(&self) -> Option<&str> {
+        self.stored.owner.as_ref().map(|(principal, _)| principal.as_str())
+    }
+
+    /// Why it ended.
+    pub fn reason(&self) -> Reason {
+        self.stored.reason
+    }
+
+    /// When it ended.
+    pub fn ended_at(&self) -> SystemTime {
+        self.calendar.date(self.stored.at)
+    }
+
+    /// The session that evicted, replaced or succeeded it.
+    pub fn by(&self) -> Option<Handle> {
+        self.stored.by
+    }
+}
+
+impl fmt::Debug for Ending {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Ending")
+            .field("handle", &self.handle())
+            .field("principal", &self.principal())
+            .field("reason", &self.reason())
+            .field("by", &self.by())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The sessions that one call ended.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Ended {
+    /// How many there were.
+    pub count: u64,
+    /// The first 100, in admission order.
+    pub sessions: Vec<Ending>,
+}

@@ -1,0 +1,12 @@
+//! What the HTTP API and the tower layer share: how sessions and errors look in JSON, and how a
+//! request presents its session id.
+
+mod denial;
+pub(crate) mod json;
+mod presented;
+mod problem;
+
+pub use denial::Denial;
+pub(crate) use denial::REASON;
+pub(crate) use presented::Presented;
+pub(crate) use problem::{Code, Document, Problem};

@@ -1,0 +1,79 @@
+//! The session id that a request presents, and the verdict on it.
+
+use axum::http::{HeaderMap, HeaderName, header};
+use percent_encoding::percent_decode;
+
+use super::Denial;
+use crate::registry::handle_of;
+use crate::{Check, Handle, Registry, Session, Status};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Presented {
+    handle: Handle,
+    /// Some cookie libraries percent-encode a value and some do not, so a cookie may mean either.
+    decoded: Option<Handle>,
+}
+
+/// Two values that differ count as none: the app behind might act on the one that was not checked.
+fn sole<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> Result<&'a [u8], Denial> {
+    let first = values.next().filter(|first| !first.is_empty());
+    first.filter(|first| values.all(|other| other == *first)).ok_or(Denial::Missing)
+}
+
+impl Presented {
+    pub fn id(session_id: &[u8]) -> Result<Self, Denial> {
+        Ok(Self { handle: handle_of(session_id, "session_id").map_err(|_| Denial::Unknown)?, decoded: None })
+    }
+
+    pub fn in_header(headers: &HeaderMap, name: &HeaderName) -> Result<Self, Denial> {
+        let value = sole(headers.get_all(name).iter().map(|value| value.as_bytes()))?;
+        let bearer = value.split_at_checked(7).filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer "));
+        Self::id(bearer.filter(|_| name == header::AUTHORIZATION).map_or(value, |(_, id)| id.trim_ascii()))
+    }
+
+    /// Works on bytes, so that another cookie's stray byte does not hide this one.
+    pub fn in_cookie(headers: &HeaderMap, name: &str) -> Result<Self, Denial> {
+        let pairs = headers
+            .get_all(header::COOKIE)
+            .iter()
+            .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+        let value = sole(pairs.filter_map(|pair| {
+            let value = pair
+                .trim_ascii()
+                .strip_prefix(name.as_bytes())?
+                .trim_ascii()
+                .strip_prefix(b"=")?
+                .trim_ascii();
+            Some(value.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(value))
+        }))?;
+        let decoded = value.contains(&b'%').then(|| Handle::of(Vec::from_iter(percent_decode(value))));
+        Ok(Self { decoded, ..Self::id(value)? })
+    }
+
+    pub async fn judge(self, registry: &Registry, check: Check) -> Result<Session, Denial> {
+        let handle = self.decoded.filter(|decoded| registry.last_known(*decoded) != Status::Unknown);
+        let mut status = registry.check_handle(handle.unwrap_or(self.handle), check).await;
+        // That check has brought this node up to date, and it may know the decoded form only now.
+        if let (Ok(Status::Unknown), None, Some(decoded)) = (&status, handle, self.decoded) {
+            status = registry.check_handle(decoded, check).await;
+        }
+        verdict(status.map_err(|_| Denial::Unavailable)?, Denial::Unknown)
+    }
+
+    /// By what the node last knew. An id that it does not know may have been admitted since.
+    pub fn judge_unconfirmed(self, registry: &Registry) -> Result<Session, Denial> {
+        let known = self
+            .decoded
+            .map(|decoded| registry.last_known(decoded))
+            .filter(|known| *known != Status::Unknown);
+        verdict(known.unwrap_or_else(|| registry.last_known(self.handle)), Denial::Unavailable)
+    }
+}
+
+fn verdict(status: Status, unknown: Denial) -> Result<Session, Denial> {
+    match status {
+        Status::Active(session) => Ok(session),
+        Status::Ended(ending) => Err(Denial::Ended(ending)),
+        Status::Unknown => Err(unknown),
+    }
+}
