@@ -1,0 +1,36 @@
+//! The plans, each of which is a policy.
+
+use std::time::Duration;
+
+use seatkeeper::{Error, OnLimit, Policy, Registry};
+
+pub struct Plan {
+    pub policy: &'static str,
+    pub title: &'static str,
+    pub screens: u32,
+}
+
+pub const PLANS: [Plan; 3] = [
+    Plan { policy: "solo", title: "Solo", screens: 1 },
+    Plan { policy: "duo", title: "Duo", screens: 2 },
+    Plan { policy: "family", title: "Family", screens: 4 },
+];
+
+pub fn named(policy: &str) -> Option<&'static Plan> {
+    PLANS.iter().find(|plan| plan.policy == policy)
+}
+
+/// Leaves a plan that exists as it is, since an operator may have changed it.
+pub async fn install(registry: Registry) {
+    for plan in &PLANS {
+        let attempt = async || -> Result<(), Error> {
+            if registry.policy(plan.policy).await?.is_some() {
+                return Ok(());
+            }
+            registry.put_policy(plan.policy, Policy::new(plan.screens, OnLimit::Reject)).await
+        };
+        while attempt().await.is_err() {
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+    }
+}
