@@ -1,0 +1,119 @@
+//! One principal's recorded calls, and whether some order of them explains every answer.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use porcupine_rs::{CheckResult, Model, Operation, check_operations_timeout};
+
+use super::model::{Call, Reply, Seats};
+
+const CHECKER_PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Debug, Clone)]
+pub struct Record {
+    pub node: usize,
+    pub call: Call,
+    pub began: Duration,
+    /// None for a write whose outcome is unknown. It may take effect at any later time, or never.
+    pub answered: Option<(Duration, Reply)>,
+}
+
+#[derive(Clone)]
+struct Sequential;
+
+impl Model for Sequential {
+    type State = Seats;
+    type Op = (Call, Option<Reply>);
+    type Metadata = ();
+
+    fn init() -> Seats {
+        Seats::default()
+    }
+
+    fn step(seats: &Seats, (call, seen): &Self::Op) -> (bool, Seats) {
+        let mut seats = seats.clone();
+        let expected = seats.step(*call);
+        (seen.as_ref().is_none_or(|seen| *seen == expected), seats)
+    }
+}
+
+pub fn check(history: &[Record]) -> CheckResult {
+    let operations = history.iter().map(|record| Operation::<Sequential> {
+        client_id: None,
+        call_time: record.began.as_nanos() as i64,
+        return_time: record.answered.as_ref().map_or(i64::MAX, |(at, _)| at.as_nanos() as i64),
+        op: (record.call, record.answered.as_ref().map(|(_, reply)| reply.clone())),
+        metadata: None,
+    });
+    check_operations_timeout(&Vec::from_iter(operations), CHECKER_PATIENCE)
+}
+
+/// The history as it stood at a moment: calls that were under way then have no outcome yet.
+fn as_of(history: &[Record], moment: Duration) -> Vec<Record> {
+    let begun = history.iter().filter(|record| record.began <= moment);
+    begun
+        .map(|record| Record {
+            answered: record.answered.clone().filter(|(at, _)| *at <= moment),
+            ..record.clone()
+        })
+        .collect()
+}
+
+/// The shortest prefix that is still illegal, without the reads that it does not need. Leaving out a
+/// write could make a violation where there was none, so all of those stay.
+pub fn shrink(history: &[Record]) -> Vec<Record> {
+    let is_illegal = |history: &[Record]| check(history) == CheckResult::Illegal;
+    let mut moments = Vec::from_iter(history.iter().filter_map(|record| Some(record.answered.as_ref()?.0)));
+    moments.sort_unstable();
+    let first_bad = moments.partition_point(|moment| !is_illegal(&as_of(history, *moment)));
+    let mut smallest =
+        moments.get(first_bad).map_or_else(|| history.to_vec(), |moment| as_of(history, *moment));
+    smallest.sort_by_key(|record| record.began);
+    for at in (0..smallest.len()).rev() {
+        let without = [&smallest[..at], &smallest[at + 1..]].concat();
+        if matches!(smallest[at].call, Call::Check(_) | Call::List) && is_illegal(&without) {
+            smallest = without;
+        }
+    }
+    smallest
+}
+
+pub fn describe(history: &[Record]) -> String {
+    history.iter().fold(String::new(), |mut text, Record { node, call, began, answered }| {
+        let outcome = answered
+            .as_ref()
+            .map_or("unknown".into(), |(at, reply)| format!("{reply:?} at {:.6}", at.as_secs_f64()));
+        writeln!(text, "{:.6} n{} {call:?} -> {outcome}", began.as_secs_f64(), node + 1).ok();
+        text
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn admit(id: u16) -> Call {
+        Call::Admit { id, limit: 1, evict: false, replace: None }
+    }
+
+    fn record(from: u64, call: Call, answered: Option<(u64, Reply)>) -> Record {
+        let answered = answered.map(|(to, reply)| (Duration::from_secs(to), reply));
+        Record { node: 0, call, began: Duration::from_secs(from), answered }
+    }
+
+    #[test]
+    fn two_logins_within_a_limit_of_one_are_illegal_even_at_once() {
+        let admitted = |id| record(0, admit(id), Some((5, Reply::Admitted(vec![]))));
+        assert_eq!(check(&[admitted(1), admitted(2)]), CheckResult::Illegal);
+    }
+
+    #[test]
+    fn a_write_of_unknown_outcome_may_happen_late_but_not_be_undone() {
+        let seen = |at, reply| record(at, Call::Check(1), Some((at + 1, reply)));
+        let mut history = vec![record(0, admit(1), None), seen(2, Reply::Unknown), seen(4, Reply::Active)];
+        assert_eq!(check(&history), CheckResult::Ok);
+        history.extend([seen(6, Reply::Unknown), seen(8, Reply::Active)]);
+        assert_eq!(check(&history), CheckResult::Illegal);
+        assert_eq!(Vec::from_iter(shrink(&history).iter().map(|record| record.began.as_secs())), [0, 4, 6]);
+    }
+}

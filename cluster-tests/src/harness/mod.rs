@@ -1,0 +1,46 @@
+//! Starting, breaking and calling real nodes.
+
+mod api;
+mod cluster;
+mod load;
+mod network;
+mod node;
+mod ports;
+mod process;
+mod programs;
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::time::Instant;
+
+pub use self::api::{Answer, Api, EventStream, http_client};
+pub use self::cluster::{Cluster, Plan};
+pub use self::load::{Load, Tally};
+pub use self::network::{Link, Network};
+pub use self::node::{DiskFault, Node};
+pub use self::ports::Ports;
+pub use self::process::Process;
+pub use self::programs::{Program, bin_dir, repository, seatkeeper};
+
+/// Only a failure waits this long, so it is generous enough for a busy machine.
+pub const PATIENCE: Duration = Duration::from_secs(40);
+
+/// Polls until `look` succeeds. If it never does, the error is its last.
+pub async fn eventually<T, F: Future<Output = Result<T>>>(
+    what: &str,
+    mut look: impl FnMut() -> F,
+) -> Result<T> {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        match look().await {
+            Err(_) if Instant::now() < deadline => tokio::time::sleep(Duration::from_millis(20)).await,
+            result => return result.with_context(|| format!("gave up waiting until {what}")),
+        }
+    }
+}
+
+/// Polls until a condition holds.
+pub async fn until(what: &str, holds: impl Fn() -> bool) -> Result<()> {
+    eventually(what, || std::future::ready(holds().then_some(()).context("it never did"))).await
+}

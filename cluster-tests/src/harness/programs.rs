@@ -1,0 +1,81 @@
+//! The programs under test, built once for each process that asks.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+/// What a node's process runs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Program {
+    Serve,
+    Example(&'static str),
+}
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the crate is in a workspace")
+}
+
+/// Where cargo put the binary and the examples. `CLUSTER_BIN_DIR` names some that are built already.
+pub fn bin_dir() -> &'static Path {
+    static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
+        if let Some(built) = std::env::var_os("CLUSTER_BIN_DIR") {
+            return built.into();
+        }
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.current_dir(repository()).args(["build", "--quiet", "--workspace", "--bins", "--examples"]);
+        cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+        // What cargo tells a test about its package would make build scripts run again.
+        let about_package =
+            |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+        for name in std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()).filter(about_package)
+        {
+            cargo.env_remove(name);
+        }
+        assert!(cargo.status().expect("cargo runs").success(), "the programs under test do not build");
+        let exe = std::env::current_exe().expect("this program has a path");
+        exe.ancestors().skip(1).find(|dir| !dir.ends_with("deps")).expect("it is in cargo's directory").into()
+    });
+    &BUILT
+}
+
+/// The library that `shim.c` builds into. Linux only.
+pub(super) fn shim() -> &'static Path {
+    static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
+        let (path, staged) =
+            (bin_dir().join("shim.so"), bin_dir().join(format!("shim-{}.so", std::process::id())));
+        let source = repository().join("cluster-tests/src/harness/shim.c");
+        let flags = ["-shared", "-fPIC", "-O1", "-Wall", "-o"];
+        let built =
+            Command::new("cc").args(flags).args([&staged, &source]).args(["-ldl", "-lpthread"]).status();
+        assert!(built.expect("cc runs").success(), "the shim does not build");
+        std::fs::rename(staged, &path).expect("cargo's directory can be written");
+        path
+    });
+    &BUILT
+}
+
+fn without_settings(program: PathBuf) -> Command {
+    let mut command = Command::new(program);
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SEATKEEPER_"))
+    {
+        command.env_remove(name);
+    }
+    command
+}
+
+/// The binary, with none of the caller's own `SEATKEEPER_*` variables.
+pub fn seatkeeper() -> Command {
+    without_settings(bin_dir().join("seatkeeper"))
+}
+
+impl Program {
+    pub fn command(self) -> Command {
+        let Self::Example(name) = self else {
+            let mut command = seatkeeper();
+            command.arg("serve");
+            return command;
+        };
+        without_settings(bin_dir().join("examples").join(name))
+    }
+}
