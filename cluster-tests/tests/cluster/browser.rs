@@ -1,0 +1,117 @@
+//! The pages, in headless Chromium.
+
+use anyhow::Result;
+use cluster_tests::harness::{Api, Cluster, eventually};
+use serde_json::json;
+
+use crate::webdriver::Browser;
+
+const MARKUP: &str = "<script>window.ran=1</script>";
+const PLAYING: &str = "#player[data-state=playing] .caption";
+
+async fn sign_in(browser: &Browser, site: &Api, device: &str, plan: usize) -> Result<()> {
+    browser.visit(&site.url).await?;
+    browser.fill("[name=name]", "alice").await?;
+    browser.fill("[name=device]", device).await?;
+    browser.click(&format!(".plan:nth-child({plan})")).await?;
+    browser.screenshot("screens-welcome").await?;
+    browser.click("#start").await
+}
+
+#[tokio::test]
+#[ignore = "needs chromium and chromedriver"]
+async fn screens_stops_one_browser_for_another_through_a_kill_of_the_leader() -> Result<()> {
+    let mut cluster = Cluster::of(3).example("screens").start().await?;
+    let [leader, a, b] = cluster.by_rank().await?;
+    eventually("the plans exist", || async { cluster[a].api.get("/v1/policies/family").await?.of(200) })
+        .await?;
+    let (tv, phone) = (Browser::open(&mut cluster).await?, Browser::open(&mut cluster).await?);
+
+    sign_in(&tv, &cluster[a].site, MARKUP, 1).await?;
+    tv.sees(PLAYING, MARKUP).await?;
+    cluster[leader].kill().await?;
+    sign_in(&phone, &cluster[b].site, "Phone", 1).await?;
+    phone.sees("h1", "Choose a screen to stop").await?;
+    phone.sees("li", MARKUP).await?;
+    assert_eq!(phone.evaluate("[window.ran, document.scripts.length]").await?, json!([null, 0]));
+    phone.screenshot("screens-choose").await?;
+    tv.sees(PLAYING, MARKUP).await?;
+
+    phone.click("[name=stop]").await?;
+    phone.sees(PLAYING, "Phone").await?;
+    phone.screenshot("screens-playing").await?;
+    tv.sees(".veil.stopped", "Another device took over this screen").await?;
+
+    sign_in(&tv, &cluster[a].site, "Living room TV", 2).await?;
+    tv.sees(PLAYING, "Living room TV").await?;
+    phone.click("a[href='/devices']").await?;
+    phone.sees("main", "Living room TV").await?;
+    phone.screenshot("screens-devices").await?;
+    phone.click("[name=stop]").await?;
+    tv.sees(".veil.stopped", "signed out from another device").await?;
+    tv.screenshot("screens-stopped").await
+}
+
+#[tokio::test]
+#[ignore = "needs chromium and chromedriver"]
+async fn the_ui_asks_for_the_token_shows_the_cluster_live_and_keeps_text_as_text() -> Result<()> {
+    const HOSTILE: &str = "<img src=x onerror=window.ran=1>";
+    let mut cluster = Cluster::of(3).set("admin_token", "sesame").start().await?;
+    let [leader, at, _] = cluster.by_rank().await?;
+    let api = cluster[at].api.clone();
+    for (principal, id, device) in
+        [("alice", "a", "tv"), (HOSTILE, "h1", MARKUP), (HOSTILE, "h2", "phone"), (HOSTILE, "h3", "pc")]
+    {
+        let attributes = json!({ "note": "<b>x</b>\u{1b}[2J" });
+        let login = json!({ "principal": principal, "session_id": id, "device": device, "max_sessions": 3, "attributes": attributes });
+        api.post("/v1/sessions", login).await?.of(201)?;
+    }
+    let browser = Browser::open(&mut cluster).await?;
+    browser.visit(&format!("{}/ui", api.url)).await?;
+    for (token, selector, text) in
+        [("wrong", "#notice", "needs a valid token"), ("sesame", "#health", "Healthy: 1 more may fail")]
+    {
+        browser.fill("#unlock input", token).await?;
+        browser.screenshot("ui-token").await?;
+        browser.click("#unlock button").await?;
+        browser.sees(selector, text).await?;
+    }
+
+    browser.fill("#find input", "<img").await?;
+    browser.click("#find button").await?;
+    browser.sees("#principal-name", HOSTILE).await?;
+    browser.sees("#sessions", MARKUP).await?;
+    browser.sees("#sessions", r"note=<b>x</b>\u{1b}[2J").await?;
+    assert_eq!(
+        browser
+            .evaluate("[window.ran, document.querySelectorAll('main :is(img, b, script)').length]")
+            .await?,
+        json!([null, 0])
+    );
+    browser.click("#sessions tr:nth-child(2) button").await?;
+    browser.sees("#sessions", "revoked").await?;
+    assert_eq!((api.state("h1").await?, api.state("h2").await?), ("active".into(), "revoked".into()));
+
+    browser.fill("#policy [name=policy]", "family").await?;
+    browser.fill("#policy [name=group_limits]", r#"{"tv": 2}"#).await?;
+    for (limit, shown) in [("0", "\"unlimited\""), ("4", "Saved")] {
+        browser.fill("#policy [name=max_sessions]", limit).await?;
+        browser.click("#policy button").await?;
+        browser.sees("#notice", shown).await?;
+    }
+    let policy = api.get("/v1/policies/family").await?.of(200)?;
+    assert_eq!((&policy["max_sessions"], &policy["group_limits"]), (&json!(4), &json!({ "tv": 2 })));
+
+    cluster[leader].kill().await?;
+    browser.sees("#health", "No voter to spare").await?;
+    browser.sees("#members", "unreachable").await?;
+    browser.evaluate("scrollTo(0, 0)").await?;
+    browser.screenshot("ui").await?;
+    browser.click("#revoke-all").await?;
+    browser.confirm().await?;
+    browser.sees("#notice", "Revoked 2 sessions").await?;
+    let foreign =
+        "performance.getEntriesByType('resource').filter((one) => !one.name.startsWith(location.origin))";
+    assert_eq!(browser.evaluate(foreign).await?, json!([]));
+    Ok(())
+}

@@ -1,0 +1,145 @@
+//! Input as people send it, and input that is wrong.
+
+use anyhow::Result;
+use cluster_tests::harness::{Answer, Cluster};
+use serde_json::json;
+
+#[tokio::test]
+async fn input_is_read_as_people_send_it() -> Result<()> {
+    let cluster = Cluster::of(1).start().await?;
+    let api = &cluster[0].api;
+    for (body, principal) in [
+        ("\u{feff}{\"principal\": \"bom\", \"session_id\": \"1\"}\r\n", "bom"),
+        (r#"{"principal": 42, "session_id": "2", "max_sessions": "3", "on_limit": "Evict-Oldest"}"#, "42"),
+        (
+            r#"{"principal": 123456789012345678901234567890, "session_id": "3"}"#,
+            "123456789012345678901234567890",
+        ),
+        (r#"{"principal": " 007", "session_id": "4", "max_sessions": "UNLIMITED"}"#, " 007"),
+        (
+            r#"{"principal": "n", "session_id": "5", "policy": null, "group": null, "attributes": {"a": null}, "counted": null}"#,
+            "n",
+        ),
+    ] {
+        let request =
+            api.request("POST", "/v1/sessions").header("content-type", "application/x-www-form-urlencoded");
+        assert_eq!(Answer::to(request.body(body)).await?.of(201)?["session"]["principal"], principal);
+    }
+    api.post("/v1/sessions/check", json!({ "session_id": "1", "consistency": "LOCAL", "touch": false }))
+        .await?
+        .of(200)?;
+    let largest =
+        json!({ "principal": "p".repeat(512), "session_id": "s".repeat(4096), "device": "d".repeat(128) });
+    api.post("/v1/sessions", largest).await?.of(201).map(drop)
+}
+
+#[tokio::test]
+async fn bad_input_gets_a_4xx_that_names_the_cause_and_changes_nothing() -> Result<()> {
+    let cluster = Cluster::of(1).start().await?;
+    let api = &cluster[0].api;
+    api.admit("alice", "kept").await?.of(201)?;
+    let before = api.backup().await?;
+
+    let login = |more: &str| format!(r#"{{"principal": "alice", "session_id": "s", {more}}}"#).into_bytes();
+    let long = |count| "x".repeat(count);
+    let many = |count, item: &dyn Fn(usize) -> String| Vec::from_iter((0..count).map(item)).join(",");
+    let logins = [
+        (b"".to_vec(), "`principal` is required"),
+        (br#"{"principal": "alice"}"#.to_vec(), "`session_id` is required"),
+        (br#"{"principal": "alice", "session_id": null}"#.to_vec(), "`session_id` must be a string"),
+        (br#"{"principal": "alice", "session_id": ""}"#.to_vec(), "`session_id` must not be empty"),
+        (br#"{"principal": "", "session_id": "s"}"#.to_vec(), "`principal` must not be empty"),
+        (
+            br#"{"principal": 4.2, "session_id": "s"}"#.to_vec(),
+            "`principal` must be a string, or plain digits",
+        ),
+        (br#"["alice", "s"]"#.to_vec(), "must be a JSON object"),
+        (b"principal=alice&session_id=s".to_vec(), "must be a JSON object"),
+        (br#"{"principal": "alice", "#.to_vec(), "not valid JSON"),
+        ([login("\"group\": \"g\""), b"{}".to_vec()].concat(), "not valid JSON"),
+        (b"{\"principal\": \"zo\xeb\", \"session_id\": \"s\"}".to_vec(), "not UTF-8"),
+        ("{}".encode_utf16().flat_map(u16::to_le_bytes).collect(), "not UTF-8"),
+        ("\u{feff}{}".encode_utf16().flat_map(u16::to_be_bytes).collect(), "not UTF-8"),
+        (login(r#""max_session": 3"#), "`max_session` is not a field of this call"),
+        (login(r#""principal": "bob""#), "`principal` is given twice"),
+        (login(r#""max_sessions": 0"#), "\"unlimited\""),
+        (login(r#""max_sessions": -1"#), "\"unlimited\""),
+        (login(r#""max_sessions": 1.5"#), "`max_sessions` must be a whole number"),
+        (login(r#""on_limit": "evict""#), "`on_limit` must be one of"),
+        (login(r#""group": """#), "`group` must not be empty"),
+        (login(r#""counted": "no""#), "`counted` must be a boolean"),
+        (login(r#""attributes": {"a": 1}"#), "`attributes.a` must be a string"),
+        (login(r#""attributes": {"a": "1", "a": "2"}"#), "`attributes` has a key twice"),
+        (login(r#""replace": ["s"]"#), "`replace[0]` must be a handle"),
+        (login(&format!(r#""device": "{}""#, long(129))), "`device` is 129 bytes long; the limit is 128"),
+        (login(&format!(r#""attributes": {{"a": "{}"}}"#, long(2048))), "the limit is 2048"),
+        (
+            login(&format!(r#""attributes": {{{}}}"#, many(17, &|at| format!(r#""{at}": "v""#)))),
+            "the limit is 16",
+        ),
+        (
+            login(&format!(r#""replace": [{}]"#, many(101, &|at| format!(r#""{at:032x}""#)))),
+            "the limit is 100",
+        ),
+        (login(&format!(r#""attributes": {}"#, "[".repeat(60_000))), "`attributes` must be an object"),
+        (
+            format!(r#"{{"principal": {}{}}}"#, "[".repeat(30_000), "]".repeat(30_000)).into_bytes(),
+            "`principal` must be a string",
+        ),
+        (json!({ "principal": long(513), "session_id": "s" }).to_string().into_bytes(), "the limit is 512"),
+        (json!({ "principal": "a", "session_id": long(4097) }).to_string().into_bytes(), "the limit is 4096"),
+    ];
+    let policy = |more: &str| format!(r#"{{"max_sessions": 1, "on_limit": "reject", {more}}}"#).into_bytes();
+    let others = [
+        ("POST /v1/sessions", login(&format!(r#""group": "{}""#, long(66_000))), 413, "64 KiB"),
+        ("POST /v1/sessions?policy=x", login(r#""group": "g""#), 400, "`policy` is not a query parameter"),
+        (
+            "POST /v1/sessions/check",
+            br#"{"session_id": "s", "consistency": "weak"}"#.to_vec(),
+            400,
+            "`consistency` must be one of",
+        ),
+        ("PUT /v1/policies/p", br#"{"max_sessions": 1}"#.to_vec(), 400, "`on_limit` is required"),
+        ("PUT /v1/policies/p", policy(r#""idle_timeout": "500ms""#), 400, "at least 1 second"),
+        ("PUT /v1/policies/p", policy(r#""max_lifetime": "soon""#), 400, "`max_lifetime` must be a duration"),
+        ("PUT /v1/policies/p", policy(r#""group_limits": {"tv": 0}"#), 400, "`group_limits.tv`"),
+        ("PUT /v1/policies/p", policy(r#""name": "q""#), 400, "`name` must be the name in the path"),
+        ("PUT /v1/policies/%ff", policy(r#""name": null"#), 400, "UTF-8"),
+        ("PATCH /v1/settings", br#"{"voters": 2}"#.to_vec(), 400, "`voters` must be 1, 3 or 5"),
+        ("PATCH /v1/settings", br#"{"max_active_sessions": 0}"#.to_vec(), 400, "1 or more"),
+        ("DELETE /v1/sessions", vec![], 400, "`principal` is required"),
+        ("DELETE /v1/sessions?principal=alice&exept=1", vec![], 400, "`exept` is not a query parameter"),
+        ("DELETE /v1/sessions?principal=alice&except=", vec![], 400, "`except` must be a handle"),
+        (
+            "DELETE /v1/sessions?principal=alice",
+            br#"{"except": "x"}"#.to_vec(),
+            400,
+            "`except` is not a field",
+        ),
+        ("DELETE /v1/sessions?principal=bob&principal=alice", vec![], 400, "given twice"),
+        ("DELETE /v1/sessions/kept", vec![], 400, "not a session id"),
+        ("GET /v1/sessions?principal=%ff", vec![], 400, "UTF-8"),
+        ("GET /v1/sessions?principal=alice&limit=1001", vec![], 400, "`limit` must be from 1 to 1000"),
+        ("GET /v1/sessions?principal=alice&after=x", vec![], 400, "`after` must be the `next`"),
+        ("GET /v1/session", vec![], 404, "no such route"),
+        ("GET /v1/sessions/check", vec![], 405, "does not take GET"),
+    ];
+    let logins = logins.map(|(body, cause)| ("POST /v1/sessions", body, 400, cause));
+    for (call, body, status, cause) in logins.into_iter().chain(others) {
+        let (method, path) = call.split_once(' ').unwrap();
+        let answer = Answer::to(api.request(method, path).body(body)).await?;
+        let named = answer.json["detail"].as_str().is_some_and(|detail| detail.contains(cause));
+        assert!(
+            answer.status == status && named,
+            "{call}: expected {status} with {cause:?}, got {}",
+            answer.text
+        );
+        assert_eq!(answer.header("content-type"), "application/problem+json");
+    }
+    assert_eq!(api.backup().await?, before);
+    let unknown = api
+        .post("/v1/sessions", json!({ "principal": "alice", "session_id": "s", "policy": "gold" }))
+        .await?;
+    assert_eq!((&unknown.of(400)?["code"], &*api.state("kept").await?), (&json!("policy_unknown"), "active"));
+    Ok(())
+}

@@ -1,0 +1,27 @@
+//! Seatkeeper on real processes, sockets and disks.
+//!
+//! Tests that need more than Rust are ignored by default, with the reason. `.ci/run` runs them too.
+
+mod access;
+mod backup;
+mod browser;
+mod chaos;
+mod cli;
+mod clocks;
+mod config;
+mod conformance;
+mod disks;
+mod durability;
+mod events;
+mod examples;
+mod founding;
+mod input;
+mod manual;
+mod membership;
+mod overload;
+mod proxies;
+mod routes;
+mod scenarios;
+mod script;
+mod tls;
+mod webdriver;

@@ -1,0 +1,117 @@
+//! The manual's own commands and code.
+//!
+//! A page's `sh` blocks are run in order, in a sandbox and on other ports. A comment that starts with `#>`
+//! is text that the output must have next. Building, testing and measuring are left to `.ci/run`.
+
+use anyhow::Result;
+use cluster_tests::harness::{bin_dir, repository};
+
+use crate::cli::{Ran, run};
+use crate::script::Sandbox;
+
+const RUN_ELSEWHERE: [&str; 5] =
+    ["cargo ", "scripts/chaos", "scripts/bench", "scripts/check-packages", ".ci/run"];
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(repository().join(name)).expect(name)
+}
+
+fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
+        .collect()
+}
+
+fn pages() -> Vec<String> {
+    let docs = std::fs::read_dir(repository().join("docs")).unwrap().flatten();
+    let docs =
+        docs.map(|file| format!("docs/{}", file.file_name().display())).filter(|name| name.ends_with(".md"));
+    docs.chain(["README.md".into()]).collect()
+}
+
+async fn shell(sandbox: &Sandbox, script: &str) -> Result<String> {
+    let mut bash = sandbox.command("bash");
+    bash.env("PATH", format!("{}:{}", bin_dir().display(), std::env::var("PATH")?))
+        .env("NO_PROXY", "127.0.0.1");
+    bash.args([
+        "-euo",
+        "pipefail",
+        "-c",
+        &format!("trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n{script}"),
+    ]);
+    Ok(Ran::from(bash).await?.ok())
+}
+
+#[tokio::test]
+#[ignore = "needs curl"]
+async fn the_commands_of_each_page_give_what_it_says() -> Result<()> {
+    let mut checked = 0;
+    for name in pages() {
+        let (page, sandbox) = (page(&name), Sandbox::new()?);
+        std::os::unix::fs::symlink(repository().join("scripts"), sandbox.dir.path().join("scripts"))?;
+        let lines = blocks(&page, "sh").into_iter().flat_map(str::lines);
+        let mut script =
+            Vec::from_iter(lines.filter(|line| !RUN_ELSEWHERE.iter().any(|start| line.starts_with(start))))
+                .join("\n");
+        for offset in (100..110).chain(200..210).chain(300..310) {
+            script =
+                script.replace(&format!(":{}", 7000 + offset), &format!(":{}", sandbox.ports.base + offset));
+        }
+        let output = shell(&sandbox, &script).await?;
+        let mut rest = output.as_str();
+        for expected in script.lines().filter_map(|line| Some(line.split_once("#> ")?.1)) {
+            rest = rest.split_once(expected).unwrap_or_else(|| panic!("{name}: no {expected:?} in {rest}")).1;
+            checked += 1;
+        }
+    }
+    assert!(checked > 20, "only {checked} outputs were checked");
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs curl"]
+async fn the_calls_that_up_prints_show_a_limit_of_three() -> Result<()> {
+    let sandbox = Sandbox::new()?;
+    let printed = sandbox.run("up").await?.ok();
+    let output =
+        shell(&sandbox, &Vec::from_iter(printed.lines().filter(|line| line.starts_with("  "))).join("\n"))
+            .await?;
+    assert_eq!(
+        [": 201", ": 409", "\"active\""].map(|text| output.matches(text).count()),
+        [3, 3, 3],
+        "{output}"
+    );
+    Ok(())
+}
+
+#[test]
+fn the_readme_shows_the_minimal_example_as_it_is() {
+    let (readme, example) = (page("README.md"), page("node/examples/minimal.rs"));
+    assert_eq!(blocks(&readme, "rust"), [example.split_once("\n\n").unwrap().1]);
+}
+
+#[test]
+fn every_link_leads_to_a_file() {
+    for name in pages() {
+        let (page, folder) = (page(&name), repository().join(&name).with_file_name(""));
+        let targets = page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
+        for target in targets.filter(|target| !target.contains("://")) {
+            assert!(folder.join(target).exists(), "{name} links to {target}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn every_flag_is_in_the_manual() -> Result<()> {
+    let (help, manual) = (run(&["serve", "--help"]).await?.ok(), page("docs/configuration.md"));
+    let flags = Vec::from_iter(
+        help.lines().filter_map(|line| line.trim_start().strip_prefix("--")?.split([' ', '[']).next()),
+    );
+    assert!(flags.len() > 25);
+    for flag in flags {
+        assert!(manual.contains(&format!("`--{flag}`")), "--{flag} is missing");
+    }
+    Ok(())
+}

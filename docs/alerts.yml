@@ -1,0 +1,31 @@
+# Prometheus rules for a Seatkeeper cluster.
+groups:
+  - name: seatkeeper
+    rules:
+      - alert: SeatkeeperHasNoQuorum
+        expr: seatkeeper_has_leader == 0
+        for: 30s
+        labels: { severity: page }
+        annotations: { summary: "This node answers every call as unavailable." }
+      - alert: SeatkeeperHasNoVoterToSpare
+        expr: seatkeeper_failure_tolerance < 1
+        for: 10m
+        labels: { severity: warn }
+        annotations: { summary: "One more failure stops all logins." }
+      - alert: SeatkeeperKeepsElecting
+        expr: increase(seatkeeper_leader_changes_total[15m]) > 5
+        labels: { severity: warn }
+        annotations: { summary: "The disk, the network or the CPU is too slow for the election timeout." }
+      - alert: SeatkeeperDiskIsSlow
+        expr: histogram_quantile(0.99, rate(seatkeeper_log_sync_duration_seconds_bucket[5m])) > 0.05
+        for: 10m
+        labels: { severity: warn }
+        annotations: { summary: "A sync takes over half a heartbeat." }
+      - alert: SeatkeeperIsNearlyFull
+        expr: seatkeeper_active_sessions / seatkeeper_max_active_sessions > 0.9
+        labels: { severity: warn }
+        annotations: { summary: "Logins fail at max_active_sessions." }
+      - alert: SeatkeeperLetsSessionsThrough
+        expr: increase(seatkeeper_outcomes_total{outcome="let_through"}[5m]) > 0
+        labels: { severity: warn }
+        annotations: { summary: "Requests pass unchecked for want of a quorum." }
