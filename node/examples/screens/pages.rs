@@ -115,7 +115,8 @@ pub fn devices(node: &str, seat: &Seat, sessions: &[Session]) -> Markup {
     let content = html! {
         form.card method="post" action="/devices" {
             h1 { "Your devices" }
-            @if let Some(plan) = plans::named(seat.policy()) {
+            // The account's plan is the one chosen at its latest sign-in.
+            @if let Some(plan) = sessions.last().and_then(|latest| plans::named(latest.policy())) {
                 p.quiet { (plan.title) " plan: " (sessions.len()) " of " (screens(plan.screens)) " in use." }
             }
             ul {

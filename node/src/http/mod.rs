@@ -62,7 +62,7 @@ type Answer<T> = Result<Json<T>, Problem>;
 
 impl Api {
     pub fn router(self, exposure: Exposure) -> Router {
-        Router::new()
+        let routes = Router::new()
             .route("/v1/sessions", post(sessions::admit).get(sessions::list).delete(sessions::revoke_all))
             .route("/v1/sessions/check", post(sessions::check))
             .route("/v1/sessions/rotate", post(sessions::rotate))
@@ -88,9 +88,13 @@ impl Api {
             .route("/v1/backup", get(cluster::backup))
             .route("/v1/{*other}", any(async |_: App| no_route()))
             .method_not_allowed_fallback(async |_: App, method: Method| no_method(&method))
-            .merge(Self::open_routes())
-            .fallback(async |_: Anyone| no_route())
-            .with_state(Arc::new(Context { api: self, exposure }))
+            .merge(Self::open_routes());
+        // In an app, other paths are the app's to answer.
+        let routes = match exposure {
+            Exposure::OwnPort(_) => routes.fallback(async |_: Anyone| no_route()),
+            Exposure::Nested => routes,
+        };
+        routes.with_state(Arc::new(Context { api: self, exposure }))
     }
 
     fn open_routes() -> Router<Shared> {

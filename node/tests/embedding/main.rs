@@ -1,0 +1,8 @@
+//! The library as an app uses it, with the nodes inside the test's own process.
+
+#[cfg(feature = "axum-login")]
+mod glue;
+mod layer;
+mod lifecycle;
+mod setup;
+mod watching;
