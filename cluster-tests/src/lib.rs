@@ -1,5 +1,6 @@
 //! Seatkeeper on real processes: a [`harness`] that starts, breaks and calls clusters, and the [`chaos`]
-//! runner built on it. All traffic stays on loopback.
+//! runner and [`bench`](mod@bench)marks built on it. All traffic stays on loopback.
 
+pub mod bench;
 pub mod chaos;
 pub mod harness;

@@ -173,6 +173,10 @@ impl Cluster {
         .await
     }
 
+    pub fn process_ids(&self) -> Vec<u32> {
+        self.nodes.iter().filter_map(|node| Some(node.process.as_ref()?.id())).collect()
+    }
+
     /// The running nodes but this one.
     pub fn others(&self, than: usize) -> Vec<usize> {
         self.started().into_iter().filter(|at| *at != than).collect()

@@ -9,6 +9,7 @@ mod ports;
 mod process;
 mod programs;
 
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -43,4 +44,9 @@ pub async fn eventually<T, F: Future<Output = Result<T>>>(
 /// Polls until a condition holds.
 pub async fn until(what: &str, holds: impl Fn() -> bool) -> Result<()> {
     eventually(what, || std::future::ready(holds().then_some(()).context("it never did"))).await
+}
+
+pub fn files_below(dir: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(dir).into_iter().flatten().flatten().map(|entry| entry.path());
+    entries.flat_map(|path| if path.is_dir() { files_below(&path) } else { vec![path] }).collect()
 }

@@ -55,13 +55,6 @@ impl Process {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
     }
-
-    /// A field of `/proc/PID/status` that is given in KiB, such as `VmRSS`. Linux only.
-    pub fn memory_kib(&self, field: &str) -> Result<u64> {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id()))?;
-        let line = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'));
-        Ok(line.context("no such field")?.trim_end_matches("kB").trim().parse()?)
-    }
 }
 
 impl Drop for Process {

@@ -3,11 +3,10 @@
 use std::path::Path;
 
 use anyhow::Result;
-use cluster_tests::harness::{Api, Cluster, Load, repository};
+use cluster_tests::harness::{Api, Cluster, Load, files_below, repository};
 use serde_json::{Value, json};
 
 use crate::cli::run;
-use crate::durability::files_below;
 
 fn text(path: &Path) -> &str {
     path.to_str().expect("a temporary path is UTF-8")

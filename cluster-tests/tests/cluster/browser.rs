@@ -45,7 +45,7 @@ async fn screens_stops_one_browser_for_another_through_a_kill_of_the_leader() ->
     sign_in(&tv, &cluster[a].site, "Living room TV", 2).await?;
     tv.sees(PLAYING, "Living room TV").await?;
     phone.click("a[href='/devices']").await?;
-    phone.sees("main", "Living room TV").await?;
+    phone.sees("main", "Duo plan: 2 of 2 screens").await?;
     phone.screenshot("screens-devices").await?;
     phone.click("[name=stop]").await?;
     tv.sees(".veil.stopped", "signed out from another device").await?;

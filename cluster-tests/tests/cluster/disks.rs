@@ -1,9 +1,7 @@
 //! Disks that tear, rot, fill up and hang. The store's own tests flip every byte; these show what a node does.
 
 use anyhow::Result;
-use cluster_tests::harness::{Cluster, Load};
-
-use crate::durability::files_below;
+use cluster_tests::harness::{Cluster, Load, files_below};
 
 #[tokio::test]
 async fn a_torn_tail_is_repaired_and_a_flipped_byte_is_refused_by_name() -> Result<()> {

@@ -1,10 +1,9 @@
 //! Kills, restarts and lost quorums.
 
-use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use cluster_tests::harness::{Cluster, EventStream, Load};
+use cluster_tests::harness::{Cluster, EventStream, Load, files_below};
 use futures_util::future::try_join_all;
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -91,11 +90,6 @@ async fn a_node_without_a_quorum_answers_503_within_five_seconds() -> Result<()>
     cluster.all_ready().await?;
     assert_eq!(api.state("a").await?, "active");
     Ok(())
-}
-
-pub fn files_below(dir: &Path) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(dir).into_iter().flatten().flatten().map(|entry| entry.path());
-    entries.flat_map(|path| if path.is_dir() { files_below(&path) } else { vec![path] }).collect()
 }
 
 #[tokio::test]

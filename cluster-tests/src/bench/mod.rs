@@ -1,0 +1,71 @@
+//! Seatkeeper beside etcd, Redis and a bare axum handler, on loopback. Linux only.
+//!
+//! The clients share the machine with the servers, so each speaks its protocol directly and does little
+//! else. Every answer that is counted has been verified.
+
+mod driver;
+mod embedded;
+mod etcd;
+mod failures;
+mod figures;
+mod http;
+mod redis;
+mod scale;
+mod system;
+mod throughput;
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+pub use self::http::serve_bare;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Part {
+    /// Logins and checks beside etcd, Redis and the bare handler
+    Throughput,
+    /// Checks inside an app's process, and how soon a stream learns of its ending
+    Embedded,
+    /// The first login after the leader is killed, beside etcd
+    Failover,
+    /// A principal with 100,000 sessions, and a cluster with six learners
+    Shapes,
+    /// A million sessions: memory, churn, snapshots, restart, catch-up and expiry
+    Scale,
+    /// An idle cluster, and one that is overloaded
+    Extremes,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Options {
+    pub rounds: usize,
+    /// How long one measurement of one round takes.
+    pub turn: Duration,
+    /// How long a million sessions are churned.
+    pub churn: Duration,
+}
+
+pub async fn run(parts: &[Part], options: Options) -> Result<()> {
+    if parts.iter().any(|part| matches!(part, Part::Throughput | Part::Failover)) {
+        println!("{}", etcd::version()?);
+    }
+    if parts.iter().any(|part| matches!(part, Part::Throughput | Part::Embedded | Part::Scale)) {
+        println!("{}", redis::version()?);
+    }
+    println!(
+        "Each figure is the median of {} interleaved rounds, with the least and the greatest.",
+        options.rounds
+    );
+    for part in parts {
+        println!("\n## {part:?}\n");
+        match part {
+            Part::Throughput => throughput::beside_peers(options).await,
+            Part::Embedded => embedded::run(options).await,
+            Part::Failover => failures::failover(options).await,
+            Part::Shapes => throughput::shapes(options).await,
+            Part::Scale => scale::run(options).await,
+            Part::Extremes => failures::extremes().await,
+        }?;
+    }
+    Ok(())
+}

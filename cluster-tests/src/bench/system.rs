@@ -1,0 +1,108 @@
+//! A system under measurement, and the calls that all of them take.
+
+use std::ops::Range;
+
+use anyhow::{Context, Result};
+
+use super::{etcd, http, redis};
+use crate::harness::Cluster;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Call {
+    Login { principal: u64, id: u128 },
+    Check { principal: u64, id: u128, local: bool },
+}
+
+/// The sessions that are checked have ids that follow from their principal. No login evicts them.
+pub fn known_id(principal: u64, seat: u64) -> u128 {
+    u128::from(principal) << 32 | u128::from(seat)
+}
+
+pub fn fresh_login(principals: Range<u64>) -> Call {
+    Call::Login { principal: rand::random_range(principals), id: rand::random() }
+}
+
+#[derive(Debug, Clone)]
+pub enum Protocol {
+    Http,
+    /// Every call gets the same answer.
+    Bare,
+    Etcd,
+    Redis {
+        script: String,
+        replicated: bool,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub struct System {
+    pub protocol: Protocol,
+    /// Connections are spread over these.
+    pub addresses: Vec<String>,
+    pub process_ids: Vec<u32>,
+}
+
+impl System {
+    pub fn of(cluster: &Cluster) -> Self {
+        let addresses =
+            cluster.started().into_iter().map(|at| cluster[at].setting("listen").into()).collect();
+        Self { protocol: Protocol::Http, addresses, process_ids: cluster.process_ids() }
+    }
+
+    pub fn only(&self, at: usize) -> Self {
+        Self { addresses: vec![self.addresses[at % self.addresses.len()].clone()], ..self.clone() }
+    }
+
+    pub async fn connect(&self, number: usize) -> Result<Connection> {
+        let stream = tokio::net::TcpStream::connect(&self.addresses[number % self.addresses.len()]).await?;
+        stream.set_nodelay(true)?;
+        Ok(match &self.protocol {
+            Protocol::Http => Connection::Http(http::Client::new(stream, true)),
+            Protocol::Bare => Connection::Http(http::Client::new(stream, false)),
+            Protocol::Etcd => Connection::Etcd(etcd::Client::new(stream).await?),
+            Protocol::Redis { script, replicated } => {
+                Connection::Redis(redis::Client::new(stream, script, *replicated))
+            }
+        })
+    }
+
+    /// Of all of its processes together, user and kernel.
+    pub fn cpu_seconds(&self) -> Result<f64> {
+        const TICKS_PER_SECOND: f64 = 100.0;
+        let of = |id: &u32| -> Result<f64> {
+            let stat = std::fs::read_to_string(format!("/proc/{id}/stat"))?;
+            let fields = stat.rsplit_once(") ").context("no fields")?.1.split(' ');
+            Ok(fields.skip(11).take(2).map(str::parse::<f64>).sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
+        };
+        self.process_ids.iter().map(of).sum()
+    }
+
+    /// The resident memory of its largest process.
+    pub fn memory_mib(&self) -> Result<f64> {
+        self.process_ids.iter().try_fold(0.0, |most: f64, id| {
+            let status = std::fs::read_to_string(format!("/proc/{id}/status"))?;
+            let kib = status
+                .lines()
+                .find_map(|line| line.strip_prefix("VmRSS:")?.strip_suffix("kB"))
+                .context("no VmRSS")?;
+            Ok(most.max(kib.trim().parse::<f64>()? / 1024.0))
+        })
+    }
+}
+
+pub enum Connection {
+    Http(http::Client),
+    Etcd(etcd::Client),
+    Redis(redis::Client),
+}
+
+impl Connection {
+    /// Fails unless the answer is the right one.
+    pub async fn call(&mut self, call: Call) -> Result<()> {
+        match self {
+            Self::Http(client) => client.call(call).await,
+            Self::Etcd(client) => client.call(call).await,
+            Self::Redis(client) => client.call(call).await,
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! Logins and checks per second.
+
+use std::ops::Range;
+use std::process::Command;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::Options;
+use super::driver::fill;
+use super::etcd::Etcd;
+use super::figures::{Target, interleave, judge};
+use super::redis::Redis;
+use super::system::{Call, Protocol, System, fresh_login, known_id};
+use crate::harness::{Cluster, Process, eventually};
+
+const LOGGING_IN: Range<u64> = 0..50_000;
+pub const CHECKED: Range<u64> = 50_000..100_000;
+pub const LIMIT: u64 = 3;
+
+/// Of any of a principal's first `seats` sessions. With more than one, most checks change the order of
+/// use, which has to be replicated.
+pub fn check(seats: u64, local: bool) -> impl Fn() -> Call {
+    move || {
+        let principal = rand::random_range(CHECKED);
+        Call::Check { principal, id: known_id(principal, rand::random_range(0..seats)), local }
+    }
+}
+
+pub fn login() -> Call {
+    fresh_login(LOGGING_IN)
+}
+
+/// Default settings, and every principal at its limit, so that each login evicts.
+pub async fn filled_cluster(size: usize) -> Result<(Cluster, System)> {
+    let cluster = Cluster::of(size).quiet().start().await?;
+    cluster.settled(3).await?;
+    cluster[0].api.limit(LIMIT as u32, "evict_least_recent").await?;
+    let system = System::of(&cluster);
+    fill(&system, LOGGING_IN.start..CHECKED.end, LIMIT).await?;
+    Ok((cluster, system))
+}
+
+pub async fn beside_peers(options: Options) -> Result<()> {
+    let (mut cluster, ours) = filled_cluster(3).await?;
+    let (etcd, replicated, in_memory) =
+        (Etcd::start().await?, Redis::start(true).await?, Redis::start(false).await?);
+    fill(&etcd.system, CHECKED, LIMIT).await?;
+    fill(&replicated.system, LOGGING_IN, LIMIT).await?;
+    fill(&in_memory.system, LOGGING_IN.start..CHECKED.end, LIMIT).await?;
+
+    let address = cluster.ports.address()?;
+    let handler = Process::spawn(
+        Command::new(std::env::current_exe()?).args(["--bare", &address]),
+        &cluster.dir().join("bare"),
+    )?;
+    let bare = System { protocol: Protocol::Bare, addresses: vec![address], process_ids: vec![handler.id()] };
+    eventually("the bare handler listens", || bare.connect(0)).await?;
+
+    let (linearizable, local) = (check(LIMIT, false), check(LIMIT, true));
+    let entries = [
+        ("logins: Seatkeeper", &ours, 64, &login as &dyn Fn() -> Call),
+        ("logins: etcd", &etcd.system, 64, &login),
+        ("logins: Redis, replicated", &replicated.system, 64, &login),
+        ("logins: Redis, in memory", &in_memory.system, 64, &login),
+        ("one client's logins: Seatkeeper", &ours, 1, &login),
+        ("one client's logins: etcd", &etcd.system, 1, &login),
+        ("one client's logins: Redis, replicated", &replicated.system, 1, &login),
+        ("linearizable checks: Seatkeeper", &ours, 64, &linearizable),
+        ("linearizable checks: etcd", &etcd.system, 64, &linearizable),
+        ("local checks: Seatkeeper", &ours, 64, &local),
+        ("checks: bare axum handler", &bare, 64, &local),
+        ("local checks, one session each: Seatkeeper", &ours, 64, &check(1, true)),
+        ("checks: Redis GET, in memory", &in_memory.system, 64, &local),
+    ];
+    let [
+        logins,
+        etcd_logins,
+        redis_logins,
+        _,
+        lone,
+        etcd_lone,
+        _,
+        checks,
+        etcd_checks,
+        local,
+        bare,
+        steady,
+        _,
+    ] = interleave(entries, options).await?;
+    println!();
+    judge("logins, over etcd", &logins.per_second.over(&etcd_logins.per_second), Target::AtLeast(2.5));
+    judge(
+        "logins, over replicated Redis",
+        &logins.per_second.over(&redis_logins.per_second),
+        Target::AtLeast(1.5),
+    );
+    judge(
+        "one client's median time, over etcd's",
+        &lone.median_ms.over(&etcd_lone.median_ms),
+        Target::AtMost(1.0),
+    );
+    judge(
+        "linearizable checks, over etcd",
+        &checks.per_second.over(&etcd_checks.per_second),
+        Target::AtLeast(2.5),
+    );
+    judge(
+        "local checks, over the bare handler",
+        &local.per_second.over(&bare.per_second),
+        Target::AtLeast(0.75),
+    );
+    judge(
+        "the same, with one session in use each",
+        &steady.per_second.over(&bare.per_second),
+        Target::AtLeast(0.75),
+    );
+    Ok(())
+}
+
+pub async fn shapes(options: Options) -> Result<()> {
+    const POOL: Range<u64> = 900_000..900_001;
+    let ((cluster, three), (_wide, nine)) = (filled_cluster(3).await?, filled_cluster(9).await?);
+    let path = format!("/v1/overrides?principal=user-{}", POOL.start);
+    cluster[0].api.call("PUT", &path, json!({ "max_sessions": 100_000 })).await?.of(200)?;
+    fill(&three, POOL, 100_000).await?;
+    let entries = [
+        ("logins: 50,000 principals", &three, 64, &login as &dyn Fn() -> Call),
+        ("logins: one principal with 100,000", &three, 64, &|| fresh_login(POOL)),
+        ("logins: 3 voters, 6 learners", &nine, 64, &login),
+        ("linearizable checks: 3 voters, 6 learners", &nine, 64, &check(LIMIT, false)),
+        ("local checks: 3 voters, 6 learners", &nine, 64, &check(LIMIT, true)),
+    ];
+    let [usual, pool, ..] = interleave(entries, options).await?;
+    println!();
+    judge(
+        "logins of one large principal, over the usual",
+        &pool.per_second.over(&usual.per_second),
+        Target::AtLeast(0.8),
+    );
+    Ok(())
+}
