@@ -6,6 +6,7 @@
 
 mod endings;
 mod handle_index;
+mod owners;
 mod pages;
 mod seats;
 mod sessions;

@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
-const PAGE: usize = 128;
+/// With its reference counts, a page of sessions then fits 10 KiB, which is one of the allocator's sizes.
+const PAGE: usize = 127;
 
 /// Where a record lies. It differs between replicas, so nothing may be ordered by it.
 pub type Slot = u32;

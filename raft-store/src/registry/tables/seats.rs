@@ -9,7 +9,24 @@ use itertools::Either;
 use super::pages::{Slab, Slot};
 use crate::registry::{Device, Group, SeatNumber, Session, Time};
 
-type Few = ArrayVec<Slot, 4>;
+const FEW: usize = 4;
+pub type Few = ArrayVec<Slot, FEW>;
+
+/// [`Few`], in a form that can be copied.
+#[derive(Debug, Clone, Copy)]
+pub struct Handful([Option<Slot>; FEW]);
+
+impl From<Few> for Handful {
+    fn from(few: Few) -> Self {
+        Self(std::array::from_fn(|at| few.get(at).copied()))
+    }
+}
+
+impl Handful {
+    fn slots(self) -> impl Iterator<Item = Slot> {
+        self.0.into_iter().flatten()
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Order {
@@ -17,10 +34,10 @@ pub enum Order {
     Use,
 }
 
-#[derive(Debug)]
-pub enum SeatIndex {
-    Few(Few),
-    Many(Box<Many>),
+#[derive(Debug, Clone, Copy)]
+pub enum SeatIndex<'a> {
+    Few(Handful),
+    Many(&'a Many),
 }
 
 #[derive(Debug, Default)]
@@ -38,39 +55,12 @@ struct Pool {
     by_use: BTreeMap<((Time, u64), SeatNumber), Slot>,
 }
 
-impl Default for SeatIndex {
-    fn default() -> Self {
-        Self::Few(Few::new())
-    }
-}
-
-impl SeatIndex {
-    pub fn view<'a>(&'a self, slab: &'a Slab<Session>) -> Seats<'a> {
-        Seats { index: self, slab }
-    }
-
-    pub fn insert(&mut self, slot: Slot, slab: &Slab<Session>) {
-        match self {
-            Self::Few(few) if !few.is_full() => few.push(slot),
-            Self::Few(few) => {
-                let mut many = Box::<Many>::default();
-                few.iter().chain([&slot]).for_each(|slot| many.insert(*slot, &slab[*slot]));
-                *self = Self::Many(many);
-            }
-            Self::Many(many) => many.insert(slot, &slab[slot]),
-        }
-    }
-
-    pub fn remove(&mut self, slot: Slot, slab: &Slab<Session>) {
-        match self {
-            Self::Few(few) => few.retain(|held| *held != slot),
-            Self::Many(many) => many.remove(&slab[slot]),
-        }
-    }
-}
-
 impl Many {
-    fn insert(&mut self, slot: Slot, session: &Session) {
+    pub fn is_empty(&self) -> bool {
+        self.all.is_empty()
+    }
+
+    pub fn insert(&mut self, slot: Slot, session: &Session) {
         self.all.insert(session.seat, slot);
         self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
         self.by_device.extend(device_key(session).map(|key| (key, slot)));
@@ -81,7 +71,7 @@ impl Many {
         }
     }
 
-    fn remove(&mut self, session: &Session) {
+    pub fn remove(&mut self, session: &Session) {
         self.all.remove(&session.seat);
         if let Some(key) = deadline_key(session) {
             self.by_deadline.remove(&key);
@@ -116,14 +106,18 @@ fn pool_keys(session: &Session) -> impl Iterator<Item = Option<Group>> {
 /// A principal's index together with the sessions that it points at.
 #[derive(Debug, Clone, Copy)]
 pub struct Seats<'a> {
-    index: &'a SeatIndex,
+    index: SeatIndex<'a>,
     slab: &'a Slab<Session>,
 }
 
 impl<'a> Seats<'a> {
+    pub fn new(index: SeatIndex<'a>, slab: &'a Slab<Session>) -> Self {
+        Self { index, slab }
+    }
+
     pub fn len(self) -> usize {
         match self.index {
-            SeatIndex::Few(few) => few.len(),
+            SeatIndex::Few(few) => few.slots().count(),
             SeatIndex::Many(many) => many.all.len(),
         }
     }
@@ -148,9 +142,7 @@ impl<'a> Seats<'a> {
     pub fn on_device(self, device: &Device, counted: bool) -> Option<Slot> {
         let key = (device.clone(), counted);
         match self.index {
-            SeatIndex::Few(few) => {
-                few.iter().copied().find(|s| device_key(&self.slab[*s]).as_ref() == Some(&key))
-            }
+            SeatIndex::Few(few) => few.slots().find(|s| device_key(&self.slab[*s]).as_ref() == Some(&key)),
             SeatIndex::Many(many) => many.by_device.get(&key).copied(),
         }
     }
@@ -158,7 +150,7 @@ impl<'a> Seats<'a> {
     /// How many counted sessions there are in `group`, or in all.
     pub fn count(self, group: Option<&Group>) -> usize {
         match self.index {
-            SeatIndex::Few(few) => few.iter().filter(|slot| self.slab[**slot].is_counted_in(group)).count(),
+            SeatIndex::Few(few) => few.slots().filter(|slot| self.slab[*slot].is_counted_in(group)).count(),
             SeatIndex::Many(many) => {
                 many.pools.get(&group.cloned()).map_or(0, |pool| pool.by_admission.len())
             }
@@ -203,11 +195,11 @@ impl<'a> Seats<'a> {
 
     fn scan<K: Ord>(
         self,
-        few: &Few,
+        few: Handful,
         keep: impl Fn(&Session) -> bool,
         rank: impl Fn(&Session) -> K,
-    ) -> arrayvec::IntoIter<Slot, 4> {
-        let mut slots: Few = few.iter().copied().filter(|slot| keep(&self.slab[*slot])).collect();
+    ) -> arrayvec::IntoIter<Slot, FEW> {
+        let mut slots: Few = few.slots().filter(|slot| keep(&self.slab[*slot])).collect();
         slots.sort_unstable_by_key(|slot| rank(&self.slab[*slot]));
         slots.into_iter()
     }

@@ -1,13 +1,13 @@
 //! Active sessions, found by handle, by principal or by deadline.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 use std::ops::{Bound, Index};
 use std::sync::Arc;
 
 use super::handle_index::HandleIndex;
+use super::owners::Owners;
 use super::pages::{Slab, Slot};
-use super::seats::{SeatIndex, Seats, deadline_key};
+use super::seats::{Seats, deadline_key};
 use crate::registry::{Details, Handle, Principal, SeatNumber, Session, Time};
 
 /// How many different details are kept at hand for sharing.
@@ -19,10 +19,10 @@ const SHARERS: usize = 64;
 pub struct Sessions {
     slab: Slab<Session>,
     by_handle: HandleIndex,
-    by_principal: BTreeMap<Principal, SeatIndex>,
+    by_principal: Owners,
     by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
     /// By slot: whether the principal has a counted session that was used later. Saves a check the
-    /// walk through `by_principal`.
+    /// look at its siblings.
     outranked: Vec<bool>,
     shared: Vec<Arc<Details>>,
 }
@@ -45,12 +45,11 @@ impl Sessions {
     }
 
     pub fn seats(&self, principal: &Principal) -> Option<Seats<'_>> {
-        Some(self.by_principal.get(principal)?.view(&self.slab))
+        self.by_principal.of(principal, &self.slab)
     }
 
     pub fn principals(&self, from: Bound<&str>) -> impl Iterator<Item = (&Principal, Seats<'_>)> {
-        let principals = self.by_principal.range::<str, _>((from, Bound::Unbounded));
-        principals.map(|(principal, index)| (principal, index.view(&self.slab)))
+        self.by_principal.since(from, &self.slab)
     }
 
     pub fn is_most_recent(&self, slot: Slot) -> bool {
@@ -99,8 +98,9 @@ impl Sessions {
         if self.outranked.len() <= slot as usize {
             self.outranked.resize(slot as usize + 1, false);
         }
-        let index = self.by_principal.entry(session.principal.clone()).or_default();
-        link(index, slot, &self.slab, &mut self.outranked);
+        let rival = self.seats(&session.principal).and_then(Seats::most_recent);
+        self.by_principal.insert(slot, &self.slab);
+        self.rank(slot, rival);
     }
 
     pub fn remove(&mut self, slot: Slot) -> Session {
@@ -109,46 +109,39 @@ impl Sessions {
         if let Some(key) = deadline_key(session) {
             self.by_deadline.remove(&key);
         }
-        if let Entry::Occupied(mut index) = self.by_principal.entry(session.principal.clone()) {
-            unlink(index.get_mut(), slot, &self.slab, &mut self.outranked);
-            if index.get().view(&self.slab).len() == 0 {
-                index.remove();
-            }
+        let left = self.by_principal.remove(slot, &self.slab);
+        if let Some(heir) = left.filter(|_| !self.outranked[slot as usize]).and_then(Seats::most_recent) {
+            self.outranked[heir as usize] = false;
         }
         let session = self.slab.remove(slot);
         if self.slab.len() == 0 {
-            (self.slab, self.outranked) = Default::default();
+            (self.slab, self.by_principal, self.outranked) = Default::default();
         }
         session
     }
 
+    /// `at` must not be before its last use.
     pub fn record_use(&mut self, slot: Slot, at: Time, order: u64) {
-        let Some(index) = self.by_principal.get_mut(&self.slab[slot].principal) else { return };
-        unlink(index, slot, &self.slab, &mut self.outranked);
+        let siblings = self.outranked[slot as usize].then(|| self.by_principal.around(slot, &self.slab));
+        let rival = siblings.and_then(Seats::most_recent);
         let session = &mut self.slab[slot];
+        let mut indexes = self.by_principal.index_of(slot, session);
+        indexes.iter_mut().for_each(|many| many.remove(session));
         if let Some(key) = deadline_key(session) {
             self.by_deadline.remove(&key);
         }
         (session.used_at, session.use_order) = (at, order);
         self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
-        link(index, slot, &self.slab, &mut self.outranked);
+        indexes.into_iter().for_each(|many| many.insert(slot, session));
+        self.rank(slot, rival);
     }
-}
 
-fn link(index: &mut SeatIndex, slot: Slot, slab: &Slab<Session>, outranked: &mut [bool]) {
-    outranked[slot as usize] = false;
-    if let Some(rival) = index.view(slab).most_recent().filter(|_| slab[slot].details.counted) {
-        let loser = if slab[rival].recency() < slab[slot].recency() { rival } else { slot };
-        outranked[loser as usize] = true;
-    }
-    index.insert(slot, slab);
-}
-
-fn unlink(index: &mut SeatIndex, slot: Slot, slab: &Slab<Session>, outranked: &mut [bool]) {
-    index.remove(slot, slab);
-    if !outranked[slot as usize]
-        && let Some(heir) = index.view(slab).most_recent()
-    {
-        outranked[heir as usize] = false;
+    /// Marks the less recent of a session and the one that was its principal's most recent.
+    fn rank(&mut self, slot: Slot, rival: Option<Slot>) {
+        self.outranked[slot as usize] = false;
+        if let Some(rival) = rival.filter(|_| self.slab[slot].details.counted) {
+            let loser = if self.slab[rival].recency() < self.slab[slot].recency() { rival } else { slot };
+            self.outranked[loser as usize] = true;
+        }
     }
 }
