@@ -4,3 +4,7 @@
 pub mod bench;
 pub mod chaos;
 pub mod harness;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/embedding.md")]
+struct EmbeddingGuide;

@@ -67,7 +67,9 @@ pub async fn run(options: Options) -> Result<()> {
     for _ in 0..options.rounds {
         one.0.push(check_locally(&registry, &ids, 1, options.turn).await?);
         many.0.push(check_locally(&registry, &ids, threads, options.turn).await?);
-        round_trips.0.push(measure(&redis.system, 1, options.turn, &check(1, true)).await?.per_second);
+        round_trips
+            .0
+            .push(measure(&redis.system, 1, options.turn, &check(CHECKED, 1, true)).await?.per_second);
         for (leader, series) in [("n1", &mut leading), ("n2", &mut following)] {
             node.cluster().move_leader(leader).await?;
             series.0.push(check_linearizably(&registry, &ids, options.turn / 2).await?);

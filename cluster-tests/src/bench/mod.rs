@@ -17,6 +17,7 @@ mod throughput;
 use std::time::Duration;
 
 use anyhow::Result;
+use futures_util::FutureExt;
 
 pub use self::http::serve_bare;
 
@@ -59,13 +60,14 @@ pub async fn run(parts: &[Part], options: Options) -> Result<()> {
     for part in parts {
         println!("\n## {part:?}\n");
         match part {
-            Part::Throughput => throughput::beside_peers(options).await,
-            Part::Embedded => embedded::run(options).await,
-            Part::Failover => failures::failover(options).await,
-            Part::Shapes => throughput::shapes(options).await,
-            Part::Scale => scale::run(options).await,
-            Part::Extremes => failures::extremes().await,
-        }?;
+            Part::Throughput => throughput::beside_peers(options).boxed_local(),
+            Part::Embedded => embedded::run(options).boxed_local(),
+            Part::Failover => failures::failover(options).boxed_local(),
+            Part::Shapes => throughput::shapes(options).boxed_local(),
+            Part::Scale => scale::run(options).boxed_local(),
+            Part::Extremes => failures::extremes().boxed_local(),
+        }
+        .await?;
     }
     Ok(())
 }

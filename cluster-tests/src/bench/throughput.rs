@@ -18,11 +18,14 @@ const LOGGING_IN: Range<u64> = 0..50_000;
 pub const CHECKED: Range<u64> = 50_000..100_000;
 pub const LIMIT: u64 = 3;
 
+/// Few enough to be checked again within their slack, as a session that is being browsed is.
+const BUSY: Range<u64> = 50_000..55_000;
+
 /// Of any of a principal's first `seats` sessions. With more than one, most checks change the order of
 /// use, which has to be replicated.
-pub fn check(seats: u64, local: bool) -> impl Fn() -> Call {
+pub fn check(principals: Range<u64>, seats: u64, local: bool) -> impl Fn() -> Call {
     move || {
-        let principal = rand::random_range(CHECKED);
+        let principal = rand::random_range(principals.clone());
         Call::Check { principal, id: known_id(principal, rand::random_range(0..seats)), local }
     }
 }
@@ -57,7 +60,7 @@ pub async fn beside_peers(options: Options) -> Result<()> {
     let bare = System { protocol: Protocol::Bare, addresses: vec![address], process_ids: vec![handler.id()] };
     eventually("the bare handler listens", || bare.connect(0)).await?;
 
-    let (linearizable, local) = (check(LIMIT, false), check(LIMIT, true));
+    let (linearizable, local) = (check(CHECKED, LIMIT, false), check(CHECKED, LIMIT, true));
     let entries = [
         ("logins: Seatkeeper", &ours, 64, &login as &dyn Fn() -> Call),
         ("logins: etcd", &etcd.system, 64, &login),
@@ -70,7 +73,7 @@ pub async fn beside_peers(options: Options) -> Result<()> {
         ("linearizable checks: etcd", &etcd.system, 64, &linearizable),
         ("local checks: Seatkeeper", &ours, 64, &local),
         ("checks: bare axum handler", &bare, 64, &local),
-        ("local checks, one session each: Seatkeeper", &ours, 64, &check(1, true)),
+        ("local checks of 5,000 busy sessions", &ours, 64, &check(BUSY, 1, true)),
         ("checks: Redis GET, in memory", &in_memory.system, 64, &local),
     ];
     let [
@@ -111,7 +114,7 @@ pub async fn beside_peers(options: Options) -> Result<()> {
         Target::AtLeast(0.75),
     );
     judge(
-        "the same, with one session in use each",
+        "the same, of 5,000 busy sessions",
         &steady.per_second.over(&bare.per_second),
         Target::AtLeast(0.75),
     );
@@ -128,8 +131,8 @@ pub async fn shapes(options: Options) -> Result<()> {
         ("logins: 50,000 principals", &three, 64, &login as &dyn Fn() -> Call),
         ("logins: one principal with 100,000", &three, 64, &|| fresh_login(POOL)),
         ("logins: 3 voters, 6 learners", &nine, 64, &login),
-        ("linearizable checks: 3 voters, 6 learners", &nine, 64, &check(LIMIT, false)),
-        ("local checks: 3 voters, 6 learners", &nine, 64, &check(LIMIT, true)),
+        ("linearizable checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, false)),
+        ("local checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, true)),
     ];
     let [usual, pool, ..] = interleave(entries, options).await?;
     println!();

@@ -7,6 +7,7 @@ mod pages;
 mod plans;
 mod routes;
 
+use axum::serve::ListenerExt;
 use seatkeeper::Node;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -16,6 +17,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     logs.with_ansi(false).with_writer(std::io::stderr).init();
     let address = std::env::var("ADDRESS").unwrap_or("127.0.0.1:3000".into());
     let listener = tokio::net::TcpListener::bind(address).await?;
+    // Otherwise a small event can wait 40 ms for the one before it to be acknowledged.
+    let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
     let mut terminate = signal(SignalKind::terminate())?;
 
     // The site serves at once. The plans are put in place as soon as there is a quorum.
