@@ -222,7 +222,7 @@ impl Cluster {
         });
         // Records lie in another order on a node that was restored from a snapshot.
         let contents = |state: &State| {
-            let mut items = Vec::from_iter(state.registry.image().into_iter().map(|item| encode(&item)));
+            let mut items = Vec::from_iter(state.registry.image().map(|item| encode(&item)));
             items.sort_unstable();
             (items, state.membership.clone(), state.utc_offset_ms)
         };

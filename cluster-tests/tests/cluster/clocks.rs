@@ -43,7 +43,8 @@ async fn lead_with_clock_off(cluster: &Cluster, at: usize, hours: i64) -> Result
     let logged = humantime::parse_rfc3339(
         node.log().lines().last().and_then(|line| line.split(' ').next()).context("no log")?,
     )?;
-    Ok(ensure!(hours_from_now(logged) == hours, "the clock is not off"))
+    ensure!(hours_from_now(logged) == hours, "the clock is not off");
+    Ok(())
 }
 
 /// Admits a session with half an hour to live, and one with [`SHORT`].
@@ -67,7 +68,8 @@ async fn admit_both(api: &Api, tag: &str) -> Result<Instant> {
 /// Only the short one ends, and not before its time.
 async fn both_keep_real_time(api: &Api, tag: &str, began: Instant) -> Result<()> {
     eventually("the short one ends", || async {
-        Ok(ensure!(api.state(&format!("short{tag}")).await? == "max_lifetime"))
+        ensure!(api.state(&format!("short{tag}")).await? == "max_lifetime");
+        Ok(())
     })
     .await?;
     assert!(began.elapsed() >= SHORT - Duration::from_millis(100), "it ended early");

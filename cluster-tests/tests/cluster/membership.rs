@@ -12,8 +12,11 @@ async fn role(api: &Api, name: &str) -> Result<Value> {
 }
 
 async fn becomes(api: &Api, name: &str, wanted: Value) -> Result<()> {
-    eventually(&format!("{name} is {wanted}"), || async { Ok(ensure!(role(api, name).await? == wanted)) })
-        .await
+    eventually(&format!("{name} is {wanted}"), || async {
+        ensure!(role(api, name).await? == wanted);
+        Ok(())
+    })
+    .await
 }
 
 #[tokio::test]
@@ -118,10 +121,11 @@ async fn nodes_that_move_tell_the_others() -> Result<()> {
         cluster.start_all().await?;
         let recorded = || async {
             let status = cluster[2].api.cluster().await?;
-            Ok(ensure!(
+            ensure!(
                 (0..3).all(|at| status["members"][at]["peer_address"] == cluster[at].setting("advertise")),
                 "{status}"
-            ))
+            );
+            Ok(())
         };
         eventually("the new addresses are recorded", recorded).await?;
     }

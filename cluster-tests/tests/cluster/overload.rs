@@ -31,9 +31,10 @@ async fn past_its_bounds_a_node_answers_overloaded_and_recovers() -> Result<()> 
     let overloaded = |kind| {
         let api = &api;
         async move {
-            Ok(ensure!(
+            ensure!(
                 api.metric(&format!("outcomes_total{{call=\"{kind}\",outcome=\"overloaded\"}}")).await? > 0.0
-            ))
+            );
+            Ok(())
         }
     };
     eventually("writes overflow", || overloaded("write")).await?;

@@ -140,7 +140,8 @@ async fn a_local_check_never_refuses_a_fresh_login_and_stops_answering_when_cut_
 
     cluster.network.separate(&[lagging], &[leader, other]);
     eventually("it is evicted", || async {
-        Ok(ensure!(cluster[other].api.admit("alice", "next").await?.status < 300))
+        ensure!(cluster[other].api.admit("alice", "next").await?.status < 300);
+        Ok(())
     })
     .await?;
     tokio::time::sleep(Duration::from_secs(2)).await;

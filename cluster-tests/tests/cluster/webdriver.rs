@@ -88,7 +88,8 @@ impl Browser {
     pub async fn sees(&self, selector: &str, text: &str) -> Result<()> {
         eventually(&format!("{selector} shows {text:?}"), || async {
             let shown = self.on(selector, "text", Value::Null).await?;
-            Ok(ensure!(shown.as_str().is_some_and(|shown| shown.contains(text)), "it shows {shown}"))
+            ensure!(shown.as_str().is_some_and(|shown| shown.contains(text)), "it shows {shown}");
+            Ok(())
         })
         .await
     }

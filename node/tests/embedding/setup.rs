@@ -30,7 +30,9 @@ pub async fn ready(node: Node) -> Node {
 pub async fn pair() -> Result<(TempDir, Node, Node)> {
     let dir = tempfile::tempdir()?;
     let voter = ready(builder(dir.path(), "voter").start().await?).await;
-    let learner = ready(builder(dir.path(), "learner").peers([voter.peer_address()]).start().await?).await;
+    // It builds no snapshot of its own, so any that it has was installed.
+    let learner = builder(dir.path(), "learner").peers([voter.peer_address()]).snapshot_every(1_000_000);
+    let learner = ready(learner.start().await?).await;
     Ok((dir, voter, learner))
 }
 

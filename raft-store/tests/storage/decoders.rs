@@ -6,6 +6,8 @@ use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 use seatkeeper_raft_store::format::{ItemWriter, Kind, decode, encode};
 use seatkeeper_raft_store::log::{Contents, Record, read_segment};
+use seatkeeper_raft_store::peer::{Append, Call, Declined, Reply, Request, Response};
+use seatkeeper_raft_store::raft::Vote;
 use seatkeeper_raft_store::registry::{Command, Time};
 use seatkeeper_raft_store::state::State;
 
@@ -72,6 +74,33 @@ proptest! {
             let applied = contents.entries.into_values().try_for_each(|entry| state.apply(entry));
             prop_assert!(applied.is_ok() || state.applied == Some(log_id(2)));
             assert_usable(state);
+        }
+    }
+
+    #[test]
+    fn an_edited_peer_message(kind in 0..2usize, edits in edits()) {
+        let openraft::EntryPayload::Normal(proposal) = entry(3, 2).payload else { unreachable!() };
+        let vote = Vote { leader_id: log_id(0).leader_id, committed: true };
+        let append = Append { vote, previous: None, entries: vec![entry(0, 0), entry(1, 2)], committed: None };
+        let whole = encode(&[Request::Propose(proposal), Request::Append(append)][kind]);
+        prop_assert!(Request::decode(&whole).is_ok());
+        match Request::decode(&edited(whole, &edits)) {
+            Ok(Request::Propose(proposal)) => {
+                let mut state = sample_state();
+                let payload = openraft::EntryPayload::Normal(proposal);
+                let applied = state.apply(seatkeeper_raft_store::raft::Entry { log_id: log_id(3), payload });
+                prop_assert!(applied.is_ok(), "an accepted proposal would stop every node");
+                assert_usable(state);
+            }
+            Ok(Request::Append(Append { previous, entries, .. })) => {
+                let first = previous.map_or(0, |id| id.index + 1);
+                prop_assert!(entries.iter().zip(first..).all(|(entry, index)| entry.log_id.index == index));
+            }
+            _ => {}
+        }
+        let responses: [Response; 2] = [Ok(Reply::OwnVote(vote)), Err(Declined::Refused("why".into()))];
+        if let Ok(read) = decode::<(Call, Response)>(&edited(encode(&(Call(1), &responses[kind])), &edits)) {
+            prop_assert!(decode::<(Call, Response)>(&encode(&read)).is_ok());
         }
     }
 
