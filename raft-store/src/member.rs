@@ -110,7 +110,7 @@ fn check_name(text: &str) -> Result<(), Invalid> {
     if is_plain(text, b"-_.:[]") && !matches!(text, "." | "..") {
         return Ok(());
     }
-    Err(Invalid::new("must be 1 to 260 letters, digits or the characters - _ . : [ ]"))
+    Err(Invalid::new("must be 1 to 260 ASCII letters, digits or the characters - _ . : [ ]"))
 }
 
 fn check_address(text: &str) -> Result<(), Invalid> {

@@ -144,7 +144,12 @@ async fn policies_overrides_and_settings_are_kept_and_audited() -> Result<()> {
     let lines = cluster[0].log().lines().map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
     let audit = Vec::from_iter(lines.iter().filter(|line| line["target"] == "seatkeeper::audit"));
     assert_eq!(audit.len(), 8, "{audit:#?}");
+    assert_eq!(
+        audit[0]["message"],
+        r#"put policy "default": max_sessions=1 on_limit=evict_least_recent idle_timeout=30m max_lifetime=never"#
+    );
     assert_eq!(audit[3]["message"], r#"delete policy "a/\n\u{1b}b""#);
+    assert_eq!(audit[7]["message"], "change settings max_active_sessions=1");
     assert!(
         lines.iter().all(|line| line["level"] == "INFO") && lines.len() <= audit.len() + 3,
         "it is quiet"

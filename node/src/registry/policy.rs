@@ -149,7 +149,13 @@ impl Registry {
     /// Creates or replaces a policy. Active sessions keep the timeouts that they were admitted with.
     pub async fn put_policy(&self, name: &str, policy: Policy) -> Result<(), Error> {
         let changed = self.change(Command::PutPolicy(name_of(name)?, policy.checked()?), "policies").await;
-        audited(format!("put policy {name:?}: {policy:?}"), changed).map(drop)
+        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } = policy;
+        let groups =
+            String::from_iter(group_limits.iter().map(|(group, limit)| format!(" {group:?}={limit}")));
+        let fields = format!(
+            "max_sessions={max_sessions} on_limit={on_limit} idle_timeout={idle_timeout} max_lifetime={max_lifetime}"
+        );
+        audited(format!("put policy {name:?}: {fields}{groups}"), changed).map(drop)
     }
 
     /// Deletes a policy, and says whether it existed. `default` cannot be deleted.
@@ -190,7 +196,10 @@ impl Registry {
             max_active_sessions: change.max_active_sessions.map(positive).transpose()?,
             voters: change.voters.map(Voters::try_from).transpose().in_field("voters")?,
         };
-        match audited(format!("change settings: {change:?}"), self.write(command).await)? {
+        let sessions = change.max_active_sessions.map(|count| format!(" max_active_sessions={count}"));
+        let voters = change.voters.map(|count| format!(" voters={count}"));
+        let asked = String::from_iter(sessions.into_iter().chain(voters));
+        match audited(format!("change settings{asked}"), self.write(command).await)? {
             (Outcome::Settings(settings), _) => Ok(Settings::of(settings)),
             (other, _) => unexpected(&other),
         }
