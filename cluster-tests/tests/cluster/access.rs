@@ -52,12 +52,13 @@ const UNDOCUMENTED: [(&str, Needs); 4] = [
 async fn barred(api: &Api, route: &str, headers: &[(&str, &str)]) -> Result<Option<u16>> {
     let (method, path) = route.split_once(' ').unwrap();
     let request = api.request(method, path).header("x-session-id", "live");
-    let status = headers
-        .iter()
-        .fold(request, |request, (name, value)| request.header(*name, *value))
-        .send()
-        .await?
-        .status();
+    let response =
+        headers.iter().fold(request, |request, (name, value)| request.header(*name, *value)).send().await?;
+    let status = response.status();
+    // A backup that is left unread would still hold one of the node's two turns at the next call.
+    if path != "/v1/events" {
+        response.bytes().await?;
+    }
     ensure!(!status.is_server_error(), "{route}: {status}");
     Ok(Some(status.as_u16()).filter(|status| matches!(status, 401 | 403)))
 }

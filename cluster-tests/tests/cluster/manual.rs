@@ -66,7 +66,8 @@ async fn the_commands_of_each_page_give_what_it_says() -> Result<()> {
             checked += 1;
         }
     }
-    assert!(checked > 20, "only {checked} outputs were checked");
+    let marked: usize = pages().iter().map(|name| page(name).matches("#> ").count()).sum();
+    assert!(checked > 0 && checked == marked, "{checked} of {marked} outputs were checked");
     Ok(())
 }
 
