@@ -13,7 +13,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[derive(Parser)]
 #[command(name = "scripts/bench", bin_name = "scripts/bench")]
 struct Arguments {
-    /// What to measure [default: everything, which takes about a quarter of an hour]
+    /// What to measure [default: everything, which takes about 25 minutes]
     parts: Vec<Part>,
     /// How many rounds are interleaved
     #[arg(long, default_value_t = 5, value_parser = value_parser!(u8).range(1..100))]
@@ -22,7 +22,7 @@ struct Arguments {
     #[arg(long, default_value_t = 2, value_parser = value_parser!(u64).range(1..=20))]
     seconds: u64,
     /// How long a million sessions are churned
-    #[arg(long, default_value_t = 300, value_parser = value_parser!(u64).range(5..=1_200))]
+    #[arg(long, default_value_t = 600, value_parser = value_parser!(u64).range(5..=1_200))]
     churn_seconds: u64,
     /// Be the bare handler, at this address
     #[arg(long, hide = true)]

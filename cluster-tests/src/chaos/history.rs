@@ -108,6 +108,19 @@ mod tests {
     }
 
     #[test]
+    fn a_rotation_to_an_id_that_a_login_took_first_must_be_refused() {
+        let history = |reply| {
+            let admitted = |at, id| {
+                let call = Call::Admit { id, limit: 2, evict: false, replace: None };
+                record(at, call, Some((at + 1, Reply::Admitted(vec![]))))
+            };
+            [admitted(0, 1), admitted(2, 2), record(4, Call::Rotate { old: 1, new: 2 }, Some((5, reply)))]
+        };
+        assert_eq!(check(&history(Reply::InUse)), CheckResult::Ok);
+        assert_eq!(check(&history(Reply::Active)), CheckResult::Illegal);
+    }
+
+    #[test]
     fn a_write_of_unknown_outcome_may_happen_late_but_not_be_undone() {
         let seen = |at, reply| record(at, Call::Check(1), Some((at + 1, reply)));
         let mut history = vec![record(0, admit(1), None), seen(2, Reply::Unknown), seen(4, Reply::Active)];

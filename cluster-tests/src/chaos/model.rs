@@ -35,6 +35,8 @@ pub enum Reply {
     /// With the session that ended it.
     Gone(Why, Option<Id>),
     Unknown,
+    /// The new id of a rotation belongs to an active session.
+    InUse,
     Ended(Vec<Id>),
     Listed(Vec<Id>),
 }
@@ -78,7 +80,8 @@ impl Seats {
                         self.gone.insert(old, (Why::Rotated, Some(new)));
                         Reply::Active
                     }
-                    (Some(_), used) => used,
+                    (Some(_), Reply::Active) => Reply::InUse,
+                    (Some(_), gone) => gone,
                     (None, successor) if self.status(old) == Reply::Gone(Why::Rotated, Some(new)) => {
                         successor
                     }

@@ -120,6 +120,7 @@ impl Principal {
             (Call::Admit { .. }, 201, _) => Reply::Admitted(list("ended")?),
             (Call::Admit { .. }, 409, _) => Reply::Refused(list("sessions")?),
             (Call::Admit { .. } | Call::Check(_) | Call::Rotate { .. }, 200, _) => Reply::Active,
+            (Call::Rotate { .. }, 409, _) => Reply::InUse,
             (Call::List, 200, _) => Reply::Listed(list("sessions")?),
             (_, 200, _) => Reply::Ended(list("ended")?),
             (_, 404, _) => Reply::Unknown,
