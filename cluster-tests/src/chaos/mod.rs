@@ -1,7 +1,7 @@
 //! Seeded chaos on real processes.
 //!
-//! A run is a series of rounds. Each founds a cluster, has a [`workload`] call it through storms of
-//! [`faults`], and then checks every principal's [`history`] against the [`model`], and that all replicas
+//! A run is a series of rounds. Each founds a cluster, has a `workload` call it through storms of
+//! `faults`, and then checks every principal's `history` against the `model`, and that all replicas
 //! are identical. The seed fixes the choices; the processes' timing is not repeatable.
 
 mod faults;
