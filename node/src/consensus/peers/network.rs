@@ -6,10 +6,12 @@
 
 use std::sync::Arc;
 
+use futures_util::{Stream, StreamExt};
+use openraft::base::{BoxFuture, BoxStream};
 use openraft::errors::{RPCError, ReplicationClosed, StreamingError, Unreachable};
-use openraft::network::RPCOption;
+use openraft::network::{RPCOption, stream_append_sequential};
 use openraft::raft::{
-    AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, TransferLeaderRequest,
+    AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, StreamAppendResult, TransferLeaderRequest,
     TransferLeaderResponse, VoteRequest, VoteResponse,
 };
 use openraft::{OptionalSend, RaftNetworkFactory, RaftNetworkV2};
@@ -20,6 +22,8 @@ use seatkeeper_raft_store::raft::{Types, Vote};
 use seatkeeper_raft_store::snapshot::SnapshotData;
 
 use super::{ANSWER_WITHIN, Peer, Peers};
+
+type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
 
 pub(in crate::consensus) struct Network(pub Arc<Peers>);
 
@@ -78,6 +82,25 @@ impl RaftNetworkV2<Types> for Line {
             Reply::OwnVote(vote) => Ok(AppendEntriesResponse::HigherVote(vote)),
             _ => unexpected(),
         }
+    }
+
+    /// Raft gets a turn between an acknowledgement and the next append, so that this carries the commit
+    /// that the acknowledgement caused. Otherwise the follower's callers wait through one more sync.
+    fn stream_append<'s, S>(
+        &'s mut self,
+        requests: S,
+        option: RPCOption,
+    ) -> BoxFuture<'s, Result<Acknowledgements<'s>, RPCError<Types>>>
+    where
+        S: Stream<Item = AppendEntriesRequest<Types>> + OptionalSend + Unpin + 'static,
+    {
+        let paced = futures_util::stream::unfold((requests, false), async |(mut requests, follows)| {
+            if follows {
+                tokio::task::yield_now().await;
+            }
+            Some((requests.next().await?, (requests, true)))
+        });
+        stream_append_sequential(self, Box::pin(paced), option)
     }
 
     async fn vote(
