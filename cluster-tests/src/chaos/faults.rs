@@ -33,6 +33,7 @@ pub enum Fault {
     Wipe,
     FullDisk,
     HungDisk,
+    KillAllInSync,
     KillInSnapshotBuild,
     KillInSnapshotInstall,
     KillInFounding,
@@ -59,7 +60,7 @@ impl Fault {
 
     /// Every fault that a running cluster can have on this system.
     pub fn deck() -> Vec<Self> {
-        let of_disks = [FullDisk, HungDisk, KillInSnapshotBuild, KillInSnapshotInstall];
+        let of_disks = [FullDisk, HungDisk, KillAllInSync, KillInSnapshotBuild, KillInSnapshotInstall];
         let of_members = [Terminate, MoveLeader, DemoteAndPromote, RemoveAndRejoin, Wipe];
         Self::MIXABLE
             .into_iter()
@@ -137,6 +138,13 @@ impl<'a> Storm<'a> {
                 self.break_disk(anyone, DiskFault::Full).await
             }
             HungDisk => self.break_disk(anyone, DiskFault::Hang).await,
+            KillAllInSync => {
+                // A sync is over too soon for a kill to find a write that was acknowledged ahead of it.
+                self.cluster.nodes.iter().try_for_each(|node| node.disk_fault(Some(DiskFault::Hang)))?;
+                let struck = strikes(|| self.cluster.nodes.iter().any(|node| node.was_struck())).await;
+                self.linger(100..300).await;
+                Ok(self.kill(&order).await? && struck)
+            }
             KillInSnapshotBuild => {
                 Ok(self.break_disk(anyone, DiskFault::HoldSnapshot).await? && self.kill(&[anyone]).await?)
             }
