@@ -1,6 +1,6 @@
 //! The command line. It is not part of the Rust API.
 //!
-//! [`serve`] runs a node, [`offline`] makes a data directory, and every other command is a [`client`] of
+//! `serve` runs a node, `offline` makes a data directory, and every other command is a `client` of
 //! the HTTP API.
 
 mod backup;
