@@ -49,6 +49,7 @@ mod metrics;
 mod net;
 mod node;
 mod registry;
+mod session;
 mod web;
 
 pub use cluster::{Backup, Cluster, ClusterStatus, Member, Role};
@@ -61,9 +62,9 @@ pub use layer::tower_sessions;
 pub use layer::{Seat, SeatLayer, SeatService};
 pub use node::Node;
 pub use registry::{
-    Admission, Check, Consistency, Ended, Ending, Event, EventId, Events, Listed, Login, Override, Page,
-    Paging, Policy, PrincipalCount, Registry, SeatEnd, SeatWatch, Session, Settings, SettingsChange, Status,
-    Subscription,
+    Admission, Check, Consistency, Event, EventId, Events, Listed, Login, Override, Page, Paging, Policy,
+    PrincipalCount, Registry, SeatEnd, SeatWatch, Settings, SettingsChange, Status, Subscription,
 };
 pub use seatkeeper_raft_store::registry::{Handle, Invalid as ParseError, Limit, OnLimit, Reason, Timeout};
+pub use session::{Ended, Ending, Session};
 pub use web::Denial;

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use seatkeeper_raft_store::registry::{Command, Handle, Invalid, Lookup, Outcome, Time, parse_word};
 
-use super::{Calendar, Ending, Registry, Session, handle_of, unexpected};
+use super::{Registry, handle_of, unexpected};
 use crate::Error;
 use crate::metrics::Tally;
+use crate::session::{Calendar, Ending, Session};
 
 /// Nodes' clocks may differ by this much, so a session this near its deadline is judged in the log.
 const CLOCK_MARGIN: Duration = Duration::from_millis(100);

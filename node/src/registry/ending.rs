@@ -2,8 +2,9 @@
 
 use seatkeeper_raft_store::registry::{Command, Handle, Outcome};
 
-use super::{Ended, Registry, Status, handle_of, principal_of, unexpected};
+use super::{Registry, Status, handle_of, principal_of, unexpected};
 use crate::Error;
+use crate::session::Ended;
 
 impl Registry {
     /// Ends a session at its holder's wish, and frees its seat. An unknown id is recorded as ended, so

@@ -14,9 +14,10 @@ use seatkeeper_raft_store::registry::{self as store, Found, Handle, Lookup, Prin
 use seatkeeper_raft_store::state::State;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::{Calendar, Ending, Registry, Session, principal_of};
+use super::{Registry, principal_of};
 use crate::Error;
 use crate::consensus::Presence;
+use crate::session::{Calendar, Ending, Session};
 
 pub(super) const MAX_STREAMS: usize = 4_096;
 /// How many events a stream looks at while it keeps entries from being applied.

@@ -2,10 +2,11 @@
 
 use seatkeeper_raft_store::registry::{Command, Cursor, Found, Limit, Principal, SeatNumber};
 
-use super::{Calendar, Ending, Registry, Session, principal_of};
+use super::{Registry, principal_of};
 use crate::Error;
 use crate::consensus::in_time;
 use crate::error::InField;
+use crate::session::{Calendar, Ending, Session};
 
 const MAX_PAGE: usize = 1_000;
 /// Bounds how many principals one page looks at, when many sessions have just passed their time.

@@ -7,10 +7,11 @@ use seatkeeper_raft_store::registry::{
     PolicyName,
 };
 
-use super::{Ended, Registry, Session, handle_of, principal_of, unexpected};
+use super::{Registry, handle_of, principal_of, unexpected};
 use crate::Error;
 use crate::error::InField;
 use crate::metrics::Tally;
+use crate::session::{Ended, Session};
 
 /// A request for a seat. Its bounds are checked by [`Registry::admit`].
 #[derive(Debug, Clone)]

@@ -7,7 +7,6 @@ mod events;
 mod listing;
 mod login;
 mod policy;
-mod session;
 mod waiting;
 
 use std::fmt;
@@ -23,12 +22,11 @@ pub use self::events::{Event, EventId, Events, Subscription};
 pub use self::listing::{Listed, Override, Page, Paging, PrincipalCount};
 pub use self::login::{Admission, Login};
 pub use self::policy::{Policy, Settings, SettingsChange};
-use self::session::Calendar;
-pub use self::session::{Ended, Ending, Session};
 pub use self::waiting::{SeatEnd, SeatWatch};
 use crate::Error;
 use crate::consensus::Consensus;
 use crate::error::InField;
+use crate::session::Calendar;
 
 const MAX_SESSION_ID_BYTES: usize = 4_096;
 

@@ -16,9 +16,10 @@ use seatkeeper_raft_store::registry::{Event, Found, Handle, Lookup, Principal, S
 use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 
-use super::{Calendar, Check, Core, Ending, Registry};
+use super::{Check, Core, Registry};
 use crate::Error;
 use crate::consensus::Presence;
+use crate::session::{Calendar, Ending};
 
 const MAX_WATCHED_SEATS: usize = 1_000_000;
 /// A session that is kept in use is used this often, or four times within its idle timeout.

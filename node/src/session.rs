@@ -11,7 +11,7 @@ const LAST_UNIX_MS: u64 = 253_402_300_799_999;
 
 /// Turns cluster time into UTC.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Calendar {
+pub(crate) struct Calendar {
     utc_offset_ms: i64,
 }
 
@@ -41,7 +41,7 @@ impl Calendar {
 /// A session that was active when it was read. It serializes as in the HTTP API.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Session {
-    pub(super) stored: store::Session,
+    stored: store::Session,
     calendar: Calendar,
 }
 
