@@ -1,6 +1,6 @@
 //! One log line for each admin change, on the node that was asked.
 
-use crate::Error;
+use crate::error::Error;
 
 /// Callers format users' text with `{:?}`, which escapes line ends and terminal controls.
 pub(crate) fn audited<T>(change: String, result: Result<T, Error>) -> Result<T, Error> {

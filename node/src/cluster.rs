@@ -19,8 +19,9 @@ use utoipa::ToSchema;
 
 use crate::audit::audited;
 use crate::consensus::{Consensus, in_time};
+use crate::error::Error;
 use crate::net::piped;
-use crate::{Error, Registry};
+use crate::registry::Registry;
 
 /// Each backup under way holds a thread, and keeps the pages of its moment in memory.
 const MAX_BACKUPS: usize = 2;

@@ -4,7 +4,7 @@ use seatkeeper_raft_store::StoreError;
 use seatkeeper_raft_store::member::Retirement;
 use seatkeeper_raft_store::registry::Invalid;
 
-use crate::Ending;
+use crate::session::Ending;
 
 /// Why a call failed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -12,12 +12,13 @@ use tokio::sync::watch;
 use tokio::task::{JoinHandle, spawn_blocking};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use crate::config::{Checked, reachable_address};
+use crate::cluster::Cluster;
+use crate::config::{Builder, Checked, reachable_address};
 use crate::consensus::Consensus;
-use crate::error::on_disk;
+use crate::error::{Error, NodeError, on_disk};
 use crate::http::{Api, Exposure};
 use crate::net::{Listener, Progress};
-use crate::{Builder, Cluster, Error, NodeError, Registry};
+use crate::registry::Registry;
 
 /// One member of a cluster, running on the caller's tokio runtime.
 ///

@@ -19,7 +19,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
 
-use crate::StoreError;
+use crate::error::StoreError;
 use crate::format::{ItemReader, ItemWriter, Kind, ReadError};
 use crate::identity::{Identity, Standing, WallOffset};
 use crate::log::{self, Log, Marks, Replayed, SyncObserver};

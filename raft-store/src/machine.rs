@@ -12,8 +12,8 @@ use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 use tokio::sync::watch;
 
-use crate::StoreError;
 use crate::directory::{Directory, publish_file, stage_file};
+use crate::error::StoreError;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership, Types, weight};
 use crate::snapshot::{Frozen, Gentle, Received, SnapshotData, SnapshotFile};
 use crate::state::State;

@@ -9,8 +9,8 @@ use std::path::Path;
 
 use openraft::impls::leader_id_adv::LeaderId;
 
-use crate::StoreError;
 use crate::directory::{Directory, replace_file};
+use crate::error::StoreError;
 use crate::format::ReadError;
 use crate::identity::{Identity, Standing};
 use crate::log::Marks;

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
+use seatkeeper_raft_store::registry::{Limit, OnLimit, Timeout};
 
 use super::client::Connection;
-use crate::{Limit, OnLimit, Timeout};
 
 const EXIT_CODES: &str = "Exit codes: 0 done, 1 refused or failed, 2 wrong arguments or settings, \
                           3 no node or no quorum, 4 not found, 5 token refused.";

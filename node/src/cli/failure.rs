@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::NodeError;
+use crate::error::NodeError;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Exit {

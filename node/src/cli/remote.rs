@@ -100,7 +100,9 @@ async fn sessions(client: &Client, action: Sessions) -> Result<(Value, View), Fa
 
 /// Checked here and not by clap, which would echo it: it may be a session id, and must not go into a URL.
 pub(super) fn checked_handle(text: String) -> Result<String, Failure> {
-    text.parse::<crate::Handle>().map(|_| text).map_err(|why| Failure::usage(format!("the session {why}")))
+    text.parse::<seatkeeper_raft_store::registry::Handle>()
+        .map(|_| text)
+        .map_err(|why| Failure::usage(format!("the session {why}")))
 }
 
 async fn policies(client: &Client, action: Policies) -> Result<(Value, View), Failure> {

@@ -13,8 +13,10 @@ use tracing_subscriber::EnvFilter;
 
 use super::Failure;
 use super::config_file::{self, Entry};
+use crate::config::Builder;
 use crate::config::table::{self, SETTINGS, variable};
-use crate::{Builder, Node, NodeError};
+use crate::error::NodeError;
+use crate::node::Node;
 
 /// The settings of the process, which an app that embeds a node makes for itself.
 const PROCESS: [(&str, &str, &str); 3] = [

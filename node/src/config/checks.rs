@@ -8,11 +8,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, NodeName};
+use seatkeeper_raft_store::registry::Invalid;
 
 use super::{Builder, SecretSource};
+use crate::cluster::Role;
 use crate::consensus::{Credentials, Tuning};
+use crate::error::NodeError;
 use crate::net::{Secret, Tls, TlsFiles, Tokens};
-use crate::{NodeError, ParseError, Role};
 
 pub(crate) struct Checked {
     pub name: Option<NodeName>,
@@ -28,7 +30,7 @@ pub(crate) struct Checked {
     pub tuning: Tuning,
 }
 
-fn parsed<T: FromStr<Err = ParseError>>(setting: &'static str, text: &str) -> Result<T, NodeError> {
+fn parsed<T: FromStr<Err = Invalid>>(setting: &'static str, text: &str) -> Result<T, NodeError> {
     text.parse().map_err(|why| NodeError::config(setting, why))
 }
 

@@ -9,7 +9,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use self::checks::{Checked, reachable_address};
-use crate::{NodeError, Role};
+use crate::cluster::Role;
+use crate::error::NodeError;
 
 /// A secret as it was given.
 #[derive(Clone)]

@@ -6,7 +6,7 @@ use std::time::Duration;
 use seatkeeper_raft_store::registry::parse_word;
 
 use super::Builder;
-use crate::NodeError;
+use crate::error::NodeError;
 
 pub(crate) struct Setting {
     pub key: &'static str,
@@ -52,7 +52,9 @@ fn switch(text: &str) -> Result<bool, String> {
     parse_word(text, &words).map_err(|_| "must be true or false".into())
 }
 
-fn word<T: std::str::FromStr<Err = crate::ParseError>>(text: &str) -> Result<T, String> {
+fn word<T: std::str::FromStr<Err = seatkeeper_raft_store::registry::Invalid>>(
+    text: &str,
+) -> Result<T, String> {
     text.parse::<T>().map_err(|why| why.to_string())
 }
 

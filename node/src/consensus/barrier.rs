@@ -17,7 +17,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::clock::Uptime;
 use super::{CALL_TIMEOUT, Consensus, unavailable};
-use crate::Error;
+use crate::error::Error;
 use crate::metrics::Tally;
 
 /// How long after a round began a node counts as current.

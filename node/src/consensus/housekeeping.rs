@@ -8,7 +8,7 @@ use seatkeeper_raft_store::registry::Command;
 use tokio::time::sleep;
 
 use super::{Consensus, Presence};
-use crate::NodeError;
+use crate::error::NodeError;
 
 const TICK: Duration = Duration::from_millis(200);
 const SWEEP_EVERY: Duration = Duration::from_millis(100);

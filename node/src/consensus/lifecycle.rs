@@ -13,8 +13,7 @@ use tokio::time::timeout;
 
 use super::peers::{self, Credentials, Network, Peers};
 use super::{Consensus, Presence, Raft, Tuning, View};
-use crate::NodeError;
-use crate::error::on_disk;
+use crate::error::{NodeError, on_disk};
 use crate::metrics::Metrics;
 use crate::net::{Listener, Progress};
 

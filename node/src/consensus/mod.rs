@@ -38,8 +38,8 @@ use tokio_util::task::TaskTracker;
 pub(crate) use self::clock::unix_ms;
 pub(crate) use self::peers::Credentials;
 pub(crate) use self::view::View;
+use crate::error::{Error, NodeError};
 use crate::metrics::Metrics;
-use crate::{Error, NodeError};
 
 type Raft = openraft::Raft<Types, Machine>;
 

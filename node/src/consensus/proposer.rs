@@ -15,7 +15,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
 use super::{CALL_TIMEOUT, Consensus};
-use crate::Error;
+use crate::error::Error;
 use crate::metrics::Tally;
 
 /// A proposal takes no more changes once it is this large, or has this many. Reads wait while one is applied.

@@ -8,7 +8,7 @@ use seatkeeper_raft_store::member::{Member, NodeId};
 use seatkeeper_raft_store::raft::StoredMembership;
 
 use super::Consensus;
-use crate::NodeError;
+use crate::error::NodeError;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct View {

@@ -10,7 +10,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Shared;
 use super::access::TOKEN;
-use crate::Check;
+use crate::registry::Check;
 use crate::web::{Code, Presented, Problem, REASON};
 
 const SESSION_ID: HeaderName = HeaderName::from_static("x-session-id");

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
-use crate::ClusterStatus;
+use crate::cluster::ClusterStatus;
 use crate::web::{Document, Problem};
 
 /// Show the cluster

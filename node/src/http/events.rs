@@ -6,15 +6,16 @@ use axum::http::HeaderMap;
 use axum::response::IntoResponse;
 use axum::response::sse::{self, KeepAlive, Sse};
 use futures_util::{StreamExt, stream};
+use seatkeeper_raft_store::registry::Handle;
 use serde::Deserialize;
 use serde_json::json;
 use utoipa::IntoParams;
 
 use super::access::App;
 use super::input::Input;
+use crate::registry::{Event, EventId, Subscription};
 use crate::web::Problem;
 use crate::web::json::HandleSchema;
-use crate::{Event, EventId, Handle, Subscription};
 
 /// Well within the time after which the listener, or a proxy, closes a silent connection.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);

@@ -5,12 +5,11 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::str::FromStr;
 
-use seatkeeper_raft_store::registry::parse_word;
+use seatkeeper_raft_store::registry::{Invalid, parse_word};
 use serde::{Deserialize, Deserializer, de};
 use serde_json::value::RawValue;
 use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
 
-use crate::ParseError;
 use crate::web::json::{schema, text_schema};
 
 fn positive(description: &str) -> ObjectBuilder {
@@ -42,11 +41,11 @@ impl<'de> Deserialize<'de> for PrincipalText {
 /// A string, number or boolean, read by its text.
 pub(super) struct Parsed<T>(pub T);
 
-impl<'de, T: FromStr<Err = ParseError>> Deserialize<'de> for Parsed<T> {
+impl<'de, T: FromStr<Err = Invalid>> Deserialize<'de> for Parsed<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Visitor<T>(PhantomData<T>);
 
-        impl<T: FromStr<Err = ParseError>> de::Visitor<'_> for Visitor<T> {
+        impl<T: FromStr<Err = Invalid>> de::Visitor<'_> for Visitor<T> {
             type Value = T;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -81,10 +80,10 @@ impl<'de, T: FromStr<Err = ParseError>> Deserialize<'de> for Parsed<T> {
 pub(super) struct Count(pub u64);
 
 impl FromStr for Count {
-    type Err = ParseError;
+    type Err = Invalid;
 
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        text.trim().parse().map(Self).map_err(|_| ParseError::new("must be a whole number, 1 or more"))
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        text.trim().parse().map(Self).map_err(|_| Invalid::new("must be a whole number, 1 or more"))
     }
 }
 
@@ -92,11 +91,11 @@ impl FromStr for Count {
 pub(super) struct Flag(pub bool);
 
 impl FromStr for Flag {
-    type Err = ParseError;
+    type Err = Invalid;
 
-    fn from_str(text: &str) -> Result<Self, ParseError> {
+    fn from_str(text: &str) -> Result<Self, Invalid> {
         let words = [("true", true), ("1", true), ("", true), ("false", false), ("0", false)];
-        parse_word(text, &words).map(Self).map_err(|_| ParseError::new("must be true or false"))
+        parse_word(text, &words).map(Self).map_err(|_| Invalid::new("must be true or false"))
     }
 }
 
@@ -129,10 +128,10 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
     }
 }
 
-pub(super) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> crate::Paging {
-    let mut paging = crate::Paging::default();
+pub(super) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> crate::registry::Paging {
+    let mut paging = crate::registry::Paging::default();
     if let Some(Parsed(Count(limit))) = limit {
         paging = paging.limit(limit.try_into().unwrap_or(usize::MAX));
     }
-    after.into_iter().filter(|after| !after.is_empty()).fold(paging, crate::Paging::after)
+    after.into_iter().filter(|after| !after.is_empty()).fold(paging, crate::registry::Paging::after)
 }

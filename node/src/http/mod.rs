@@ -23,9 +23,10 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{any, delete, get, post};
 
 use self::access::{Anyone, App};
+use crate::cluster::Cluster;
 use crate::net::Tokens;
+use crate::registry::Registry;
 use crate::web::{Code, Problem, json};
-use crate::{Cluster, Registry};
 
 #[derive(Clone)]
 pub(crate) struct Api {

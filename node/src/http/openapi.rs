@@ -21,7 +21,7 @@ use super::{auth, cluster, events, policies, probes, sessions};
         cluster::status, cluster::remove, cluster::promote, cluster::demote, cluster::move_leader, cluster::backup,
         probes::live, probes::ready, probes::metrics,
     ),
-    components(schemas(crate::ClusterStatus)),
+    components(schemas(crate::cluster::ClusterStatus)),
     tags(
         (name = "sessions", description = "Needs the app token or the admin token."),
         (name = "admin", description = "Needs the admin token."),

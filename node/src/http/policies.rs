@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use seatkeeper_raft_store::registry::{Limit, OnLimit, Timeout};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -9,8 +10,9 @@ use super::access::Admin;
 use super::fields::*;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
+use crate::error::Error;
+use crate::registry::{Policy, Settings, SettingsChange};
 use crate::web::{Code, Document, Problem};
-use crate::{Error, Limit, OnLimit, Policy, Settings, SettingsChange, Timeout};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

@@ -2,6 +2,7 @@
 
 use axum::http::StatusCode;
 use axum::response::Response;
+use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -10,11 +11,11 @@ use super::fields::*;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
-use crate::error::InField;
+use crate::error::{Error, InField};
+use crate::registry::{Admission, Check, Consistency, Listed, Login, PrincipalCount, Status};
+use crate::session::{Ended, Ending, Session};
 use crate::web::json::{EndingJson, HandleSchema, SessionJson, respond};
 use crate::web::{Document, Problem};
-use crate::{Admission, Check, Consistency, Ended, Ending, Error, Handle, Limit, Listed, Login, OnLimit};
-use crate::{PrincipalCount, Session, Status};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

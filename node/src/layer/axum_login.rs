@@ -13,7 +13,9 @@ use futures_util::future::{BoxFuture, FutureExt};
 
 pub use super::tower_sessions::Error;
 use super::{Seat, SeatLayer, SeatRejection, Source, tower_sessions as seats};
-use crate::{Admission, Denial, Ended, Login, Registry};
+use crate::registry::{Admission, Login, Registry};
+use crate::session::Ended;
+use crate::web::Denial;
 
 fn failed<B: AuthnBackend>(error: ::axum_login::Error<B>) -> Error {
     match error {

@@ -21,8 +21,8 @@ pub use self::seat::Seat;
 use self::seat::{SeatRejection, Verdict};
 use crate::consensus::Presence;
 use crate::metrics::Tally;
-use crate::web::Presented;
-use crate::{Check, Consistency, Denial, Registry};
+use crate::registry::{Check, Consistency, Registry};
+use crate::web::{Denial, Presented};
 
 /// Finds a request's session, has the layer [judge](SeatLayer::judge) it, and acts on the verdict.
 trait Source: Send + Sync {

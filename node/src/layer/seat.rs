@@ -9,7 +9,10 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 
 use super::SeatLayer;
-use crate::{Denial, Ended, Error, Registry, SeatWatch, Session};
+use crate::error::Error;
+use crate::registry::{Registry, SeatWatch};
+use crate::session::{Ended, Session};
+use crate::web::Denial;
 
 /// The active session of a request, behind a [`SeatLayer`]. It dereferences to its [`Session`].
 #[derive(Debug, Clone)]

@@ -31,11 +31,13 @@ use ::tower_sessions::{Session, session};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use futures_util::future::{BoxFuture, FutureExt};
+use seatkeeper_raft_store::registry::Handle;
 use serde::{Deserialize, Serialize};
 
 use super::{Seat, SeatLayer, SeatRejection, Source};
-use crate::web::Presented;
-use crate::{Admission, Denial, Ended, Handle, Login, Registry};
+use crate::registry::{Admission, Login, Registry};
+use crate::session::Ended;
+use crate::web::{Denial, Presented};
 
 const KEY: &str = "seatkeeper.seat";
 
@@ -52,7 +54,7 @@ struct Ticket {
 pub enum Error {
     /// The registry's call failed.
     #[error(transparent)]
-    Registry(#[from] crate::Error),
+    Registry(#[from] crate::error::Error),
     /// The app's session store failed.
     #[error("the session store failed")]
     Store(#[source] Box<dyn std::error::Error + Send + Sync>),
@@ -115,7 +117,7 @@ pub(super) async fn admit_then(
     let mut unclaimed = Unclaimed { registry, id: Some(ticket.id.clone()) };
     let admission = match registry.admit(describe(login)).await {
         Ok(admission @ Admission::Admitted { .. }) => admission,
-        Err(crate::Error::Unavailable) => return Err(crate::Error::Unavailable.into()),
+        Err(crate::error::Error::Unavailable) => return Err(crate::error::Error::Unavailable.into()),
         seatless => {
             unclaimed.id = None;
             return Ok(seatless?);
@@ -146,7 +148,7 @@ impl Drop for Unclaimed<'_> {
         self.registry.node().spawn(async move {
             // After about a minute without a quorum it is left to the idle timeout.
             for _ in 0..12 {
-                if registry.logout(&id).await != Err(crate::Error::Unavailable) {
+                if registry.logout(&id).await != Err(crate::error::Error::Unavailable) {
                     return;
                 }
             }

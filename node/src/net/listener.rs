@@ -19,7 +19,7 @@ use tower_service::Service;
 
 use super::Tls;
 use super::connections::Connections;
-use crate::NodeError;
+use crate::error::NodeError;
 
 const MAX_CONNECTIONS: u64 = 10_000;
 /// A connection without progress for this long is closed.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use seatkeeper_raft_store::registry::{Command, Handle, Invalid, Lookup, Outcome, Time, parse_word};
 
 use super::{Registry, handle_of, unexpected};
-use crate::Error;
+use crate::error::Error;
 use crate::metrics::Tally;
 use crate::session::{Calendar, Ending, Session};
 

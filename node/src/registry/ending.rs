@@ -3,7 +3,7 @@
 use seatkeeper_raft_store::registry::{Command, Handle, Outcome};
 
 use super::{Registry, Status, handle_of, principal_of, unexpected};
-use crate::Error;
+use crate::error::Error;
 use crate::session::Ended;
 
 impl Registry {

@@ -15,8 +15,8 @@ use seatkeeper_raft_store::state::State;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::{Registry, principal_of};
-use crate::Error;
 use crate::consensus::Presence;
+use crate::error::Error;
 use crate::session::{Calendar, Ending, Session};
 
 pub(super) const MAX_STREAMS: usize = 4_096;

@@ -3,9 +3,8 @@
 use seatkeeper_raft_store::registry::{Command, Cursor, Found, Limit, Principal, SeatNumber};
 
 use super::{Registry, principal_of};
-use crate::Error;
 use crate::consensus::in_time;
-use crate::error::InField;
+use crate::error::{Error, InField};
 use crate::session::{Calendar, Ending, Session};
 
 const MAX_PAGE: usize = 1_000;

@@ -8,8 +8,7 @@ use seatkeeper_raft_store::registry::{
 };
 
 use super::{Registry, handle_of, principal_of, unexpected};
-use crate::Error;
-use crate::error::InField;
+use crate::error::{Error, InField};
 use crate::metrics::Tally;
 use crate::session::{Ended, Session};
 

@@ -23,9 +23,8 @@ pub use self::listing::{Listed, Override, Page, Paging, PrincipalCount};
 pub use self::login::{Admission, Login};
 pub use self::policy::{Policy, Settings, SettingsChange};
 pub use self::waiting::{SeatEnd, SeatWatch};
-use crate::Error;
 use crate::consensus::Consensus;
-use crate::error::InField;
+use crate::error::{Error, InField};
 use crate::session::Calendar;
 
 const MAX_SESSION_ID_BYTES: usize = 4_096;

@@ -8,9 +8,8 @@ use seatkeeper_raft_store::registry::{
 };
 
 use super::{Registry, principal_of, unexpected};
-use crate::Error;
 use crate::audit::audited;
-use crate::error::InField;
+use crate::error::{Error, InField};
 
 const MAX_GROUP_LIMITS: usize = 64;
 

@@ -17,8 +17,8 @@ use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 
 use super::{Check, Core, Registry};
-use crate::Error;
 use crate::consensus::Presence;
+use crate::error::Error;
 use crate::session::{Calendar, Ending};
 
 const MAX_WATCHED_SEATS: usize = 1_000_000;

@@ -4,7 +4,8 @@ use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 
 use super::{Code, Problem};
-use crate::{Ending, Error};
+use crate::error::Error;
+use crate::session::Ending;
 
 pub(crate) const REASON: HeaderName = HeaderName::from_static("x-seatkeeper-reason");
 

@@ -5,12 +5,13 @@ use std::time::SystemTime;
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::Response;
+use seatkeeper_raft_store::registry::{Handle, Reason};
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 use utoipa::openapi::RefOr;
 use utoipa::openapi::schema::{ObjectBuilder, Schema, Type};
 
-use crate::{Ending, Handle, Reason, Session};
+use crate::session::{Ending, Session};
 
 pub(crate) fn respond(status: StatusCode, content_type: &'static str, body: &impl Serialize) -> Response {
     let mut bytes = Vec::with_capacity(512);

@@ -2,10 +2,11 @@
 
 use axum::http::{HeaderMap, HeaderName, header};
 use percent_encoding::percent_decode;
+use seatkeeper_raft_store::registry::Handle;
 
 use super::Denial;
-use crate::registry::handle_of;
-use crate::{Check, Handle, Registry, Session, Status};
+use crate::registry::{Check, Registry, Status, handle_of};
+use crate::session::Session;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Presented {

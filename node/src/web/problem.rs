@@ -2,11 +2,13 @@
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use seatkeeper_raft_store::registry::{Handle, Reason};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::json::{HandleSchema, ReasonSchema, SessionJson, Timestamp, respond};
-use crate::{Ending, Error, Handle, Reason, Session};
+use crate::error::Error;
+use crate::session::{Ending, Session};
 
 /// What went wrong. A code keeps its meaning, and later releases may add more.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]

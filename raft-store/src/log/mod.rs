@@ -28,8 +28,8 @@ pub use writer::SyncObserver;
 
 use self::segments::Segments;
 use self::writer::Writer;
-use crate::StoreError;
 use crate::directory::Lock;
+use crate::error::StoreError;
 use crate::raft::{Entry, LogId, Types, Vote, weight};
 
 /// One message to a follower carries about this much, so that heartbeats are not held up behind it.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::frame::{self, Frame, Place};
 use super::record::{Contents, Record};
-use crate::StoreError;
+use crate::error::StoreError;
 use crate::format::{self, HEADER_BYTES, Kind, ReadError};
 
 #[derive(Debug, Clone, Copy)]

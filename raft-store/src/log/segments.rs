@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use super::frame::{self, Place};
 use super::record::{Marks, Record, index};
 use super::replay::{Replayed, Segment, segment_path};
-use crate::StoreError;
 use crate::directory::replace_file;
+use crate::error::StoreError;
 use crate::format::{self, Kind};
 
 const SEGMENT_BYTES: usize = 4 << 20;

@@ -15,8 +15,8 @@ use std::time::{Duration, Instant};
 pub use contents::Frozen;
 use tempfile::NamedTempFile;
 
-use crate::StoreError;
 use crate::directory::{Directory, stage_file};
+use crate::error::StoreError;
 use crate::raft::SnapshotMeta;
 use crate::state::State;
 

@@ -12,9 +12,9 @@ use seatkeeper_raft_store::member::{Address, ClusterId, NodeId, Profile};
 use seatkeeper_raft_store::peer::{Control, Declined, Request};
 use tokio::time::{Instant, sleep};
 
-use crate::NodeError;
 use crate::consensus::peers::ANSWER_WITHIN;
 use crate::consensus::{Complaint, Consensus, Presence, refused, unavailable};
+use crate::error::NodeError;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 /// Nodes that are started together find each other at this pace, for the first seconds.

@@ -14,9 +14,9 @@ use tokio::time::{sleep, timeout};
 
 use super::plan::{Shape, voters_without};
 use super::reshape::LastSeen;
-use crate::Error;
 use crate::consensus::peers::ANSWER_WITHIN;
 use crate::consensus::{CALL_TIMEOUT, Consensus, refused, unavailable};
+use crate::error::Error;
 
 impl Consensus {
     /// Has the leader make a change, waiting through an election.
