@@ -4,5 +4,6 @@ mod damage;
 mod decoders;
 mod directory;
 mod exactly_once;
+mod format_1;
 mod sample;
 mod suite;
