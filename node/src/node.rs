@@ -102,7 +102,7 @@ impl Node {
         let stored = identity
             .name
             .clone()
-            .filter(|_| identity.standing != seatkeeper_raft_store::identity::Standing::Empty);
+            .filter(|_| identity.affiliation != seatkeeper_raft_store::identity::Affiliation::Empty);
         if let Some((name, stored)) =
             name.as_ref().zip(stored.as_ref()).filter(|(name, stored)| name != stored)
         {

@@ -21,7 +21,7 @@ use tempfile::NamedTempFile;
 
 use crate::error::StoreError;
 use crate::format::{ItemReader, ItemWriter, Kind, ReadError};
-use crate::identity::{Identity, Standing, WallOffset};
+use crate::identity::{Affiliation, Identity, WallOffset};
 use crate::log::{self, Log, Marks, Replayed, SyncObserver};
 use crate::machine::Machine;
 use crate::member::NodeId;
@@ -98,7 +98,8 @@ impl Directory {
         if used || self.snapshot_path().exists() {
             return Err(StoreError::damaged(&self.path.join("identity"), "it is missing"));
         }
-        let identity = Identity { id: NodeId::random(), name: None, starts: 0, standing: Standing::Empty };
+        let identity =
+            Identity { id: NodeId::random(), name: None, starts: 0, affiliation: Affiliation::Empty };
         self.create(&identity, &Marks::default())?;
         Ok(identity)
     }

@@ -13,12 +13,12 @@ pub struct Identity {
     pub name: Option<NodeName>,
     /// Counted before anything is proposed, so that no two runs share a serial.
     pub starts: u64,
-    pub standing: Standing,
+    pub affiliation: Affiliation,
 }
 
 /// Stored by position: add variants at the end only.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Standing {
+pub enum Affiliation {
     Empty,
     /// It has agreed to found this cluster, and does not know yet whether the others have.
     Accepted(Charter),
@@ -28,7 +28,7 @@ pub enum Standing {
     Retired(ClusterId, Retirement),
 }
 
-impl Standing {
+impl Affiliation {
     /// The cluster that the node belongs to.
     pub fn cluster(&self) -> Option<ClusterId> {
         match self {

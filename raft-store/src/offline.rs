@@ -12,7 +12,7 @@ use openraft::impls::leader_id_adv::LeaderId;
 use crate::directory::{Directory, replace_file};
 use crate::error::StoreError;
 use crate::format::ReadError;
-use crate::identity::{Identity, Standing};
+use crate::identity::{Affiliation, Identity};
 use crate::log::Marks;
 use crate::member::{ClusterId, Member, NodeId};
 use crate::raft::{LogId, Membership, StoredMembership, Vote};
@@ -88,6 +88,7 @@ pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
 
     let vote = Some(Vote { leader_id, committed: false });
     let marks = Marks { vote, committed: None, purged: applied, last: applied };
-    directory.create(&Identity { id, name: None, starts: 0, standing: Standing::Joined(cluster) }, &marks)?;
+    directory
+        .create(&Identity { id, name: None, starts: 0, affiliation: Affiliation::Joined(cluster) }, &marks)?;
     Ok(cluster)
 }

@@ -38,10 +38,10 @@ pub enum Request {
         #[serde(with = "stored")]
         last: Option<LogId>,
         /// Only asks whether the vote would be granted.
-        trial: bool,
-        handed_over: bool,
+        pre_vote: bool,
+        leadership_transfer: bool,
     },
-    HandOver {
+    TransferLeader {
         #[serde(with = "stored")]
         from: Vote,
         to: NodeId,
@@ -51,7 +51,7 @@ pub enum Request {
     /// Sent one way: the origin learns the outcome by applying the log.
     Propose(Proposal),
     /// Which entry must be applied before a read that begins now?
-    ReadPoint,
+    ReadIndex,
     Clock,
     /// How are the members doing? Only the leader knows.
     Health,
@@ -121,7 +121,7 @@ pub enum Reply {
         last: Option<LogId>,
         granted: bool,
     },
-    ReadPoint {
+    ReadIndex {
         index: u64,
         time: Time,
     },

@@ -15,7 +15,7 @@ use crate::format::Malformed;
 use crate::member::{MAX_MEMBERS, NodeId, Retirement};
 use crate::proposal::{Change, Proposal, Serial};
 use crate::raft::{Entry, LogId, SnapshotMeta, StoredMembership};
-use crate::registry::{Outcome, Registry, Time};
+use crate::registry::{Outcome, RegistryState, Time};
 
 /// How many former members are remembered.
 const MAX_FORMER: usize = 1_024;
@@ -34,7 +34,7 @@ pub(crate) struct Latest {
 
 #[derive(Debug, Default)]
 pub struct State {
-    pub registry: Registry,
+    pub registry: RegistryState,
     pub applied: Option<LogId>,
     pub membership: StoredMembership,
     /// UTC minus cluster time, in milliseconds.

@@ -5,7 +5,7 @@
 use seatkeeper_raft_store::format::{decode, encode};
 use seatkeeper_raft_store::peer::{Call, Request, Response, SnapshotOffer};
 use seatkeeper_raft_store::proposal::Change;
-use seatkeeper_raft_store::registry::Registry;
+use seatkeeper_raft_store::registry::RegistryState;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     decode::<(Call, Response)>(bytes).ok();
@@ -13,7 +13,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(request) = Request::decode(bytes) else { return };
     assert!(Request::decode(&encode(&request)).is_ok());
     let Request::Propose(proposal) = request else { return };
-    let mut registry = Registry::default();
+    let mut registry = RegistryState::default();
     for change in proposal.decode_changes().unwrap() {
         if let Change::Registry(command) = change {
             registry.apply(command, proposal.time);

@@ -89,7 +89,7 @@ impl Consensus {
             let served = self.barrier.waiting.lock().len();
             let leader = view.borrow_and_update().leader;
             let round = async {
-                let index = self.ask_read_point(leader?, began).await?;
+                let index = self.ask_read_index(leader?, began).await?;
                 applied.wait_for(|applied| *applied >= Some(index)).await.ok().map(drop)
             };
             let passed = tokio::select! {
@@ -115,13 +115,13 @@ impl Consensus {
         }
     }
 
-    async fn ask_read_point(&self, leader: NodeId, asked: Uptime) -> Option<u64> {
+    async fn ask_read_index(&self, leader: NodeId, asked: Uptime) -> Option<u64> {
         let response = if leader == self.id {
-            self.read_point(self.id).await
+            self.read_index(self.id).await
         } else {
-            self.peers.call(leader, &Request::ReadPoint, ROUND_TIMEOUT).await
+            self.peers.call(leader, &Request::ReadIndex, ROUND_TIMEOUT).await
         };
-        let Ok(Reply::ReadPoint { index, time }) = response else { return None };
+        let Ok(Reply::ReadIndex { index, time }) = response else { return None };
         if leader != self.id {
             self.clock.follow(time, asked);
         }
@@ -129,12 +129,12 @@ impl Consensus {
     }
 
     /// On the leader: confirms with a quorum that it still leads.
-    pub(super) async fn read_point(&self, asker: NodeId) -> Response {
+    pub(super) async fn read_index(&self, asker: NodeId) -> Response {
         if self.view.borrow().member(asker).is_none() {
             return Err(unavailable("the asking node is not a member"));
         }
         let linearizer = self.raft.get_read_linearizer(ReadPolicy::ReadIndex).await.map_err(unavailable)?;
-        Ok(Reply::ReadPoint { index: linearizer.read_log_id().index(), time: self.leader_time()? })
+        Ok(Reply::ReadIndex { index: linearizer.read_log_id().index(), time: self.leader_time()? })
     }
 
     pub(super) fn leader_time(&self) -> Result<Time, Declined> {

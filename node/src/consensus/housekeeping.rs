@@ -47,7 +47,7 @@ impl Consensus {
                     tracing::warn!("a write to the log has taken over {SLOW_DISK:?}");
                     self.spawn({
                         let node = self.clone();
-                        async move { _ = node.hand_over(|_| true).await }
+                        async move { _ = node.transfer_leadership(|_| true).await }
                     });
                 }
             }

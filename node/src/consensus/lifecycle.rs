@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use openraft::{Config, SnapshotPolicy};
 use seatkeeper_raft_store::directory::Directory;
-use seatkeeper_raft_store::identity::{Identity, Standing};
+use seatkeeper_raft_store::identity::{Affiliation, Identity};
 use seatkeeper_raft_store::member::Profile;
 use seatkeeper_raft_store::peer::Control;
 use tokio::sync::{mpsc, watch};
@@ -50,7 +50,7 @@ impl Consensus {
         credentials: Credentials,
         listener: Listener,
     ) -> Result<Arc<Self>, NodeError> {
-        if let Standing::Retired(_, why) = identity.standing {
+        if let Affiliation::Retired(_, why) = identity.affiliation {
             return Err(NodeError::retired(why));
         }
         let config = raft_config(&tuning)?;
@@ -68,7 +68,7 @@ impl Consensus {
         })
         .await?;
 
-        let peers = Peers::new(id, profile.peer_address.clone(), identity.standing.cluster(), credentials);
+        let peers = Peers::new(id, profile.peer_address.clone(), identity.affiliation.cluster(), credentials);
         let raft = Raft::new(id, config.into(), Network(peers.clone()), log.clone(), machine.clone());
         let raft = raft.await.map_err(NodeError::storage)?;
         let (writes, queued) = mpsc::channel(tuning.max_pending_calls);
@@ -115,7 +115,7 @@ impl Consensus {
         self.presence.send_replace(Presence::Stopping);
         self.raft.runtime_config().elect(false);
         if self.failure.borrow().is_none() {
-            self.hand_over(|_| true).await;
+            self.transfer_leadership(|_| true).await;
         }
     }
 
@@ -129,7 +129,7 @@ impl Consensus {
                     Err(why) => tracing::warn!("could not leave the cluster: {why}"),
                 }
             }
-            self.hand_over(|_| true).await;
+            self.transfer_leadership(|_| true).await;
         }
         self.stop.cancel();
         self.machine.stop();

@@ -104,7 +104,7 @@ impl Consensus {
             applied.mark_unchanged();
             // A new leader takes writes once its first entry is committed, so that is the moment to
             // send again. The timer covers a message that was lost.
-            let reign = {
+            let term = {
                 let state = self.machine.read();
                 if let Some(outcomes) = state.outcomes(self.id, proposal.serial) {
                     return outcomes;
@@ -112,11 +112,11 @@ impl Consensus {
                 state.applied.map(|id| id.leader_id).filter(|_| state.is_member(self.id))
             };
             let resend_at = match sent {
-                Some((sent_in, resend_at)) if sent_in == reign && Instant::now() < resend_at => resend_at,
+                Some((sent_in, resend_at)) if sent_in == term && Instant::now() < resend_at => resend_at,
                 _ => {
-                    let gone = reign.is_some() && self.send_to_leader(proposal.clone()).await;
+                    let gone = term.is_some() && self.send_to_leader(proposal.clone()).await;
                     let resend_at = Instant::now() + if gone { RESEND_AFTER } else { RESEND_AFTER / 10 };
-                    sent = Some((reign, resend_at));
+                    sent = Some((term, resend_at));
                     resend_at
                 }
             };

@@ -85,7 +85,7 @@ impl Status {
     pub(super) fn of((outcome, calendar): (Outcome, Calendar)) -> Result<Self, Error> {
         match outcome {
             Outcome::Active(session) => Ok(Self::Active(calendar.session(session))),
-            Outcome::Gone(ending) => Ok(Self::Ended(calendar.ending(ending))),
+            Outcome::EndedBefore(ending) => Ok(Self::Ended(calendar.ending(ending))),
             Outcome::Unknown => Ok(Self::Unknown),
             other => unexpected(&other),
         }

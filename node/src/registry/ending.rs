@@ -46,7 +46,7 @@ impl Registry {
         }
         match self.write(Command::Rotate { old, new }).await? {
             (Outcome::IdInUse, _) => Err(Error::SessionIdInUse),
-            (Outcome::Gone(ending), calendar) if ending.handle == new => {
+            (Outcome::EndedBefore(ending), calendar) if ending.handle == new => {
                 Err(Error::SessionEnded(calendar.ending(ending)))
             }
             written => Status::of(written),

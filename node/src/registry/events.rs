@@ -150,7 +150,7 @@ impl Filter {
     }
 
     /// Finds the handle's seat, and returns its ending if the seat is empty.
-    fn locate<'a>(&mut self, registry: &'a store::Registry) -> Option<&'a store::Ending> {
+    fn locate<'a>(&mut self, registry: &'a store::RegistryState) -> Option<&'a store::Ending> {
         let ending = match registry.lookup(self.handle?) {
             Lookup::Active { session, .. } => {
                 self.seat = Some((session.principal.clone(), session.seat));

@@ -172,7 +172,9 @@ impl Registry {
             Outcome::Full => (Tally::CapacityReached, Err(Error::CapacityReached("active sessions"))),
             Outcome::Unknown => (Tally::LoginInvalid, Err(Error::PolicyUnknown)),
             Outcome::IdInUse => (Tally::LoginInvalid, Err(Error::SessionIdInUse)),
-            Outcome::Gone(ending) => (Tally::LoginInvalid, Err(Error::SessionEnded(calendar.ending(ending)))),
+            Outcome::EndedBefore(ending) => {
+                (Tally::LoginInvalid, Err(Error::SessionEnded(calendar.ending(ending))))
+            }
             other => return unexpected(&other),
         };
         self.node().metrics.count(tally);

@@ -204,7 +204,7 @@ impl Registry {
         }
     }
 
-    async fn read<T>(&self, look: impl FnOnce(&store::Registry) -> T) -> Result<T, Error> {
+    async fn read<T>(&self, look: impl FnOnce(&store::RegistryState) -> T) -> Result<T, Error> {
         self.node().barrier().await?;
         Ok(look(&self.node().machine.read().registry))
     }

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use super::tables::{Order, Seats, Slot};
 use super::{
     Details, Ended, Event, Group, Limit, Login, MAX_LISTED, OnLimit, Outcome, Policy, Reason, Refusal,
-    Registry, SeatNumber, Session,
+    RegistryState, SeatNumber, Session,
 };
 
 /// The sessions that a login will end, in admission order.
 type Doomed = BTreeMap<SeatNumber, (Slot, Reason)>;
 
-impl Registry {
+impl RegistryState {
     pub(super) fn admit(&mut self, login: Login) -> Outcome {
         self.expire_principal(&login.principal);
         if let Some(slot) = self.live_slot(login.handle) {
@@ -22,7 +22,7 @@ impl Registry {
             return Outcome::Active(self.sessions[slot].clone());
         }
         if let Some(ending) = self.endings.get(login.handle) {
-            return Outcome::Gone(ending.clone());
+            return Outcome::EndedBefore(ending.clone());
         }
         let Some(policy) = self.policies.get(&login.policy) else { return Outcome::Unknown };
         let (idle_timeout, max_lifetime) = (policy.idle_timeout, policy.max_lifetime);

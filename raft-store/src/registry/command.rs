@@ -97,7 +97,7 @@ pub enum Outcome {
     /// The command ended these sessions.
     Ended(Ended),
     /// The session had ended before.
-    Gone(Ending),
+    EndedBefore(Ending),
     /// There is no such session, policy or override.
     Unknown,
     IdInUse,

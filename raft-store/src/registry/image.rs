@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::tables::{Endings, Queue};
 use super::{
-    Ending, Event, Limit, MAX_EVENTS, Policy, PolicyName, Principal, Registry, Session, Settings, Time,
+    Ending, Event, Limit, MAX_EVENTS, Policy, PolicyName, Principal, RegistryState, Session, Settings, Time,
 };
 
 /// One piece of the registry. Stored by position: add variants at the end only.
@@ -45,7 +45,7 @@ impl std::fmt::Debug for Image {
     }
 }
 
-impl Registry {
+impl RegistryState {
     pub fn image(&self) -> Image {
         let counters = Item::Counters {
             now: self.now,
@@ -80,7 +80,7 @@ pub struct Inconsistent(pub &'static str);
 
 /// Rebuilds a registry from its items, and checks what the rules rely on.
 #[derive(Debug, Default)]
-pub struct Restorer(Option<Registry>);
+pub struct Restorer(Option<RegistryState>);
 
 impl Restorer {
     pub fn push(&mut self, item: Item) -> Result<(), Inconsistent> {
@@ -90,7 +90,14 @@ impl Restorer {
             };
             require(next_order.max(first_ending).max(first_event) < 1 << 62, "a counter is out of range")?;
             let (endings, events) = (Endings::starting_at(first_ending), Queue::starting_at(first_event));
-            self.0 = Some(Registry { now, next_order, settings, endings, events, ..Registry::default() });
+            self.0 = Some(RegistryState {
+                now,
+                next_order,
+                settings,
+                endings,
+                events,
+                ..RegistryState::default()
+            });
             return Ok(());
         };
         let unused =
@@ -121,7 +128,7 @@ impl Restorer {
         Ok(())
     }
 
-    pub fn finish(self) -> Result<Registry, Inconsistent> {
+    pub fn finish(self) -> Result<RegistryState, Inconsistent> {
         self.0.ok_or(Inconsistent("the counters are missing"))
     }
 }

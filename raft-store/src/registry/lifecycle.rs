@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use super::tables::Slot;
-use super::{Ended, Ending, Event, Handle, Outcome, Principal, Reason, Registry, Time, Use};
+use super::{Ended, Ending, Event, Handle, Outcome, Principal, Reason, RegistryState, Time, Use};
 
 /// How long an ending or an event is remembered.
 const MEMORY: Duration = Duration::from_secs(24 * 60 * 60);
 /// How much of each kind one sweep takes on, so that calls are applied between sweeps.
 const SWEEP_BATCH: usize = 1_000;
 
-impl Registry {
+impl RegistryState {
     pub(super) fn check(&mut self, handle: Handle, touch: bool) -> Outcome {
         let Some(slot) = self.live_slot(handle) else { return self.not_active(handle) };
         if touch {
@@ -37,7 +37,7 @@ impl Registry {
             return Outcome::IdInUse;
         }
         if let Some(ending) = self.endings.get(new) {
-            return Outcome::Gone(ending.clone());
+            return Outcome::EndedBefore(ending.clone());
         }
         let mut session = self.sessions[slot].clone();
         session.handle = new;
@@ -138,7 +138,7 @@ impl Registry {
     }
 
     fn not_active(&self, handle: Handle) -> Outcome {
-        self.endings.get(handle).cloned().map_or(Outcome::Unknown, Outcome::Gone)
+        self.endings.get(handle).cloned().map_or(Outcome::Unknown, Outcome::EndedBefore)
     }
 
     pub(super) fn touch(&mut self, slot: Slot, at: Time) {

@@ -1,6 +1,6 @@
 //! The rules: which sessions are active, and what a command does to them.
 //!
-//! [`Registry::apply`] is a pure function of the state, the command and the time handed in. It has no
+//! [`RegistryState::apply`] is a pure function of the state, the command and the time handed in. It has no
 //! clock, I/O or Raft, and no result depends on hash order or on where a record lies in memory, so
 //! every replica, and every replica restored from an [`Image`], gives the same outcomes.
 //!
@@ -47,7 +47,7 @@ pub const MAX_EVENTS: usize = 16_384;
 
 /// Every session, ending, policy and override of one cluster.
 #[derive(Debug)]
-pub struct Registry {
+pub struct RegistryState {
     now: Time,
     /// Numbers admissions and uses, so that two in one millisecond still have an order.
     next_order: u64,
@@ -59,7 +59,7 @@ pub struct Registry {
     events: Queue<Event>,
 }
 
-impl Default for Registry {
+impl Default for RegistryState {
     fn default() -> Self {
         Self {
             now: Time::default(),
@@ -74,7 +74,7 @@ impl Default for Registry {
     }
 }
 
-impl Registry {
+impl RegistryState {
     /// Carries out one command at `time`, or at the latest time seen if that is later.
     ///
     /// Its events are appended to [`events_from`](Self::events_from).

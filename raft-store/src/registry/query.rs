@@ -6,8 +6,8 @@ use std::ops::Bound;
 use itertools::Itertools;
 
 use super::{
-    Ending, Event, Handle, Limit, Policy, PolicyName, Principal, Registry, SeatNumber, Session, Settings,
-    Time,
+    Ending, Event, Handle, Limit, Policy, PolicyName, Principal, RegistryState, SeatNumber, Session,
+    Settings, Time,
 };
 
 /// What is known of one handle.
@@ -42,7 +42,7 @@ impl Cursor {
     pub const START: Self = Self { seat: SeatNumber(0), ending: 0 };
 }
 
-impl Registry {
+impl RegistryState {
     /// The latest time that a command was applied at.
     pub fn now(&self) -> Time {
         self.now

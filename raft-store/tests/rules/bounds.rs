@@ -10,7 +10,7 @@ fn login(principal: &str, id: usize) -> Login {
 
 #[test]
 fn dead_entries_do_not_pile_up() {
-    let mut registry = Registry::default();
+    let mut registry = RegistryState::default();
     for id in 0..100_000 {
         registry.apply(Command::Admit(login("alice", id)), Time(id as u64));
     }
@@ -28,7 +28,7 @@ fn dead_entries_do_not_pile_up() {
 
 #[test]
 fn only_the_newest_million_endings_are_remembered() {
-    let mut registry = Registry::default();
+    let mut registry = RegistryState::default();
     let handle = |id: usize| Handle::of(id.to_le_bytes());
     for id in 0..=MAX_ENDINGS {
         registry.apply(Command::Logout(handle(id)), Time(0));
@@ -40,7 +40,7 @@ fn only_the_newest_million_endings_are_remembered() {
 
 #[test]
 fn an_outcome_lists_a_hundred_sessions_and_counts_all() {
-    let mut registry = Registry::default();
+    let mut registry = RegistryState::default();
     for id in 0..250 {
         registry.apply(
             Command::Admit(Login { max_sessions: Some(Limit::Unlimited), ..login("pool", id) }),
@@ -58,7 +58,7 @@ fn an_outcome_lists_a_hundred_sessions_and_counts_all() {
 
 #[test]
 fn the_table_of_policies_is_bounded() {
-    let mut registry = Registry::default();
+    let mut registry = RegistryState::default();
     let mut put = |name: usize| {
         registry.apply(
             Command::PutPolicy(PolicyName::new(&name.to_string()).unwrap(), Policy::default()),

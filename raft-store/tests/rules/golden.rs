@@ -35,7 +35,7 @@ impl TryFrom<&goldenscript::Command> for Line {
 
 #[derive(Default)]
 struct Script {
-    registry: Registry,
+    registry: RegistryState,
     now: Time,
     ids: HashMap<Handle, String>,
 }
@@ -147,7 +147,7 @@ impl Script {
                 format!("refused at limit {limit}{group} by [{sessions}]")
             }
             Outcome::Ended(ended) => format!("[{}]", each(ended).join(", ")),
-            Outcome::Gone(ending) => {
+            Outcome::EndedBefore(ending) => {
                 let by = ending.by.map_or(String::new(), |by| format!(" by {}", self.ids[&by]));
                 format!("{} has ended, {}{by}", self.ids[&ending.handle], ending.reason)
             }

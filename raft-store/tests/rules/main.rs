@@ -6,10 +6,10 @@ mod model;
 mod properties;
 mod words;
 
-use seatkeeper_raft_store::registry::{Registry, Restorer};
+use seatkeeper_raft_store::registry::{RegistryState, Restorer};
 
 /// The registry as a node that loads its snapshot would have it.
-fn restored(registry: &Registry) -> Registry {
+fn restored(registry: &RegistryState) -> RegistryState {
     use seatkeeper_raft_store::format::{decode, encode};
     let mut restorer = Restorer::default();
     for item in registry.image() {

@@ -186,20 +186,24 @@ impl Model {
                 self.status(new)
             }
             (Outcome::Active(_), gone) => gone,
-            (Outcome::Gone(ending), now) if ending.reason == Reason::Rotated && ending.by == Some(new) => now,
+            (Outcome::EndedBefore(ending), now)
+                if ending.reason == Reason::Rotated && ending.by == Some(new) =>
+            {
+                now
+            }
             (not_active, _) => not_active,
         }
     }
 
     fn status(&self, handle: Handle) -> Outcome {
         let active = self.active.iter().find(|s| s.handle == handle).cloned().map(Outcome::Active);
-        let gone = self.endings.iter().find(|e| e.handle == handle).cloned().map(Outcome::Gone);
+        let gone = self.endings.iter().find(|e| e.handle == handle).cloned().map(Outcome::EndedBefore);
         active.or(gone).unwrap_or(Outcome::Unknown)
     }
 
     fn follow(&self, handle: Handle) -> Handle {
         match self.status(handle) {
-            Outcome::Gone(Ending { reason: Reason::Rotated, by: Some(next), .. }) => self.follow(next),
+            Outcome::EndedBefore(Ending { reason: Reason::Rotated, by: Some(next), .. }) => self.follow(next),
             _ => handle,
         }
     }

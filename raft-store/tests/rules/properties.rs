@@ -115,7 +115,7 @@ fn config() -> ProptestConfig {
     config
 }
 
-fn assert_same_sessions(registry: &Registry, model: &Model) {
+fn assert_same_sessions(registry: &RegistryState, model: &Model) {
     assert_eq!((registry.active_count(), registry.ending_count()), (model.active.len(), model.endings.len()));
     for principal in PRINCIPALS.map(|name| Principal::new(name).unwrap()) {
         let (mut active, mut ended) = (Vec::new(), Vec::new());
@@ -147,7 +147,7 @@ proptest! {
 
     #[test]
     fn the_registry_agrees_with_a_naive_model(history in history()) {
-        let (mut registry, mut model) = (Registry::default(), Model::new());
+        let (mut registry, mut model) = (RegistryState::default(), Model::new());
         for (command, time) in history {
             prop_assert_eq!(registry.apply(command.clone(), time), model.apply(command, time));
             assert_same_sessions(&registry, &model);
@@ -156,7 +156,7 @@ proptest! {
 
     #[test]
     fn snapshot_restore_continue_equals_never_stopped(history in history(), every in 1..40usize) {
-        let (mut steady, mut restarting) = (Registry::default(), Registry::default());
+        let (mut steady, mut restarting) = (RegistryState::default(), RegistryState::default());
         for (step, (command, time)) in history.into_iter().enumerate() {
             if step % every == 0 {
                 restarting = restored(&restarting);
@@ -164,7 +164,7 @@ proptest! {
             prop_assert_eq!(steady.apply(command.clone(), time), restarting.apply(command, time));
             prop_assert_eq!(steady.next_sweep(), restarting.next_sweep());
         }
-        let sorted = |registry: &Registry| {
+        let sorted = |registry: &RegistryState| {
             let mut items = Vec::from_iter(registry.image());
             items.sort_by_key(|item| if let Item::Session(session) = item { Some(session.seat) } else { None });
             items
@@ -174,7 +174,7 @@ proptest! {
 
     #[test]
     fn an_image_is_not_changed_by_later_commands(history in history()) {
-        let mut registry = Registry::default();
+        let mut registry = RegistryState::default();
         let (before, after) = history.split_at(history.len() / 2);
         before.iter().cloned().for_each(|(command, time)| drop(registry.apply(command, time)));
         let (read_at_once, read_later) = (Vec::from_iter(registry.image()), registry.image());

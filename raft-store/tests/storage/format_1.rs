@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use openraft::EntryPayload;
 use seatkeeper_raft_store::format::{decode, encode};
-use seatkeeper_raft_store::identity::{Charter, Identity, Standing, WallOffset};
+use seatkeeper_raft_store::identity::{Affiliation, Charter, Identity, WallOffset};
 use seatkeeper_raft_store::log::{Marks, Record};
 use seatkeeper_raft_store::member::{ClusterId, Member, NodeId, Pin, Profile, Retirement};
 use seatkeeper_raft_store::peer::*;
@@ -130,7 +130,7 @@ fn outcomes() -> Vec<Outcome> {
         Outcome::Active(session()),
         Outcome::Refused(Refusal { limit: 400, group: Group::new("tv").ok(), sessions: vec![session()] }),
         Outcome::Ended(Ended::from_iter(reasons.map(ending))),
-        Outcome::Gone(Ending { owner: None, by: None, ..ending(LoggedOut) }),
+        Outcome::EndedBefore(Ending { owner: None, by: None, ..ending(LoggedOut) }),
         Outcome::Unknown,
         Outcome::IdInUse,
         Outcome::Full,
@@ -200,14 +200,19 @@ fn records() -> Vec<Record> {
 }
 
 fn identities() -> [Identity; 5] {
-    let standings = [
-        Standing::Empty,
-        Standing::Accepted(charter()),
-        Standing::Founded(charter()),
-        Standing::Joined(ClusterId(5)),
-        Standing::Retired(ClusterId(5), Retirement::Replaced),
+    let affiliations = [
+        Affiliation::Empty,
+        Affiliation::Accepted(charter()),
+        Affiliation::Founded(charter()),
+        Affiliation::Joined(ClusterId(5)),
+        Affiliation::Retired(ClusterId(5), Retirement::Replaced),
     ];
-    standings.map(|standing| Identity { id: NODE, name: Some(profile().name), starts: 130, standing })
+    affiliations.map(|affiliation| Identity {
+        id: NODE,
+        name: Some(profile().name),
+        starts: 130,
+        affiliation,
+    })
 }
 
 fn requests() -> Vec<Request> {
@@ -217,10 +222,10 @@ fn requests() -> Vec<Request> {
         Request::Accept(charter()),
         Request::Join(NODE, profile()),
         Request::Append(Append { vote: vote(), previous: None, entries: entries(), committed: last }),
-        Request::Vote { vote: vote(), last, trial: true, handed_over: false },
-        Request::HandOver { from: vote(), to: NodeId(8), last },
+        Request::Vote { vote: vote(), last, pre_vote: true, leadership_transfer: false },
+        Request::TransferLeader { from: vote(), to: NodeId(8), last },
         Request::Propose(proposal()),
-        Request::ReadPoint,
+        Request::ReadIndex,
         Request::Clock,
         Request::Health,
         Request::Control(Control::Join(NODE, profile())),
@@ -244,7 +249,7 @@ fn responses() -> Vec<(Call, Response)> {
         Ok(Reply::Conflict),
         Ok(Reply::OwnVote(vote())),
         Ok(Reply::Voted { vote: vote(), last: Some(log_id(9)), granted: false }),
-        Ok(Reply::ReadPoint { index: 200, time: Time(300) }),
+        Ok(Reply::ReadIndex { index: 200, time: Time(300) }),
         Ok(Reply::Clock(ClockReading::Running { time: Time(1), unix_ms: 2 })),
         Ok(Reply::Clock(ClockReading::Estimate(Time(1)))),
         Ok(Reply::Health(vec![(NODE, Health { reachable: true, lag: Some(3) })])),

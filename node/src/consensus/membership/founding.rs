@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use futures_util::future::try_join_all;
 use openraft::errors::{InitializeError, RaftError};
-use seatkeeper_raft_store::identity::{Charter, Standing};
+use seatkeeper_raft_store::identity::{Affiliation, Charter};
 use seatkeeper_raft_store::member::{Address, ClusterId, Member};
 use seatkeeper_raft_store::peer::{Declined, Greeting, Request};
 use seatkeeper_raft_store::registry::Settings;
@@ -26,26 +26,26 @@ impl Consensus {
         Greeting { id: self.id, profile: self.profile.clone(), cluster: self.cluster(), may_found }
     }
 
-    pub(super) async fn standing(&self) -> Standing {
-        self.identity.lock().await.standing.clone()
+    pub(super) async fn affiliation(&self) -> Affiliation {
+        self.identity.lock().await.affiliation.clone()
     }
 
-    /// Durably replaces the standing with what `change` makes of it.
-    pub(super) async fn change_standing(
+    /// Durably replaces the affiliation with what `change` makes of it.
+    pub(super) async fn change_affiliation(
         &self,
-        change: impl FnOnce(&Standing) -> Result<Standing, Declined>,
+        change: impl FnOnce(&Affiliation) -> Result<Affiliation, Declined>,
     ) -> Result<(), Declined> {
         // The lock goes with the write, so that a caller who gives up cannot leave memory and disk apart.
         let mut identity = self.identity.clone().lock_owned().await;
-        let standing = change(&identity.standing)?;
-        if standing == identity.standing {
+        let affiliation = change(&identity.affiliation)?;
+        if affiliation == identity.affiliation {
             return Ok(());
         }
         let (directory, peers) = (self.directory.clone(), self.peers.clone());
         let saved = on_disk(move || {
-            let changed = seatkeeper_raft_store::identity::Identity { standing, ..identity.clone() };
+            let changed = seatkeeper_raft_store::identity::Identity { affiliation, ..identity.clone() };
             directory.save_identity(&changed)?;
-            changed.standing.cluster().map(|cluster| peers.cluster.set(cluster));
+            changed.affiliation.cluster().map(|cluster| peers.cluster.set(cluster));
             *identity = changed;
             Ok(())
         });
@@ -73,8 +73,8 @@ impl Consensus {
 
         let odd = (by_name.len().min(Settings::default().voters.get().into()) - 1) | 1;
         let voters = by_name.iter().take(odd).map(|(_, id)| *id).collect();
-        let charter = match self.standing().await {
-            Standing::Accepted(charter) if charter.members == members => charter,
+        let charter = match self.affiliation().await {
+            Affiliation::Accepted(charter) if charter.members == members => charter,
             _ => {
                 Charter { cluster: ClusterId::random(), proposer: self.profile.name.clone(), members, voters }
             }
@@ -89,16 +89,16 @@ impl Consensus {
 
     pub(in crate::consensus) async fn accept(&self, charter: Charter) -> Result<(), Declined> {
         let name = &self.profile.name;
-        self.change_standing(|standing| match standing {
+        self.change_affiliation(|affiliation| match affiliation {
             _ if !charter.members.contains_key(&self.id) || !self.greeting().may_found => {
                 Err(refused(format!("{name} is not a founder")))
             }
-            Standing::Accepted(earlier) if earlier.proposer != charter.proposer => Err(refused(format!(
+            Affiliation::Accepted(earlier) if earlier.proposer != charter.proposer => Err(refused(format!(
                 "{name} has agreed to found a cluster with {}. Give every node the same list of peers, and empty \
                  the data directory of {name} if that node is not on it",
                 earlier.proposer
             ))),
-            Standing::Empty | Standing::Accepted(_) => Ok(Standing::Accepted(charter)),
+            Affiliation::Empty | Affiliation::Accepted(_) => Ok(Affiliation::Accepted(charter)),
             _ => Err(refused(format!("{name} belongs to a cluster"))),
         })
         .await
@@ -106,9 +106,9 @@ impl Consensus {
 
     /// Called once every founder is known to have accepted this cluster's charter.
     pub(super) async fn complete_founding(&self, cluster: ClusterId) -> Result<(), Declined> {
-        self.change_standing(|standing| match standing {
-            Standing::Accepted(charter) if charter.cluster == cluster => {
-                Ok(Standing::Founded(charter.clone()))
+        self.change_affiliation(|affiliation| match affiliation {
+            Affiliation::Accepted(charter) if charter.cluster == cluster => {
+                Ok(Affiliation::Founded(charter.clone()))
             }
             _ => Err(unavailable("the charter has changed")),
         })

@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
-use seatkeeper_raft_store::identity::Standing;
+use seatkeeper_raft_store::identity::Affiliation;
 use seatkeeper_raft_store::member::{Address, ClusterId, NodeId, Profile};
 use seatkeeper_raft_store::peer::{Control, Declined, Request};
 use tokio::time::{Instant, sleep};
@@ -33,7 +33,7 @@ impl Consensus {
                 sleep(if started.elapsed() < GRACE * 5 { HURRIED } else { LOOK_EVERY }).await;
             }
         }
-        if let Standing::Founded(charter) = self.standing().await
+        if let Affiliation::Founded(charter) = self.affiliation().await
             && let Err(why) = self.initialize(charter).await
         {
             return self.fail(NodeError::storage(why));
@@ -48,10 +48,10 @@ impl Consensus {
                 match self.announce().await {
                     Ok(()) => complaint = Complaint::default(),
                     Err(Declined::Retired(why)) => {
-                        let retire = |old: &Standing| {
-                            Ok(old.cluster().map_or(old.clone(), |id| Standing::Retired(id, why)))
+                        let retire = |old: &Affiliation| {
+                            Ok(old.cluster().map_or(old.clone(), |id| Affiliation::Retired(id, why)))
                         };
-                        self.change_standing(retire).await.ok();
+                        self.change_affiliation(retire).await.ok();
                         return self.fail(NodeError::retired(why));
                     }
                     Err(why) if adrift && complaint.is_new(&why.to_string()) => {
@@ -87,13 +87,13 @@ impl Consensus {
             [cluster] => cluster,
             _ => return Err(refused("the listed nodes belong to different clusters; list those of one")),
         };
-        if matches!(self.standing().await, Standing::Accepted(charter) if charter.cluster == cluster) {
+        if matches!(self.affiliation().await, Affiliation::Accepted(charter) if charter.cluster == cluster) {
             return self.complete_founding(cluster).await;
         }
         let sponsors = answered.into_iter().filter(|(_, greeting)| greeting.cluster.is_some());
         self.ask_to_join(cluster, sponsors.map(|(address, _)| address).collect()).await?;
-        self.change_standing(|old| {
-            Ok(if old.cluster().is_none() { Standing::Joined(cluster) } else { old.clone() })
+        self.change_affiliation(|old| {
+            Ok(if old.cluster().is_none() { Affiliation::Joined(cluster) } else { old.clone() })
         })
         .await?;
         tracing::info!(%cluster, "joined the cluster");

@@ -162,7 +162,7 @@ impl Consensus {
             return Err(refused(format!("{name} is a learner; promote it first")));
         }
         self.require_fit(id).await?;
-        self.hand_over(|heir| heir == id).await;
+        self.transfer_leadership(|heir| heir == id).await;
         Err(unavailable("the new leader has yet to confirm"))
     }
 

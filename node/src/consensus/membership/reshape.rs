@@ -60,7 +60,7 @@ impl Consensus {
             self.change(ChangeMembers::ReplaceAllVoters(view.voters())).await?;
         }
         if !view.voters().contains(&self.id) {
-            self.hand_over(|_| true).await;
+            self.transfer_leadership(|_| true).await;
             return Err(unavailable("it no longer leads"));
         }
         Ok(())
@@ -111,7 +111,7 @@ impl Consensus {
             tracing::info!(voters = %names.join(","), "changed the voters");
         }
         if !stays {
-            self.hand_over(|id| voters.contains(&id)).await;
+            self.transfer_leadership(|id| voters.contains(&id)).await;
             return Err(unavailable("it no longer leads"));
         }
         if let Some(id) = without {
@@ -139,7 +139,7 @@ impl Consensus {
     }
 
     /// Passes leadership to the most caught-up of the voters that `suits` and that answer.
-    pub(in crate::consensus) async fn hand_over(&self, suits: impl Fn(NodeId) -> bool) -> bool {
+    pub(in crate::consensus) async fn transfer_leadership(&self, suits: impl Fn(NodeId) -> bool) -> bool {
         let Ok(health) = self.health() else { return false };
         let mut heirs = self.view().voters();
         heirs.retain(|id| {

@@ -28,15 +28,15 @@ type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCE
 pub(in crate::consensus) struct Network(pub Arc<Peers>);
 
 impl RaftNetworkFactory<Types> for Network {
-    type Network = Line;
+    type Network = PeerClient;
 
-    async fn new_client(&mut self, target: NodeId, member: &Member) -> Line {
+    async fn new_client(&mut self, target: NodeId, member: &Member) -> PeerClient {
         self.0.members.lock().entry(target).or_insert_with(|| Peer::at(&member.profile.peer_address));
-        Line { peers: self.0.clone(), target }
+        PeerClient { peers: self.0.clone(), target }
     }
 }
 
-pub(in crate::consensus) struct Line {
+pub(in crate::consensus) struct PeerClient {
     peers: Arc<Peers>,
     target: NodeId,
 }
@@ -49,7 +49,7 @@ fn unexpected<T>() -> Result<T, RPCError<Types>> {
     Err(unreachable("the reply does not fit the request").into())
 }
 
-impl Line {
+impl PeerClient {
     async fn call(&self, request: Request) -> Result<Reply, RPCError<Types>> {
         Ok(self.peers.call(self.target, &request, ANSWER_WITHIN).await.map_err(unreachable)?)
     }
@@ -57,17 +57,17 @@ impl Line {
     async fn ask_vote(
         &self,
         request: VoteRequest<Types>,
-        trial: bool,
+        pre_vote: bool,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
-        let VoteRequest { vote, last_log_id: last, leadership_transfer: handed_over } = request;
-        match self.call(Request::Vote { vote, last, trial, handed_over }).await? {
+        let VoteRequest { vote, last_log_id: last, leadership_transfer } = request;
+        match self.call(Request::Vote { vote, last, pre_vote, leadership_transfer }).await? {
             Reply::Voted { vote, last, granted } => Ok(VoteResponse::new(vote, last, granted)),
             _ => unexpected(),
         }
     }
 }
 
-impl RaftNetworkV2<Types> for Line {
+impl RaftNetworkV2<Types> for PeerClient {
     type SnapshotData = SnapshotData;
 
     async fn append_entries(
@@ -126,7 +126,7 @@ impl RaftNetworkV2<Types> for Line {
     ) -> Result<TransferLeaderResponse<Types>, RPCError<Types>> {
         let (from, to, last) =
             (*request.from_leader(), *request.to_node_id(), request.last_log_id().copied());
-        self.call(Request::HandOver { from, to, last }).await.map(|_| Ok(()))
+        self.call(Request::TransferLeader { from, to, last }).await.map(|_| Ok(()))
     }
 
     async fn full_snapshot(

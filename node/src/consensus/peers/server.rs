@@ -108,10 +108,10 @@ impl Consensus {
                     }
                 }
             }
-            Request::Vote { vote, last, trial, handed_over } => {
-                let request = VoteRequest { vote, last_log_id: last, leadership_transfer: handed_over };
+            Request::Vote { vote, last, pre_vote, leadership_transfer } => {
+                let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
                 let response =
-                    if trial { self.raft.pre_vote(request).await } else { self.raft.vote(request).await };
+                    if pre_vote { self.raft.pre_vote(request).await } else { self.raft.vote(request).await };
                 let response = response.map_err(unavailable)?;
                 Ok(Reply::Voted {
                     vote: response.vote,
@@ -119,7 +119,7 @@ impl Consensus {
                     granted: response.vote_granted,
                 })
             }
-            Request::HandOver { from, to, last } => {
+            Request::TransferLeader { from, to, last } => {
                 let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
                 Box::pin(taken).await.map_err(unavailable)?.map(|()| Reply::Done).map_err(unavailable)
             }
@@ -128,7 +128,7 @@ impl Consensus {
                 .await
                 .then_some(Reply::Done)
                 .ok_or_else(|| unavailable("it does not lead")),
-            Request::ReadPoint => self.read_point(caller.id).await,
+            Request::ReadIndex => self.read_index(caller.id).await,
             Request::Clock => Ok(Reply::Clock(self.clock_reading())),
             Request::Health => self.health().map(|health| Reply::Health(health.into_iter().collect())),
             Request::Control(control) => Box::pin(self.carry_out(control)).await.map(|()| Reply::Done),

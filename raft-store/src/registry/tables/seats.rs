@@ -14,15 +14,15 @@ pub type Few = ArrayVec<Slot, FEW>;
 
 /// [`Few`], in a form that can be copied.
 #[derive(Debug, Clone, Copy)]
-pub struct Handful([Option<Slot>; FEW]);
+pub struct InlineSlots([Option<Slot>; FEW]);
 
-impl From<Few> for Handful {
+impl From<Few> for InlineSlots {
     fn from(few: Few) -> Self {
         Self(std::array::from_fn(|at| few.get(at).copied()))
     }
 }
 
-impl Handful {
+impl InlineSlots {
     fn slots(self) -> impl Iterator<Item = Slot> {
         self.0.into_iter().flatten()
     }
@@ -36,7 +36,7 @@ pub enum Order {
 
 #[derive(Debug, Clone, Copy)]
 pub enum SeatIndex<'a> {
-    Few(Handful),
+    Few(InlineSlots),
     Many(&'a Many),
 }
 
@@ -195,7 +195,7 @@ impl<'a> Seats<'a> {
 
     fn scan<K: Ord>(
         self,
-        few: Handful,
+        few: InlineSlots,
         keep: impl Fn(&Session) -> bool,
         rank: impl Fn(&Session) -> K,
     ) -> arrayvec::IntoIter<Slot, FEW> {
