@@ -15,12 +15,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::RwLock;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
 
 use crate::error::StoreError;
-use crate::format::{ItemReader, ItemWriter, Kind, ReadError};
+use crate::format::{ItemReader, ItemWriter, Kind, ReadError, Stored};
 use crate::identity::{Affiliation, Identity, WallOffset};
 use crate::log::{self, Log, Marks, Replayed, SyncObserver};
 use crate::machine::Machine;
@@ -202,7 +200,7 @@ fn open_existing(path: &Path) -> Result<Option<File>, StoreError> {
     }
 }
 
-fn write_value(path: &Path, kind: Kind, value: &impl Serialize) -> Result<(), StoreError> {
+fn write_value(path: &Path, kind: Kind, value: &impl Stored) -> Result<(), StoreError> {
     let fill = |file: &mut File| {
         let mut writer = ItemWriter::new(kind, io::BufWriter::new(file))?;
         writer.push(value)?;
@@ -211,7 +209,7 @@ fn write_value(path: &Path, kind: Kind, value: &impl Serialize) -> Result<(), St
     replace_file(path, fill).map(drop)
 }
 
-fn read_value<T: DeserializeOwned>(path: &Path, kind: Kind) -> Result<Option<T>, StoreError> {
+fn read_value<T: Stored>(path: &Path, kind: Kind) -> Result<Option<T>, StoreError> {
     let read = |file: File| {
         let mut reader = ItemReader::new(kind, file)?;
         let value = reader.item()?.ok_or_else(|| ReadError::damaged("it is empty"))?;

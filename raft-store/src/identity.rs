@@ -2,11 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
-
 use crate::member::{ClusterId, NodeId, NodeName, Profile, Retirement};
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Identity {
     pub id: NodeId,
     /// Set by the first start.
@@ -16,8 +14,7 @@ pub struct Identity {
     pub affiliation: Affiliation,
 }
 
-/// Stored by position: add variants at the end only.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Affiliation {
     Empty,
     /// It has agreed to found this cluster, and does not know yet whether the others have.
@@ -40,7 +37,7 @@ impl Affiliation {
 }
 
 /// The proposal to found a cluster.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Charter {
     pub cluster: ClusterId,
     pub proposer: NodeName,
@@ -50,5 +47,5 @@ pub struct Charter {
 
 /// This node's wall clock minus cluster time, in milliseconds, when it last ran. After a full stop it
 /// turns the wall clock back into cluster time, however wrong that clock is, unless it jumped.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct WallOffset(pub i64);

@@ -10,6 +10,7 @@
 //! - [`format`](mod@format): the encodings. [`peer`]: what nodes say to each other.
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
 
+mod convert;
 pub mod directory;
 mod error;
 pub mod format;

@@ -1,9 +1,7 @@
-//! Who a node is, as the cluster records it. Stored by position: add variants at the end only.
+//! Who a node is, as the cluster records it.
 
 use std::fmt;
 use std::str::FromStr;
-
-use serde::{Deserialize, Serialize};
 
 use crate::registry::Invalid;
 
@@ -13,7 +11,7 @@ pub const MAX_MEMBERS: usize = 256;
 macro_rules! random_id {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
-        #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub struct $name(pub u64);
 
         impl $name {
@@ -56,8 +54,7 @@ random_id! {
 macro_rules! checked_text {
     ($(#[$doc:meta])* $name:ident, $check:ident) => {
         $(#[$doc])*
-        #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        #[serde(try_from = "String")]
+        #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub struct $name(String);
 
         impl $name {
@@ -137,7 +134,7 @@ impl From<Address> for NodeName {
 }
 
 /// What a node says of itself on every start.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Profile {
     pub name: NodeName,
     pub peer_address: Address,
@@ -148,13 +145,13 @@ pub struct Profile {
 }
 
 /// An operator's decision on a member's role, which the cluster does not undo.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pin {
     Promoted,
     Demoted,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Member {
     pub profile: Profile,
     pub pin: Option<Pin>,
@@ -180,7 +177,7 @@ impl Default for Member {
 }
 
 /// Why an identity may never take part again.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Retirement {
     /// By an operator.
     Removed,

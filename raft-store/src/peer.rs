@@ -1,11 +1,9 @@
 //! What nodes say to each other.
 //!
-//! These are encoded by position, and nodes of two releases talk during an upgrade: add variants at
-//! the end, and never change one. A node answers a request that it cannot read with `Unavailable`.
+//! Nodes of two releases talk during an upgrade. A node answers a request that it cannot read with
+//! `Unavailable`.
 
-use serde::{Deserialize, Serialize};
-
-use crate::format::{self, Malformed, raft as stored};
+use crate::format::{self, Malformed};
 use crate::identity::Charter;
 use crate::member::{ClusterId, NodeId, Profile, Retirement};
 use crate::proposal::Proposal;
@@ -16,14 +14,14 @@ use crate::registry::Time;
 pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 
 /// Pairs a response with its request. A request numbered [`Call::ONE_WAY`] gets none.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Call(pub u64);
 
 impl Call {
     pub const ONE_WAY: Self = Self(0);
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub enum Request {
     /// Who are you? Anyone with the secret may ask.
     Hello,
@@ -33,19 +31,15 @@ pub enum Request {
     Join(NodeId, Profile),
     Append(Append),
     Vote {
-        #[serde(with = "stored")]
         vote: Vote,
-        #[serde(with = "stored")]
         last: Option<LogId>,
         /// Only asks whether the vote would be granted.
         pre_vote: bool,
         leadership_transfer: bool,
     },
     TransferLeader {
-        #[serde(with = "stored")]
         from: Vote,
         to: NodeId,
-        #[serde(with = "stored")]
         last: Option<LogId>,
     },
     /// Sent one way: the origin learns the outcome by applying the log.
@@ -58,20 +52,16 @@ pub enum Request {
     Control(Control),
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Append {
-    #[serde(with = "stored")]
     pub vote: Vote,
-    #[serde(with = "stored")]
     pub previous: Option<LogId>,
-    #[serde(with = "stored")]
     pub entries: Vec<Entry>,
-    #[serde(with = "stored")]
     pub committed: Option<LogId>,
 }
 
 /// A change of membership, for the leader. Each is safe to send again.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub enum Control {
     Join(NodeId, Profile),
     Leave(NodeId),
@@ -106,18 +96,16 @@ impl Request {
 
 pub type Response = Result<Reply, Declined>;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub enum Reply {
     Done,
     Hello(Greeting),
     /// The log does not hold the entry before those appended.
     Conflict,
     /// The answer to a snapshot, or to an append from an outdated leader.
-    OwnVote(#[serde(with = "stored")] Vote),
+    OwnVote(Vote),
     Voted {
-        #[serde(with = "stored")]
         vote: Vote,
-        #[serde(with = "stored")]
         last: Option<LogId>,
         granted: bool,
     },
@@ -129,7 +117,7 @@ pub enum Reply {
     Health(Vec<(NodeId, Health)>),
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Declined {
     /// Trying again, or trying the next leader, may work.
     #[error("{0}")]
@@ -141,7 +129,7 @@ pub enum Declined {
     Retired(Retirement),
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Greeting {
     pub id: NodeId,
     pub profile: Profile,
@@ -149,7 +137,7 @@ pub struct Greeting {
     pub may_found: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ClockReading {
     /// The node has carried cluster time on its monotonic clock.
     Running { time: Time, unix_ms: u64 },
@@ -157,7 +145,7 @@ pub enum ClockReading {
     Estimate(Time),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Health {
     pub reachable: bool,
     /// How many of the leader's entries it has yet to store, if known.
@@ -165,5 +153,5 @@ pub struct Health {
 }
 
 /// Goes before a snapshot's bytes.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct SnapshotOffer(#[serde(with = "stored")] pub Vote);
+#[derive(Debug, Clone)]
+pub struct SnapshotOffer(pub Vote);

@@ -2,20 +2,17 @@
 
 use std::fmt;
 
-use bytes::Bytes;
-use serde::{Deserialize, Serialize};
-
 use crate::format::{self, Malformed};
 use crate::member::{NodeId, Retirement};
 use crate::registry::{Command, Time};
+use bytes::Bytes;
 
 /// The most bytes of changes in one proposal.
 pub const MAX_PROPOSAL_BYTES: usize = 2 << 20;
 /// The most changes in one proposal.
 pub const MAX_CHANGES: usize = 1_024;
 
-/// Stored by position: add variants at the end only.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Change {
     Registry(Command),
     Retire(NodeId, Retirement),
@@ -24,14 +21,14 @@ pub enum Change {
 }
 
 /// Orders one node's proposals across its restarts.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Serial {
     /// How many times the node has started, counted durably.
     pub start: u64,
     pub sequence: u64,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Proposal {
     pub origin: NodeId,
     pub serial: Serial,

@@ -8,14 +8,12 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use openraft::EntryPayload;
-use serde::{Deserialize, Serialize};
-
 use crate::format::Malformed;
 use crate::member::{MAX_MEMBERS, NodeId, Retirement};
 use crate::proposal::{Change, Proposal, Serial};
 use crate::raft::{Entry, LogId, SnapshotMeta, StoredMembership};
 use crate::registry::{Outcome, RegistryState, Time};
+use openraft::EntryPayload;
 
 /// How many former members are remembered.
 const MAX_FORMER: usize = 1_024;
@@ -23,12 +21,10 @@ const MAX_FORMER: usize = 1_024;
 const OUTCOME_LIFE: Duration = Duration::from_secs(600);
 
 /// A node's latest proposal.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Latest {
     pub serial: Serial,
     pub at: Time,
-    /// Stored apart, one item each, because together they can be large.
-    #[serde(skip)]
     pub outcomes: Option<Arc<Vec<Outcome>>>,
 }
 

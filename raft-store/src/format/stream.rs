@@ -5,10 +5,8 @@
 
 use std::io::{self, Read, Write};
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
-use super::{HEADER_BYTES, Kind, ReadError, put, take};
+use super::codec::{Stored, take};
+use super::header::{HEADER_BYTES, Kind, ReadError};
 
 const BLOCK_BYTES: usize = 128 << 10;
 /// A block may pass its usual size by one item, and the largest item is far below this.
@@ -34,8 +32,8 @@ impl<W: Write> ItemWriter<W> {
         Ok(Self { out, block: Vec::new(), checksum: 0 })
     }
 
-    pub fn push(&mut self, item: &impl Serialize) -> io::Result<()> {
-        put(item, &mut self.block);
+    pub fn push(&mut self, item: &impl Stored) -> io::Result<()> {
+        item.put(&mut self.block);
         if self.block.len() >= BLOCK_BYTES { self.write_block() } else { Ok(()) }
     }
 
@@ -73,7 +71,7 @@ impl<R: Read> ItemReader<R> {
     }
 
     /// The next item, or `None` once the stream has ended as a whole one does.
-    pub fn item<T: DeserializeOwned>(&mut self) -> Result<Option<T>, ReadError> {
+    pub fn item<T: Stored>(&mut self) -> Result<Option<T>, ReadError> {
         if self.taken == self.block.len() && !self.read_block()? {
             return Ok(None);
         }

@@ -2,35 +2,27 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
-use crate::format::raft as stored;
 use crate::raft::{Entry, LogId, Vote};
 
-/// Stored by position: add variants at the end only.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub enum Record {
     /// Begins every segment, so that the ones before it can be deleted.
     Checkpoint(Marks),
-    Vote(#[serde(with = "stored")] Vote),
-    Entry(#[serde(with = "stored")] Entry),
-    Committed(#[serde(with = "stored")] Option<LogId>),
-    TruncateAfter(#[serde(with = "stored")] Option<LogId>),
-    Purge(#[serde(with = "stored")] LogId),
+    Vote(Vote),
+    Entry(Entry),
+    Committed(Option<LogId>),
+    TruncateAfter(Option<LogId>),
+    Purge(LogId),
     /// Ends a segment once the next exists, so that a missing or shortened one is noticed.
     Sealed,
 }
 
 /// All of the log's state but its entries.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Marks {
-    #[serde(with = "stored")]
     pub vote: Option<Vote>,
-    #[serde(with = "stored")]
     pub committed: Option<LogId>,
-    #[serde(with = "stored")]
     pub purged: Option<LogId>,
-    #[serde(with = "stored")]
     pub last: Option<LogId>,
 }
 

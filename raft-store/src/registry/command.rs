@@ -1,11 +1,6 @@
 //! What can be asked of the registry, and what it answers.
-//!
-//! These types are stored in logs and snapshots by position: add variants at the end, and never
-//! reorder or change one.
 
 use std::num::NonZeroU64;
-
-use serde::{Deserialize, Serialize};
 
 use super::{
     Attributes, Device, Ending, Group, Handle, Limit, OnLimit, Policy, PolicyName, Principal, Session,
@@ -15,7 +10,7 @@ use super::{
 /// The most sessions that one outcome lists.
 pub const MAX_LISTED: usize = 100;
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Command {
     Admit(Login),
     /// A check that must be decided in the log, because the session is near its deadline.
@@ -49,7 +44,7 @@ pub enum Command {
     },
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Login {
     pub handle: Handle,
     pub principal: Principal,
@@ -81,13 +76,13 @@ impl Login {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Use {
     pub handle: Handle,
     pub at: Time,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Outcome {
     Done,
     Admitted(Session, Ended),
@@ -109,7 +104,7 @@ pub enum Outcome {
 }
 
 /// The sessions that one command ended: how many, and the first [`MAX_LISTED`].
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Ended {
     pub count: u64,
     pub listed: Vec<Ending>,
@@ -135,7 +130,7 @@ impl FromIterator<Ending> for Ended {
 }
 
 /// The limit that a login met, and the sessions in its way, in admission order.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Refusal {
     pub limit: u32,
     pub group: Option<Group>,

@@ -13,7 +13,7 @@ use super::word::from_human;
 ///
 /// A handle can be shown and logged. It cannot be turned back into the id, so it passes no check.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Handle([u8; 16]);
+pub struct Handle(pub(crate) [u8; 16]);
 
 impl Handle {
     /// The handle of a session id.

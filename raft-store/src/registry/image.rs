@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::tables::{Endings, Queue};
 use super::{
     Ending, Event, Limit, MAX_EVENTS, Policy, PolicyName, Principal, RegistryState, Session, Settings, Time,
 };
 
-/// One piece of the registry. Stored by position: add variants at the end only.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+/// One piece of the registry.
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Item {
     /// Always the first.
     Counters {

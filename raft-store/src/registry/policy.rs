@@ -101,7 +101,7 @@ words!(OnLimit {
 });
 
 /// A named set of limits.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Policy {
     pub max_sessions: Limit,
     pub on_limit: OnLimit,
@@ -123,8 +123,7 @@ impl Default for Policy {
 }
 
 /// How many voters the cluster keeps by itself.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "u8")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Voters(u8);
 
 impl Voters {
@@ -144,7 +143,7 @@ impl TryFrom<u8> for Voters {
 }
 
 /// What holds for the whole cluster.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Settings {
     pub max_active_sessions: NonZeroU64,
     pub voters: Voters,

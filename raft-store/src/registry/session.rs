@@ -3,8 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use super::word::words;
 use super::{Attributes, Device, Group, Handle, PolicyName, Principal, Time, Timeout};
 
@@ -13,11 +11,11 @@ const REPORTING_MARGIN: Duration = Duration::from_millis(500);
 const MAX_SLACK: Duration = Duration::from_secs(10);
 
 /// A session's place in admission order. It is unique, and a rotation keeps it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SeatNumber(pub u64);
 
 /// An active session.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Session {
     pub handle: Handle,
     pub principal: Principal,
@@ -30,7 +28,7 @@ pub struct Session {
 }
 
 /// What never changes in a session's life. Sessions with equal details may share one copy.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Details {
     pub policy: PolicyName,
     pub group: Option<Group>,
@@ -119,7 +117,7 @@ words!(Reason {
 });
 
 /// What is remembered of an ended session.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Ending {
     pub handle: Handle,
     /// None for the logout of an unknown id.
@@ -130,7 +128,7 @@ pub struct Ending {
 }
 
 /// Something that happened to a session. A rotation is an ending and then an admission.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
     Admitted(Session),
     Ended(Ending),

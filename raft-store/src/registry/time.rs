@@ -11,7 +11,7 @@ use super::Invalid;
 use super::word::from_human;
 
 /// Cluster time in milliseconds. It never falls, and it differs from UTC by a replicated offset.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(pub u64);
 
 impl Add<Duration> for Time {

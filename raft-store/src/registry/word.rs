@@ -1,4 +1,4 @@
-//! Values that people write as a word or a number, and that are stored in a compact form.
+//! Values that people write as a word or a number, and their compact form for serde.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -56,7 +56,7 @@ where
     deserializer.deserialize_any(Visitor(PhantomData))
 }
 
-/// Gives an enum its words: in text the word, in storage the number beside it, which never changes.
+/// Gives an enum its words: in text the word, in a binary format the number beside it, which never changes.
 macro_rules! words {
     ($name:ident { $($variant:ident = ($code:literal, $word:literal)),+ $(,)? }) => {
         impl $name {

@@ -3,27 +3,24 @@
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use crate::format::{ItemReader, ItemWriter, Kind, ReadError, raft as stored};
+use crate::format::{ItemReader, ItemWriter, Kind, ReadError};
 use crate::member::{NodeId, Retirement};
+use crate::proposal::Serial;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership};
-use crate::registry::{self, Image, Outcome, Restorer};
+use crate::registry::{self, Image, Outcome, Restorer, Time};
 use crate::state::{Latest, State};
 
-/// Stored by position: add variants at the end only.
-#[derive(Debug, Serialize, Deserialize)]
-enum Item {
+#[derive(Debug)]
+pub(crate) enum SnapshotItem {
     Head {
-        #[serde(with = "stored")]
         applied: Option<LogId>,
-        #[serde(with = "stored")]
         membership: StoredMembership,
         utc_offset_ms: i64,
     },
     Registry(registry::Item),
-    Latest(NodeId, Latest),
-    /// The next outcome of that node's latest proposal.
+    /// A node's latest proposal, and when it was stamped.
+    Latest(NodeId, Serial, Time),
+    /// The next outcome of that proposal. Each is an item, because together they can be large.
     Outcome(NodeId, Outcome),
     Retired(NodeId, Retirement),
 }
@@ -52,22 +49,24 @@ impl State {
     /// Reads what [`Frozen::write`] wrote.
     pub fn read(input: impl Read) -> Result<Self, ReadError> {
         let mut reader = ItemReader::new(Kind::Snapshot, input)?;
-        let Some(Item::Head { applied, membership, utc_offset_ms }) = reader.item()? else {
+        let Some(SnapshotItem::Head { applied, membership, utc_offset_ms }) = reader.item()? else {
             return Err(ReadError::damaged("its head is missing"));
         };
         let mut state = Self { applied, membership, utc_offset_ms, ..Self::default() };
         let mut registry = Restorer::default();
         while let Some(item) = reader.item()? {
             match item {
-                Item::Head { .. } => return Err(ReadError::damaged("its head appears twice")),
-                Item::Registry(item) => registry.push(item).map_err(ReadError::damaged)?,
-                Item::Latest(id, latest) => drop(state.latest.insert(id, latest)),
-                Item::Outcome(id, outcome) => {
+                SnapshotItem::Head { .. } => return Err(ReadError::damaged("its head appears twice")),
+                SnapshotItem::Registry(item) => registry.push(item).map_err(ReadError::damaged)?,
+                SnapshotItem::Latest(id, serial, at) => {
+                    state.latest.insert(id, Latest { serial, at, outcomes: None });
+                }
+                SnapshotItem::Outcome(id, outcome) => {
                     let latest = state.latest.get_mut(&id);
                     let latest = latest.ok_or_else(|| ReadError::damaged("an outcome has no proposal"))?;
                     Arc::make_mut(latest.outcomes.get_or_insert_default()).push(outcome);
                 }
-                Item::Retired(id, why) => state.retired.push_back((id, why)),
+                SnapshotItem::Retired(id, why) => state.retired.push_back((id, why)),
             }
         }
         state.registry = registry.finish().map_err(ReadError::damaged)?;
@@ -79,14 +78,16 @@ impl Frozen {
     pub fn write(self, out: impl Write) -> io::Result<()> {
         let mut writer = ItemWriter::new(Kind::Snapshot, out)?;
         let SnapshotMeta { last_log_id: applied, last_membership: membership } = self.meta;
-        writer.push(&Item::Head { applied, membership, utc_offset_ms: self.utc_offset_ms })?;
-        for (id, mut latest) in self.latest {
-            let outcomes = latest.outcomes.take().unwrap_or_default();
-            writer.push(&Item::Latest(id, latest))?;
-            outcomes.iter().try_for_each(|outcome| writer.push(&Item::Outcome(id, outcome.clone())))?;
+        writer.push(&SnapshotItem::Head { applied, membership, utc_offset_ms: self.utc_offset_ms })?;
+        for (id, Latest { serial, at, outcomes }) in self.latest {
+            let outcomes = outcomes.unwrap_or_default();
+            writer.push(&SnapshotItem::Latest(id, serial, at))?;
+            outcomes
+                .iter()
+                .try_for_each(|outcome| writer.push(&SnapshotItem::Outcome(id, outcome.clone())))?;
         }
-        self.retired.into_iter().try_for_each(|(id, why)| writer.push(&Item::Retired(id, why)))?;
-        self.registry.into_iter().try_for_each(|item| writer.push(&Item::Registry(item)))?;
+        self.retired.into_iter().try_for_each(|(id, why)| writer.push(&SnapshotItem::Retired(id, why)))?;
+        self.registry.into_iter().try_for_each(|item| writer.push(&SnapshotItem::Registry(item)))?;
         writer.finish()
     }
 }

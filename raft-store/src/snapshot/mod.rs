@@ -13,6 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 pub use contents::Frozen;
+pub(crate) use contents::SnapshotItem;
 use tempfile::NamedTempFile;
 
 use crate::directory::{Directory, stage_file};

@@ -4,7 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
-use seatkeeper_raft_store::format::{ItemWriter, Kind, decode, encode};
+use seatkeeper_raft_store::format::{ItemWriter, Kind, Malformed, Stored, decode, encode};
 use seatkeeper_raft_store::log::{Contents, Record, read_segment};
 use seatkeeper_raft_store::peer::{Append, Call, Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::Vote;
@@ -12,6 +12,19 @@ use seatkeeper_raft_store::registry::{Command, Time};
 use seatkeeper_raft_store::state::State;
 
 use crate::sample::*;
+
+/// Bytes that are written as they are.
+struct Verbatim(Vec<u8>);
+
+impl Stored for Verbatim {
+    fn put(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.0);
+    }
+
+    fn take(_: &mut &[u8]) -> Result<Self, Malformed> {
+        Err(Malformed)
+    }
+}
 
 fn edits() -> impl Strategy<Value = Vec<(Index, u8)>> {
     vec((any::<Index>(), prop_oneof![any::<u8>(), 0..4u8, Just(0xff)]), 1..4)
@@ -57,7 +70,7 @@ proptest! {
         let items = edited(whole[24..whole.len() - 8].to_vec(), &edits);
         let mut resealed = Vec::new();
         let mut writer = ItemWriter::new(Kind::Snapshot, &mut resealed).unwrap();
-        items.iter().for_each(|byte| writer.push(byte).unwrap());
+        writer.push(&Verbatim(items)).unwrap();
         writer.finish().unwrap();
         match State::read(&resealed[..]) {
             Ok(state) => assert_usable(state),
@@ -99,7 +112,7 @@ proptest! {
             _ => {}
         }
         let responses: [Response; 2] = [Ok(Reply::OwnVote(vote)), Err(Declined::Refused("why".into()))];
-        if let Ok(read) = decode::<(Call, Response)>(&edited(encode(&(Call(1), &responses[kind])), &edits)) {
+        if let Ok(read) = decode::<(Call, Response)>(&edited(encode(&(Call(1), responses[kind].clone())), &edits)) {
             prop_assert!(decode::<(Call, Response)>(&encode(&read)).is_ok());
         }
     }

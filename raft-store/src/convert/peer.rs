@@ -1,0 +1,77 @@
+//! What nodes say to each other.
+
+use super::form::{V1, same_fields, same_number, same_variants, stored_as_v1};
+use crate::format::{Malformed, v1};
+use crate::peer::{
+    Append, Call, ClockReading, Control, Declined, Greeting, Health, Reply, Request, Response, SnapshotOffer,
+};
+
+stored_as_v1!(Call, Request, Response, SnapshotOffer);
+
+same_number!(Call => v1::Call);
+
+same_variants!(Request => v1::Request<'a> {
+    Hello,
+    Accept(charter),
+    Join(id, profile),
+    Append(append),
+    Vote { vote, last, pre_vote, leadership_transfer },
+    TransferLeader { from, to, last },
+    Propose(proposal),
+    ReadIndex,
+    Clock,
+    Health,
+    Control(control),
+});
+
+same_fields!(Append => v1::Append<'a> { vote, previous, entries, committed });
+
+same_variants!(Control => v1::Control<'a> {
+    Join(id, profile), Leave(id), Remove(id), Promote(id), Demote(id), Lead(id),
+});
+
+same_variants!(Reply => v1::Reply<'a> {
+    Done,
+    Hello(greeting),
+    Conflict,
+    OwnVote(vote),
+    Voted { vote, last, granted },
+    ReadIndex { index, time },
+    Clock(reading),
+    Health(members),
+});
+
+same_variants!(Declined => v1::Declined<'a> { Unavailable(why), Refused(why), Retired(why) });
+
+same_fields!(Greeting => v1::Greeting<'a> { id, profile, cluster, may_found });
+
+same_variants!(ClockReading => v1::ClockReading { Running { time, unix_ms }, Estimate(time) });
+
+same_fields!(Health => v1::Health { reachable, lag });
+
+impl V1 for Response {
+    type Form<'a> = Result<v1::Reply<'a>, v1::Declined<'a>>;
+
+    fn to_v1(&self) -> Self::Form<'_> {
+        self.as_ref().map(Reply::to_v1).map_err(Declined::to_v1)
+    }
+
+    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        match form {
+            Ok(reply) => Reply::from_v1(reply).map(Ok),
+            Err(declined) => Declined::from_v1(declined).map(Err),
+        }
+    }
+}
+
+impl V1 for SnapshotOffer {
+    type Form<'a> = v1::Vote;
+
+    fn to_v1(&self) -> v1::Vote {
+        self.0.to_v1()
+    }
+
+    fn from_v1(vote: v1::Vote) -> Result<Self, Malformed> {
+        V1::from_v1(vote).map(Self)
+    }
+}

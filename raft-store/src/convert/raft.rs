@@ -1,0 +1,123 @@
+//! Members, votes and log entries.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use openraft::EntryPayload;
+use openraft::impls::leader_id_adv::LeaderId;
+
+use super::form::{V1, checked_text, same_fields, same_number, same_variants, stored_as_v1};
+use crate::format::{Malformed, v1};
+use crate::member::{Address, ClusterId, MAX_MEMBERS, Member, NodeId, NodeName, Pin, Profile, Retirement};
+use crate::proposal::{Change, Proposal, Serial};
+use crate::raft::{Entry, LogId, Membership, StoredMembership, Vote};
+
+/// Terms and indexes stay below this, so that adding to one cannot overflow.
+const MAX_COUNTER: u64 = 1 << 62;
+
+fn counter(value: u64) -> Result<u64, Malformed> {
+    if value < MAX_COUNTER { Ok(value) } else { Err(Malformed) }
+}
+
+stored_as_v1!(Change);
+
+same_number!(NodeId => v1::NodeId, ClusterId => v1::ClusterId);
+
+checked_text! {
+    NodeName => |text: &str| NodeName::try_from(text.to_owned()),
+    Address => |text: &str| Address::try_from(text.to_owned()),
+}
+
+same_fields!(Profile => v1::Profile<'a> { name, peer_address, api_address, may_vote, format });
+
+same_variants!(Pin => v1::Pin { Promoted, Demoted });
+
+same_fields!(Member => v1::Member<'a> { profile, pin });
+
+same_variants!(Retirement => v1::Retirement { Removed, Replaced });
+
+same_variants!(Change => v1::Change<'a> { Registry(command), Retire(id, why), SetUtcOffset(offset_ms) });
+
+same_fields!(Serial => v1::Serial { start, sequence });
+
+same_fields!(Proposal => v1::Proposal { origin, serial, time, changes });
+
+impl V1 for LogId {
+    type Form<'a> = v1::LogId;
+
+    fn to_v1(&self) -> v1::LogId {
+        v1::LogId { term: self.leader_id.term, leader: self.leader_id.node_id.0, index: self.index }
+    }
+
+    fn from_v1(v1::LogId { term, leader, index }: v1::LogId) -> Result<Self, Malformed> {
+        Ok(Self::new(LeaderId { term: counter(term)?, node_id: NodeId(leader) }, counter(index)?))
+    }
+}
+
+impl V1 for Vote {
+    type Form<'a> = v1::Vote;
+
+    fn to_v1(&self) -> v1::Vote {
+        v1::Vote { term: self.leader_id.term, candidate: self.leader_id.node_id.0, committed: self.committed }
+    }
+
+    fn from_v1(v1::Vote { term, candidate, committed }: v1::Vote) -> Result<Self, Malformed> {
+        Ok(Self { leader_id: LeaderId { term: counter(term)?, node_id: NodeId(candidate) }, committed })
+    }
+}
+
+impl V1 for Membership {
+    type Form<'a> = v1::Membership<'a>;
+
+    fn to_v1(&self) -> Self::Form<'_> {
+        v1::Membership {
+            voters: self.get_joint_config().to_v1(),
+            members: self.nodes().map(|(id, member)| (id.0, member.to_v1())).collect(),
+        }
+    }
+
+    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        let voters: Vec<BTreeSet<NodeId>> = V1::from_v1(form.voters)?;
+        let members: BTreeMap<NodeId, Member> = V1::from_v1(form.members)?;
+        if voters.len() > 2 || members.len() > MAX_MEMBERS {
+            return Err(Malformed);
+        }
+        if voters.is_empty() && members.is_empty() {
+            return Ok(Self::default());
+        }
+        Self::new(voters, members).map_err(|_| Malformed)
+    }
+}
+
+impl V1 for StoredMembership {
+    type Form<'a> = (Option<v1::LogId>, v1::Membership<'a>);
+
+    fn to_v1(&self) -> Self::Form<'_> {
+        (self.log_id().to_v1(), self.membership().to_v1())
+    }
+
+    fn from_v1((log_id, membership): Self::Form<'_>) -> Result<Self, Malformed> {
+        Ok(Self::new(V1::from_v1(log_id)?, V1::from_v1(membership)?))
+    }
+}
+
+impl V1 for Entry {
+    type Form<'a> = v1::Entry<'a>;
+
+    fn to_v1(&self) -> Self::Form<'_> {
+        let payload = match &self.payload {
+            EntryPayload::Blank => v1::Payload::Blank,
+            EntryPayload::Normal(proposal) => v1::Payload::Proposal(proposal.to_v1()),
+            EntryPayload::Membership(membership) => v1::Payload::Membership(membership.to_v1()),
+        };
+        v1::Entry { log_id: self.log_id.to_v1(), payload }
+    }
+
+    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        let payload = match form.payload {
+            v1::Payload::Blank => EntryPayload::Blank,
+            v1::Payload::Proposal(proposal) => EntryPayload::Normal(V1::from_v1(proposal)?),
+            v1::Payload::Membership(membership) => EntryPayload::Membership(V1::from_v1(membership)?),
+        };
+        Ok(Self { log_id: V1::from_v1(form.log_id)?, payload })
+    }
+}

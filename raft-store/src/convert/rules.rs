@@ -1,0 +1,173 @@
+//! Sessions and policies, the commands that change them, and their outcomes.
+
+use std::num::NonZeroU64;
+use std::time::Duration;
+
+use super::form::{V1, checked_text, same_fields, same_number, same_variants, stored_as_v1};
+use crate::format::{Malformed, v1};
+use crate::registry::{
+    Attributes, Command, Details, Device, Ended, Ending, Event, Group, Handle, Item, Limit, Login, OnLimit,
+    Outcome, Policy, PolicyName, Principal, Reason, Refusal, SeatNumber, Session, Settings, Time, Timeout,
+    Use, Voters,
+};
+
+stored_as_v1!(Item, Outcome);
+
+same_number!(Time => v1::Time, SeatNumber => u64);
+
+checked_text! {
+    Principal => Principal::new,
+    PolicyName => PolicyName::new,
+    Group => Group::new,
+    Device => Device::new,
+}
+
+same_variants!(OnLimit => v1::OnLimit { Reject, EvictLeastRecent, EvictOldest });
+
+same_variants!(Reason => v1::Reason {
+    Evicted, Replaced, LoggedOut, Revoked, Rotated, IdleTimeout, MaxLifetime,
+});
+
+same_fields!(Policy => v1::Policy<'a> { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits });
+
+same_fields!(Settings => v1::Settings { max_active_sessions, voters });
+
+same_fields!(Session => v1::Session<'a> {
+    handle, principal, seat, created_at, used_at, use_order, details,
+});
+
+same_fields!(Details => v1::Details<'a> {
+    policy, group, device, counted, attributes, idle_timeout, max_lifetime,
+});
+
+same_fields!(Ending => v1::Ending<'a> { handle, owner, reason, at, by });
+
+same_variants!(Event => v1::Event<'a> { Admitted(session), Ended(ending) });
+
+same_fields!(Login => v1::Login<'a> {
+    handle, principal, policy, max_sessions, on_limit, group, device, attributes, replace, counted,
+});
+
+same_fields!(Use => v1::Use { handle, at });
+
+same_variants!(Command => v1::Command<'a> {
+    Admit(login),
+    Check { handle, touch },
+    Rotate { old, new },
+    Logout(handle),
+    Revoke(handle),
+    RevokeAll { principal, except },
+    Uses(uses),
+    Expire(principal),
+    Sweep,
+    PutPolicy(name, policy),
+    DeletePolicy(name),
+    PutOverride(principal, limit),
+    DeleteOverride(principal),
+    PatchSettings { max_active_sessions, voters },
+});
+
+same_fields!(Ended => v1::Ended<'a> { count, listed });
+
+same_fields!(Refusal => v1::Refusal<'a> { limit, group, sessions });
+
+same_variants!(Outcome => v1::Outcome<'a> {
+    Done,
+    Admitted(session, ended),
+    Active(session),
+    Refused(refusal),
+    Ended(ended),
+    EndedBefore(ending),
+    Unknown,
+    IdInUse,
+    Full,
+    Protected,
+    Settings(settings),
+});
+
+same_variants!(Item => v1::Item<'a> {
+    Counters { now, next_order, first_ending, first_event, settings },
+    Policy(name, policy),
+    Override(principal, limit),
+    Session(session),
+    Ending(ending),
+    Event(event),
+});
+
+impl V1 for Handle {
+    type Form<'a> = v1::Handle;
+
+    fn to_v1(&self) -> v1::Handle {
+        self.0
+    }
+
+    fn from_v1(bytes: v1::Handle) -> Result<Self, Malformed> {
+        Ok(Self(bytes))
+    }
+}
+
+impl V1 for Limit {
+    type Form<'a> = v1::Limit;
+
+    fn to_v1(&self) -> v1::Limit {
+        match self {
+            Self::AtMost(count) => Some(*count),
+            Self::Unlimited => None,
+        }
+    }
+
+    fn from_v1(count: v1::Limit) -> Result<Self, Malformed> {
+        count.map_or(Self::Unlimited, Self::AtMost).checked().map_err(|_| Malformed)
+    }
+}
+
+impl V1 for Timeout {
+    type Form<'a> = v1::Timeout;
+
+    fn to_v1(&self) -> v1::Timeout {
+        match self {
+            Self::After(span) => Some(u64::try_from(span.as_millis()).unwrap_or(u64::MAX)),
+            Self::Never => None,
+        }
+    }
+
+    fn from_v1(millis: v1::Timeout) -> Result<Self, Malformed> {
+        millis.map(Duration::from_millis).map_or(Self::Never, Self::After).checked().map_err(|_| Malformed)
+    }
+}
+
+impl V1 for Attributes {
+    type Form<'a> = v1::Attributes<'a>;
+
+    fn to_v1(&self) -> Self::Form<'_> {
+        self.iter().collect()
+    }
+
+    fn from_v1(pairs: Self::Form<'_>) -> Result<Self, Malformed> {
+        Self::new(V1::from_v1(pairs)?).map_err(|_| Malformed)
+    }
+}
+
+impl V1 for Voters {
+    type Form<'a> = u8;
+
+    fn to_v1(&self) -> u8 {
+        self.get()
+    }
+
+    fn from_v1(count: u8) -> Result<Self, Malformed> {
+        Self::try_from(count).map_err(|_| Malformed)
+    }
+}
+
+impl V1 for NonZeroU64 {
+    type Form<'a> = u64;
+
+    fn to_v1(&self) -> u64 {
+        self.get()
+    }
+
+    fn from_v1(count: u64) -> Result<Self, Malformed> {
+        Self::new(count).ok_or(Malformed)
+    }
+}

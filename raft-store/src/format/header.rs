@@ -1,0 +1,81 @@
+//! The first bytes of every file: what it holds, and in which format.
+
+use std::io;
+
+/// The format that this release writes, and the newest that it reads.
+pub const VERSION: u32 = 1;
+
+pub(crate) const HEADER_BYTES: usize = 16;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReadError {
+    #[error(transparent)]
+    Io(io::Error),
+    #[error("{0}")]
+    Damaged(String),
+    #[error("it has the newer format {0}")]
+    Newer(u32),
+}
+
+impl ReadError {
+    pub(crate) fn damaged(why: impl ToString) -> Self {
+        Self::Damaged(why.to_string())
+    }
+}
+
+impl From<io::Error> for ReadError {
+    fn from(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::UnexpectedEof {
+            Self::damaged("it is cut short")
+        } else {
+            Self::Io(error)
+        }
+    }
+}
+
+/// What a file holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Identity,
+    Clock,
+    Log,
+    /// A backup is a snapshot.
+    Snapshot,
+}
+
+impl Kind {
+    fn magic(self) -> &'static [u8; 8] {
+        match self {
+            Self::Identity => b"SEATIDEN",
+            Self::Clock => b"SEATCLCK",
+            Self::Log => b"SEATWLOG",
+            Self::Snapshot => b"SEATSNAP",
+        }
+    }
+
+    /// The magic, the version, and a checksum that tells a newer version from a damaged one.
+    pub(crate) fn header(self) -> [u8; HEADER_BYTES] {
+        let mut header = [0; HEADER_BYTES];
+        header[..8].copy_from_slice(self.magic());
+        header[8..12].copy_from_slice(&VERSION.to_le_bytes());
+        let checksum = crc32fast::hash(&header[..12]);
+        header[12..].copy_from_slice(&checksum.to_le_bytes());
+        header
+    }
+
+    pub(crate) fn check_header(self, header: &[u8; HEADER_BYTES]) -> Result<(), ReadError> {
+        let [_, _, version, checksum] = words(header);
+        if &header[..8] != self.magic() {
+            return Err(ReadError::damaged("it does not begin as such a file does"));
+        }
+        if checksum != crc32fast::hash(&header[..12]) || version == 0 {
+            return Err(ReadError::damaged("its header fails its checksum"));
+        }
+        if version > VERSION { Err(ReadError::Newer(version)) } else { Ok(()) }
+    }
+}
+
+pub(crate) fn words(bytes: &[u8; 16]) -> [u32; 4] {
+    let (words, _) = bytes.as_chunks();
+    std::array::from_fn(|at| u32::from_le_bytes(words[at]))
+}
