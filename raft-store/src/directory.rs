@@ -9,7 +9,7 @@
 //! ```
 
 use std::fs::{self, DirBuilder, File, TryLockError};
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use parking_lot::RwLock;
 use tempfile::NamedTempFile;
 
 use crate::error::StoreError;
-use crate::format::{ItemReader, ItemWriter, Kind, ReadError, Stored};
+use crate::format::{self, ItemReader, Kind, ReadError, Stored};
 use crate::identity::{Affiliation, Identity, WallOffset};
 use crate::log::{self, Log, Marks, Replayed, SyncObserver};
 use crate::machine::Machine;
@@ -201,12 +201,7 @@ fn open_existing(path: &Path) -> Result<Option<File>, StoreError> {
 }
 
 fn write_value(path: &Path, kind: Kind, value: &impl Stored) -> Result<(), StoreError> {
-    let fill = |file: &mut File| {
-        let mut writer = ItemWriter::new(kind, io::BufWriter::new(file))?;
-        writer.push(value)?;
-        writer.finish()
-    };
-    replace_file(path, fill).map(drop)
+    replace_file(path, |file| file.write_all(&format::seal(kind, &format::encode(value)))).map(drop)
 }
 
 fn read_value<T: Stored>(path: &Path, kind: Kind) -> Result<Option<T>, StoreError> {

@@ -15,4 +15,4 @@ pub use codec::{Malformed, Stored, decode, encode, put, take};
 pub(crate) use codec::{put_form, take_form};
 pub(crate) use header::{HEADER_BYTES, words};
 pub use header::{Kind, ReadError, VERSION};
-pub use stream::{ItemReader, ItemWriter};
+pub use stream::{Chunks, ItemReader, seal};

@@ -3,7 +3,7 @@
 //! After the header come blocks: a length, a CRC-32 and that many bytes of items. Each CRC continues
 //! the one before, so no block can be dropped or moved. An empty block ends the stream.
 
-use std::io::{self, Read, Write};
+use std::io::Read;
 
 use super::codec::{Stored, take};
 use super::header::{HEADER_BYTES, Kind, ReadError};
@@ -19,38 +19,60 @@ fn chain(previous: u32, block: &[u8]) -> u32 {
     hasher.finalize()
 }
 
+/// A block's length and checksum.
+const BLOCK_HEAD_BYTES: usize = 8;
+
+/// Appends a block of encoded items, and returns the checksum that the next one continues.
+fn put_block(previous: u32, items: &[u8], out: &mut Vec<u8>) -> u32 {
+    let checksum = chain(previous, items);
+    out.reserve(BLOCK_HEAD_BYTES + items.len());
+    out.extend_from_slice([items.len() as u32, checksum].map(u32::to_le_bytes).as_flattened());
+    out.extend_from_slice(items);
+    checksum
+}
+
+/// A whole stream around items that are encoded already, and that fit one block.
+pub fn seal(kind: Kind, items: &[u8]) -> Vec<u8> {
+    let mut stream = kind.header().to_vec();
+    let checksum = if items.is_empty() { 0 } else { put_block(0, items, &mut stream) };
+    put_block(checksum, &[], &mut stream);
+    stream
+}
+
+/// The bytes of a stream, a block at a time. Items are encoded only as their block is asked for, so
+/// the caller sets the pace and a large stream is never in memory.
 #[derive(Debug)]
-pub struct ItemWriter<W> {
-    out: W,
+pub struct Chunks<I> {
+    header: Option<[u8; HEADER_BYTES]>,
+    /// None once the empty block has been made.
+    items: Option<I>,
     block: Vec<u8>,
     checksum: u32,
 }
 
-impl<W: Write> ItemWriter<W> {
-    pub fn new(kind: Kind, mut out: W) -> io::Result<Self> {
-        out.write_all(&kind.header())?;
-        Ok(Self { out, block: Vec::new(), checksum: 0 })
+impl<I> Chunks<I> {
+    pub fn new(kind: Kind, items: I) -> Self {
+        Self { header: Some(kind.header()), items: Some(items), block: Vec::new(), checksum: 0 }
     }
+}
 
-    pub fn push(&mut self, item: &impl Stored) -> io::Result<()> {
-        item.put(&mut self.block);
-        if self.block.len() >= BLOCK_BYTES { self.write_block() } else { Ok(()) }
-    }
+impl<I: Iterator<Item: Stored>> Iterator for Chunks<I> {
+    type Item = Vec<u8>;
 
-    pub fn finish(mut self) -> io::Result<()> {
-        if !self.block.is_empty() {
-            self.write_block()?;
-        }
-        self.write_block()?;
-        self.out.flush()
-    }
-
-    fn write_block(&mut self) -> io::Result<()> {
-        self.checksum = chain(self.checksum, &self.block);
-        self.out.write_all([self.block.len() as u32, self.checksum].map(u32::to_le_bytes).as_flattened())?;
-        self.out.write_all(&self.block)?;
+    fn next(&mut self) -> Option<Vec<u8>> {
         self.block.clear();
-        Ok(())
+        for item in self.items.as_mut()? {
+            item.put(&mut self.block);
+            if self.block.len() >= BLOCK_BYTES {
+                break;
+            }
+        }
+        if self.block.is_empty() {
+            self.items = None;
+        }
+        let mut chunk = self.header.take().map_or_else(Vec::new, Vec::from);
+        self.checksum = put_block(self.checksum, &self.block, &mut chunk);
+        Some(chunk)
     }
 }
 

@@ -1,9 +1,10 @@
 //! The state as a stream of items. Snapshots and backups are both this.
 
 use std::io::{self, Read, Write};
+use std::iter;
 use std::sync::Arc;
 
-use crate::format::{ItemReader, ItemWriter, Kind, ReadError};
+use crate::format::{Chunks, ItemReader, Kind, ReadError};
 use crate::member::{NodeId, Retirement};
 use crate::proposal::Serial;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership};
@@ -46,7 +47,7 @@ impl State {
         }
     }
 
-    /// Reads what [`Frozen::write`] wrote.
+    /// Reads what [`Frozen::chunks`] gave.
     pub fn read(input: impl Read) -> Result<Self, ReadError> {
         let mut reader = ItemReader::new(Kind::Snapshot, input)?;
         let Some(SnapshotItem::Head { applied, membership, utc_offset_ms }) = reader.item()? else {
@@ -75,19 +76,24 @@ impl State {
 }
 
 impl Frozen {
-    pub fn write(self, out: impl Write) -> io::Result<()> {
-        let mut writer = ItemWriter::new(Kind::Snapshot, out)?;
+    /// The bytes of a snapshot or backup, made as they are asked for.
+    pub fn chunks(self) -> impl Iterator<Item = Vec<u8>> + Send {
         let SnapshotMeta { last_log_id: applied, last_membership: membership } = self.meta;
-        writer.push(&SnapshotItem::Head { applied, membership, utc_offset_ms: self.utc_offset_ms })?;
-        for (id, Latest { serial, at, outcomes }) in self.latest {
-            let outcomes = outcomes.unwrap_or_default();
-            writer.push(&SnapshotItem::Latest(id, serial, at))?;
-            outcomes
-                .iter()
-                .try_for_each(|outcome| writer.push(&SnapshotItem::Outcome(id, outcome.clone())))?;
+        let head = SnapshotItem::Head { applied, membership, utc_offset_ms: self.utc_offset_ms };
+        let latest = self.latest.into_iter().flat_map(|(id, Latest { serial, at, outcomes })| {
+            let outcomes = Arc::unwrap_or_clone(outcomes.unwrap_or_default());
+            let outcomes = outcomes.into_iter().map(move |outcome| SnapshotItem::Outcome(id, outcome));
+            iter::once(SnapshotItem::Latest(id, serial, at)).chain(outcomes)
+        });
+        let retired = self.retired.into_iter().map(|(id, why)| SnapshotItem::Retired(id, why));
+        let registry = self.registry.into_iter().map(SnapshotItem::Registry);
+        Chunks::new(Kind::Snapshot, iter::once(head).chain(latest).chain(retired).chain(registry).fuse())
+    }
+
+    pub fn write(self, mut out: impl Write) -> io::Result<()> {
+        for chunk in self.chunks() {
+            out.write_all(&chunk)?;
         }
-        self.retired.into_iter().try_for_each(|(id, why)| writer.push(&SnapshotItem::Retired(id, why)))?;
-        self.registry.into_iter().try_for_each(|item| writer.push(&SnapshotItem::Registry(item)))?;
-        writer.finish()
+        out.flush()
     }
 }

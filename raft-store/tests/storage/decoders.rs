@@ -4,7 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
-use seatkeeper_raft_store::format::{ItemWriter, Kind, Malformed, Stored, decode, encode};
+use seatkeeper_raft_store::format::{Kind, decode, encode, seal};
 use seatkeeper_raft_store::log::{Contents, Record, read_segment};
 use seatkeeper_raft_store::peer::{Append, Call, Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::Vote;
@@ -12,19 +12,6 @@ use seatkeeper_raft_store::registry::{Command, Time};
 use seatkeeper_raft_store::state::State;
 
 use crate::sample::*;
-
-/// Bytes that are written as they are.
-struct Verbatim(Vec<u8>);
-
-impl Stored for Verbatim {
-    fn put(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(&self.0);
-    }
-
-    fn take(_: &mut &[u8]) -> Result<Self, Malformed> {
-        Err(Malformed)
-    }
-}
 
 fn edits() -> impl Strategy<Value = Vec<(Index, u8)>> {
     vec((any::<Index>(), prop_oneof![any::<u8>(), 0..4u8, Just(0xff)]), 1..4)
@@ -68,10 +55,7 @@ proptest! {
         let whole = written(&sample_state());
         // The items lie between the header with one block's head, and the empty block.
         let items = edited(whole[24..whole.len() - 8].to_vec(), &edits);
-        let mut resealed = Vec::new();
-        let mut writer = ItemWriter::new(Kind::Snapshot, &mut resealed).unwrap();
-        writer.push(&Verbatim(items)).unwrap();
-        writer.finish().unwrap();
+        let resealed = seal(Kind::Snapshot, &items);
         match State::read(&resealed[..]) {
             Ok(state) => assert_usable(state),
             Err(_) => prop_assert_ne!(resealed, whole),
@@ -119,11 +103,7 @@ proptest! {
 
     #[test]
     fn noise_is_neither_a_segment_nor_a_snapshot(noise in vec(any::<u8>(), 0..200)) {
-        let with_header = |kind| {
-            let mut bytes = Vec::new();
-            ItemWriter::new(kind, &mut bytes).unwrap();
-            [bytes, noise.clone()].concat()
-        };
+        let with_header = |kind| [&seal(kind, &[])[..16], &noise].concat();
         prop_assert!(read_segment(&with_header(Kind::Log), 1).is_err());
         prop_assert!(State::read(&with_header(Kind::Snapshot)[..]).is_err());
     }
