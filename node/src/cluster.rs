@@ -178,10 +178,10 @@ impl Cluster {
         let turn = self.backups.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
         audited("take a backup".into(), self.node().barrier().await)?;
         let frozen = self.node().machine.read().freeze();
-        let chunks = piped(move |out| {
-            let _turn = turn;
-            frozen.write(out)
-        });
+        let chunks = piped(frozen.chunks().map(move |chunk| {
+            let _held_until_the_last_chunk = &turn;
+            Ok(chunk.into())
+        }));
         Ok(Backup(StreamReader::new(chunks.boxed())))
     }
 

@@ -1,6 +1,7 @@
 //! Why a call, or a node, failed. A login refused at its limit is not here: that is an outcome.
 
 use seatkeeper_raft_store::StoreError;
+use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::member::Retirement;
 use seatkeeper_raft_store::registry::Invalid;
 
@@ -135,9 +136,10 @@ impl NodeError {
     }
 }
 
-/// Runs work that waits on the disk away from the host's runtime.
+/// Runs work that waits on the disk away from the host's runtime. It is finished even if the caller
+/// gives up.
 pub(crate) async fn on_disk<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, StoreError> + Send + 'static,
+    work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
 ) -> Result<T, NodeError> {
-    tokio::task::spawn_blocking(work).await.map_err(NodeError::storage)?.map_err(NodeError::storage)
+    threads::spawn_blocking(work).await.map_err(NodeError::storage)?.map_err(NodeError::storage)
 }

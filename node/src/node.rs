@@ -6,10 +6,11 @@ use std::{fmt, io};
 
 use axum::Router;
 use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::member::Profile;
 use tempfile::TempDir;
 use tokio::sync::watch;
-use tokio::task::{JoinHandle, spawn_blocking};
+use tokio::task::JoinHandle;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::cluster::Cluster;
@@ -71,7 +72,8 @@ impl Node {
     }
 
     async fn start(builder: Builder, temporary: Option<TempDir>) -> Result<Self, NodeError> {
-        let checked = spawn_blocking(|| builder.check()).await.map_err(NodeError::storage)??;
+        let checked =
+            threads::spawn_blocking(async { builder.check() }).await.map_err(NodeError::storage)??;
         let Checked { name, data_dir, listen, peer_listen, advertise, tokens, credentials, .. } = checked;
 
         let peer_listener = Listener::bind(&peer_listen, credentials.tls.clone(), |address| {
@@ -93,9 +95,10 @@ impl Node {
             )
         })?;
 
-        let (directory, identity) = on_disk(move || {
-            let directory = Directory::lock(&data_dir)?;
-            directory.identity().map(|identity| (directory, identity))
+        let (directory, identity) = on_disk(async move {
+            let directory = Directory::lock(&data_dir).await?;
+            let identity = directory.identity().await?;
+            Ok((directory, identity))
         })
         .await?;
         // A node that never got into a cluster has no history for its name to stand for.
@@ -134,11 +137,11 @@ impl Node {
         let drain = CancellationToken::new();
         let serving = api_listener.zip(listen).map(|(listener, address)| {
             let router = api.clone().router(Exposure::OwnPort(address.host().into()));
-            tokio::spawn(listener.serve(router, Progress::Answers, drain.clone()))
+            threads::spawn(listener.serve(router, Progress::Answers, drain.clone()))
         });
         let (stop, (report, stopped)) = (CancellationToken::new(), watch::channel(None));
         let supervised = supervise(node, stop.clone(), serving, drain);
-        tokio::spawn(async move {
+        threads::spawn(async move {
             let result = supervised.await;
             drop(temporary);
             report.send_replace(Some(result));

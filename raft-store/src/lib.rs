@@ -9,12 +9,16 @@
 //! - [`log`], [`snapshot`] and [`machine`]: openraft's storage traits over them.
 //! - [`format`](mod@format): the encodings. [`peer`]: what nodes say to each other.
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
+//! - [`host`]: the seams to the clocks, disk, network, threads and randomness.
 
 mod convert;
 pub mod directory;
 mod error;
+mod files;
 pub mod format;
+pub mod host;
 pub mod identity;
+mod lock;
 pub mod log;
 pub mod machine;
 pub mod member;
@@ -23,6 +27,7 @@ pub mod peer;
 pub mod proposal;
 pub mod raft;
 pub mod registry;
+mod runtime;
 pub mod snapshot;
 pub mod state;
 

@@ -1,22 +1,30 @@
 //! openraft's state machine: the [`State`] in memory, made durable by snapshots.
 
 use std::io;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, PoisonError};
+use std::time::Duration;
 
+use bytes::Bytes;
 use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
-use futures_util::{Stream, TryStreamExt};
+use futures_util::{Stream, TryStreamExt, stream};
 use openraft::storage::{EntryResponder, RaftStateMachine};
 use openraft::{OptionalSend, RaftSnapshotBuilder};
 use parking_lot::Mutex;
-use tempfile::NamedTempFile;
 use tokio::sync::watch;
 
-use crate::directory::{Directory, publish_file, stage_file};
 use crate::error::StoreError;
+use crate::files::Staged;
+use crate::host::{clock, threads};
+use crate::lock::Lock;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership, Types, weight};
-use crate::snapshot::{Frozen, Gentle, Received, SnapshotData, SnapshotFile};
+use crate::snapshot::{Frozen, Received, SnapshotData, SnapshotFile};
 use crate::state::State;
+
+/// A snapshot's build rests this many times as long as it works, to keep out of the way of calls.
+const REST: u32 = 4;
+const LONGEST_REST: Duration = Duration::from_millis(20);
 
 pub type Snapshot = openraft::alias::SnapshotOf<Types, SnapshotData>;
 
@@ -25,25 +33,32 @@ pub struct Machine(Arc<Shared>);
 
 #[derive(Debug)]
 struct Shared {
-    directory: Directory,
+    snapshot_path: PathBuf,
+    lock: Lock,
     /// Sharded, so that readers on different threads share no cache line.
     state: ShardedLock<State>,
     applied: watch::Sender<Option<u64>>,
     snapshot: Mutex<Option<SnapshotFile>>,
     /// Held across the rename, so that a slow build cannot replace a newer installed snapshot.
-    publishing: Mutex<()>,
+    publishing: tokio::sync::Mutex<()>,
     applied_bytes: AtomicUsize,
     stopping: AtomicBool,
 }
 
 impl Machine {
-    pub(crate) fn new(directory: Directory, state: State, snapshot: Option<SnapshotFile>) -> Self {
+    pub(crate) fn new(
+        snapshot_path: PathBuf,
+        lock: Lock,
+        state: State,
+        snapshot: Option<SnapshotFile>,
+    ) -> Self {
         Self(Arc::new(Shared {
-            directory,
+            snapshot_path,
+            lock,
             applied: watch::Sender::new(state.applied.map(|id| id.index)),
             state: ShardedLock::new(state),
             snapshot: Mutex::new(snapshot),
-            publishing: Mutex::default(),
+            publishing: tokio::sync::Mutex::default(),
             applied_bytes: AtomicUsize::default(),
             stopping: AtomicBool::default(),
         }))
@@ -74,36 +89,54 @@ impl Machine {
         self.0.stopping.store(true, Ordering::Relaxed);
     }
 
+    /// Stores and checks a peer's snapshot, for Raft to install. It may block.
+    pub async fn receive(
+        &self,
+        chunks: impl Stream<Item = io::Result<Bytes>> + Unpin,
+    ) -> Result<Received, StoreError> {
+        Received::store(&self.0.snapshot_path, chunks).await
+    }
+
     fn write(&self) -> ShardedLockWriteGuard<'_, State> {
         self.0.state.write().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Returns the newest snapshot, which is this one unless a newer came first.
-    fn publish(&self, staged: NamedTempFile, meta: SnapshotMeta) -> Result<SnapshotFile, StoreError> {
-        let _turn = self.0.publishing.lock();
+    async fn publish(&self, staged: Staged, meta: SnapshotMeta) -> Result<SnapshotFile, StoreError> {
+        let _turn = self.0.publishing.lock().await;
         let current = self.0.snapshot.lock().clone();
-        if let Some(newer) = current.as_ref().filter(|current| current.meta.last_log_id > meta.last_log_id) {
-            return Ok(newer.clone());
+        if let Some(newer) = current.filter(|current| current.meta.last_log_id > meta.last_log_id) {
+            return Ok(newer);
         }
-        let path = self.0.directory.snapshot_path();
-        let file = self.0.directory.while_locked(|| publish_file(staged, &path))?;
-        let snapshot = SnapshotFile::new(file, meta, &path)?;
+        let _held = self.0.lock.hold().await?;
+        let snapshot = SnapshotFile::new(staged.publish().await?, meta, &self.0.snapshot_path)?;
         *self.0.snapshot.lock() = Some(snapshot.clone());
         Ok(snapshot)
     }
 
-    fn build(&self, frozen: Frozen) -> Result<SnapshotFile, StoreError> {
+    async fn build(&self, frozen: Frozen) -> Result<SnapshotFile, StoreError> {
         let meta = frozen.meta.clone();
-        let fill = |file: &mut _| frozen.write(Gentle::new(file, Some(&self.0.stopping)));
-        self.publish(stage_file(&self.0.directory.snapshot_path(), fill)?, meta)
+        let mut staged = Staged::beside(&self.0.snapshot_path)?;
+        let mut working_since = clock::instant();
+        for chunk in frozen.chunks() {
+            if self.0.stopping.load(Ordering::Relaxed) {
+                return Err(StoreError::io(&self.0.snapshot_path)(io::Error::other("the node is stopping")));
+            }
+            threads::rest(((clock::instant() - working_since) * REST).min(LONGEST_REST)).await;
+            staged.append(&chunk).await?;
+            working_since = clock::instant();
+        }
+        staged.sync().await?;
+        self.publish(staged, meta).await
     }
 
-    fn install(&self, data: SnapshotData) -> Result<(), StoreError> {
+    async fn install(&self, data: SnapshotData) -> Result<(), StoreError> {
         let Received { staged, state } = match data {
             SnapshotData::Received(received) => *received,
-            SnapshotData::Stored(file) => Received::store(&self.0.directory, file.reader())?,
+            SnapshotData::Stored(file) => self.receive(stream::iter(file.chunks())).await?,
         };
-        self.publish(staged, state.meta())?;
+        // Raft purges the log once this returns, so the snapshot must be durable by then.
+        self.publish(staged, state.meta()).await?;
         let index = state.applied.map(|id| id.index);
         let outdated = std::mem::replace(&mut *self.write(), state);
         self.0.applied_bytes.store(0, Ordering::Relaxed);
@@ -153,7 +186,7 @@ impl RaftStateMachine<Types> for Machine {
 
     async fn install_snapshot(&mut self, _: &SnapshotMeta, data: SnapshotData) -> io::Result<()> {
         let machine = self.clone();
-        Ok(tokio::task::spawn_blocking(move || machine.install(data)).await??)
+        Ok(threads::spawn_blocking(async move { machine.install(data).await }).await??)
     }
 
     async fn get_current_snapshot(&mut self) -> io::Result<Option<Snapshot>> {
@@ -173,6 +206,6 @@ impl RaftSnapshotBuilder<Types> for Builder {
     async fn build_snapshot(&mut self) -> io::Result<Snapshot> {
         let machine = self.machine.clone();
         let frozen = self.frozen.take().unwrap_or_else(|| machine.read().freeze());
-        Ok(for_raft(tokio::task::spawn_blocking(move || machine.build(frozen)).await??))
+        Ok(for_raft(threads::spawn_blocking(async move { machine.build(frozen).await }).await??))
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::host::random;
 use crate::registry::Invalid;
 
 /// The most nodes that one cluster has.
@@ -16,7 +17,7 @@ macro_rules! random_id {
 
         impl $name {
             pub fn random() -> Self {
-                Self(rand::random())
+                Self(random::next_u64())
             }
         }
 

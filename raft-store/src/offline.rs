@@ -9,9 +9,11 @@ use std::path::Path;
 
 use openraft::impls::leader_id_adv::LeaderId;
 
-use crate::directory::{Directory, replace_file};
+use crate::directory::Directory;
 use crate::error::StoreError;
+use crate::files::Staged;
 use crate::format::ReadError;
+use crate::host::threads::block_on;
 use crate::identity::{Affiliation, Identity};
 use crate::log::Marks;
 use crate::member::{ClusterId, Member, NodeId};
@@ -34,7 +36,7 @@ pub fn read_survivor(path: &Path) -> Result<State, StoreError> {
     if !path.join("identity").exists() {
         return Err(StoreError::NoData { path: path.into() });
     }
-    let directory = Directory::lock(path)?;
+    let directory = block_on(Directory::lock(path))?;
     directory.stored_identity()?;
     let (log, mut state, _) = directory.read()?;
     let Marks { last, .. } = log.contents.marks;
@@ -74,7 +76,7 @@ pub fn require_empty(path: &Path) -> Result<(), StoreError> {
 /// Writes `state` into a new data directory, as the first node of a new cluster.
 pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
     require_empty(path)?;
-    let directory = Directory::lock(path)?;
+    let directory = block_on(Directory::lock(path))?;
     require_empty(path)?;
 
     let (id, cluster) = (NodeId::random(), ClusterId::random());
@@ -84,11 +86,17 @@ pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
     let membership = StoredMembership::new(applied, alone.expect("the one voter is a member"));
     let State { registry, utc_offset_ms, .. } = state;
     let state = State { registry, utc_offset_ms, applied, membership, ..State::default() };
-    replace_file(&directory.snapshot_path(), |file| state.freeze().write(file))?;
 
     let vote = Some(Vote { leader_id, committed: false });
     let marks = Marks { vote, committed: None, purged: applied, last: applied };
-    directory
-        .create(&Identity { id, name: None, starts: 0, affiliation: Affiliation::Joined(cluster) }, &marks)?;
+    let identity = Identity { id, name: None, starts: 0, affiliation: Affiliation::Joined(cluster) };
+    block_on(async {
+        let mut snapshot = Staged::beside(&directory.snapshot_path())?;
+        for chunk in state.freeze().chunks() {
+            snapshot.append(&chunk).await?;
+        }
+        snapshot.publish().await?;
+        directory.create(&identity, &marks).await
+    })?;
     Ok(cluster)
 }

@@ -2,10 +2,11 @@
 
 use crate::member::{Member, NodeId};
 use crate::proposal::Proposal;
+use crate::runtime::Runtime;
 
 openraft::declare_raft_types!(
     /// A response is empty because the node that proposed reads the outcomes from its own state.
-    pub Types: D = Proposal, R = (), NodeId = NodeId, Node = Member,
+    pub Types: D = Proposal, R = (), NodeId = NodeId, Node = Member, AsyncRuntime = Runtime,
 );
 
 pub type Entry = openraft::alias::EntryOf<Types>;

@@ -4,13 +4,13 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 
 use seatkeeper_raft_store::StoreError;
+use seatkeeper_raft_store::host::clock::unix_ms;
 use seatkeeper_raft_store::offline;
 use seatkeeper_raft_store::state::State;
 
 use super::Failure;
 use super::commands::Target;
 use super::output::{line, note};
-use crate::consensus::unix_ms;
 
 pub(super) fn restore(file: &Path, target: Target) -> Result<(), Failure> {
     found(file, offline::read_backup, target, "the backup was taken")

@@ -9,13 +9,13 @@ use std::time::Duration;
 
 use openraft::ReadPolicy;
 use parking_lot::Mutex;
+use seatkeeper_raft_store::host::clock::Uptime;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{Declined, Reply, Request, Response};
 use seatkeeper_raft_store::registry::Time;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::clock::Uptime;
 use super::{CALL_TIMEOUT, Consensus, unavailable};
 use crate::error::Error;
 use crate::metrics::Tally;
@@ -93,6 +93,7 @@ impl Consensus {
                 applied.wait_for(|applied| *applied >= Some(index)).await.ok().map(drop)
             };
             let passed = tokio::select! {
+                biased;
                 passed = timeout(ROUND_TIMEOUT * 2, round) => matches!(passed, Ok(Some(()))),
                 _ = view.wait_for(|view| view.leader != leader) => continue,
             };

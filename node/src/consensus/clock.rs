@@ -4,37 +4,14 @@
 //! matters. The wall clock is used only to estimate the time after the whole cluster was down.
 
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
-use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
-use rustix::time::{ClockId, clock_gettime};
+use seatkeeper_raft_store::host::clock::{Uptime, unix_ms};
 use seatkeeper_raft_store::identity::WallOffset;
 use seatkeeper_raft_store::peer::ClockReading;
 use seatkeeper_raft_store::registry::Time;
 
 const UNSET: i64 = i64::MIN;
-
-/// Milliseconds on a clock that never jumps and that, unlike `Instant`, runs on while the machine sleeps.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Uptime(pub i64);
-
-impl Uptime {
-    pub fn now() -> Self {
-        #[cfg(target_os = "linux")]
-        let now = clock_gettime(ClockId::Boottime);
-        #[cfg(not(target_os = "linux"))]
-        let now = clock_gettime(ClockId::Monotonic);
-        Self(now.tv_sec * 1_000 + now.tv_nsec / 1_000_000)
-    }
-
-    pub fn plus(self, span: Duration) -> Self {
-        Self(self.0.saturating_add(span.as_millis() as i64))
-    }
-}
-
-pub(crate) fn unix_ms() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
-}
 
 /// `a - b`, in milliseconds.
 pub(super) fn difference(a: u64, b: u64) -> i64 {

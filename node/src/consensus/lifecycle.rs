@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use openraft::{Config, SnapshotPolicy};
 use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::identity::{Affiliation, Identity};
 use seatkeeper_raft_store::member::Profile;
 use seatkeeper_raft_store::peer::Control;
@@ -60,10 +61,10 @@ impl Consensus {
 
         let metrics = Metrics::new();
         let (opening, saved, syncs) = (directory.clone(), identity.clone(), metrics.sync_seconds.clone());
-        let (wall_offset, (log, machine)) = on_disk(move || {
+        let (wall_offset, (log, machine)) = on_disk(async move {
             let wall_offset = opening.wall_offset()?;
-            let store = opening.open(Box::new(move |took| syncs.observe(took.as_secs_f64())))?;
-            opening.save_identity(&saved)?;
+            let store = opening.open(Box::new(move |took| syncs.observe(took.as_secs_f64()))).await?;
+            opening.save_identity(&saved).await?;
             Ok((wall_offset, store))
         })
         .await?;
@@ -97,7 +98,8 @@ impl Consensus {
         });
         node.refresh_view();
 
-        node.tasks.spawn(listener.serve(peers::router(node.clone()), Progress::AnyByte, node.stop.clone()));
+        let serving = listener.serve(peers::router(node.clone()), Progress::AnyByte, node.stop.clone());
+        threads::spawn(node.tasks.track_future(serving));
         node.spawn(node.clone().follow_raft());
         node.spawn(node.clone().propose(start, queued));
         node.spawn(node.clone().report_uses());
@@ -137,10 +139,11 @@ impl Consensus {
         timeout(STEP, self.raft.shutdown()).await.ok();
         timeout(STEP, self.tasks.wait()).await.ok();
 
+        // A task of its own, so that the directory is released whenever a hung disk comes back.
         let (log, directory) = (self.log.clone(), self.directory.clone());
-        let closed = tokio::task::spawn_blocking(move || {
-            log.close();
-            directory.release();
+        let closed = threads::spawn(async move {
+            log.close().await;
+            directory.release().await;
         });
         if timeout(STEP * 2, closed).await.is_err() {
             self.fail(NodeError::storage("the disk has stopped answering"));

@@ -24,6 +24,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::identity::Identity;
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::Machine;
@@ -34,8 +35,6 @@ use tokio::sync::{Mutex, mpsc, watch};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-#[cfg(feature = "cli")]
-pub(crate) use self::clock::unix_ms;
 pub(crate) use self::peers::Credentials;
 pub(crate) use self::view::View;
 use crate::error::{Error, NodeError};
@@ -106,7 +105,7 @@ impl Consensus {
 
     /// Runs a task until it ends or the node stops.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.tasks.spawn(self.stop.child_token().run_until_cancelled_owned(task));
+        threads::spawn(self.tasks.track_future(self.stop.child_token().run_until_cancelled_owned(task)));
     }
 
     fn leader(&self) -> Option<NodeId> {

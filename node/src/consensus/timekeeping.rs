@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use seatkeeper_raft_store::host::clock::unix_ms;
 use seatkeeper_raft_store::identity::WallOffset;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{ClockReading, Reply, Request};
@@ -12,7 +13,7 @@ use seatkeeper_raft_store::registry::Time;
 use tokio::time::{Instant, sleep};
 
 use super::Consensus;
-use super::clock::{difference, unix_ms};
+use super::clock::difference;
 use crate::error::on_disk;
 
 /// Clocks this close agree.
@@ -105,7 +106,7 @@ impl Consensus {
             let offset = WallOffset(difference(unix_ms(), now.0));
             if self.clock.saved.lock().is_none_or(|saved| saved.0.abs_diff(offset.0) > DRIFT_MS) {
                 let directory = self.directory.clone();
-                match on_disk(move || directory.save_wall_offset(offset)).await {
+                match on_disk(async move { directory.save_wall_offset(offset).await }).await {
                     Ok(()) => *self.clock.saved.lock() = Some(offset),
                     Err(why) => return self.fail(why),
                 }

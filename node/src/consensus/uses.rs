@@ -9,8 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use hashbrown::{DefaultHashBuilder, HashMap};
+use foldhash::fast::FixedState;
+use hashbrown::HashMap;
 use parking_lot::Mutex;
+use seatkeeper_raft_store::host::random;
 use seatkeeper_raft_store::registry::{Handle, Principal, Session, Time, Use};
 use tokio::sync::Notify;
 
@@ -39,7 +41,8 @@ struct Shard {
 
 pub(crate) struct Uses {
     shards: [CachePadded<Mutex<Shard>>; SHARDS],
-    hasher: DefaultHashBuilder,
+    /// Decides the order of different principals' uses in a proposal, so its seed comes through the seam.
+    hasher: FixedState,
     any_unsent: AtomicBool,
     any_in_flight: AtomicBool,
     noted: Notify,
@@ -50,7 +53,7 @@ impl Default for Uses {
     fn default() -> Self {
         Self {
             shards: std::array::from_fn(|_| CachePadded::default()),
-            hasher: DefaultHashBuilder::default(),
+            hasher: FixedState::with_seed(random::next_u64()),
             any_unsent: AtomicBool::default(),
             any_in_flight: AtomicBool::default(),
             noted: Notify::new(),

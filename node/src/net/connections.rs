@@ -3,17 +3,18 @@
 //! A connection is judged by when it last made progress. That one measure covers the idle client, the
 //! one that sends its request a byte at a time, and the one that does not read its answer.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Poll};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
+use seatkeeper_raft_store::host::network::Stream;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::TcpStream;
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::Progress;
@@ -25,7 +26,7 @@ struct Tracked {
 }
 
 pub(super) struct Connections {
-    open: Mutex<HashMap<u64, Arc<Tracked>>>,
+    open: Mutex<BTreeMap<u64, Arc<Tracked>>>,
     next_id: AtomicU64,
     epoch: Instant,
     capacity: usize,
@@ -44,7 +45,7 @@ impl Connections {
     }
 
     /// At capacity the stalest connection gives way, so that idle ones cannot keep a real call out.
-    pub fn admit(self: &Arc<Self>, stream: TcpStream) -> Connection {
+    pub fn admit(self: &Arc<Self>, stream: Box<dyn Stream>) -> Connection {
         if self.open.lock().len() >= self.capacity {
             self.close_stalest();
         }
@@ -77,7 +78,7 @@ impl Connections {
 
 /// A socket that notes its progress.
 pub(super) struct Connection {
-    stream: TcpStream,
+    stream: Box<dyn Stream>,
     id: u64,
     tracked: Arc<Tracked>,
     table: Arc<Connections>,

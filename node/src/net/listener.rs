@@ -10,9 +10,10 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use rustix::process::{Resource, getrlimit};
+use seatkeeper_raft_store::host::network::{self, Port};
+use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::member::Address;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpSocket};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower_service::Service;
@@ -39,7 +40,7 @@ pub(crate) enum Progress {
 }
 
 pub(crate) struct Listener {
-    socket: TcpListener,
+    socket: Box<dyn Port>,
     pub address: SocketAddr,
     tls: Option<Arc<Tls>>,
 }
@@ -53,17 +54,12 @@ impl Listener {
     ) -> Result<Self, NodeError> {
         let failed =
             |why: std::io::Error| NodeError::Listen { address: address.to_string(), why: why.to_string() };
-        let mut resolved = tokio::net::lookup_host(address.as_str()).await.map_err(failed)?;
-        let resolved = resolved.next().ok_or_else(|| failed(std::io::ErrorKind::AddrNotAvailable.into()))?;
+        let network = network::current();
+        let resolved = network.resolve(address.as_str()).await.map_err(failed)?.first().copied();
+        let resolved = resolved.ok_or_else(|| failed(std::io::ErrorKind::AddrNotAvailable.into()))?;
         permit(resolved)?;
-        let open = || {
-            let socket = if resolved.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-            socket.set_reuseaddr(true)?;
-            socket.bind(resolved)?;
-            let socket = socket.listen(4_096)?;
-            Ok(Self { address: socket.local_addr()?, socket, tls })
-        };
-        open().map_err(failed)
+        let socket = network.listen(resolved).await.map_err(failed)?;
+        Ok(Self { address: socket.address().map_err(failed)?, socket, tls })
     }
 
     /// Serves until `drain` is cancelled, and then until the requests under way are answered.
@@ -82,6 +78,7 @@ impl Listener {
         });
         loop {
             let accepted = tokio::select! {
+                biased;
                 () = drain.cancelled() => break,
                 () = &mut reloading => break,
                 _ = rounds.tick() => {
@@ -90,24 +87,24 @@ impl Listener {
                 }
                 accepted = self.socket.accept() => accepted,
             };
-            let Ok((stream, _)) = accepted else {
+            let Ok(stream) = accepted else {
                 // Most likely the host has used up the descriptors.
                 connections.close_stalest();
                 tokio::time::sleep(Duration::from_millis(10)).await;
                 continue;
             };
-            stream.set_nodelay(true).ok();
             let connection = connections.admit(stream);
             let (router, drain) = (router.clone(), drain.child_token());
             let acceptor = self.tls.as_ref().map(|tls| tls.acceptor());
-            tasks.spawn(connection.doom().run_until_cancelled_owned(async move {
+            let conversation = connection.doom().run_until_cancelled_owned(async move {
                 let Some(acceptor) = acceptor else { return converse(connection, router, drain).await };
                 if let Some(Ok(stream)) =
                     drain.run_until_cancelled(Box::pin(acceptor.accept(connection))).await
                 {
                     Box::pin(converse(stream, router, drain)).await;
                 }
-            }));
+            });
+            threads::spawn(tasks.track_future(conversation));
         }
         drop(self.socket);
         tasks.close();

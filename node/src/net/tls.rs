@@ -10,6 +10,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use seatkeeper_raft_store::host::threads;
 use tokio_rustls::TlsAcceptor;
 
 const RELOAD_EVERY: Duration = Duration::from_secs(1);
@@ -130,7 +131,8 @@ impl Tls {
         loop {
             tokio::time::sleep(RELOAD_EVERY).await;
             let tls = self.clone();
-            let failure = tokio::task::spawn_blocking(move || tls.reload().err()).await.unwrap_or_default();
+            let failure =
+                threads::spawn_blocking(async move { tls.reload().err() }).await.unwrap_or_default();
             if let Some(why) = failure.as_ref().filter(|_| failure != complaint) {
                 tracing::warn!("keeping the old certificate: {why}");
             }

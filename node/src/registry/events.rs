@@ -221,6 +221,7 @@ impl Reader {
                 continue;
             }
             tokio::select! {
+                biased;
                 _ = self.applied.changed() => {}
                 _ = self.presence.changed() => {}
             }

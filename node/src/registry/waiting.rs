@@ -145,6 +145,7 @@ impl Watch {
                 }
             };
             tokio::select! {
+                biased;
                 _ = waiter.woken.changed() => {}
                 () = keep_using, if self.keep_in_use => {}
             }

@@ -28,8 +28,8 @@ pub use writer::SyncObserver;
 
 use self::segments::Segments;
 use self::writer::Writer;
-use crate::directory::Lock;
 use crate::error::StoreError;
+use crate::lock::Lock;
 use crate::raft::{Entry, LogId, Types, Vote, weight};
 
 /// One message to a follower carries about this much, so that heartbeats are not held up behind it.
@@ -50,18 +50,18 @@ impl Drop for Shared {
 }
 
 impl Log {
-    pub(crate) fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
-        Segments::create(dir, marks)
+    pub(crate) async fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
+        Segments::create(dir, marks).await
     }
 
-    pub(crate) fn resume(
+    pub(crate) async fn resume(
         dir: &Path,
         log: Replayed,
         lock: Lock,
         observer: SyncObserver,
     ) -> Result<Self, StoreError> {
-        let writer =
-            Writer::spawn(Segments::resume(dir, &log)?, lock, observer).map_err(StoreError::io(dir))?;
+        let segments = Segments::resume(dir, &log).await?;
+        let writer = Writer::spawn(segments, lock, observer).map_err(StoreError::io(dir))?;
         Ok(Self(Arc::new(Shared { contents: Mutex::new(log.contents), writer })))
     }
 
@@ -75,11 +75,10 @@ impl Log {
         self.0.writer.failure()
     }
 
-    /// Blocks until what is queued has been written, and the log's thread has ended.
-    pub fn close(&self) {
-        if let Some(thread) = self.0.writer.close() {
-            thread.join().ok();
-        }
+    /// Returns once what is queued has been written, and the log's thread has let go of its files.
+    pub async fn close(&self) {
+        self.0.writer.close();
+        self.0.writer.ended().await;
     }
 
     fn write(&self, records: Vec<Record>, done: IOFlushed<Types>) -> io::Result<()> {
@@ -145,6 +144,8 @@ impl RaftLogStorage<Types> for Log {
     }
 
     async fn save_vote(&mut self, vote: &Vote) -> io::Result<()> {
+        // Raft answers the candidate once this returns. A vote that a power cut could take back would
+        // let this node vote twice in one term.
         self.write_durably(Record::Vote(*vote)).await
     }
 

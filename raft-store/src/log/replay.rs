@@ -1,13 +1,14 @@
 //! Reading the log back. Nothing here writes, so a refusal leaves the files as they were.
 
 use std::collections::VecDeque;
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::frame::{self, Frame, Place};
 use super::record::{Contents, Record};
 use crate::error::StoreError;
+use crate::files::read_whole;
 use crate::format::{self, HEADER_BYTES, Kind, ReadError};
+use crate::host::disk;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Segment {
@@ -65,7 +66,7 @@ pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
     let mut unsealed: Option<PathBuf> = None;
     for &number in &numbers {
         let path = segment_path(dir, number);
-        let file = fs::read(&path).map_err(StoreError::io(&path))?;
+        let file = read_whole(&path).map_err(StoreError::io(&path))?;
         let (records, end) = read_segment(&file, number).map_err(StoreError::reading(&path))?;
         if let Some(previous) = &unsealed {
             // A crash between making this segment and sealing that one: nothing was written since.
@@ -99,12 +100,12 @@ pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
 }
 
 fn segment_numbers(dir: &Path) -> Result<Vec<u64>, StoreError> {
-    if !dir.exists() {
+    let disk = disk::current();
+    if !disk.exists(dir) {
         return Err(StoreError::damaged(dir, "it is missing"));
     }
     let mut numbers = Vec::new();
-    for entry in fs::read_dir(dir).map_err(StoreError::io(dir))? {
-        let name = entry.map_err(StoreError::io(dir))?.file_name();
+    for name in disk.list(dir).map_err(StoreError::io(dir))? {
         let number = name.to_str().and_then(|name| name.strip_suffix(".wal")?.parse::<u32>().ok());
         numbers.extend(number.map(u64::from));
     }

@@ -1,17 +1,16 @@
-//! Appending to the segment files. Every call here blocks on the disk.
+//! Appending to the segment files. Every call here may block on the disk.
 
 use std::collections::VecDeque;
-use std::fs::{self, File};
-use std::io::Write;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::frame::{self, Place};
 use super::record::{Marks, Record, index};
 use super::replay::{Replayed, Segment, segment_path};
-use crate::directory::replace_file;
 use crate::error::StoreError;
+use crate::files::replace_file;
 use crate::format::{self, Kind};
+use crate::host::disk::{self, Access, File};
 
 const SEGMENT_BYTES: usize = 4 << 20;
 const FRAME_BYTES: usize = 1 << 20;
@@ -24,7 +23,7 @@ pub struct Segments {
     dir: PathBuf,
     closed: VecDeque<Segment>,
     open: Segment,
-    file: File,
+    file: Arc<dyn File>,
     end: usize,
     length: usize,
     marks: Marks,
@@ -32,27 +31,30 @@ pub struct Segments {
 
 impl Segments {
     /// Starts a log in an empty directory.
-    pub fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
-        begin_segment(dir, 1, marks).map(drop)
+    pub async fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
+        begin_segment(dir, 1, marks).await?;
+        Ok(())
     }
 
     /// Cuts off a torn tail, and syncs what is left: it may so far have reached only the page cache.
-    pub fn resume(dir: &Path, log: &Replayed) -> Result<Self, StoreError> {
+    pub async fn resume(dir: &Path, log: &Replayed) -> Result<Self, StoreError> {
+        let disk = disk::current();
         for path in &log.leftovers {
-            fs::remove_file(path).map_err(StoreError::io(path))?;
+            disk.remove(path).map_err(StoreError::io(path))?;
         }
         let mut closed = log.segments.clone();
         let open = closed.pop_back().ok_or_else(|| StoreError::damaged(dir, "it has no segment"))?;
         let path = segment_path(dir, open.number);
-        let file = File::options().write(true).open(&path).map_err(StoreError::io(&path))?;
-        file.set_len(log.end as u64).and_then(|()| file.sync_all()).map_err(StoreError::io(&path))?;
-        File::open(dir).and_then(|dir| dir.sync_all()).map_err(StoreError::io(dir))?;
+        let file: Arc<dyn File> = disk.open(&path, Access::Write).map_err(StoreError::io(&path))?.into();
+        file.set_length(log.end as u64).map_err(StoreError::io(&path))?;
+        file.sync_all().await.map_err(StoreError::io(&path))?;
+        disk.sync_dir(dir).await.map_err(StoreError::io(dir))?;
         let marks = log.contents.marks.clone();
         Ok(Self { dir: dir.into(), closed, open, file, end: log.end, length: log.end, marks })
     }
 
     /// Returns once the records are durable.
-    pub fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
+    pub async fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
         let mut body = Vec::new();
         for (at, record) in records.iter().enumerate() {
             format::put(record, &mut body);
@@ -61,7 +63,7 @@ impl Segments {
                 self.open.highest = self.open.highest.max(Some(entry.log_id.index));
             }
             if body.len() >= FRAME_BYTES || at + 1 == records.len() {
-                self.write_frame(&body)?;
+                self.write_frame(&body).await?;
                 body.clear();
             }
         }
@@ -69,15 +71,15 @@ impl Segments {
     }
 
     /// Moves on to a new segment if this one is full.
-    pub fn roll(&mut self) -> Result<(), StoreError> {
+    pub async fn roll(&mut self) -> Result<(), StoreError> {
         if self.end < SEGMENT_BYTES {
             return Ok(());
         }
         // Replay compares the checkpoint with what this segment says, so the two must agree.
-        self.write(&[Record::Checkpoint(self.marks.clone())])?;
+        self.write(&[Record::Checkpoint(self.marks.clone())]).await?;
         let next = Segment { number: self.open.number + 1, highest: None };
-        let (file, end) = begin_segment(&self.dir, next.number, &self.marks)?;
-        self.write(&[Record::Sealed])?;
+        let (file, end) = begin_segment(&self.dir, next.number, &self.marks).await?;
+        self.write(&[Record::Sealed]).await?;
         self.closed.push_back(std::mem::replace(&mut self.open, next));
         (self.file, self.end, self.length) = (file, end, end);
         Ok(())
@@ -90,7 +92,7 @@ impl Segments {
         self.closed.drain(..count).map(|segment| segment_path(&self.dir, segment.number)).collect()
     }
 
-    fn write_frame(&mut self, body: &[u8]) -> Result<(), StoreError> {
+    async fn write_frame(&mut self, body: &[u8]) -> Result<(), StoreError> {
         let mut bytes = Vec::with_capacity(body.len() + 64);
         frame::write(body, Place { segment: self.open.number, offset: self.end }, &mut bytes);
         let end = self.end + bytes.len();
@@ -98,18 +100,19 @@ impl Segments {
             self.length = end.next_multiple_of(GROWTH_BYTES);
             bytes.resize(self.length - self.end, 0);
         }
-        let written = self.file.write_all_at(&bytes, self.end as u64).and_then(|()| self.file.sync_data());
-        written.map_err(|cause| StoreError::Io { path: segment_path(&self.dir, self.open.number), cause })?;
+        let failed = |cause| StoreError::Io { path: segment_path(&self.dir, self.open.number), cause };
+        self.file.write_all_at(&bytes, self.end as u64).map_err(failed)?;
+        self.file.sync_data().await.map_err(failed)?;
         self.end = end;
         Ok(())
     }
 }
 
 /// A segment appears whole or not at all, so its header and checkpoint are never torn.
-fn begin_segment(dir: &Path, number: u64, marks: &Marks) -> Result<(File, usize), StoreError> {
+async fn begin_segment(dir: &Path, number: u64, marks: &Marks) -> Result<(Arc<dyn File>, usize), StoreError> {
     let mut bytes = Kind::Log.header().to_vec();
     let place = Place { segment: number, offset: bytes.len() };
     frame::write(&format::encode(&Record::Checkpoint(marks.clone())), place, &mut bytes);
-    let file = replace_file(&segment_path(dir, number), |file| file.write_all(&bytes))?;
+    let file = replace_file(&segment_path(dir, number), &bytes).await?;
     Ok((file, bytes.len()))
 }

@@ -2,17 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, sync_channel};
-use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
 
 use openraft::storage::IOFlushed;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
+use tokio::sync::{Notify, mpsc, oneshot, watch};
 
 use super::record::Record;
 use super::segments::Segments;
-use crate::directory::Lock;
+use crate::host::{clock, disk, threads};
+use crate::lock::Lock;
 use crate::raft::{Entry, LogId, Types, weight};
 
 /// A disk this far behind has hung, and the node stops rather than fill its memory.
@@ -39,27 +40,39 @@ struct Queue {
     closing: bool,
 }
 
+/// What the log no longer needs. Deleting a file or freeing many entries takes milliseconds, which a
+/// sync should not wait for, so another thread does it.
+struct Garbage {
+    files: Vec<PathBuf>,
+    entries: Vec<BTreeMap<u64, Entry>>,
+}
+
 #[derive(Default)]
 pub struct Writer {
     queue: Mutex<Queue>,
-    work: Condvar,
-    thread: Mutex<Option<JoinHandle<()>>>,
+    work: Notify,
+    /// Has a receiver for as long as the thread runs.
+    running: watch::Sender<()>,
 }
 
 impl Writer {
     pub fn spawn(segments: Segments, lock: Lock, observer: SyncObserver) -> io::Result<Arc<Self>> {
-        let writer = Arc::new(Self::default());
-        // Deleting a file or freeing many entries takes milliseconds, which a sync should not wait for.
-        let (chores, to_do) = sync_channel::<Chore>(16);
-        let cleaner =
-            Builder::new().name("seatkeeper-gc".into()).spawn(|| to_do.into_iter().for_each(|f| f()))?;
-        let running = writer.clone();
-        let thread = Builder::new().name("seatkeeper-log".into()).spawn(move || {
-            running.run(segments, chores, observer);
-            cleaner.join().ok();
-            drop(lock);
+        let (garbage, to_collect) = mpsc::channel(16);
+        let (collected, all_collected) = oneshot::channel::<()>();
+        threads::spawn_thread("seatkeeper-gc", async move {
+            collect(to_collect).await;
+            drop(collected);
         })?;
-        *writer.thread.lock() = Some(thread);
+
+        let writer = Arc::new(Self::default());
+        let (on_thread, running) = (writer.clone(), writer.running.subscribe());
+        threads::spawn_thread("seatkeeper-log", async move {
+            on_thread.run(segments, garbage, observer).await;
+            // Another process may have the directory only once this one deletes nothing more in it.
+            all_collected.await.ok();
+            drop(lock);
+            drop(running);
+        })?;
         Ok(writer)
     }
 
@@ -96,68 +109,83 @@ impl Writer {
     }
 
     pub fn stalled_for(&self) -> Duration {
-        self.queue.lock().writing_since.map_or(Duration::ZERO, |since| since.elapsed())
+        self.queue.lock().writing_since.map_or(Duration::ZERO, |since| clock::instant() - since)
     }
 
     pub fn failure(&self) -> Option<String> {
         self.queue.lock().failure.clone()
     }
 
-    /// Asks the thread to write what is queued and end, and hands it over to be joined.
-    pub fn close(&self) -> Option<JoinHandle<()>> {
+    /// Asks the thread to write what is queued and end.
+    pub fn close(&self) {
         self.queue.lock().closing = true;
         self.work.notify_one();
-        self.thread.lock().take()
     }
 
-    fn run(&self, mut segments: Segments, chores: SyncSender<Chore>, observer: SyncObserver) {
-        loop {
-            let (batch, closing) = self.next_batch();
-            let started = Instant::now();
-            let written = segments.roll().and_then(|()| segments.write(&batch.records));
-            let failure = written.err().map(|error| error.to_string());
-            observer(started.elapsed());
+    pub async fn ended(&self) {
+        self.running.closed().await;
+    }
 
-            let mut queue = self.queue.lock();
-            queue.writing_since = None;
-            let mut waiting = batch.waiting;
-            if failure.is_some() {
-                // After a failed sync nobody knows what the file holds, so nothing more is written.
-                queue.failure.clone_from(&failure);
-                waiting.append(&mut queue.batch.waiting);
-            }
-            drop(queue);
-            for done in waiting {
-                done.io_completed(failure.clone().map_or(Ok(()), |why| Err(io::Error::other(why))));
-            }
+    async fn run(&self, mut segments: Segments, garbage: mpsc::Sender<Garbage>, observer: SyncObserver) {
+        loop {
+            let (batch, closing) = self.next_batch().await;
+            let started = clock::instant();
+            let written = match segments.roll().await {
+                Ok(()) => segments.write(&batch.records).await,
+                Err(why) => Err(why),
+            };
+            let failure = written.err().map(|error| error.to_string());
+            observer(clock::instant() - started);
+            self.report(batch.waiting, failure.as_deref());
             if closing || failure.is_some() {
                 return;
             }
 
-            let obsolete = segments.take_obsolete();
-            if !obsolete.is_empty() || !batch.removed.is_empty() {
-                chores.send(Box::new(move || clean_up(obsolete, batch.removed))).ok();
+            let files = segments.take_obsolete();
+            if !files.is_empty() || !batch.removed.is_empty() {
+                garbage.send(Garbage { files, entries: batch.removed }).await.ok();
             }
         }
     }
 
-    fn next_batch(&self) -> (Batch, bool) {
+    async fn next_batch(&self) -> (Batch, bool) {
+        loop {
+            {
+                let mut queue = self.queue.lock();
+                if !queue.batch.waiting.is_empty() || queue.closing {
+                    let mut batch = std::mem::take(&mut queue.batch);
+                    batch.records.extend(queue.committed.take());
+                    queue.writing_since = Some(clock::instant());
+                    return (batch, queue.closing);
+                }
+            }
+            self.work.notified().await;
+        }
+    }
+
+    /// Tells Raft how a write went. It acknowledges entries on this word, so it comes after the sync.
+    fn report(&self, mut waiting: Vec<IOFlushed<Types>>, failure: Option<&str>) {
         let mut queue = self.queue.lock();
-        self.work.wait_while(&mut queue, |queue| queue.batch.waiting.is_empty() && !queue.closing);
-        let mut batch = std::mem::take(&mut queue.batch);
-        batch.records.extend(queue.committed.take());
-        queue.writing_since = Some(Instant::now());
-        (batch, queue.closing)
+        queue.writing_since = None;
+        if let Some(why) = failure {
+            // After a failed sync nobody knows what the file holds, so nothing more is written.
+            queue.failure = Some(why.into());
+            waiting.append(&mut queue.batch.waiting);
+        }
+        drop(queue);
+        for done in waiting {
+            done.io_completed(failure.map_or(Ok(()), |why| Err(io::Error::other(why))));
+        }
     }
 }
 
-type Chore = Box<dyn FnOnce() + Send>;
-
-fn clean_up(files: Vec<std::path::PathBuf>, entries: Vec<BTreeMap<u64, Entry>>) {
-    drop(entries);
-    for path in files {
-        if let Err(error) = std::fs::remove_file(&path) {
-            tracing::warn!(path = %path.display(), %error, "cannot delete an old log segment");
+async fn collect(mut garbage: mpsc::Receiver<Garbage>) {
+    while let Some(Garbage { files, entries }) = garbage.recv().await {
+        drop(entries);
+        for path in files {
+            if let Err(error) = disk::current().remove(&path) {
+                tracing::warn!(path = %path.display(), %error, "cannot delete an old log segment");
+            }
         }
     }
 }

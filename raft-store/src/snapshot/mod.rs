@@ -4,80 +4,72 @@
 
 mod contents;
 
-use std::fs::File;
-use std::io::{self, Read, Write};
-use std::os::unix::fs::FileExt;
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 pub use contents::Frozen;
 pub(crate) use contents::SnapshotItem;
-use tempfile::NamedTempFile;
+use futures_util::{Stream, TryStreamExt};
 
-use crate::directory::{Directory, stage_file};
 use crate::error::StoreError;
+use crate::files::{Reader, Staged};
+use crate::host::disk::File;
 use crate::raft::SnapshotMeta;
 use crate::state::State;
 
-/// A file is synced each time this much has been written, so that a log sync never queues behind more.
-const SYNC_BYTES: usize = 1 << 20;
+const CHUNK_BYTES: u64 = 128 << 10;
 
 /// An open snapshot. It stays readable after a newer one has taken its name.
 #[derive(Debug, Clone)]
 pub struct SnapshotFile {
     pub meta: SnapshotMeta,
     pub bytes: u64,
-    file: Arc<File>,
+    file: Arc<dyn File>,
 }
 
 impl SnapshotFile {
-    pub(crate) fn new(file: File, meta: SnapshotMeta, path: &Path) -> Result<Self, StoreError> {
-        let bytes = file.metadata().map_err(StoreError::io(path))?.len();
-        Ok(Self { meta, bytes, file: Arc::new(file) })
+    pub(crate) fn new(file: Arc<dyn File>, meta: SnapshotMeta, path: &Path) -> Result<Self, StoreError> {
+        let bytes = file.length().map_err(StoreError::io(path))?;
+        Ok(Self { meta, bytes, file })
     }
 
-    pub(crate) fn load(file: File, path: &Path) -> Result<(Self, State), StoreError> {
-        let state = State::read(&file).map_err(StoreError::reading(path))?;
+    pub(crate) fn load(file: Arc<dyn File>, path: &Path) -> Result<(Self, State), StoreError> {
+        let state = State::read(Reader::new(file.clone())).map_err(StoreError::reading(path))?;
         Ok((Self::new(file, state.meta(), path)?, state))
     }
 
-    /// Reads from the start, whatever other readers do. It blocks on the disk.
-    pub fn reader(&self) -> impl Read + use<> {
-        ReaderAt { file: self.file.clone(), offset: 0 }
-    }
-}
-
-struct ReaderAt {
-    file: Arc<File>,
-    offset: u64,
-}
-
-impl Read for ReaderAt {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.read_at(buffer, self.offset)?;
-        self.offset += count as u64;
-        Ok(count)
+    /// The file's bytes, from its start. Each step blocks on the disk.
+    pub fn chunks(&self) -> impl Iterator<Item = io::Result<Bytes>> + Send + use<> {
+        let (mut reader, bytes) = (Reader::new(self.file.clone()), self.bytes);
+        (0..bytes).step_by(CHUNK_BYTES as usize).map(move |offset| {
+            let mut chunk = vec![0; CHUNK_BYTES.min(bytes - offset) as usize];
+            reader.read_exact(&mut chunk)?;
+            Ok(chunk.into())
+        })
     }
 }
 
 /// A peer's snapshot that has been stored and checked, and is not installed yet.
 #[derive(Debug)]
 pub struct Received {
-    pub(crate) staged: NamedTempFile,
+    pub(crate) staged: Staged,
     pub state: State,
 }
 
 impl Received {
-    /// Blocks until `input` ends.
-    pub fn store(directory: &Directory, mut input: impl Read) -> Result<Self, StoreError> {
-        let path = directory.snapshot_path();
-        let copy = |file: &mut File| io::copy(&mut input, &mut Gentle::new(file, None)).map(drop);
-        let staged = stage_file(&path, copy)?;
-        let file = staged.reopen().map_err(StoreError::io(&path))?;
-        let state =
-            State::read(file).map_err(|error| StoreError::Io { path, cause: io::Error::other(error) })?;
+    /// Stores `chunks` beside the snapshot at `path`. It may block.
+    pub(crate) async fn store(
+        path: &Path,
+        mut chunks: impl Stream<Item = io::Result<Bytes>> + Unpin,
+    ) -> Result<Self, StoreError> {
+        let mut staged = Staged::beside(path)?;
+        while let Some(chunk) = chunks.try_next().await.map_err(StoreError::io(path))? {
+            staged.append(&chunk).await?;
+        }
+        staged.sync().await?;
+        let state = State::read(staged.reader()).map_err(io::Error::other).map_err(StoreError::io(path))?;
         Ok(Self { staged, state })
     }
 }
@@ -87,46 +79,4 @@ impl Received {
 pub enum SnapshotData {
     Stored(SnapshotFile),
     Received(Box<Received>),
-}
-
-/// Writes a large file in the background without getting in the way of calls.
-pub(crate) struct Gentle<'a> {
-    file: &'a File,
-    unsynced: usize,
-    /// Where given, the writer rests between blocks, and gives up once this is set.
-    stop: Option<&'a AtomicBool>,
-    working_since: Instant,
-}
-
-impl<'a> Gentle<'a> {
-    /// It rests this many times as long as it works.
-    const REST: u32 = 4;
-    const LONGEST_REST: Duration = Duration::from_millis(20);
-
-    pub fn new(file: &'a File, stop: Option<&'a AtomicBool>) -> Self {
-        Self { file, unsynced: 0, stop, working_since: Instant::now() }
-    }
-}
-
-impl Write for Gentle<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.file.write(bytes)?;
-        self.unsynced += count;
-        if let Some(stop) = self.stop {
-            if stop.load(Ordering::Relaxed) {
-                return Err(io::Error::other("the node is stopping"));
-            }
-            std::thread::sleep((self.working_since.elapsed() * Self::REST).min(Self::LONGEST_REST));
-        }
-        if self.unsynced >= SYNC_BYTES {
-            self.file.sync_data()?;
-            self.unsynced = 0;
-        }
-        self.working_since = Instant::now();
-        Ok(count)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }

@@ -9,6 +9,7 @@ use openraft::{EntryPayload, RaftLogReader, RaftSnapshotBuilder};
 use seatkeeper_raft_store::StoreError;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::format::encode;
+use seatkeeper_raft_store::host::threads::block_on;
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Snapshot};
 use seatkeeper_raft_store::member::{Member, NodeId};
@@ -19,13 +20,15 @@ use seatkeeper_raft_store::registry::{Command, Handle, Login, Principal, Time};
 pub const NODE: NodeId = NodeId(7);
 
 pub fn open(path: &Path) -> Result<(Log, Machine), StoreError> {
-    let directory = Directory::lock(path)?;
-    directory.identity()?;
-    directory.open(Box::new(drop))
+    block_on(async {
+        let directory = Directory::lock(path).await?;
+        directory.identity().await?;
+        directory.open(Box::new(drop)).await
+    })
 }
 
 pub fn close((log, machine): (Log, Machine)) {
-    log.close();
+    block_on(log.close());
     drop(machine);
 }
 

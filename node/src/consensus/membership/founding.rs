@@ -42,9 +42,9 @@ impl Consensus {
             return Ok(());
         }
         let (directory, peers) = (self.directory.clone(), self.peers.clone());
-        let saved = on_disk(move || {
+        let saved = on_disk(async move {
             let changed = seatkeeper_raft_store::identity::Identity { affiliation, ..identity.clone() };
-            directory.save_identity(&changed)?;
+            directory.save_identity(&changed).await?;
             changed.affiliation.cluster().map(|cluster| peers.cluster.set(cluster));
             *identity = changed;
             Ok(())

@@ -8,6 +8,7 @@ use axum::http::{Method, StatusCode, header};
 use futures_util::StreamExt;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format;
+use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::member::Address;
 use seatkeeper_raft_store::peer::{Call, MAX_MESSAGE_BYTES, Request, Response};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
@@ -38,7 +39,7 @@ impl Link {
     /// Returns at once. Requests wait in the queue while the connection is made.
     pub fn open(peers: Arc<Peers>, address: Address, audience: Audience) -> Self {
         let (link, mut queue) = mpsc::channel::<Outgoing>(MAX_QUEUED);
-        tokio::spawn(peers.stop.child_token().run_until_cancelled_owned(async move {
+        threads::spawn(peers.stop.child_token().run_until_cancelled_owned(async move {
             let dialed = timeout(CONNECT_TIMEOUT, dial(&peers, &address, audience)).await;
             let dialed = dialed.unwrap_or_else(|_| Err("it did not answer".into()));
             if let Some(member) = audience.target {

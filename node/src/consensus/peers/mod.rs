@@ -10,13 +10,14 @@ mod network;
 mod server;
 mod snapshots;
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
 use seatkeeper_raft_store::peer::{Greeting, Reply, Request, Response};
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use self::handshake::Audience;
@@ -45,7 +46,7 @@ pub(super) struct Peers {
     /// Set once this node durably belongs to a cluster. Until then it takes no part in Raft.
     pub cluster: OnceLock<ClusterId>,
     credentials: Credentials,
-    members: Mutex<HashMap<NodeId, Peer>>,
+    members: Mutex<BTreeMap<NodeId, Peer>>,
     pub stop: CancellationToken,
 }
 

@@ -140,6 +140,7 @@ impl RaftNetworkV2<Types> for PeerClient {
             return Err(unreachable("the snapshot is not installed").into());
         };
         tokio::select! {
+            biased;
             closed = cancel => Err(closed.into()),
             sent = self.peers.send_snapshot(self.target, vote, file) => Ok(SnapshotResponse::new(sent.map_err(unreachable)?)),
         }

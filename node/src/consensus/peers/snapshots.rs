@@ -12,9 +12,8 @@ use seatkeeper_raft_store::machine::Snapshot;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::SnapshotOffer;
 use seatkeeper_raft_store::raft::Vote;
-use seatkeeper_raft_store::snapshot::{Received, SnapshotData, SnapshotFile};
+use seatkeeper_raft_store::snapshot::{SnapshotData, SnapshotFile};
 use tokio::time::timeout;
-use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use super::Peers;
 use super::handshake::{self, MALFORMED, Rejection};
@@ -50,7 +49,7 @@ impl Peers {
         let request =
             self.request(Method::POST, &address, "/snapshot", audience)?.header(VOTE, vote_header(vote));
         let patience = STALL * 3 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
-        let body = piped(move |out| io::copy(&mut file.reader(), out).map(drop));
+        let body = piped(file.chunks());
         let request = request.timeout(patience).body(reqwest::Body::wrap_stream(body));
         vote_in(handshake::send(request, StatusCode::OK).await?.headers())
             .ok_or_else(|| "it sent no vote".into())
@@ -77,9 +76,8 @@ pub(super) async fn receive(
         };
         Some((chunk, body))
     });
-    let input = SyncIoBridge::new(StreamReader::new(Box::pin(chunks)));
-    let directory = node.directory.clone();
-    let stored = on_disk(move || Ok((Received::store(&directory, input)?, turn))).await;
+    let machine = node.machine.clone();
+    let stored = on_disk(async move { Ok((machine.receive(Box::pin(chunks)).await?, turn)) }).await;
     let (received, _turn) =
         stored.inspect_err(|why| tracing::warn!("dropping a snapshot: {why}")).map_err(|_| FAILED)?;
 
