@@ -17,7 +17,14 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::Progress;
+/// What keeps a connection open.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    /// Taking in an answer. Sending a request slowly does not count.
+    Answers,
+    /// Any byte either way, for the sake of snapshots, which take long to send.
+    AnyByte,
+}
 
 struct Tracked {
     /// Microseconds since the table was made.

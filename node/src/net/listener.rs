@@ -18,8 +18,8 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower_service::Service;
 
-use super::Tls;
-use super::connections::Connections;
+use super::connections::{Connections, Progress};
+use super::tls::Tls;
 use crate::error::NodeError;
 
 const MAX_CONNECTIONS: u64 = 10_000;
@@ -29,15 +29,6 @@ const PATIENCE: Duration = Duration::from_secs(60);
 const DRAIN: Duration = Duration::from_secs(6);
 /// Bounds a request's head, and what is buffered for one connection.
 const BUFFER_BYTES: usize = 64 << 10;
-
-/// What keeps a connection open.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Progress {
-    /// Taking in an answer. Sending a request slowly does not count.
-    Answers,
-    /// Any byte either way, for the sake of snapshots, which take long to send.
-    AnyByte,
-}
 
 pub(crate) struct Listener {
     socket: Box<dyn Port>,

@@ -1,20 +1,19 @@
-//! What both ports share: listening, TLS and secrets.
+//! What both ports share: listening, dialling, TLS and secrets.
 
+mod cause;
 mod connections;
+mod dial;
 mod listener;
 mod pipe;
 mod secret;
 mod tls;
 
-pub(crate) use listener::{Listener, Progress};
+pub(crate) use cause::root_cause;
+pub(crate) use connections::Progress;
+pub(crate) use dial::{CONNECT_TIMEOUT, dial};
+pub(crate) use listener::Listener;
 pub(crate) use pipe::piped;
 pub(crate) use secret::{Secret, Tokens};
+pub(crate) use tls::{Tls, TlsFiles};
 #[cfg(feature = "cli")]
-pub(crate) use tls::provider;
-pub(crate) use tls::{Tls, TlsFiles, client_config};
-
-/// reqwest says only that a request failed. Why is at the end of the chain.
-pub(crate) fn root_cause(error: reqwest::Error) -> String {
-    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-    causes.last().map(ToString::to_string).unwrap_or_default()
-}
+pub(crate) use tls::{client_config, provider};

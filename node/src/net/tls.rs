@@ -11,7 +11,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use seatkeeper_raft_store::host::threads;
-use tokio_rustls::TlsAcceptor;
+use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 const RELOAD_EVERY: Duration = Duration::from_secs(1);
 
@@ -33,7 +33,7 @@ struct Material {
 struct Loaded {
     material: Material,
     server: Arc<ServerConfig>,
-    client: ClientConfig,
+    client: Arc<ClientConfig>,
 }
 
 pub(crate) struct Tls {
@@ -69,6 +69,7 @@ fn client_builder(
 }
 
 /// A client without a certificate, which trusts the authorities in `ca` and no others.
+#[cfg(feature = "cli")]
 pub(crate) fn client_config(ca: Option<&Path>) -> Result<ClientConfig, String> {
     let roots = ca.map(certificates).transpose()?.unwrap_or_default();
     Ok(root_store(&roots).and_then(client_builder).map_err(|why| why.to_string())?.with_no_client_auth())
@@ -101,7 +102,7 @@ impl TlsFiles {
                 .with_single_cert(chain.clone(), key.clone_key())?;
             Ok((
                 Arc::new(server),
-                client_builder(roots)?.with_client_auth_cert(chain.clone(), key.clone_key())?,
+                Arc::new(client_builder(roots)?.with_client_auth_cert(chain.clone(), key.clone_key())?),
             ))
         };
         let (server, client) = build().map_err(|why| {
@@ -121,8 +122,8 @@ impl Tls {
         self.loaded.read().server.clone().into()
     }
 
-    pub fn client(&self) -> ClientConfig {
-        self.loaded.read().client.clone()
+    pub fn connector(&self) -> TlsConnector {
+        self.loaded.read().client.clone().into()
     }
 
     /// New connections use new files. While they are unusable, as in mid-replacement, the old stay in use.

@@ -2,14 +2,15 @@
 
 use std::str::FromStr;
 use std::sync::Arc;
-use std::time::Duration;
 
-use axum::http::{HeaderMap, Method, StatusCode};
+use axum::body::Body;
+use axum::http::{HeaderMap, Method, Request, Response, StatusCode, header, request};
+use hyper::upgrade::Upgraded;
 use seatkeeper_raft_store::format::VERSION;
 use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
 
 use super::Peers;
-use crate::net::{Secret, Tls, client_config, root_cause};
+use crate::net::{Secret, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";
 const CLUSTER: &str = "x-seatkeeper-cluster";
@@ -19,8 +20,6 @@ const ADDRESS: &str = "x-seatkeeper-address";
 const FORMAT: &str = "x-seatkeeper-format";
 /// Says why a handshake was turned down.
 pub(super) const REFUSAL: &str = "x-seatkeeper-refusal";
-
-pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) struct Credentials {
     pub secret: Option<Secret>,
@@ -64,30 +63,21 @@ pub(super) const MALFORMED: Rejection =
     Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
 
 impl Peers {
-    /// Each request gets a client of its own, so that it resolves the name anew and uses the newest certificate.
     pub(super) fn request(
         &self,
         method: Method,
         address: &Address,
         path: &str,
         audience: Audience,
-    ) -> Result<reqwest::RequestBuilder, String> {
-        let Credentials { secret, tls } = &self.credentials;
-        let (scheme, config) = match tls {
-            Some(tls) => ("https", tls.client()),
-            None => ("http", client_config(None)?),
-        };
-        let client = reqwest::Client::builder()
-            .no_proxy()
-            .redirect(reqwest::redirect::Policy::none())
-            .connect_timeout(CONNECT_TIMEOUT)
-            .tls_backend_preconfigured(config);
-        let mut request = (client.build().map_err(root_cause)?)
-            .request(method, format!("{scheme}://{address}{path}"))
+    ) -> request::Builder {
+        let mut request = Request::builder()
+            .method(method)
+            .uri(path)
+            .header(header::HOST, address.as_str())
             .header(FROM, self.id.to_string())
             .header(ADDRESS, self.address.as_str())
             .header(FORMAT, VERSION);
-        if let Some(secret) = secret {
+        if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.header());
         }
         if let Some(cluster) = audience.cluster {
@@ -96,7 +86,26 @@ impl Peers {
         if let Some(target) = audience.target {
             request = request.header(TARGET, target.to_string());
         }
-        Ok(request)
+        request
+    }
+
+    /// Sends the request, and says in plain words why it did not get the status expected.
+    pub(super) async fn send(
+        &self,
+        address: &Address,
+        request: request::Builder,
+        body: Body,
+        expected: StatusCode,
+    ) -> Result<Response<Option<Upgraded>>, String> {
+        let request = request.body(body).map_err(|why| why.to_string())?;
+        let response = dial(address, self.credentials.tls.as_deref(), request).await?;
+        if response.status() == expected {
+            return Ok(response);
+        }
+        match response.headers().get(REFUSAL).and_then(|why| why.to_str().ok()) {
+            Some(why) => Err(why.into()),
+            None => Err(format!("it answered {}; is that a peer port?", response.status())),
+        }
     }
 
     pub(super) fn admit(&self, headers: &HeaderMap) -> Result<Caller, Rejection> {
@@ -122,18 +131,4 @@ impl Peers {
         }
         Ok(Caller { id, audience })
     }
-}
-
-/// Sends the request, and says in plain words why it did not get the status expected.
-pub(super) async fn send(
-    request: reqwest::RequestBuilder,
-    expected: StatusCode,
-) -> Result<reqwest::Response, String> {
-    let response = request.send().await.map_err(root_cause)?;
-    if response.status() == expected {
-        return Ok(response);
-    }
-    let refusal = response.headers().get(REFUSAL).and_then(|why| why.to_str().ok());
-    Err(refusal
-        .map_or_else(|| format!("it answered {}; is that a peer port?", response.status()), str::to_owned))
 }

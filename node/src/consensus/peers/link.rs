@@ -4,8 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Body;
 use axum::http::{Method, StatusCode, header};
 use futures_util::StreamExt;
+use hyper::upgrade::Upgraded;
+use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format;
 use seatkeeper_raft_store::host::threads;
@@ -16,9 +19,10 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-use super::handshake::{self, Audience, CONNECT_TIMEOUT};
+use super::handshake::Audience;
 use super::{ANSWER_WITHIN, Peers};
 use crate::consensus::unavailable;
+use crate::net::CONNECT_TIMEOUT;
 
 pub(super) const PROTOCOL: &str = "seatkeeper-peer";
 const MAX_QUEUED: usize = 256;
@@ -75,14 +79,11 @@ impl Link {
     }
 }
 
-async fn dial(peers: &Peers, address: &Address, audience: Audience) -> Result<reqwest::Upgraded, String> {
-    let request = peers.request(Method::GET, address, "/peer", audience)?;
+async fn dial(peers: &Peers, address: &Address, audience: Audience) -> Result<TokioIo<Upgraded>, String> {
+    let request = peers.request(Method::GET, address, "/peer", audience);
     let request = request.header(header::CONNECTION, "upgrade").header(header::UPGRADE, PROTOCOL);
-    handshake::send(request, StatusCode::SWITCHING_PROTOCOLS)
-        .await?
-        .upgrade()
-        .await
-        .map_err(crate::net::root_cause)
+    let response = peers.send(address, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS).await?;
+    response.into_body().map(TokioIo::new).ok_or_else(|| "it did not upgrade the connection".into())
 }
 
 /// A message is its length in four bytes, its call's number, and its body.
@@ -108,7 +109,7 @@ pub(super) async fn flush(out: &mut (impl AsyncWrite + Unpin), buffer: &mut Vec<
 }
 
 /// Runs until the connection fails, falls silent or is no longer wanted.
-async fn exchange(stream: reqwest::Upgraded, mut queue: mpsc::Receiver<Outgoing>) {
+async fn exchange(stream: TokioIo<Upgraded>, mut queue: mpsc::Receiver<Outgoing>) {
     let (input, mut output) = tokio::io::split(stream);
     let unanswered = Mutex::new(BTreeMap::<Call, (Instant, oneshot::Sender<Response>)>::new());
     let last_sent = Mutex::new(Instant::now());

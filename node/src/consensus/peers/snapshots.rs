@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::{Method, StatusCode};
 use futures_util::{StreamExt, stream};
@@ -16,7 +17,7 @@ use seatkeeper_raft_store::snapshot::{SnapshotData, SnapshotFile};
 use tokio::time::timeout;
 
 use super::Peers;
-use super::handshake::{self, MALFORMED, Rejection};
+use super::handshake::{MALFORMED, Rejection};
 use crate::consensus::Consensus;
 use crate::error::on_disk;
 use crate::net::piped;
@@ -47,12 +48,11 @@ impl Peers {
         let (address, audience) =
             self.address_of(target).zip(self.audience(target)).ok_or("it is not a member")?;
         let request =
-            self.request(Method::POST, &address, "/snapshot", audience)?.header(VOTE, vote_header(vote));
+            self.request(Method::POST, &address, "/snapshot", audience).header(VOTE, vote_header(vote));
         let patience = STALL * 3 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
-        let body = piped(file.chunks());
-        let request = request.timeout(patience).body(reqwest::Body::wrap_stream(body));
-        vote_in(handshake::send(request, StatusCode::OK).await?.headers())
-            .ok_or_else(|| "it sent no vote".into())
+        let sending = self.send(&address, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
+        let response = timeout(patience, sending).await.map_err(|_| "the transfer was too slow")??;
+        vote_in(response.headers()).ok_or_else(|| "it sent no vote".into())
     }
 }
 

@@ -1,0 +1,78 @@
+//! Making one HTTP request to a peer, over a connection of its own.
+//!
+//! Every dial resolves the name anew and uses the newest certificate. It follows no redirect and uses
+//! no proxy. A failure is its cause in plain words, for the log.
+
+use std::future::pending;
+use std::io;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::http::{Request, Response, StatusCode};
+use futures_util::future::select_ok;
+use hyper::client::conn::http1;
+use hyper::upgrade::Upgraded;
+use hyper_util::rt::TokioIo;
+use rustls::pki_types::ServerName;
+use seatkeeper_raft_store::host::network::{self, Stream};
+use seatkeeper_raft_store::member::Address;
+use tokio::time::{sleep, timeout};
+
+use super::cause::root_cause;
+use super::tls::Tls;
+
+pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// A name's addresses are tried this far apart, so that a dead one does not use up the time-out.
+const STAGGER: Duration = Duration::from_millis(250);
+const MAX_ADDRESSES: usize = 8;
+
+/// Returns the response's head, with the connection if the response upgraded it.
+pub(crate) async fn dial(
+    address: &Address,
+    tls: Option<&Tls>,
+    request: Request<Body>,
+) -> Result<Response<Option<Upgraded>>, String> {
+    let stream = match timeout(CONNECT_TIMEOUT, connect(address, tls)).await {
+        Ok(connected) => connected.map_err(root_cause)?,
+        Err(_) => return Err("it did not answer".into()),
+    };
+    let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await.map_err(root_cause)?;
+    let drive = async {
+        // The connection hands its failure, or its upgraded stream, to the request.
+        connection.with_upgrades().await.ok();
+        pending().await
+    };
+    let exchange = async {
+        let mut response = sender.send_request(request).await?;
+        let upgraded = match response.status() {
+            StatusCode::SWITCHING_PROTOCOLS => Some(hyper::upgrade::on(&mut response).await?),
+            _ => None,
+        };
+        hyper::Result::Ok(response.map(|_| upgraded))
+    };
+    tokio::select! {
+        biased;
+        never = drive => never,
+        response = exchange => response.map_err(root_cause),
+    }
+}
+
+async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Box<dyn Stream>> {
+    let network = &network::current();
+    let resolved = network.resolve(address.as_str()).await?;
+    if resolved.is_empty() {
+        return Err(io::Error::other("its name has no address"));
+    }
+    let attempts = resolved.into_iter().take(MAX_ADDRESSES).zip(0..).map(|(socket, place)| {
+        Box::pin(async move {
+            if place > 0 {
+                sleep(STAGGER * place).await;
+            }
+            network.connect(socket).await
+        })
+    });
+    let (stream, _) = select_ok(Vec::from_iter(attempts)).await?;
+    let Some(tls) = tls else { return Ok(stream) };
+    let name = ServerName::try_from(address.host().to_owned()).map_err(io::Error::other)?;
+    Ok(Box::new(tls.connector().connect(name, stream).await?))
+}
