@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use axum::http::Method;
+use seatkeeper_raft_store::registry::Handle;
 use serde_json::{Value, json};
 
 use super::client::{Call, Client};
@@ -100,9 +101,7 @@ async fn sessions(client: &Client, action: Sessions) -> Result<(Value, View), Fa
 
 /// Checked here and not by clap, which would echo it: it may be a session id, and must not go into a URL.
 pub(super) fn checked_handle(text: String) -> Result<String, Failure> {
-    text.parse::<seatkeeper_raft_store::registry::Handle>()
-        .map(|_| text)
-        .map_err(|why| Failure::usage(format!("the session {why}")))
+    text.parse::<Handle>().map(|_| text).map_err(|why| Failure::usage(format!("the session {why}")))
 }
 
 async fn policies(client: &Client, action: Policies) -> Result<(Value, View), Failure> {

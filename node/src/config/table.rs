@@ -1,9 +1,10 @@
 //! Every setting as text. The flags, the variables and the config file's keys all come from this table.
 
 use std::ffi::OsString;
+use std::str::FromStr;
 use std::time::Duration;
 
-use seatkeeper_raft_store::registry::parse_word;
+use seatkeeper_raft_store::registry::{Invalid, parse_word};
 
 use super::Builder;
 use crate::error::NodeError;
@@ -52,9 +53,7 @@ fn switch(text: &str) -> Result<bool, String> {
     parse_word(text, &words).map_err(|_| "must be true or false".into())
 }
 
-fn word<T: std::str::FromStr<Err = seatkeeper_raft_store::registry::Invalid>>(
-    text: &str,
-) -> Result<T, String> {
+fn word<T: FromStr<Err = Invalid>>(text: &str) -> Result<T, String> {
     text.parse::<T>().map_err(|why| why.to_string())
 }
 

@@ -11,7 +11,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::Shared;
 use super::access::TOKEN;
 use crate::registry::Check;
-use crate::web::{Code, Presented, Problem, REASON};
+use crate::web::{Code, Document, Presented, Problem, REASON};
 
 const SESSION_ID: HeaderName = HeaderName::from_static("x-session-id");
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
@@ -25,7 +25,7 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b
         ("X-Seatkeeper-Principal" = String, description = "Percent-encoded."),
         ("X-Seatkeeper-Handle" = String),
     )),
-    (status = 401, description = "It is not, or the token is wrong.", body = crate::web::Document, headers(
+    (status = 401, description = "It is not, or the token is wrong.", body = Document, headers(
         ("X-Seatkeeper-Reason" = String, description = "Why it ended, or `missing`, `unknown` or `unauthorized`."),
     )),
 ))]

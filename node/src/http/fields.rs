@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer, de};
 use serde_json::value::RawValue;
 use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
 
+use crate::registry::Paging;
 use crate::web::json::{schema, text_schema};
 
 fn positive(description: &str) -> ObjectBuilder {
@@ -128,10 +129,10 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
     }
 }
 
-pub(super) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> crate::registry::Paging {
-    let mut paging = crate::registry::Paging::default();
+pub(super) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> Paging {
+    let mut paging = Paging::default();
     if let Some(Parsed(Count(limit))) = limit {
         paging = paging.limit(limit.try_into().unwrap_or(usize::MAX));
     }
-    after.into_iter().filter(|after| !after.is_empty()).fold(paging, crate::registry::Paging::after)
+    after.into_iter().filter(|after| !after.is_empty()).fold(paging, Paging::after)
 }

@@ -9,6 +9,7 @@ use utoipa::OpenApi;
 
 use super::access::Anyone;
 use super::{auth, cluster, events, policies, probes, sessions};
+use crate::cluster::ClusterStatus;
 
 #[derive(OpenApi)]
 #[openapi(
@@ -21,7 +22,7 @@ use super::{auth, cluster, events, policies, probes, sessions};
         cluster::status, cluster::remove, cluster::promote, cluster::demote, cluster::move_leader, cluster::backup,
         probes::live, probes::ready, probes::metrics,
     ),
-    components(schemas(crate::cluster::ClusterStatus)),
+    components(schemas(ClusterStatus)),
     tags(
         (name = "sessions", description = "Needs the app token or the admin token."),
         (name = "admin", description = "Needs the admin token."),

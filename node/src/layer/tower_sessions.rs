@@ -35,6 +35,7 @@ use seatkeeper_raft_store::registry::Handle;
 use serde::{Deserialize, Serialize};
 
 use super::{Seat, SeatLayer, SeatRejection, Source};
+use crate::error::Error as RegistryError;
 use crate::registry::{Admission, Login, Registry};
 use crate::session::Ended;
 use crate::web::{Denial, Presented};
@@ -54,7 +55,7 @@ struct Ticket {
 pub enum Error {
     /// The registry's call failed.
     #[error(transparent)]
-    Registry(#[from] crate::error::Error),
+    Registry(#[from] RegistryError),
     /// The app's session store failed.
     #[error("the session store failed")]
     Store(#[source] Box<dyn std::error::Error + Send + Sync>),
@@ -117,7 +118,7 @@ pub(super) async fn admit_then(
     let mut unclaimed = Unclaimed { registry, id: Some(ticket.id.clone()) };
     let admission = match registry.admit(describe(login)).await {
         Ok(admission @ Admission::Admitted { .. }) => admission,
-        Err(crate::error::Error::Unavailable) => return Err(crate::error::Error::Unavailable.into()),
+        Err(RegistryError::Unavailable) => return Err(RegistryError::Unavailable.into()),
         seatless => {
             unclaimed.id = None;
             return Ok(seatless?);
@@ -148,7 +149,7 @@ impl Drop for Unclaimed<'_> {
         self.registry.node().spawn(async move {
             // After about a minute without a quorum it is left to the idle timeout.
             for _ in 0..12 {
-                if registry.logout(&id).await != Err(crate::error::Error::Unavailable) {
+                if registry.logout(&id).await != Err(RegistryError::Unavailable) {
                     return;
                 }
             }
