@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
-use seatkeeper_raft_store::registry::{Limit, OnLimit, Timeout};
+use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout};
 
 use super::client::Connection;
+use super::failure::Failure;
 
 const EXIT_CODES: &str = "Exit codes: 0 done, 1 refused or failed, 2 wrong arguments or settings, \
                           3 no node or no quorum, 4 not found, 5 token refused.";
@@ -146,6 +147,11 @@ pub(super) enum Sessions {
         #[arg(long, value_name = "HANDLE", conflicts_with = "handle")]
         except: Option<String>,
     },
+}
+
+/// Checked here and not by clap, which would echo it: it may be a session id, and must not go into a URL.
+pub(super) fn checked_handle(text: String) -> Result<String, Failure> {
+    text.parse::<Handle>().map(|_| text).map_err(|why| Failure::usage(format!("the session {why}")))
 }
 
 #[derive(Subcommand)]

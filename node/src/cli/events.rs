@@ -9,8 +9,8 @@ use tokio::time::Instant;
 use tokio_util::io::StreamReader;
 
 use super::client::{Call, Client};
+use super::commands::checked_handle;
 use super::output::{self, cell, line, note};
-use super::remote::checked_handle;
 use super::{Exit, Failure};
 
 /// How long a stream that was open waits for some node to come back.

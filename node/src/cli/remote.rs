@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 
 use axum::http::Method;
-use seatkeeper_raft_store::registry::Handle;
 use serde_json::{Value, json};
 
 use super::client::{Call, Client};
-use super::commands::{Members, Overrides, Policies, Remote, Sessions};
+use super::commands::{Members, Overrides, Policies, Remote, Sessions, checked_handle};
 use super::output::{self, cell, line, table};
 use super::{Exit, Failure, backup, events};
 
@@ -97,11 +96,6 @@ async fn sessions(client: &Client, action: Sessions) -> Result<(Value, View), Fa
             .with("except", except.map(checked_handle).transpose()?),
     };
     Ok((client.call(call).await?, View::Revoked))
-}
-
-/// Checked here and not by clap, which would echo it: it may be a session id, and must not go into a URL.
-pub(super) fn checked_handle(text: String) -> Result<String, Failure> {
-    text.parse::<Handle>().map(|_| text).map_err(|why| Failure::usage(format!("the session {why}")))
 }
 
 async fn policies(client: &Client, action: Policies) -> Result<(Value, View), Failure> {
