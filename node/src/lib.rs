@@ -51,6 +51,7 @@ mod node;
 mod registry;
 mod session;
 mod web;
+mod wire;
 
 pub use cluster::{Backup, Cluster, ClusterStatus, Member, Role};
 pub use config::Builder;

@@ -3,14 +3,13 @@
 use axum::body::Body;
 use axum::http::header;
 use axum::response::IntoResponse;
-use serde::Deserialize;
-use utoipa::ToSchema;
 
 use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::cluster::ClusterStatus;
 use crate::web::{Document, Problem};
+use crate::wire::cluster::LeaderRequest;
 
 /// Show the cluster
 ///
@@ -59,13 +58,6 @@ pub(super) async fn promote(
 pub(super) async fn demote(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<ClusterStatus> {
     context.api.cluster.demote(&name).await?;
     Ok(Json(context.api.cluster.status().await))
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct LeaderRequest {
-    /// The voter that is to lead.
-    name: String,
 }
 
 /// Move leadership

@@ -6,31 +6,16 @@ use axum::http::HeaderMap;
 use axum::response::IntoResponse;
 use axum::response::sse::{self, KeepAlive, Sse};
 use futures_util::{StreamExt, stream};
-use seatkeeper_raft_store::registry::Handle;
-use serde::Deserialize;
 use serde_json::json;
-use utoipa::IntoParams;
 
 use super::access::App;
 use super::input::Input;
 use crate::registry::{Event, EventId, Subscription};
 use crate::web::Problem;
-use crate::web::json::HandleSchema;
+use crate::wire::events::EventsQuery;
 
 /// Well within the time after which the listener, or a proxy, closes a silent connection.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct EventsQuery {
-    /// Only this principal's.
-    #[param(min_length = 1, max_length = 512)]
-    principal: Option<String>,
-    /// Only this session's, through its rotations. If it has ended already, that ending comes first.
-    #[param(value_type = Option<HandleSchema>)]
-    handle: Option<Handle>,
-}
 
 fn frame(name: &str, id: Option<EventId>, data: impl serde::Serialize) -> Result<sse::Event, axum::Error> {
     id.into_iter()

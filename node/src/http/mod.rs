@@ -7,7 +7,6 @@ mod access;
 mod auth;
 mod cluster;
 mod events;
-mod fields;
 mod input;
 mod openapi;
 mod policies;

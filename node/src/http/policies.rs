@@ -1,72 +1,15 @@
 //! The routes on policies, overrides and settings.
 
-use std::collections::BTreeMap;
-
-use seatkeeper_raft_store::registry::{Limit, OnLimit, Timeout};
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
-
 use super::access::Admin;
-use super::fields::*;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::error::Error;
 use crate::registry::{Policy, Settings, SettingsChange};
 use crate::web::{Code, Document, Problem};
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct PolicyRequest {
-    /// May repeat the name in the path, so that a policy can be read, edited and sent back.
-    name: Option<String>,
-    #[schema(value_type = LimitSchema)]
-    max_sessions: Limit,
-    #[schema(value_type = OnLimitSchema)]
-    on_limit: OnLimit,
-    /// Left out, it is 30 minutes.
-    #[schema(value_type = Option<TimeoutSchema>)]
-    idle_timeout: Option<Timeout>,
-    /// Left out, it is never.
-    #[schema(value_type = Option<TimeoutSchema>)]
-    max_lifetime: Option<Timeout>,
-    /// Limits of their own for up to 64 groups.
-    #[schema(value_type = Option<BTreeMap<String, LimitSchema>>)]
-    group_limits: Option<Entries<Limit>>,
-}
-
-#[derive(Serialize, ToSchema)]
-#[schema(as = Policy)]
-pub(super) struct PolicyJson {
-    name: String,
-    #[schema(value_type = LimitSchema)]
-    max_sessions: Limit,
-    #[schema(value_type = OnLimitSchema)]
-    on_limit: OnLimit,
-    #[schema(value_type = TimeoutSchema)]
-    idle_timeout: Timeout,
-    #[schema(value_type = TimeoutSchema)]
-    max_lifetime: Timeout,
-    #[schema(value_type = BTreeMap<String, LimitSchema>)]
-    group_limits: BTreeMap<String, Limit>,
-}
-
-impl From<(String, Policy)> for PolicyJson {
-    fn from((name, policy): (String, Policy)) -> Self {
-        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } = policy;
-        Self { name, max_sessions, on_limit, idle_timeout, max_lifetime, group_limits }
-    }
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct PolicyList {
-    policies: Vec<PolicyJson>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct Deleted {
-    /// The name of the policy, or the principal of the override.
-    deleted: String,
-}
+use crate::wire::fields::{Count, Parsed, paging};
+use crate::wire::overrides::{OverrideAnswer, OverrideJson, OverrideQuery, OverrideRequest, OverridesQuery};
+use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
+use crate::wire::settings::SettingsRequest;
 
 fn no_policy() -> Problem {
     Problem::from(Error::PolicyUnknown).with_status(axum::http::StatusCode::NOT_FOUND)
@@ -133,54 +76,6 @@ pub(super) async fn delete(Admin(context): Admin, Segment(name): Segment, _: Inp
         .ok_or_else(no_policy)
 }
 
-#[derive(Serialize, ToSchema)]
-#[schema(as = Override)]
-pub(super) struct OverrideJson {
-    principal: String,
-    #[schema(value_type = LimitSchema)]
-    max_sessions: Limit,
-}
-
-#[derive(Serialize, ToSchema)]
-#[serde(untagged)]
-pub(super) enum OverrideAnswer {
-    One(OverrideJson),
-    Page {
-        overrides: Vec<OverrideJson>,
-        /// The next page's `after`. Null on the last page.
-        #[schema(required)]
-        next: Option<String>,
-    },
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct OverridesQuery {
-    /// Without it, all overrides are listed.
-    #[param(min_length = 1, max_length = 512)]
-    principal: Option<String>,
-    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
-    limit: Option<Parsed<Count>>,
-    /// The `next` of the page before.
-    after: Option<String>,
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct OverrideQuery {
-    #[param(min_length = 1, max_length = 512)]
-    principal: String,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct OverrideRequest {
-    #[schema(value_type = LimitSchema)]
-    max_sessions: Limit,
-}
-
 fn no_override() -> Problem {
     Problem::new(Code::NotFound, "that principal has no override")
 }
@@ -244,16 +139,6 @@ pub(super) async fn delete_override(
 ))]
 pub(super) async fn settings(Admin(context): Admin, _: Input) -> Answer<Settings> {
     Ok(Json(context.api.registry.settings().await?))
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct SettingsRequest {
-    #[schema(value_type = Option<u64>, minimum = 1)]
-    max_active_sessions: Option<Parsed<Count>>,
-    /// 1, 3 or 5.
-    #[schema(value_type = Option<u8>, minimum = 1, maximum = 5)]
-    voters: Option<Parsed<Count>>,
 }
 
 /// Change the cluster's settings

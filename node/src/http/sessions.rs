@@ -2,89 +2,24 @@
 
 use axum::http::StatusCode;
 use axum::response::Response;
-use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit};
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use seatkeeper_raft_store::registry::Handle;
 
 use super::access::{Admin, App, Standing};
-use super::fields::*;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
 use crate::error::{Error, InField};
-use crate::registry::{Admission, Check, Consistency, Listed, Login, PrincipalCount, Status};
-use crate::session::{Ended, Ending, Session};
-use crate::web::json::{EndingJson, HandleSchema, SessionJson, respond};
+use crate::registry::{Admission, Check, Status};
+use crate::session::Ended;
+use crate::web::json::respond;
 use crate::web::{Document, Problem};
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct LoginRequest {
-    #[schema(value_type = PrincipalSchema)]
-    principal: PrincipalText,
-    #[schema(value_type = SessionIdSchema)]
-    session_id: String,
-    /// Gives the limits and timeouts. Left out, it is `default`.
-    #[schema(min_length = 1, max_length = 128, example = "default")]
-    policy: Option<String>,
-    /// In place of the policy's. The principal's override comes before both.
-    #[schema(value_type = Option<LimitSchema>)]
-    max_sessions: Option<Limit>,
-    #[schema(value_type = Option<OnLimitSchema>)]
-    on_limit: Option<OnLimit>,
-    /// A class of session, such as `tv`, which the policy may limit separately.
-    #[schema(min_length = 1, max_length = 128)]
-    group: Option<String>,
-    /// The principal's session on the same device is replaced.
-    #[schema(min_length = 1, max_length = 128)]
-    device: Option<String>,
-    /// The app's notes: 16 at most, and 2 KiB together.
-    #[schema(value_type = Option<BTreeMap<String, String>>)]
-    attributes: Option<Entries<String>>,
-    /// Sessions of this principal to end in its favour.
-    #[schema(value_type = Option<Vec<HandleSchema>>, max_items = 100)]
-    replace: Option<Vec<Handle>>,
-    /// With false it takes no seat, evicts nobody and is never evicted.
-    counted: Option<bool>,
-}
-
-impl From<LoginRequest> for Login {
-    fn from(request: LoginRequest) -> Self {
-        let mut login = Login::new(request.principal.0, request.session_id);
-        login = request.policy.into_iter().fold(login, Login::policy);
-        login = request.max_sessions.into_iter().fold(login, Login::max_sessions);
-        login = request.on_limit.into_iter().fold(login, Login::on_limit);
-        login = request.group.into_iter().fold(login, Login::group);
-        login = request.device.into_iter().fold(login, Login::device);
-        let attributes = request.attributes.into_iter().flat_map(|entries| entries.0);
-        login = attributes.fold(login, |login, (key, value)| login.attribute(key, value));
-        login.replace(request.replace.unwrap_or_default()).counted(request.counted.unwrap_or(true))
-    }
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct AdmittedAnswer {
-    #[schema(value_type = SessionJson)]
-    session: Session,
-    /// The first 100 of the sessions that ended to make room.
-    #[schema(value_type = Vec<EndingJson>)]
-    ended: Vec<Ending>,
-    ended_count: u64,
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct SessionAnswer {
-    #[schema(value_type = SessionJson)]
-    session: Session,
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct EndedAnswer {
-    /// The first 100 of the sessions that this call ended.
-    #[schema(value_type = Vec<EndingJson>)]
-    ended: Vec<Ending>,
-    ended_count: u64,
-}
+use crate::wire::fields::{Flag, Parsed, paging};
+use crate::wire::listing::{ListQuery, PrincipalPage, PrincipalQuery, SessionPage};
+use crate::wire::schemas::HandleSchema;
+use crate::wire::seats::{
+    AdmittedAnswer, CheckRequest, EndedAnswer, LoginRequest, LogoutRequest, RevokeQuery, RotateRequest,
+    SessionAnswer,
+};
 
 fn active(status: Status) -> Answer<SessionAnswer> {
     match status {
@@ -123,17 +58,6 @@ pub(super) async fn admit(
     }
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct CheckRequest {
-    #[schema(value_type = SessionIdSchema)]
-    session_id: String,
-    #[schema(value_type = Option<ConsistencySchema>)]
-    consistency: Option<Parsed<Consistency>>,
-    /// With false the check does not count as a use.
-    touch: Option<bool>,
-}
-
 /// Check a session
 #[utoipa::path(post, path = "/v1/sessions/check", tag = "sessions", request_body = CheckRequest, responses(
     (status = 200, description = "It is active.", body = SessionAnswer),
@@ -147,15 +71,6 @@ pub(super) async fn check(
     let consistency = request.consistency.map(|parsed| parsed.0).unwrap_or_default();
     let check = Check::default().consistency(consistency).touch(request.touch.unwrap_or(true));
     active(context.api.registry.check_with(request.session_id, check).await?)
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct RotateRequest {
-    #[schema(value_type = SessionIdSchema)]
-    session_id: String,
-    #[schema(value_type = SessionIdSchema)]
-    new_session_id: String,
 }
 
 /// Give a session a new id
@@ -172,13 +87,6 @@ pub(super) async fn rotate(
     Input(_, request): Input<Nothing, RotateRequest>,
 ) -> Answer<SessionAnswer> {
     active(context.api.registry.rotate(request.session_id, request.new_session_id).await?)
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct LogoutRequest {
-    #[schema(value_type = SessionIdSchema)]
-    session_id: String,
 }
 
 /// Log a session out
@@ -212,17 +120,6 @@ pub(super) async fn revoke(
     })
 }
 
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct RevokeQuery {
-    #[param(min_length = 1, max_length = 512)]
-    principal: String,
-    /// The session to spare.
-    #[param(value_type = Option<HandleSchema>)]
-    except: Option<Handle>,
-}
-
 /// Revoke a principal's sessions
 #[utoipa::path(delete, path = "/v1/sessions", tag = "sessions", params(RevokeQuery), responses(
     (status = 200, description = "What ended.", body = EndedAnswer),
@@ -237,39 +134,6 @@ pub(super) async fn revoke_all(
     ended(if audit { audited(format!("revoke the sessions of {principal:?}"), result) } else { result })
 }
 
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct ListQuery {
-    #[param(min_length = 1, max_length = 512)]
-    principal: String,
-    /// Also the endings that are still remembered.
-    #[param(value_type = Option<bool>)]
-    include_ended: Option<Parsed<Flag>>,
-    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
-    limit: Option<Parsed<Count>>,
-    /// The `next` of the page before.
-    after: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-#[serde(untagged)]
-#[schema(as = Listed)]
-#[expect(dead_code, reason = "it describes `Listed`, which serializes as one of these")]
-enum ListedJson<'a> {
-    Active(SessionJson<'a>),
-    Ended(EndingJson<'a>),
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct SessionPage {
-    #[schema(value_type = Vec<ListedJson>)]
-    sessions: Vec<Listed>,
-    /// The next page's `after`. Null on the last page.
-    #[schema(required)]
-    next: Option<String>,
-}
-
 /// List a principal's sessions
 #[utoipa::path(get, path = "/v1/sessions", operation_id = "list_sessions", tag = "sessions", params(ListQuery), responses(
     (status = 200, description = "In admission order.", body = SessionPage),
@@ -279,25 +143,6 @@ pub(super) async fn list(App(context, _): App, Input(query, _): Input<ListQuery>
     let page =
         context.api.registry.list(&query.principal, include_ended, paging(query.limit, query.after)).await?;
     Ok(Json(SessionPage { sessions: page.items, next: page.next }))
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct PrincipalQuery {
-    prefix: Option<String>,
-    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
-    limit: Option<Parsed<Count>>,
-    /// The `next` of the page before.
-    after: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct PrincipalPage {
-    principals: Vec<PrincipalCount>,
-    /// The next page's `after`. Null on the last page.
-    #[schema(required)]
-    next: Option<String>,
 }
 
 /// List the principals that have an active session

@@ -1,5 +1,5 @@
-//! What the HTTP API and the tower layer share: how sessions and errors look in JSON, and how a
-//! request presents its session id.
+//! What the HTTP API and the tower layer share: how an error becomes a response, and how a request
+//! presents its session id.
 
 mod denial;
 pub(crate) mod json;
@@ -9,4 +9,6 @@ mod problem;
 pub use denial::Denial;
 pub(crate) use denial::REASON;
 pub(crate) use presented::Presented;
-pub(crate) use problem::{Code, Document, Problem};
+pub(crate) use problem::Problem;
+
+pub(crate) use crate::wire::problem::{Code, Document};

@@ -2,94 +2,12 @@
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use seatkeeper_raft_store::registry::{Handle, Reason};
-use serde::Serialize;
-use utoipa::ToSchema;
 
-use super::json::{HandleSchema, ReasonSchema, SessionJson, Timestamp, respond};
+use super::json::respond;
 use crate::error::Error;
 use crate::session::{Ending, Session};
-
-/// What went wrong. A code keeps its meaning, and later releases may add more.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Code {
-    InvalidRequest,
-    PolicyUnknown,
-    Unauthorized,
-    SessionMissing,
-    Forbidden,
-    NotFound,
-    SessionUnknown,
-    MemberUnknown,
-    MethodNotAllowed,
-    RequestTimeout,
-    LimitReached,
-    SessionIdInUse,
-    PolicyProtected,
-    MembershipRefused,
-    SessionEnded,
-    BodyTooLarge,
-    Unavailable,
-    Overloaded,
-    CapacityReached,
-}
-
-impl Code {
-    fn status(self) -> StatusCode {
-        match self {
-            Self::InvalidRequest | Self::PolicyUnknown => StatusCode::BAD_REQUEST,
-            Self::Unauthorized | Self::SessionMissing => StatusCode::UNAUTHORIZED,
-            Self::Forbidden => StatusCode::FORBIDDEN,
-            Self::NotFound | Self::SessionUnknown | Self::MemberUnknown => StatusCode::NOT_FOUND,
-            Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-            Self::RequestTimeout => StatusCode::REQUEST_TIMEOUT,
-            Self::LimitReached | Self::SessionIdInUse | Self::PolicyProtected | Self::MembershipRefused => {
-                StatusCode::CONFLICT
-            }
-            Self::SessionEnded => StatusCode::GONE,
-            Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::Unavailable | Self::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
-            Self::CapacityReached => StatusCode::INSUFFICIENT_STORAGE,
-        }
-    }
-}
-
-/// An error, as RFC 9457 has it.
-#[derive(Debug, Serialize, ToSchema)]
-#[schema(as = Problem)]
-pub(crate) struct Document {
-    title: &'static str,
-    status: u16,
-    code: Code,
-    /// The cause, for people.
-    detail: String,
-    /// With `invalid_request`: the field at fault, if it is one field.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    field: Option<String>,
-    /// With `limit_reached`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    limit: Option<u32>,
-    /// With `limit_reached`: the group whose limit it is, or null for the overall limit.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<String>)]
-    group: Option<Option<String>>,
-    /// With `limit_reached`: the first 100 sessions in the way.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<Vec<SessionJson>>)]
-    sessions: Option<Vec<Session>>,
-    /// With `session_ended`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<ReasonSchema>)]
-    reason: Option<Reason>,
-    /// With `session_ended`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    ended_at: Option<Timestamp>,
-    /// With `session_ended`: the session that evicted, replaced or succeeded it, or null.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<HandleSchema>)]
-    by: Option<Option<Handle>>,
-}
+use crate::wire::problem::{Code, Document};
+use crate::wire::session::Timestamp;
 
 #[derive(Debug)]
 pub(crate) struct Problem(Box<Document>);

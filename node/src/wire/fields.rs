@@ -8,24 +8,11 @@ use std::str::FromStr;
 use seatkeeper_raft_store::registry::{Invalid, parse_word};
 use serde::{Deserialize, Deserializer, de};
 use serde_json::value::RawValue;
-use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
 
 use crate::registry::Paging;
-use crate::web::json::{schema, text_schema};
-
-fn positive(description: &str) -> ObjectBuilder {
-    ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)).description(Some(description))
-}
-
-schema!(LimitSchema as "Limit", AnyOfBuilder::new().item(positive("At most this many.").maximum(Some(u32::MAX))).item(text_schema("Any number.").enum_values(Some(["unlimited"]))));
-schema!(TimeoutSchema as "Timeout", AnyOfBuilder::new().item(positive("Seconds.")).item(text_schema("A duration of at least a second, or \"never\".").examples(["90s", "1h 30m", "7d", "never"])));
-schema!(OnLimitSchema as "OnLimit", text_schema("What a login does at a limit.").enum_values(Some(["reject", "evict_least_recent", "evict_oldest"])));
-schema!(ConsistencySchema as "Consistency", text_schema("`local` may say active for up to 2 s after an ending.").enum_values(Some(["linearizable", "local"])));
-schema!(PrincipalSchema as "Principal", AnyOfBuilder::new().item(text_schema("A stable user id of up to 512 bytes.").min_length(Some(1)).max_length(Some(512))).item(ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(0))));
-schema!(SessionIdSchema as "SessionId", text_schema("The app's secret for one login: 128 random bits or more, in up to 4,096 bytes.").min_length(Some(1)).max_length(Some(4096)));
 
 /// Text, or plain digits, which are kept exactly however many there are.
-pub(super) struct PrincipalText(pub String);
+pub(crate) struct PrincipalText(pub String);
 
 impl<'de> Deserialize<'de> for PrincipalText {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -40,7 +27,7 @@ impl<'de> Deserialize<'de> for PrincipalText {
 }
 
 /// A string, number or boolean, read by its text.
-pub(super) struct Parsed<T>(pub T);
+pub(crate) struct Parsed<T>(pub T);
 
 impl<'de, T: FromStr<Err = Invalid>> Deserialize<'de> for Parsed<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -78,7 +65,7 @@ impl<'de, T: FromStr<Err = Invalid>> Deserialize<'de> for Parsed<T> {
     }
 }
 
-pub(super) struct Count(pub u64);
+pub(crate) struct Count(pub u64);
 
 impl FromStr for Count {
     type Err = Invalid;
@@ -89,7 +76,7 @@ impl FromStr for Count {
 }
 
 /// In a query, the bare name is true.
-pub(super) struct Flag(pub bool);
+pub(crate) struct Flag(pub bool);
 
 impl FromStr for Flag {
     type Err = Invalid;
@@ -101,7 +88,7 @@ impl FromStr for Flag {
 }
 
 /// An object in which null is an entry left out, and in which no key may be given twice.
-pub(super) struct Entries<V>(pub BTreeMap<String, V>);
+pub(crate) struct Entries<V>(pub BTreeMap<String, V>);
 
 impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -129,7 +116,7 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
     }
 }
 
-pub(super) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> Paging {
+pub(crate) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> Paging {
     let mut paging = Paging::default();
     if let Some(Parsed(Count(limit))) = limit {
         paging = paging.limit(limit.try_into().unwrap_or(usize::MAX));

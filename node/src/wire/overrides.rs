@@ -1,0 +1,56 @@
+//! Principals' own limits.
+
+use seatkeeper_raft_store::registry::Limit;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::fields::{Count, Parsed};
+use super::schemas::LimitSchema;
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Override)]
+pub(crate) struct OverrideJson {
+    pub principal: String,
+    #[schema(value_type = LimitSchema)]
+    pub max_sessions: Limit,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub(crate) enum OverrideAnswer {
+    One(OverrideJson),
+    Page {
+        overrides: Vec<OverrideJson>,
+        /// The next page's `after`. Null on the last page.
+        #[schema(required)]
+        next: Option<String>,
+    },
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct OverridesQuery {
+    /// Without it, all overrides are listed.
+    #[param(min_length = 1, max_length = 512)]
+    pub principal: Option<String>,
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
+    pub limit: Option<Parsed<Count>>,
+    /// The `next` of the page before.
+    pub after: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct OverrideQuery {
+    #[param(min_length = 1, max_length = 512)]
+    pub principal: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct OverrideRequest {
+    #[schema(value_type = LimitSchema)]
+    pub max_sessions: Limit,
+}

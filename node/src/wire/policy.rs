@@ -1,0 +1,65 @@
+//! Policies.
+
+use std::collections::BTreeMap;
+
+use seatkeeper_raft_store::registry::{Limit, OnLimit, Timeout};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::fields::Entries;
+use super::schemas::{LimitSchema, OnLimitSchema, TimeoutSchema};
+use crate::registry::Policy;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PolicyRequest {
+    /// May repeat the name in the path, so that a policy can be read, edited and sent back.
+    pub name: Option<String>,
+    #[schema(value_type = LimitSchema)]
+    pub max_sessions: Limit,
+    #[schema(value_type = OnLimitSchema)]
+    pub on_limit: OnLimit,
+    /// Left out, it is 30 minutes.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub idle_timeout: Option<Timeout>,
+    /// Left out, it is never.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub max_lifetime: Option<Timeout>,
+    /// Limits of their own for up to 64 groups.
+    #[schema(value_type = Option<BTreeMap<String, LimitSchema>>)]
+    pub group_limits: Option<Entries<Limit>>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Policy)]
+pub(crate) struct PolicyJson {
+    pub name: String,
+    #[schema(value_type = LimitSchema)]
+    pub max_sessions: Limit,
+    #[schema(value_type = OnLimitSchema)]
+    pub on_limit: OnLimit,
+    #[schema(value_type = TimeoutSchema)]
+    pub idle_timeout: Timeout,
+    #[schema(value_type = TimeoutSchema)]
+    pub max_lifetime: Timeout,
+    #[schema(value_type = BTreeMap<String, LimitSchema>)]
+    pub group_limits: BTreeMap<String, Limit>,
+}
+
+impl From<(String, Policy)> for PolicyJson {
+    fn from((name, policy): (String, Policy)) -> Self {
+        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } = policy;
+        Self { name, max_sessions, on_limit, idle_timeout, max_lifetime, group_limits }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct PolicyList {
+    pub policies: Vec<PolicyJson>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Deleted {
+    /// The name of the policy, or the principal of the override.
+    pub deleted: String,
+}

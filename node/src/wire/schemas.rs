@@ -1,0 +1,45 @@
+//! How the OpenAPI document describes the values that have no schema of their own.
+
+use seatkeeper_raft_store::registry::Reason;
+use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
+
+/// Describes a type that has no schema of its own. Name it in a field's `value_type`.
+macro_rules! schema {
+    ($marker:ident as $name:literal, $schema:expr) => {
+        pub(crate) enum $marker {}
+
+        impl utoipa::PartialSchema for $marker {
+            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::schema::Schema> {
+                $schema.into()
+            }
+        }
+
+        impl utoipa::ToSchema for $marker {
+            fn name() -> std::borrow::Cow<'static, str> {
+                $name.into()
+            }
+        }
+    };
+}
+
+fn text_schema(description: &str) -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::String).description(Some(description))
+}
+
+fn positive(description: &str) -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)).description(Some(description))
+}
+
+schema!(LimitSchema as "Limit", AnyOfBuilder::new().item(positive("At most this many.").maximum(Some(u32::MAX))).item(text_schema("Any number.").enum_values(Some(["unlimited"]))));
+schema!(TimeoutSchema as "Timeout", AnyOfBuilder::new().item(positive("Seconds.")).item(text_schema("A duration of at least a second, or \"never\".").examples(["90s", "1h 30m", "7d", "never"])));
+schema!(OnLimitSchema as "OnLimit", text_schema("What a login does at a limit.").enum_values(Some(["reject", "evict_least_recent", "evict_oldest"])));
+schema!(ConsistencySchema as "Consistency", text_schema("`local` may say active for up to 2 s after an ending.").enum_values(Some(["linearizable", "local"])));
+schema!(PrincipalSchema as "Principal", AnyOfBuilder::new().item(text_schema("A stable user id of up to 512 bytes.").min_length(Some(1)).max_length(Some(512))).item(ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(0))));
+schema!(SessionIdSchema as "SessionId", text_schema("The app's secret for one login: 128 random bits or more, in up to 4,096 bytes.").min_length(Some(1)).max_length(Some(4096)));
+schema!(HandleSchema as "Handle", text_schema("The public name of a session: the first 16 bytes of the SHA-256 of its id.").pattern(Some("^[0-9a-fA-F]{32}$")));
+schema!(ReasonSchema as "Reason", text_schema("Why a session ended.").enum_values(Some(REASONS.map(Reason::as_str))));
+
+const REASONS: [Reason; 7] = {
+    use Reason::*;
+    [Evicted, Replaced, LoggedOut, Revoked, Rotated, IdleTimeout, MaxLifetime]
+};
