@@ -4,9 +4,9 @@ use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::error::Error;
-use crate::registry::{Policy, Settings, SettingsChange};
+use crate::registry::{Policy, Settings};
 use crate::web::{Code, Document, Problem};
-use crate::wire::fields::{Count, Parsed, paging};
+use crate::wire::fields::paging;
 use crate::wire::overrides::{OverrideAnswer, OverrideJson, OverrideQuery, OverrideRequest, OverridesQuery};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
 use crate::wire::settings::SettingsRequest;
@@ -47,13 +47,10 @@ pub(super) async fn put(
     Segment(name): Segment,
     Input(_, request): Input<Nothing, PolicyRequest>,
 ) -> Answer<PolicyJson> {
-    if request.name.is_some_and(|given| given != name) {
+    if request.name.as_ref().is_some_and(|given| *given != name) {
         return Err(Problem::in_field("name", "must be the name in the path, or be left out"));
     }
-    let mut policy = Policy::new(request.max_sessions, request.on_limit);
-    policy = request.idle_timeout.into_iter().fold(policy, Policy::idle_timeout);
-    policy = request.max_lifetime.into_iter().fold(policy, Policy::max_lifetime);
-    policy.group_limits = request.group_limits.map(|entries| entries.0).unwrap_or_default();
+    let policy = Policy::from(request);
     context.api.registry.put_policy(&name, policy.clone()).await?;
     Ok(Json((name, policy).into()))
 }
@@ -149,12 +146,5 @@ pub(super) async fn change_settings(
     Admin(context): Admin,
     Input(_, request): Input<Nothing, SettingsRequest>,
 ) -> Answer<Settings> {
-    let mut change = SettingsChange::default();
-    if let Some(Parsed(Count(count))) = request.max_active_sessions {
-        change = change.max_active_sessions(count);
-    }
-    if let Some(Parsed(Count(count))) = request.voters {
-        change = change.voters(count.try_into().unwrap_or(u8::MAX));
-    }
-    Ok(Json(context.api.registry.change_settings(change).await?))
+    Ok(Json(context.api.registry.change_settings(request.into()).await?))
 }

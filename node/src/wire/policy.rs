@@ -30,6 +30,22 @@ pub(crate) struct PolicyRequest {
     pub group_limits: Option<Entries<Limit>>,
 }
 
+impl From<PolicyRequest> for Policy {
+    fn from(request: PolicyRequest) -> Self {
+        // Every field is named, so that a new one cannot be accepted and then ignored.
+        let PolicyRequest { name: _, max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } =
+            request;
+        let default = Policy::default();
+        Self {
+            max_sessions,
+            on_limit,
+            idle_timeout: idle_timeout.unwrap_or(default.idle_timeout),
+            max_lifetime: max_lifetime.unwrap_or(default.max_lifetime),
+            group_limits: group_limits.map_or(default.group_limits, |Entries(limits)| limits),
+        }
+    }
+}
+
 #[derive(Serialize, ToSchema)]
 #[schema(as = Policy)]
 pub(crate) struct PolicyJson {

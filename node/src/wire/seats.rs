@@ -45,15 +45,41 @@ pub(crate) struct LoginRequest {
 
 impl From<LoginRequest> for Login {
     fn from(request: LoginRequest) -> Self {
-        let mut login = Login::new(request.principal.0, request.session_id);
-        login = request.policy.into_iter().fold(login, Login::policy);
-        login = request.max_sessions.into_iter().fold(login, Login::max_sessions);
-        login = request.on_limit.into_iter().fold(login, Login::on_limit);
-        login = request.group.into_iter().fold(login, Login::group);
-        login = request.device.into_iter().fold(login, Login::device);
-        let attributes = request.attributes.into_iter().flat_map(|entries| entries.0);
-        login = attributes.fold(login, |login, (key, value)| login.attribute(key, value));
-        login.replace(request.replace.unwrap_or_default()).counted(request.counted.unwrap_or(true))
+        // Every field is named, so that a new one cannot be accepted and then ignored.
+        let LoginRequest {
+            principal,
+            session_id,
+            policy,
+            max_sessions,
+            on_limit,
+            group,
+            device,
+            attributes,
+            replace,
+            counted,
+        } = request;
+        let mut login = Login::new(principal.0, session_id);
+        if let Some(policy) = policy {
+            login = login.policy(policy);
+        }
+        if let Some(max_sessions) = max_sessions {
+            login = login.max_sessions(max_sessions);
+        }
+        if let Some(on_limit) = on_limit {
+            login = login.on_limit(on_limit);
+        }
+        if let Some(group) = group {
+            login = login.group(group);
+        }
+        if let Some(device) = device {
+            login = login.device(device);
+        }
+        if let Some(Entries(attributes)) = attributes {
+            for (key, value) in attributes {
+                login = login.attribute(key, value);
+            }
+        }
+        login.replace(replace.unwrap_or_default()).counted(counted.unwrap_or(true))
     }
 }
 

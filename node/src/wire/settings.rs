@@ -4,6 +4,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::fields::{Count, Parsed};
+use crate::registry::SettingsChange;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -13,4 +14,18 @@ pub(crate) struct SettingsRequest {
     /// 1, 3 or 5.
     #[schema(value_type = Option<u8>, minimum = 1, maximum = 5)]
     pub voters: Option<Parsed<Count>>,
+}
+
+impl From<SettingsRequest> for SettingsChange {
+    fn from(request: SettingsRequest) -> Self {
+        let SettingsRequest { max_active_sessions, voters } = request;
+        let mut change = Self::default();
+        if let Some(Parsed(Count(count))) = max_active_sessions {
+            change = change.max_active_sessions(count);
+        }
+        if let Some(Parsed(Count(count))) = voters {
+            change = change.voters(count.try_into().unwrap_or(u8::MAX));
+        }
+        change
+    }
 }
