@@ -8,7 +8,8 @@ use anyhow::Result;
 use futures_util::future::try_join_all;
 use hdrhistogram::Histogram;
 
-use super::system::{Call, System, known_id};
+use super::call::{Call, known_id};
+use super::system::System;
 
 /// Call times, in microseconds.
 #[derive(Debug, Clone)]

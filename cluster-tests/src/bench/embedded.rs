@@ -7,10 +7,11 @@ use futures_util::FutureExt;
 use seatkeeper::{Check, Node, Registry, Status};
 
 use super::Options;
+use super::call::known_id;
 use super::driver::{Times, fill, measure};
 use super::figures::{Series, Target, judge};
 use super::redis::Redis;
-use super::system::{System, known_id};
+use super::system::System;
 use super::throughput::{CHECKED, check};
 use crate::harness::{Answer, Cluster, EventStream, eventually};
 

@@ -5,8 +5,9 @@ use std::fmt;
 use anyhow::Result;
 
 use super::Options;
+use super::call::Call;
 use super::driver::{Turn, measure};
-use super::system::{Call, System};
+use super::system::System;
 
 /// One value for each round.
 #[derive(Debug, Clone, Default)]

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use super::system::Call;
+use super::call::Call;
 
 const BARE_PRINCIPAL: u64 = 0;
 

@@ -3,13 +3,16 @@
 //! The clients share the machine with the servers, so each speaks its protocol directly and does little
 //! else. Every answer that is counted has been verified.
 
+mod call;
 mod driver;
 mod embedded;
 mod etcd;
+mod etcd_client;
 mod failures;
 mod figures;
 mod http;
 mod redis;
+mod redis_client;
 mod scale;
 mod system;
 mod throughput;

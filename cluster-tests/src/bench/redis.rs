@@ -1,14 +1,13 @@
 //! Redis, with a Lua script that does a login: a sorted set for each principal, and an expiring key for each session.
 
-use std::io::Write;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-use super::system::{Call, Protocol, System};
+use super::redis_client::Client;
+use super::system::{Protocol, System};
 use crate::harness::{Ports, Process, eventually};
 
 const LOGIN: &str = "
@@ -77,64 +76,5 @@ impl Redis {
             process_ids: servers.iter().map(Process::id).collect(),
         };
         Ok(Self { system, _servers: servers, _place: (dir, ports) })
-    }
-}
-
-pub struct Client {
-    stream: BufReader<TcpStream>,
-    script: String,
-    replicated: bool,
-    line: String,
-}
-
-impl Client {
-    pub fn new(stream: TcpStream, script: &str, replicated: bool) -> Self {
-        Self { stream: BufReader::new(stream), script: script.into(), replicated, line: String::new() }
-    }
-
-    pub async fn call(&mut self, call: Call) -> Result<()> {
-        let (Call::Login { principal, id } | Call::Check { principal, id, .. }) = call;
-        let (principal, id, script) =
-            (format!("user-{principal}"), format!("{id:032x}"), self.script.clone());
-        if let Call::Check { .. } = call {
-            self.send(&[&["GET", &id]]).await?;
-            ensure!(self.reply().await? == principal, "{}", self.line);
-            return Ok(());
-        }
-        let commands = [&["EVALSHA", &script, "1", &principal, &id][..], &["WAIT", "1", "5000"]];
-        self.send(&commands[..1 + usize::from(self.replicated)]).await?;
-        ensure!(self.reply().await? == "1", "{}", self.line);
-        ensure!(
-            !self.replicated || matches!(self.reply().await?, "1" | "2"),
-            "no replica has it: {}",
-            self.line
-        );
-        Ok(())
-    }
-
-    /// In one write.
-    async fn send(&mut self, commands: &[&[&str]]) -> Result<()> {
-        let mut bytes = Vec::with_capacity(256);
-        for words in commands {
-            write!(bytes, "*{}\r\n", words.len())?;
-            words.iter().try_for_each(|word| write!(bytes, "${}\r\n{word}\r\n", word.len()))?;
-        }
-        Ok(self.stream.write_all(&bytes).await?)
-    }
-
-    /// A number, or a string of one line.
-    async fn reply(&mut self) -> Result<&str> {
-        self.line.clear();
-        self.stream.read_line(&mut self.line).await?;
-        ensure!(
-            self.line.starts_with(['+', ':', '$']) && !self.line.starts_with("$-"),
-            "Redis said {:?}",
-            self.line
-        );
-        if self.line.starts_with('$') {
-            self.line.truncate(1);
-            self.stream.read_line(&mut self.line).await?;
-        }
-        Ok(self.line[1..].trim_end())
     }
 }

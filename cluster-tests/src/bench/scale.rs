@@ -9,10 +9,11 @@ use seatkeeper_raft_store::identity::WallOffset;
 use tokio::time::sleep;
 
 use super::Options;
+use super::call::{Call, fresh_login};
 use super::driver::{Times, drive, fill, measure};
 use super::figures::{Series, Target, interleave, judge};
 use super::redis::Redis;
-use super::system::{Call, System, fresh_login};
+use super::system::System;
 use crate::harness::{Cluster, files_below};
 
 const MILLION: u64 = 1_000_000;

@@ -1,26 +1,10 @@
-//! A system under measurement, and the calls that all of them take.
-
-use std::ops::Range;
+//! A system under measurement, and a connection to it.
 
 use anyhow::{Context, Result};
 
-use super::{etcd, http, redis};
+use super::call::Call;
+use super::{etcd_client, http, redis_client};
 use crate::harness::Cluster;
-
-#[derive(Debug, Clone, Copy)]
-pub enum Call {
-    Login { principal: u64, id: u128 },
-    Check { principal: u64, id: u128, local: bool },
-}
-
-/// The sessions that are checked have ids that follow from their principal. No login evicts them.
-pub fn known_id(principal: u64, seat: u64) -> u128 {
-    u128::from(principal) << 32 | u128::from(seat)
-}
-
-pub fn fresh_login(principals: Range<u64>) -> Call {
-    Call::Login { principal: rand::random_range(principals), id: rand::random() }
-}
 
 #[derive(Debug, Clone)]
 pub enum Protocol {
@@ -59,9 +43,9 @@ impl System {
         Ok(match &self.protocol {
             Protocol::Http => Connection::Http(http::Client::new(stream, true)),
             Protocol::Bare => Connection::Http(http::Client::new(stream, false)),
-            Protocol::Etcd => Connection::Etcd(etcd::Client::new(stream).await?),
+            Protocol::Etcd => Connection::Etcd(etcd_client::Client::new(stream).await?),
             Protocol::Redis { script, replicated } => {
-                Connection::Redis(redis::Client::new(stream, script, *replicated))
+                Connection::Redis(redis_client::Client::new(stream, script, *replicated))
             }
         })
     }
@@ -92,8 +76,8 @@ impl System {
 
 pub enum Connection {
     Http(http::Client),
-    Etcd(etcd::Client),
-    Redis(redis::Client),
+    Etcd(etcd_client::Client),
+    Redis(redis_client::Client),
 }
 
 impl Connection {

@@ -7,11 +7,12 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::Options;
+use super::call::{Call, fresh_login, known_id};
 use super::driver::fill;
 use super::etcd::Etcd;
 use super::figures::{Target, interleave, judge};
 use super::redis::Redis;
-use super::system::{Call, Protocol, System, fresh_login, known_id};
+use super::system::{Protocol, System};
 use crate::harness::{Cluster, Process, eventually};
 
 const LOGGING_IN: Range<u64> = 0..50_000;
