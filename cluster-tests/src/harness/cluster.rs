@@ -3,16 +3,21 @@
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use futures_util::future::try_join_all;
+use parking_lot::Mutex;
 use seatkeeper_raft_store::format::encode;
 use seatkeeper_raft_store::state::State;
 use tempfile::TempDir;
 
-use super::load::Targets;
 use super::{Api, Network, Node, Ports, Program, eventually, programs};
+
+/// Every node's API, and whether it is up.
+pub(super) type Targets = Arc<Mutex<Vec<(Api, Arc<AtomicBool>)>>>;
 
 /// How a cluster is to be made.
 #[derive(Debug, Clone)]

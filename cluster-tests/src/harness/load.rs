@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -11,10 +11,9 @@ use rand::seq::IteratorRandom;
 use serde_json::{Value, json};
 use tokio::task::JoinSet;
 
-use super::{Api, Cluster, until};
-
-/// Every node's API, and whether it is up.
-pub(super) type Targets = Arc<Mutex<Vec<(Api, Arc<AtomicBool>)>>>;
+use super::api::Api;
+use super::cluster::{Cluster, Targets};
+use super::until;
 
 const CLIENTS: usize = 4;
 const PRINCIPALS: usize = 5;
