@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -39,6 +39,11 @@ impl Plan {
 
     pub fn example(self, name: &'static str) -> Self {
         Self { program: Program::Example(name), ..self }
+    }
+
+    /// Every node runs this binary, those that are added later too, until [`Node::set_binary`] changes it.
+    pub fn binary(self, binary: impl Into<PathBuf>) -> Self {
+        Self { program: Program::ServeFrom(binary.into()), ..self }
     }
 
     /// Peers talk through the [`Network`].
@@ -128,7 +133,7 @@ impl Cluster {
             let paths = [("LD_PRELOAD", programs::shim()), ("SHIM_DIR", &home), ("SHIM_HOSTS", self.dir())];
             env.extend(paths.map(|(name, path)| (name.into(), path.display().to_string())));
         }
-        let (program, data_dir) = (self.plan.program, home.join("data"));
+        let (program, data_dir) = (self.plan.program.clone(), home.join("data"));
         let (site, up) = (Api::at(&site), Default::default());
         let mut node =
             Node { name: name.into(), api: Api::at(&api), site, home, env, program, process: None, up };

@@ -22,7 +22,7 @@ pub use self::network::{Link, Network};
 pub use self::node::{DiskFault, Node};
 pub use self::ports::Ports;
 pub use self::process::Process;
-pub use self::programs::{Program, bin_dir, repository, seatkeeper};
+pub use self::programs::{Program, bin_dir, current_binary, repository, seatkeeper, seatkeeper_from};
 
 /// Only a failure waits this long, so it is generous enough for a busy machine.
 pub const PATIENCE: Duration = Duration::from_secs(40);

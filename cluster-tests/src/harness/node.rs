@@ -43,6 +43,12 @@ impl Node {
         self
     }
 
+    /// Sets the binary of its next start. Its data and settings stay, as they do in an upgrade.
+    pub fn set_binary(&mut self, binary: impl Into<PathBuf>) -> &mut Self {
+        self.program = Program::ServeFrom(binary.into());
+        self
+    }
+
     pub fn setting(&self, key: &str) -> &str {
         self.env.get(&format!("SEATKEEPER_{}", key.to_uppercase())).map_or("", String::as_str)
     }

@@ -5,9 +5,12 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 /// What a node's process runs.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Program {
+    /// `serve` of this tree's binary.
     Serve,
+    /// `serve` of the binary at this path, which may be of another release.
+    ServeFrom(PathBuf),
     Example(&'static str),
 }
 
@@ -54,7 +57,7 @@ pub(super) fn shim() -> &'static Path {
     &BUILT
 }
 
-fn without_settings(program: PathBuf) -> Command {
+fn without_settings(program: &Path) -> Command {
     let mut command = Command::new(program);
     for (name, _) in
         std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SEATKEEPER_"))
@@ -64,18 +67,29 @@ fn without_settings(program: PathBuf) -> Command {
     command
 }
 
-/// The binary, with none of the caller's own `SEATKEEPER_*` variables.
+/// This tree's binary.
+pub fn current_binary() -> PathBuf {
+    bin_dir().join("seatkeeper")
+}
+
+/// This tree's binary, with none of the caller's own `SEATKEEPER_*` variables.
 pub fn seatkeeper() -> Command {
-    without_settings(bin_dir().join("seatkeeper"))
+    seatkeeper_from(&current_binary())
+}
+
+/// The same of another binary.
+pub fn seatkeeper_from(binary: &Path) -> Command {
+    without_settings(binary)
 }
 
 impl Program {
-    pub fn command(self) -> Command {
-        let Self::Example(name) = self else {
-            let mut command = seatkeeper();
-            command.arg("serve");
-            return command;
+    pub fn command(&self) -> Command {
+        let mut command = match self {
+            Self::Serve => seatkeeper(),
+            Self::ServeFrom(binary) => seatkeeper_from(binary),
+            Self::Example(name) => return without_settings(&bin_dir().join("examples").join(name)),
         };
-        without_settings(bin_dir().join("examples").join(name))
+        command.arg("serve");
+        command
     }
 }
