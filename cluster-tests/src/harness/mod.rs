@@ -8,6 +8,7 @@ mod node;
 mod ports;
 mod process;
 mod programs;
+mod releases;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -23,6 +24,7 @@ pub use self::node::{DiskFault, Node};
 pub use self::ports::Ports;
 pub use self::process::Process;
 pub use self::programs::{Program, bin_dir, current_binary, repository, seatkeeper, seatkeeper_from};
+pub use self::releases::release_1_binary;
 
 /// Only a failure waits this long, so it is generous enough for a busy machine.
 pub const PATIENCE: Duration = Duration::from_secs(40);

@@ -18,22 +18,30 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the crate is in a workspace")
 }
 
+/// The directory in which cargo puts what it builds in this program's own profile.
+pub(super) const PROFILE_DIR: &str = if cfg!(debug_assertions) { "debug" } else { "release" };
+
+/// Builds in this program's own profile.
+pub(super) fn cargo_build(workspace: &Path) -> Command {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(workspace).args(["build", "--quiet", "--workspace"]);
+    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    // What cargo tells a test about its package would make build scripts run again.
+    let about_package = |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    for name in std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()).filter(about_package) {
+        cargo.env_remove(name);
+    }
+    cargo
+}
+
 /// Where cargo put the binary and the examples. `CLUSTER_BIN_DIR` names some that are built already.
 pub fn bin_dir() -> &'static Path {
     static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
         if let Some(built) = std::env::var_os("CLUSTER_BIN_DIR") {
             return built.into();
         }
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo.current_dir(repository()).args(["build", "--quiet", "--workspace", "--bins", "--examples"]);
-        cargo.args((!cfg!(debug_assertions)).then_some("--release"));
-        // What cargo tells a test about its package would make build scripts run again.
-        let about_package =
-            |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
-        for name in std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()).filter(about_package)
-        {
-            cargo.env_remove(name);
-        }
+        let mut cargo = cargo_build(repository());
+        cargo.args(["--bins", "--examples"]);
         assert!(cargo.status().expect("cargo runs").success(), "the programs under test do not build");
         let exe = std::env::current_exe().expect("this program has a path");
         exe.ancestors().skip(1).find(|dir| !dir.ends_with("deps")).expect("it is in cargo's directory").into()
