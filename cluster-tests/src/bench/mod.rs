@@ -3,6 +3,7 @@
 //! The clients share the machine with the servers, so each speaks its protocol directly and does little
 //! else. Every answer that is counted has been verified.
 
+mod baseline;
 mod call;
 mod driver;
 mod embedded;
@@ -19,9 +20,10 @@ mod throughput;
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use futures_util::FutureExt;
 
+pub use self::baseline::Baseline;
 pub use self::http::serve_bare;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -49,11 +51,15 @@ pub struct Options {
     pub churn: Duration,
 }
 
-pub async fn run(parts: &[Part], options: Options) -> Result<()> {
-    if parts.iter().any(|part| matches!(part, Part::Throughput | Part::Failover)) {
+/// With a baseline, [`Part::Throughput`] is measured beside it, in place of the other systems.
+pub async fn run(parts: &[Part], baseline: Option<&Baseline>, options: Options) -> Result<()> {
+    let throughput = parts.contains(&Part::Throughput);
+    ensure!(throughput || baseline.is_none(), "--baseline is for the part `throughput`; name that part too");
+    let beside_peers = throughput && baseline.is_none();
+    if beside_peers || parts.contains(&Part::Failover) {
         println!("{}", etcd::version()?);
     }
-    if parts.iter().any(|part| matches!(part, Part::Throughput | Part::Embedded | Part::Scale)) {
+    if beside_peers || parts.iter().any(|part| matches!(part, Part::Embedded | Part::Scale)) {
         println!("{}", redis::version()?);
     }
     println!(
@@ -63,7 +69,10 @@ pub async fn run(parts: &[Part], options: Options) -> Result<()> {
     for part in parts {
         println!("\n## {part:?}\n");
         match part {
-            Part::Throughput => throughput::beside_peers(options).boxed_local(),
+            Part::Throughput => match baseline {
+                Some(baseline) => baseline::run(baseline, options).boxed_local(),
+                None => throughput::beside_peers(options).boxed_local(),
+            },
             Part::Embedded => embedded::run(options).boxed_local(),
             Part::Failover => failures::failover(options).boxed_local(),
             Part::Shapes => throughput::shapes(options).boxed_local(),

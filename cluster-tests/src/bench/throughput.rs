@@ -13,14 +13,14 @@ use super::etcd::Etcd;
 use super::figures::{Target, interleave, judge};
 use super::redis::Redis;
 use super::system::{Protocol, System};
-use crate::harness::{Cluster, Process, eventually};
+use crate::harness::{Cluster, Plan, Process, eventually};
 
 const LOGGING_IN: Range<u64> = 0..50_000;
 pub const CHECKED: Range<u64> = 50_000..100_000;
 pub const LIMIT: u64 = 3;
 
 /// Few enough to be checked again within their slack, as a session that is being browsed is.
-const BUSY: Range<u64> = 50_000..55_000;
+pub const BUSY: Range<u64> = 50_000..55_000;
 
 /// Of any of a principal's first `seats` sessions. With more than one, most checks change the order of
 /// use, which has to be replicated.
@@ -36,8 +36,8 @@ pub fn login() -> Call {
 }
 
 /// Default settings, and every principal at its limit, so that each login evicts.
-pub async fn filled_cluster(size: usize) -> Result<(Cluster, System)> {
-    let cluster = Cluster::of(size).quiet().start().await?;
+pub async fn filled(plan: Plan) -> Result<(Cluster, System)> {
+    let cluster = plan.quiet().start().await?;
     cluster.settled(3).await?;
     cluster[0].api.limit(LIMIT as u32, "evict_least_recent").await?;
     let system = System::of(&cluster);
@@ -46,7 +46,7 @@ pub async fn filled_cluster(size: usize) -> Result<(Cluster, System)> {
 }
 
 pub async fn beside_peers(options: Options) -> Result<()> {
-    let (mut cluster, ours) = filled_cluster(3).await?;
+    let (mut cluster, ours) = filled(Cluster::of(3)).await?;
     let (etcd, replicated, in_memory) =
         (Etcd::start().await?, Redis::start(true).await?, Redis::start(false).await?);
     fill(&etcd.system, CHECKED, LIMIT).await?;
@@ -124,7 +124,7 @@ pub async fn beside_peers(options: Options) -> Result<()> {
 
 pub async fn shapes(options: Options) -> Result<()> {
     const POOL: Range<u64> = 900_000..900_001;
-    let ((cluster, three), (_wide, nine)) = (filled_cluster(3).await?, filled_cluster(9).await?);
+    let ((cluster, three), (_wide, nine)) = (filled(Cluster::of(3)).await?, filled(Cluster::of(9)).await?);
     let path = format!("/v1/overrides?principal=user-{}", POOL.start);
     cluster[0].api.call("PUT", &path, json!({ "max_sessions": 100_000 })).await?.of(200)?;
     fill(&three, POOL, 100_000).await?;

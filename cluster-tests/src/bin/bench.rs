@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use clap::{Parser, ValueEnum, value_parser};
-use cluster_tests::bench::{self, Options, Part};
+use cluster_tests::bench::{self, Baseline, Options, Part};
 
 /// The same as the `seatkeeper` binary's, so that the bare handler has no handicap.
 #[global_allocator]
@@ -15,6 +15,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 struct Arguments {
     /// What to measure [default: everything, which takes about 25 minutes]
     parts: Vec<Part>,
+    /// Measure throughput beside this seatkeeper binary, in place of the other systems. `release-1` builds that release
+    #[arg(long, value_name = "BIN")]
+    baseline: Option<Baseline>,
     /// How many rounds are interleaved
     #[arg(long, default_value_t = 5, value_parser = value_parser!(u8).range(1..100))]
     rounds: u8,
@@ -31,14 +34,14 @@ struct Arguments {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
-    let Arguments { parts, rounds, seconds, churn_seconds, bare } = Arguments::parse();
+    let Arguments { parts, baseline, rounds, seconds, churn_seconds, bare } = Arguments::parse();
     if let Some(address) = bare {
         return bench::serve_bare(&address).await;
     }
     let [turn, churn] = [seconds, churn_seconds].map(Duration::from_secs);
     let parts = if parts.is_empty() { Part::value_variants() } else { &parts };
     tokio::select! {
-        result = bench::run(parts, Options { rounds: rounds.into(), turn, churn }) => result,
+        result = bench::run(parts, baseline.as_ref(), Options { rounds: rounds.into(), turn, churn }) => result,
         _ = tokio::signal::ctrl_c() => anyhow::bail!("interrupted"),
     }
 }
