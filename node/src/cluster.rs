@@ -11,7 +11,7 @@ use futures_util::stream::{BoxStream, StreamExt};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::Control;
 use seatkeeper_raft_store::registry::{Invalid, parse_word};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::sync::Semaphore;
 use tokio_util::io::StreamReader;
@@ -27,7 +27,7 @@ use crate::registry::Registry;
 const MAX_BACKUPS: usize = 2;
 
 /// A node's part in decisions. Either kind holds all state and serves every call.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Role {
@@ -47,7 +47,7 @@ impl FromStr for Role {
 }
 
 /// The cluster as one node sees it. What that node cannot know without a quorum is null, or `None`.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct ClusterStatus {
     /// Made when the cluster was founded, restored or recovered.
@@ -61,16 +61,22 @@ pub struct ClusterStatus {
     /// How many more voters may fail before the quorum is lost.
     pub failure_tolerance: Option<usize>,
     /// Sorted by name.
+    // A node always sends it. The default is for `OpenStatus`, which reads this field apart from the others.
+    #[serde(default)]
+    #[schema(required)]
     pub members: Vec<Member>,
 }
 
 /// One node of the cluster.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Member {
     /// What people call it.
     pub name: String,
     /// Whether it has a vote.
+    // A node always sends it. The default is for `OpenMember`, which reads this field apart from the others.
+    #[serde(default)]
+    #[schema(required)]
     pub role: Role,
     /// Where other nodes dial it.
     pub peer_address: String,

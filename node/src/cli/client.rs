@@ -1,5 +1,6 @@
 //! Calling the HTTP API, on whichever of the given nodes answers.
 
+use std::marker::PhantomData;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -7,16 +8,23 @@ use axum::http::{HeaderMap, Method, StatusCode, header};
 use clap::Args;
 use futures_util::future::select_ok;
 use reqwest::{Response, Url};
-use serde_json::Value;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value, json};
 
 use super::{Exit, Failure};
 use crate::net::{Secret, client_config, provider, root_cause};
+use crate::wire::fields::{Count, Parsed};
+use crate::wire::page::Page;
+use crate::wire::problem::Detail;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A node answers within five seconds, if only to say that it cannot.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(7);
 /// Two of an event stream's keep-alives.
 const SILENCE: Duration = Duration::from_secs(35);
+/// The most that a node puts on one page.
+const PAGE_SIZE: u64 = 1_000;
 
 #[derive(Args)]
 #[command(next_help_heading = "Calling a node")]
@@ -106,11 +114,10 @@ pub(super) struct Client {
 }
 
 /// One call below `/v1`.
-#[derive(Clone)]
 pub(super) struct Call {
     method: Method,
     path: Vec<String>,
-    query: Vec<(&'static str, String)>,
+    query: Vec<(String, String)>,
     body: Option<Value>,
     pub last_event_id: Option<String>,
 }
@@ -125,13 +132,42 @@ impl Call {
         Self::new(Method::GET, path)
     }
 
-    pub fn with(mut self, name: &'static str, value: impl Into<Option<String>>) -> Self {
-        self.query.extend(value.into().map(|value| (name, value)));
-        self
+    pub fn query(self, query: &impl Serialize) -> Self {
+        let pairs = given_fields(query).into_iter().map(|(name, value)| match value {
+            Value::String(text) => (name, text),
+            other => (name, other.to_string()),
+        });
+        Self { query: pairs.collect(), ..self }
     }
 
-    pub fn body(self, body: Value) -> Self {
-        Self { body: Some(body), ..self }
+    pub fn body(self, body: &impl Serialize) -> Self {
+        Self { body: Some(given_fields(body).into()), ..self }
+    }
+}
+
+/// Leaves out the fields that are `None`. An older node would refuse one that it does not know, even as null.
+fn given_fields(request: &impl Serialize) -> Map<String, Value> {
+    let Value::Object(mut fields) = json!(request) else { unreachable!("every request is a struct") };
+    fields.retain(|_, value| !value.is_null());
+    fields
+}
+
+/// A node's answer, which should be a `T`.
+pub(super) struct Answer<T> {
+    /// All that the node sent, whether or not this release knows it.
+    pub json: Value,
+    message: PhantomData<T>,
+}
+
+impl<T: DeserializeOwned> Answer<T> {
+    pub fn new(json: Value) -> Self {
+        Self { json, message: PhantomData }
+    }
+
+    pub fn read(&self) -> Result<T, Failure> {
+        T::deserialize(&self.json).map_err(|why| {
+            Failure::other(format!("the node's answer cannot be read ({why}); --json prints it as it is"))
+        })
     }
 }
 
@@ -197,29 +233,32 @@ impl Client {
         ))
     }
 
-    pub async fn call(&self, call: Call) -> Result<Value, Failure> {
-        let body = self
-            .send(&call)
-            .await?
-            .bytes()
-            .await
-            .map_err(|why| Failure::new(Exit::Unavailable, root_cause(why)))?;
-        let object = serde_json::from_slice(&body).ok().filter(Value::is_object);
-        object.ok_or_else(|| {
-            Failure::other("the answer is not a JSON object; is that a Seatkeeper API address?")
-        })
+    pub async fn call<T: DeserializeOwned>(&self, call: Call) -> Result<Answer<T>, Failure> {
+        let response = self.send(&call).await?;
+        let body = response.bytes().await.map_err(|why| Failure::new(Exit::Unavailable, root_cause(why)))?;
+        match serde_json::from_slice(&body) {
+            Ok(json @ Value::Object(_)) => Ok(Answer::new(json)),
+            Ok(_) | Err(_) => {
+                Err(Failure::other("the answer is not a JSON object; is that a Seatkeeper API address?"))
+            }
+        }
     }
 
-    /// Every page of a listing, as one.
-    pub async fn all(&self, call: Call, key: &str) -> Result<Value, Failure> {
+    /// Every page of a listing, as one. `page` makes the call for a page from its `limit` and `after`.
+    pub async fn all<T: Page + DeserializeOwned>(
+        &self,
+        page: impl Fn(Option<Parsed<Count>>, Option<String>) -> Call,
+    ) -> Result<Answer<T>, Failure> {
         let (mut items, mut after) = (Vec::new(), None);
         loop {
-            let mut page =
-                self.call(call.clone().with("limit", "1000".to_owned()).with("after", after)).await?;
-            items.extend(page[key].as_array_mut().into_iter().flat_map(std::mem::take));
-            after = page["next"].as_str().map(str::to_owned);
+            // The items are joined as JSON, so that `--json` keeps the fields that this release lacks.
+            let mut json = self.call::<T>(page(Some(Parsed(Count(PAGE_SIZE))), after)).await?.json;
+            if let Value::Array(more) = json[T::ITEMS].take() {
+                items.extend(more);
+            }
+            after = json[T::NEXT].as_str().map(str::to_owned);
             if after.is_none() {
-                return Ok(serde_json::json!({ key: items }));
+                return Ok(Answer::new(json!({ T::ITEMS: items })));
             }
         }
     }
@@ -236,14 +275,13 @@ async fn refusal(response: Response) -> Failure {
         }
         _ => Exit::Failed,
     };
-    let problem: Value =
-        serde_json::from_slice(&response.bytes().await.unwrap_or_default()).unwrap_or_default();
-    match problem["detail"].as_str() {
+    let body = response.bytes().await.unwrap_or_default();
+    match serde_json::from_slice(&body) {
         _ if status == StatusCode::UNAUTHORIZED => {
             Failure::new(exit, "the node needs a valid token; give it with --token or --token-file")
         }
-        Some(detail) => Failure::new(exit, detail),
-        None => Failure::new(
+        Ok(Detail { detail }) => Failure::new(exit, detail),
+        Err(_) => Failure::new(
             exit,
             format!("it answered {status}; is that a Seatkeeper API address, and not a peer port?"),
         ),

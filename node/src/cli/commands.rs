@@ -150,8 +150,8 @@ pub(super) enum Sessions {
 }
 
 /// Checked here and not by clap, which would echo it: it may be a session id, and must not go into a URL.
-pub(super) fn checked_handle(text: String) -> Result<String, Failure> {
-    text.parse::<Handle>().map(|_| text).map_err(|why| Failure::usage(format!("the session {why}")))
+pub(super) fn checked_handle(text: String) -> Result<Handle, Failure> {
+    text.parse().map_err(|why| Failure::usage(format!("the session {why}")))
 }
 
 #[derive(Subcommand)]

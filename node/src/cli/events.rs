@@ -8,10 +8,12 @@ use tokio::io::AsyncBufReadExt;
 use tokio::time::Instant;
 use tokio_util::io::StreamReader;
 
-use super::client::{Call, Client};
+use super::client::{Answer, Call, Client};
 use super::commands::checked_handle;
 use super::output::{self, cell, line, note};
 use super::{Exit, Failure};
+use crate::wire::events::{EventName, EventsQuery};
+use crate::wire::session::{EndingJson, SessionJson};
 
 /// How long a stream that was open waits for some node to come back.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -23,7 +25,7 @@ pub(super) async fn follow(
     handle: Option<String>,
 ) -> Result<(), Failure> {
     let handle = handle.map(checked_handle).transpose()?;
-    let mut call = Call::get(&["events"]).with("principal", principal).with("handle", handle);
+    let mut call = Call::get(&["events"]).query(&EventsQuery { principal, handle });
     let mut give_up_at = Instant::now();
     loop {
         match client.send(&call).await {
@@ -52,7 +54,7 @@ async fn read(
             Some(("id", value)) => id = Some(value.to_owned()),
             Some(("data", value)) => data = serde_json::from_str(value).unwrap_or_default(),
             _ if text.is_empty() && !name.is_empty() => {
-                show(&std::mem::take(&mut name), id.as_deref(), &data, as_json)?;
+                show(&std::mem::take(&mut name), id.as_deref(), data.take(), as_json)?;
                 *last_id = id.take().or(last_id.take());
             }
             _ => {}
@@ -61,20 +63,25 @@ async fn read(
     Ok(())
 }
 
-fn show(name: &str, id: Option<&str>, data: &Value, as_json: bool) -> Result<(), Failure> {
-    let [handle, principal] = ["handle", "principal"].map(|key| cell(&data[key]));
-    match name {
-        _ if as_json => output::json(&json!({ "event": name, "id": id, "data": data })),
-        "admitted" => {
-            line(format!("{}  {:<12}  {handle}  {principal}", cell(&data["created_at"]), "admitted"))
-        }
-        "ended" => {
-            line(format!("{}  {:<12}  {handle}  {principal}", cell(&data["ended_at"]), cell(&data["reason"])))
-        }
-        "reset" => line("Some events were missed."),
-        _ => {
+fn show(name: &str, id: Option<&str>, data: Value, as_json: bool) -> Result<(), Failure> {
+    if as_json {
+        return output::json(&json!({ "event": name, "id": id, "data": data }));
+    }
+    match EventName::parse(name) {
+        Some(EventName::Ready) => {
             note("Following events.");
             Ok(())
         }
+        Some(EventName::Admitted) => {
+            let SessionJson { created_at, handle, principal, .. } = Answer::new(data).read()?;
+            line(format!("{}  {:<12}  {handle}  {}", cell(&created_at), "admitted", cell(&principal)))
+        }
+        Some(EventName::Ended) => {
+            let EndingJson { ended_at, reason, handle, principal, .. } = Answer::new(data).read()?;
+            line(format!("{}  {:<12}  {handle}  {}", cell(&ended_at), cell(&reason), cell(&principal)))
+        }
+        Some(EventName::Reset) => line("Some events were missed."),
+        // A later release's event is passed over. `--json` shows it.
+        None => Ok(()),
     }
 }

@@ -13,6 +13,7 @@ mod offline;
 mod output;
 mod remote;
 mod serve;
+mod views;
 
 use std::io::Write;
 use std::process::ExitCode;

@@ -4,9 +4,13 @@ use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use comfy_table::{Table, presets};
-use serde_json::Value;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::Failure;
+
+/// Stands in a cell that has no value.
+const NO_VALUE: &str = "-";
 
 /// Terminal controls, and the characters that reorder text.
 fn is_unsafe(c: char) -> bool {
@@ -35,12 +39,13 @@ pub(super) fn json(value: &Value) -> Result<(), Failure> {
     line(escaped(&value.to_string(), |c| format!("\\u{:04x}", u32::from(c))))
 }
 
-pub(super) fn cell(value: &Value) -> String {
-    match value {
-        Value::Null => "-".into(),
-        Value::Bool(yes) => if *yes { "yes" } else { "no" }.into(),
-        Value::String(text) => visible(text),
-        Value::Object(entries) if entries.is_empty() => "-".into(),
+/// A value as the API writes it, made fit for people.
+pub(super) fn cell(value: &impl Serialize) -> String {
+    match json!(value) {
+        Value::Null => NO_VALUE.into(),
+        Value::Bool(yes) => if yes { "yes" } else { "no" }.into(),
+        Value::String(text) => visible(&text),
+        Value::Object(entries) if entries.is_empty() => NO_VALUE.into(),
         Value::Object(entries) => {
             Vec::from_iter(entries.iter().map(|(key, value)| format!("{}={}", visible(key), cell(value))))
                 .join(", ")
@@ -49,18 +54,24 @@ pub(super) fn cell(value: &Value) -> String {
     }
 }
 
+/// A heading, and what a row has under it. None if that kind of row has no such field.
+pub(super) type Column<T> = (&'static str, fn(&T) -> Option<String>);
+
 /// Shows those of the columns that some row has.
-pub(super) fn table(rows: &[Value], columns: &[&str]) -> Result<(), Failure> {
+pub(super) fn table<T>(rows: &[T], columns: &[Column<T>]) -> Result<(), Failure> {
     if rows.is_empty() {
         note("None.");
         return Ok(());
     }
-    let columns =
-        Vec::from_iter(columns.iter().filter(|column| rows.iter().any(|row| row.get(column).is_some())));
+    let columns = Vec::from_iter(columns.iter().filter(|(_, of)| rows.iter().any(|row| of(row).is_some())));
     let mut table = Table::new();
-    table.load_preset(presets::NOTHING).set_header(columns.iter().map(|column| column.to_uppercase()));
-    table.add_rows(rows.iter().map(|row| columns.iter().map(|column| cell(&row[column]))));
-    table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    table.load_preset(presets::NOTHING).set_header(columns.iter().map(|(heading, _)| heading.to_uppercase()));
+    for row in rows {
+        table.add_row(columns.iter().map(|(_, of)| of(row).unwrap_or_else(|| NO_VALUE.into())));
+    }
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 2));
+    }
     line(table.trim_fmt())
 }
 

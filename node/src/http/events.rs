@@ -6,20 +6,23 @@ use axum::http::HeaderMap;
 use axum::response::IntoResponse;
 use axum::response::sse::{self, KeepAlive, Sse};
 use futures_util::{StreamExt, stream};
-use serde_json::json;
 
 use super::access::App;
 use super::input::Input;
 use crate::registry::{Event, EventId, Subscription};
 use crate::web::Problem;
-use crate::wire::events::EventsQuery;
+use crate::wire::events::{EventName, EventsQuery, Ready, Reset};
 
 /// Well within the time after which the listener, or a proxy, closes a silent connection.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 
-fn frame(name: &str, id: Option<EventId>, data: impl serde::Serialize) -> Result<sse::Event, axum::Error> {
+fn frame(
+    name: EventName,
+    id: Option<EventId>,
+    data: impl serde::Serialize,
+) -> Result<sse::Event, axum::Error> {
     id.into_iter()
-        .fold(sse::Event::default().event(name), |frame, id| frame.id(id.to_string()))
+        .fold(sse::Event::default().event(name.as_str()), |frame, id| frame.id(id.to_string()))
         .json_data(data)
 }
 
@@ -45,13 +48,13 @@ pub(super) async fn follow(
         .fold(subscription, Subscription::after);
     let events = context.api.registry.events(subscription).await?;
 
-    let ready = frame("ready", events.position(), json!({}));
+    let ready = frame(EventName::Ready, events.position(), Ready {});
     let frames = stream::unfold(events, async |mut events| {
         let event = events.recv().await.ok()?;
         let frame = match event {
-            Event::Admitted(session) => frame("admitted", events.position(), session),
-            Event::Ended(ending) => frame("ended", events.position(), ending),
-            Event::Reset { missed } => frame("reset", events.position(), json!({ "missed": missed })),
+            Event::Admitted(session) => frame(EventName::Admitted, events.position(), session),
+            Event::Ended(ending) => frame(EventName::Ended, events.position(), ending),
+            Event::Reset { missed } => frame(EventName::Reset, events.position(), Reset { missed }),
         };
         Some((frame, events))
     });

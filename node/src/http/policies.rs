@@ -7,9 +7,11 @@ use crate::error::Error;
 use crate::registry::{Policy, Settings};
 use crate::web::{Code, Document, Problem};
 use crate::wire::fields::paging;
-use crate::wire::overrides::{OverrideAnswer, OverrideJson, OverrideQuery, OverrideRequest, OverridesQuery};
+use crate::wire::overrides::{
+    OverrideAnswer, OverrideJson, OverridePage, OverrideQuery, OverrideRequest, OverridesQuery,
+};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
-use crate::wire::settings::SettingsRequest;
+use crate::wire::settings::{SettingsJson, SettingsRequest};
 
 fn no_policy() -> Problem {
     Problem::from(Error::PolicyUnknown).with_status(axum::http::StatusCode::NOT_FOUND)
@@ -89,14 +91,14 @@ pub(super) async fn overrides(
     let registry = &context.api.registry;
     if let Some(principal) = query.principal {
         let max_sessions = registry.override_of(&principal).await?.ok_or_else(no_override)?;
-        return Ok(Json(OverrideAnswer::One(OverrideJson { principal, max_sessions })));
+        return Ok(Json(OverrideAnswer::One(OverrideJson { principal, max_sessions: max_sessions.into() })));
     }
     let page = registry.overrides(paging(query.limit, query.after)).await?;
     let overrides = page
         .items
         .into_iter()
-        .map(|one| OverrideJson { principal: one.principal, max_sessions: one.max_sessions });
-    Ok(Json(OverrideAnswer::Page { overrides: overrides.collect(), next: page.next }))
+        .map(|one| OverrideJson { principal: one.principal, max_sessions: one.max_sessions.into() });
+    Ok(Json(OverrideAnswer::Page(OverridePage { overrides: overrides.collect(), next: page.next })))
 }
 
 /// Give a principal a limit of its own
@@ -114,7 +116,7 @@ pub(super) async fn put_override(
     >,
 ) -> Answer<OverrideJson> {
     context.api.registry.put_override(&principal, max_sessions).await?;
-    Ok(Json(OverrideJson { principal, max_sessions }))
+    Ok(Json(OverrideJson { principal, max_sessions: max_sessions.into() }))
 }
 
 /// Delete a principal's override
@@ -134,8 +136,8 @@ pub(super) async fn delete_override(
 #[utoipa::path(get, path = "/v1/settings", operation_id = "get_settings", tag = "admin", responses(
     (status = 200, description = "The settings.", body = Settings),
 ))]
-pub(super) async fn settings(Admin(context): Admin, _: Input) -> Answer<Settings> {
-    Ok(Json(context.api.registry.settings().await?))
+pub(super) async fn settings(Admin(context): Admin, _: Input) -> Answer<SettingsJson> {
+    Ok(Json(SettingsJson(context.api.registry.settings().await?)))
 }
 
 /// Change the cluster's settings
@@ -145,6 +147,6 @@ pub(super) async fn settings(Admin(context): Admin, _: Input) -> Answer<Settings
 pub(super) async fn change_settings(
     Admin(context): Admin,
     Input(_, request): Input<Nothing, SettingsRequest>,
-) -> Answer<Settings> {
-    Ok(Json(context.api.registry.change_settings(request.into()).await?))
+) -> Answer<SettingsJson> {
+    Ok(Json(SettingsJson(context.api.registry.change_settings(request.into()).await?)))
 }

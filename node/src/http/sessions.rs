@@ -1,7 +1,7 @@
 //! The routes on sessions.
 
 use axum::http::StatusCode;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use seatkeeper_raft_store::registry::Handle;
 
 use super::access::{Admin, App, Standing};
@@ -14,7 +14,9 @@ use crate::session::Ended;
 use crate::web::json::respond;
 use crate::web::{Document, Problem};
 use crate::wire::fields::{Flag, Parsed, paging};
-use crate::wire::listing::{ListQuery, PrincipalPage, PrincipalQuery, SessionPage};
+use crate::wire::listing::{
+    ListQuery, ListedJson, PrincipalJson, PrincipalPage, PrincipalQuery, SessionPage,
+};
 use crate::wire::schemas::HandleSchema;
 use crate::wire::seats::{
     AdmittedAnswer, CheckRequest, EndedAnswer, LoginRequest, LogoutRequest, RevokeQuery, RotateRequest,
@@ -29,9 +31,8 @@ fn active(status: Status) -> Answer<SessionAnswer> {
     }
 }
 
-fn ended(result: Result<Ended, Error>) -> Answer<EndedAnswer> {
-    let Ended { count, sessions } = result?;
-    Ok(Json(EndedAnswer { ended: sessions, ended_count: count }))
+fn ended(result: Result<Ended, Error>) -> Result<Response, Problem> {
+    Ok(Json(EndedAnswer::from(&result?)).into_response())
 }
 
 /// Admit a login
@@ -96,7 +97,7 @@ pub(super) async fn rotate(
 pub(super) async fn logout(
     App(context, _): App,
     Input(_, request): Input<Nothing, LogoutRequest>,
-) -> Answer<EndedAnswer> {
+) -> Result<Response, Problem> {
     ended(context.api.registry.logout(request.session_id).await)
 }
 
@@ -110,7 +111,7 @@ pub(super) async fn revoke(
     App(context, standing): App,
     Segment(handle): Segment,
     _: Input,
-) -> Answer<EndedAnswer> {
+) -> Result<Response, Problem> {
     let handle: Handle = handle.parse().in_field("handle")?;
     let result = context.api.registry.revoke(handle).await;
     ended(if standing == Standing::Admin {
@@ -127,7 +128,7 @@ pub(super) async fn revoke(
 pub(super) async fn revoke_all(
     App(context, standing): App,
     Input(query, _): Input<RevokeQuery>,
-) -> Answer<EndedAnswer> {
+) -> Result<Response, Problem> {
     let RevokeQuery { principal, except } = query;
     let result = context.api.registry.revoke_all(&principal, except).await;
     let audit = standing == Standing::Admin && !matches!(result, Err(Error::Invalid { .. }));
@@ -138,11 +139,15 @@ pub(super) async fn revoke_all(
 #[utoipa::path(get, path = "/v1/sessions", operation_id = "list_sessions", tag = "sessions", params(ListQuery), responses(
     (status = 200, description = "In admission order.", body = SessionPage),
 ))]
-pub(super) async fn list(App(context, _): App, Input(query, _): Input<ListQuery>) -> Answer<SessionPage> {
+pub(super) async fn list(
+    App(context, _): App,
+    Input(query, _): Input<ListQuery>,
+) -> Result<Response, Problem> {
     let include_ended = query.include_ended.is_some_and(|Parsed(Flag(wanted))| wanted);
     let page =
         context.api.registry.list(&query.principal, include_ended, paging(query.limit, query.after)).await?;
-    Ok(Json(SessionPage { sessions: page.items, next: page.next }))
+    let sessions = page.items.iter().map(ListedJson::from).collect();
+    Ok(Json(SessionPage { sessions, next: page.next }).into_response())
 }
 
 /// List the principals that have an active session
@@ -155,5 +160,8 @@ pub(super) async fn principals(
 ) -> Answer<PrincipalPage> {
     let prefix = query.prefix.unwrap_or_default();
     let page = context.api.registry.principals(&prefix, paging(query.limit, query.after)).await?;
-    Ok(Json(PrincipalPage { principals: page.items, next: page.next }))
+    Ok(Json(PrincipalPage {
+        principals: page.items.into_iter().map(PrincipalJson).collect(),
+        next: page.next,
+    }))
 }

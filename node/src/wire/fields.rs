@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::str::FromStr;
 
 use seatkeeper_raft_store::registry::{Invalid, parse_word};
-use serde::{Deserialize, Deserializer, de};
+use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
 
 use crate::registry::Paging;
@@ -27,6 +27,7 @@ impl<'de> Deserialize<'de> for PrincipalText {
 }
 
 /// A string, number or boolean, read by its text.
+#[derive(Serialize)]
 pub(crate) struct Parsed<T>(pub T);
 
 impl<'de, T: FromStr<Err = Invalid>> Deserialize<'de> for Parsed<T> {
@@ -65,6 +66,7 @@ impl<'de, T: FromStr<Err = Invalid>> Deserialize<'de> for Parsed<T> {
     }
 }
 
+#[derive(Serialize)]
 pub(crate) struct Count(pub u64);
 
 impl FromStr for Count {
@@ -76,6 +78,7 @@ impl FromStr for Count {
 }
 
 /// In a query, the bare name is true.
+#[derive(Serialize)]
 pub(crate) struct Flag(pub bool);
 
 impl FromStr for Flag {
@@ -88,6 +91,7 @@ impl FromStr for Flag {
 }
 
 /// An object in which null is an entry left out, and in which no key may be given twice.
+#[derive(Serialize)]
 pub(crate) struct Entries<V>(pub BTreeMap<String, V>);
 
 impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {

@@ -1,13 +1,15 @@
 //! Listings of sessions and of principals.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
+use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
 use super::fields::{Count, Flag, Parsed};
-use super::session::{EndingJson, SessionJson};
+use super::open::Open;
+use super::session::{EndingJson, SessionJson, State};
 use crate::registry::{Listed, PrincipalCount};
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct ListQuery {
@@ -25,22 +27,49 @@ pub(crate) struct ListQuery {
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
 #[schema(as = Listed)]
-#[expect(dead_code, reason = "it describes `Listed`, which serializes as one of these")]
-enum ListedJson<'a> {
+pub(crate) enum ListedJson<'a> {
     Active(SessionJson<'a>),
     Ended(EndingJson<'a>),
 }
 
-#[derive(Serialize, ToSchema)]
-pub(crate) struct SessionPage {
-    #[schema(value_type = Vec<ListedJson>)]
-    pub sessions: Vec<Listed>,
+impl<'a> From<&'a Listed> for ListedJson<'a> {
+    fn from(listed: &'a Listed) -> Self {
+        match listed {
+            Listed::Active(session) => Self::Active(session.into()),
+            Listed::Ended(ending) => Self::Ended(ending.into()),
+        }
+    }
+}
+
+/// The state decides, and not which fields are there: a newer node may give an ending more of them.
+impl<'de> Deserialize<'de> for ListedJson<'_> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        struct Tag {
+            state: Open<State>,
+        }
+
+        let json = Value::deserialize(deserializer)?;
+        let active = || SessionJson::deserialize(&json).map(Self::Active);
+        let ended = || EndingJson::deserialize(&json).map(Self::Ended);
+        let listed = match Tag::deserialize(&json).map_err(de::Error::custom)?.state {
+            Open::Known(State::Active) => active(),
+            Open::Known(State::Ended) => ended(),
+            Open::Unknown(_) => active().or_else(|_| ended()),
+        };
+        listed.map_err(de::Error::custom)
+    }
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub(crate) struct SessionPage<'a> {
+    pub sessions: Vec<ListedJson<'a>>,
     /// The next page's `after`. Null on the last page.
     #[schema(required)]
     pub next: Option<String>,
 }
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct PrincipalQuery {
@@ -51,10 +80,25 @@ pub(crate) struct PrincipalQuery {
     pub after: Option<String>,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct PrincipalPage {
-    pub principals: Vec<PrincipalCount>,
+    #[schema(value_type = Vec<PrincipalCount>)]
+    pub principals: Vec<PrincipalJson>,
     /// The next page's `after`. Null on the last page.
     #[schema(required)]
     pub next: Option<String>,
+}
+
+/// The public type writes and describes itself. This also reads it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PrincipalJson(
+    #[serde(deserialize_with = "PrincipalFields::deserialize")] pub PrincipalCount,
+);
+
+/// The compiler holds this to the fields of the public type.
+#[derive(Deserialize)]
+#[serde(remote = "PrincipalCount")]
+struct PrincipalFields {
+    principal: String,
+    active: usize,
 }

@@ -5,29 +5,33 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::fields::{Count, Parsed};
+use super::open::Open;
 use super::schemas::LimitSchema;
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[schema(as = Override)]
 pub(crate) struct OverrideJson {
     pub principal: String,
     #[schema(value_type = LimitSchema)]
-    pub max_sessions: Limit,
+    pub max_sessions: Open<Limit>,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub(crate) struct OverridePage {
+    pub overrides: Vec<OverrideJson>,
+    /// The next page's `after`. Null on the last page.
+    #[schema(required)]
+    pub next: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
 pub(crate) enum OverrideAnswer {
     One(OverrideJson),
-    Page {
-        overrides: Vec<OverrideJson>,
-        /// The next page's `after`. Null on the last page.
-        #[schema(required)]
-        next: Option<String>,
-    },
+    Page(#[schema(inline)] OverridePage),
 }
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct OverridesQuery {
@@ -40,7 +44,7 @@ pub(crate) struct OverridesQuery {
     pub after: Option<String>,
 }
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct OverrideQuery {
@@ -48,7 +52,7 @@ pub(crate) struct OverrideQuery {
     pub principal: String,
 }
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct OverrideRequest {
     #[schema(value_type = LimitSchema)]

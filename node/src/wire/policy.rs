@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fields::Entries;
+use super::open::Open;
 use super::schemas::{LimitSchema, OnLimitSchema, TimeoutSchema};
 use crate::registry::Policy;
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PolicyRequest {
     /// May repeat the name in the path, so that a policy can be read, edited and sent back.
@@ -46,35 +47,42 @@ impl From<PolicyRequest> for Policy {
     }
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[schema(as = Policy)]
 pub(crate) struct PolicyJson {
     pub name: String,
     #[schema(value_type = LimitSchema)]
-    pub max_sessions: Limit,
+    pub max_sessions: Open<Limit>,
     #[schema(value_type = OnLimitSchema)]
-    pub on_limit: OnLimit,
+    pub on_limit: Open<OnLimit>,
     #[schema(value_type = TimeoutSchema)]
-    pub idle_timeout: Timeout,
+    pub idle_timeout: Open<Timeout>,
     #[schema(value_type = TimeoutSchema)]
-    pub max_lifetime: Timeout,
+    pub max_lifetime: Open<Timeout>,
     #[schema(value_type = BTreeMap<String, LimitSchema>)]
-    pub group_limits: BTreeMap<String, Limit>,
+    pub group_limits: BTreeMap<String, Open<Limit>>,
 }
 
 impl From<(String, Policy)> for PolicyJson {
     fn from((name, policy): (String, Policy)) -> Self {
         let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } = policy;
-        Self { name, max_sessions, on_limit, idle_timeout, max_lifetime, group_limits }
+        Self {
+            name,
+            max_sessions: max_sessions.into(),
+            on_limit: on_limit.into(),
+            idle_timeout: idle_timeout.into(),
+            max_lifetime: max_lifetime.into(),
+            group_limits: group_limits.into_iter().map(|(group, limit)| (group, limit.into())).collect(),
+        }
     }
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct PolicyList {
     pub policies: Vec<PolicyJson>,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct Deleted {
     /// The name of the policy, or the principal of the override.
     pub deleted: String,

@@ -89,3 +89,11 @@ pub(crate) struct Document {
     #[schema(value_type = Option<HandleSchema>)]
     pub by: Option<Option<Handle>>,
 }
+
+/// What the CLI reads of a [`Document`]. It asks for no more, because a proxy in front of the node may
+/// answer with a problem document of its own.
+#[cfg(feature = "cli")]
+#[derive(serde::Deserialize)]
+pub(crate) struct Detail {
+    pub detail: String,
+}

@@ -10,7 +10,7 @@ use super::schemas::{
 };
 use super::session::{EndingJson, SessionJson};
 use crate::registry::{Consistency, Login};
-use crate::session::{Ending, Session};
+use crate::session::{Ended, Ending, Session};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -126,7 +126,7 @@ pub(crate) struct LogoutRequest {
     pub session_id: String,
 }
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct RevokeQuery {
@@ -137,10 +137,15 @@ pub(crate) struct RevokeQuery {
     pub except: Option<Handle>,
 }
 
-#[derive(Serialize, ToSchema)]
-pub(crate) struct EndedAnswer {
+#[derive(Serialize, Deserialize, ToSchema)]
+pub(crate) struct EndedAnswer<'a> {
     /// The first 100 of the sessions that this call ended.
-    #[schema(value_type = Vec<EndingJson>)]
-    pub ended: Vec<Ending>,
+    pub ended: Vec<EndingJson<'a>>,
     pub ended_count: u64,
+}
+
+impl<'a> From<&'a Ended> for EndedAnswer<'a> {
+    fn from(ended: &'a Ended) -> Self {
+        Self { ended: ended.sessions.iter().map(EndingJson::from).collect(), ended_count: ended.count }
+    }
 }

@@ -1,14 +1,19 @@
 //! Sessions and endings in JSON.
+//!
+//! Their text is borrowed when a node writes them, as it does for every check, and owned when they are read.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use seatkeeper_raft_store::registry::{Handle, Reason};
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use serde_json::json;
 use utoipa::ToSchema;
 use utoipa::openapi::RefOr;
 use utoipa::openapi::schema::{ObjectBuilder, Schema, Type};
 
+use super::open::Open;
 use super::schemas::{HandleSchema, ReasonSchema};
 use crate::session::{Ending, Session};
 
@@ -23,34 +28,47 @@ impl Serialize for Timestamp {
     }
 }
 
-fn state(word: &str) -> RefOr<Schema> {
-    ObjectBuilder::new().schema_type(Type::String).enum_values(Some([word])).into()
+impl<'de> Deserialize<'de> for Timestamp {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        humantime::parse_rfc3339(&String::deserialize(deserializer)?).map(Self).map_err(de::Error::custom)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum State {
+    Active,
+    Ended,
+}
+
+fn only(state: State) -> RefOr<Schema> {
+    ObjectBuilder::new().schema_type(Type::String).enum_values(Some([json!(state)])).into()
 }
 
 fn active() -> RefOr<Schema> {
-    state("active")
+    only(State::Active)
 }
 
 fn ended() -> RefOr<Schema> {
-    state("ended")
+    only(State::Ended)
 }
 
 /// An active session.
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[schema(as = Session)]
 pub(crate) struct SessionJson<'a> {
     #[schema(value_type = HandleSchema)]
     pub handle: Handle,
-    pub principal: &'a str,
+    pub principal: Cow<'a, str>,
     #[schema(schema_with = active)]
-    pub state: &'static str,
-    pub policy: &'a str,
+    pub state: Open<State>,
+    pub policy: Cow<'a, str>,
     #[schema(required)]
-    pub group: Option<&'a str>,
+    pub group: Option<Cow<'a, str>>,
     #[schema(required)]
-    pub device: Option<&'a str>,
+    pub device: Option<Cow<'a, str>>,
     pub counted: bool,
-    pub attributes: BTreeMap<&'a str, &'a str>,
+    pub attributes: BTreeMap<Cow<'a, str>, Cow<'a, str>>,
     pub created_at: Timestamp,
     /// May trail the last use by 5% of the idle timeout, 10 s at most.
     pub last_seen_at: Timestamp,
@@ -59,54 +77,64 @@ pub(crate) struct SessionJson<'a> {
     pub expires_at: Option<Timestamp>,
 }
 
+impl<'a> From<&'a Session> for SessionJson<'a> {
+    fn from(session: &'a Session) -> Self {
+        Self {
+            handle: session.handle(),
+            principal: session.principal().into(),
+            state: State::Active.into(),
+            policy: session.policy().into(),
+            group: session.group().map(Cow::from),
+            device: session.device().map(Cow::from),
+            counted: session.is_counted(),
+            attributes: session.attributes().map(|(key, value)| (key.into(), value.into())).collect(),
+            created_at: Timestamp(session.created_at()),
+            last_seen_at: Timestamp(session.last_seen_at()),
+            expires_at: session.expires_at().map(Timestamp),
+        }
+    }
+}
+
 impl Serialize for Session {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let json = SessionJson {
-            handle: self.handle(),
-            principal: self.principal(),
-            state: "active",
-            policy: self.policy(),
-            group: self.group(),
-            device: self.device(),
-            counted: self.is_counted(),
-            attributes: self.attributes().collect(),
-            created_at: Timestamp(self.created_at()),
-            last_seen_at: Timestamp(self.last_seen_at()),
-            expires_at: self.expires_at().map(Timestamp),
-        };
-        json.serialize(serializer)
+        SessionJson::from(self).serialize(serializer)
     }
 }
 
 /// An ended session.
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[schema(as = Ending)]
 pub(crate) struct EndingJson<'a> {
     #[schema(value_type = HandleSchema)]
     pub handle: Handle,
     /// Null for an id that was logged out without ever having been admitted.
     #[schema(required)]
-    pub principal: Option<&'a str>,
+    pub principal: Option<Cow<'a, str>>,
     #[schema(schema_with = ended)]
-    pub state: &'static str,
+    pub state: Open<State>,
     #[schema(value_type = ReasonSchema)]
-    pub reason: Reason,
+    pub reason: Open<Reason>,
     pub ended_at: Timestamp,
     /// The session that evicted, replaced or succeeded it.
     #[schema(required, value_type = Option<HandleSchema>)]
     pub by: Option<Handle>,
 }
 
+impl<'a> From<&'a Ending> for EndingJson<'a> {
+    fn from(ending: &'a Ending) -> Self {
+        Self {
+            handle: ending.handle(),
+            principal: ending.principal().map(Cow::from),
+            state: State::Ended.into(),
+            reason: ending.reason().into(),
+            ended_at: Timestamp(ending.ended_at()),
+            by: ending.by(),
+        }
+    }
+}
+
 impl Serialize for Ending {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let json = EndingJson {
-            handle: self.handle(),
-            principal: self.principal(),
-            state: "ended",
-            reason: self.reason(),
-            ended_at: Timestamp(self.ended_at()),
-            by: self.by(),
-        };
-        json.serialize(serializer)
+        EndingJson::from(self).serialize(serializer)
     }
 }

@@ -1,12 +1,12 @@
 //! The cluster's settings.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fields::{Count, Parsed};
-use crate::registry::SettingsChange;
+use crate::registry::{Settings, SettingsChange};
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SettingsRequest {
     #[schema(value_type = Option<u64>, minimum = 1)]
@@ -28,4 +28,16 @@ impl From<SettingsRequest> for SettingsChange {
         }
         change
     }
+}
+
+/// The public type writes and describes itself. This also reads it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SettingsJson(#[serde(deserialize_with = "SettingsFields::deserialize")] pub Settings);
+
+/// The compiler holds this to the fields of the public type.
+#[derive(Deserialize)]
+#[serde(remote = "Settings")]
+struct SettingsFields {
+    max_active_sessions: u64,
+    voters: u8,
 }

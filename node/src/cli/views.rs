@@ -1,0 +1,138 @@
+//! How each answer is shown to people.
+
+use std::slice;
+
+use super::Failure;
+use super::output::{Column, cell, line, table};
+use crate::wire::cluster::{OpenMember, OpenStatus};
+use crate::wire::listing::{ListedJson, PrincipalJson, PrincipalPage, SessionPage};
+use crate::wire::overrides::{OverrideJson, OverridePage};
+use crate::wire::policy::{Deleted, PolicyJson, PolicyList};
+use crate::wire::seats::EndedAnswer;
+use crate::wire::settings::SettingsJson;
+
+pub(super) trait View {
+    fn show(&self) -> Result<(), Failure>;
+}
+
+/// The column of a field that every row has, headed by the field's name.
+macro_rules! field {
+    ($name:ident $(in $part:tt)?) => {
+        (stringify!($name), |row| Some(cell(&row$(.$part)?.$name)))
+    };
+}
+
+/// The column of a field of a listed session, which only these variants have.
+macro_rules! listed {
+    ($name:ident in $($variant:ident)|+) => {
+        (stringify!($name), |row| {
+            $(if let ListedJson::$variant(json) = row {
+                return Some(cell(&json.$name));
+            })+
+            None
+        })
+    };
+}
+
+const MEMBER: &[Column<OpenMember>] = &[
+    field!(name in rest),
+    field!(role),
+    field!(reachable in rest),
+    field!(lag in rest),
+    field!(peer_address in rest),
+    field!(api_address in rest),
+];
+
+const POLICY: &[Column<PolicyJson>] = &[
+    field!(name),
+    field!(max_sessions),
+    field!(on_limit),
+    field!(idle_timeout),
+    field!(max_lifetime),
+    field!(group_limits),
+];
+
+const SESSION: &[Column<ListedJson<'static>>] = &[
+    listed!(handle in Active | Ended),
+    listed!(state in Active | Ended),
+    listed!(policy in Active),
+    listed!(group in Active),
+    listed!(device in Active),
+    listed!(counted in Active),
+    listed!(last_seen_at in Active),
+    listed!(reason in Ended),
+    listed!(ended_at in Ended),
+    listed!(attributes in Active),
+];
+
+const OVERRIDE: &[Column<OverrideJson>] = &[field!(principal), field!(max_sessions)];
+const PRINCIPAL: &[Column<PrincipalJson>] = &[field!(principal in 0), field!(active in 0)];
+const SETTINGS: &[Column<SettingsJson>] = &[field!(max_active_sessions in 0), field!(voters in 0)];
+
+impl View for OpenStatus {
+    fn show(&self) -> Result<(), Failure> {
+        let status = &self.rest;
+        line(format!("cluster {}, as {} sees it", cell(&status.cluster_id), cell(&status.node)))?;
+        line(format!(
+            "leader {}, term {}, failure tolerance {}\n",
+            cell(&status.leader),
+            status.term,
+            cell(&status.failure_tolerance)
+        ))?;
+        table(&self.members, MEMBER)
+    }
+}
+
+impl View for SessionPage<'static> {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.sessions, SESSION)
+    }
+}
+
+impl View for EndedAnswer<'_> {
+    fn show(&self) -> Result<(), Failure> {
+        line(format!("Sessions revoked: {}", self.ended_count))
+    }
+}
+
+impl View for PrincipalPage {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.principals, PRINCIPAL)
+    }
+}
+
+impl View for PolicyList {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.policies, POLICY)
+    }
+}
+
+impl View for PolicyJson {
+    fn show(&self) -> Result<(), Failure> {
+        table(slice::from_ref(self), POLICY)
+    }
+}
+
+impl View for OverridePage {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.overrides, OVERRIDE)
+    }
+}
+
+impl View for OverrideJson {
+    fn show(&self) -> Result<(), Failure> {
+        table(slice::from_ref(self), OVERRIDE)
+    }
+}
+
+impl View for SettingsJson {
+    fn show(&self) -> Result<(), Failure> {
+        table(slice::from_ref(self), SETTINGS)
+    }
+}
+
+impl View for Deleted {
+    fn show(&self) -> Result<(), Failure> {
+        line(format!("Deleted {}.", cell(&self.deleted)))
+    }
+}

@@ -1,0 +1,22 @@
+//! What the answers that come a page at a time have in common.
+
+use super::listing::{PrincipalPage, SessionPage};
+use super::overrides::OverridePage;
+
+/// Names the fields by which a client joins pages.
+pub(crate) trait Page {
+    const ITEMS: &'static str;
+    const NEXT: &'static str = "next";
+}
+
+impl Page for SessionPage<'_> {
+    const ITEMS: &'static str = "sessions";
+}
+
+impl Page for PrincipalPage {
+    const ITEMS: &'static str = "principals";
+}
+
+impl Page for OverridePage {
+    const ITEMS: &'static str = "overrides";
+}
