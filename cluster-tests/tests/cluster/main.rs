@@ -7,6 +7,7 @@ mod backup;
 mod browser;
 mod chaos;
 mod cli;
+mod cli_releases;
 mod clocks;
 mod config;
 mod conformance;
