@@ -4,6 +4,7 @@
 
 mod access;
 mod backup;
+mod binaries;
 mod browser;
 mod chaos;
 mod cli;

@@ -1,0 +1,34 @@
+//! The harness's choice of a binary for each node.
+
+use std::os::unix::fs::symlink;
+
+use anyhow::Result;
+use cluster_tests::harness::{Cluster, current_binary, release_1_binary};
+
+#[tokio::test]
+async fn a_node_runs_the_binary_that_it_was_last_given_on_the_same_data() -> Result<()> {
+    let dir = tempfile::tempdir()?;
+    let other = dir.path().join("other");
+    symlink(current_binary(), &other)?;
+    let mut cluster = Cluster::of(1).binary(&other).start().await?;
+    let id = cluster[0].api.cluster().await?["cluster_id"].take();
+    cluster[0].stop().await?;
+
+    // Only a node that runs the other binary can miss it.
+    std::fs::remove_file(&other)?;
+    assert!(cluster[0].spawn().is_err());
+
+    cluster[0].set_binary(current_binary()).start().await?;
+    assert_eq!(cluster[0].api.cluster().await?["cluster_id"], id);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs git and the repository's history"]
+async fn release_1_serves_and_its_build_leaves_this_trees_binary_alone() -> Result<()> {
+    let current = std::fs::read(current_binary())?;
+    let release_1 = release_1_binary()?;
+    assert!(std::fs::read(current_binary())? == current, "this tree's binary was overwritten");
+    assert!(std::fs::read(&release_1)? != current, "this tree's binary was taken for release 1");
+    Cluster::of(1).binary(release_1).start().await.map(drop)
+}
