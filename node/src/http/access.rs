@@ -9,7 +9,8 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 
 use super::{Context, Exposure, Shared};
 use crate::net::Secret;
-use crate::web::{Code, Problem};
+use crate::web::Problem;
+use crate::wire::problem::Code;
 
 pub(super) const TOKEN: HeaderName = HeaderName::from_static("x-seatkeeper-token");
 const FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");

@@ -11,7 +11,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::Shared;
 use super::access::TOKEN;
 use crate::registry::Check;
-use crate::web::{Code, Document, Presented, Problem, REASON};
+use crate::web::{Presented, Problem, REASON};
+use crate::wire::problem::{Code, Document};
 
 const SESSION_ID: HeaderName = HeaderName::from_static("x-session-id");
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');

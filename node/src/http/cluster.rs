@@ -8,8 +8,9 @@ use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::cluster::ClusterStatus;
-use crate::web::{Document, Problem};
+use crate::web::Problem;
 use crate::wire::cluster::LeaderRequest;
+use crate::wire::problem::Document;
 
 /// Show the cluster
 ///

@@ -13,7 +13,8 @@ use serde::de::DeserializeOwned;
 use serde_json::error::Category;
 use serde_json::{Map, Value};
 
-use crate::web::{Code, Problem};
+use crate::web::Problem;
+use crate::wire::problem::Code;
 
 const MAX_BODY_BYTES: usize = 64 << 10;
 const BODY_PATIENCE: Duration = Duration::from_secs(20);

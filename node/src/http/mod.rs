@@ -25,7 +25,8 @@ use self::access::{Anyone, App};
 use crate::cluster::Cluster;
 use crate::net::Tokens;
 use crate::registry::Registry;
-use crate::web::{Code, Problem, json};
+use crate::web::{Problem, json};
+use crate::wire::problem::Code;
 
 #[derive(Clone)]
 pub(crate) struct Api {

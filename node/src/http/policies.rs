@@ -5,12 +5,13 @@ use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::error::Error;
 use crate::registry::{Policy, Settings};
-use crate::web::{Code, Document, Problem};
+use crate::web::Problem;
 use crate::wire::fields::paging;
 use crate::wire::overrides::{
     OverrideAnswer, OverrideJson, OverridePage, OverrideQuery, OverrideRequest, OverridesQuery,
 };
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
+use crate::wire::problem::{Code, Document};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
 
 fn no_policy() -> Problem {

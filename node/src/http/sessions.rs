@@ -11,12 +11,13 @@ use crate::audit::audited;
 use crate::error::{Error, InField};
 use crate::registry::{Admission, Check, Status};
 use crate::session::Ended;
+use crate::web::Problem;
 use crate::web::json::respond;
-use crate::web::{Document, Problem};
 use crate::wire::fields::{Flag, Parsed, paging};
 use crate::wire::listing::{
     ListQuery, ListedJson, PrincipalJson, PrincipalPage, PrincipalQuery, SessionPage,
 };
+use crate::wire::problem::Document;
 use crate::wire::schemas::HandleSchema;
 use crate::wire::seats::{
     AdmittedAnswer, CheckRequest, EndedAnswer, LoginRequest, LogoutRequest, RevokeQuery, RotateRequest,

@@ -3,9 +3,10 @@
 use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 
-use super::{Code, Problem};
+use super::Problem;
 use crate::error::Error;
 use crate::session::Ending;
+use crate::wire::problem::Code;
 
 pub(crate) const REASON: HeaderName = HeaderName::from_static("x-seatkeeper-reason");
 
