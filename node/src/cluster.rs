@@ -130,7 +130,7 @@ impl Cluster {
         members.sort_by(|a, b| a.name.cmp(&b.name));
         ClusterStatus {
             cluster_id: node.cluster().map(|id| id.to_string()),
-            node: node.profile.name.to_string(),
+            node: node.profile().name.to_string(),
             leader: failure_tolerance.and(view.leader).map(|id| view.name_of(id)),
             term: view.term,
             failure_tolerance,
@@ -170,7 +170,7 @@ impl Cluster {
             let id = named.ok_or(Error::MemberUnknown)?;
             node.control(control(id)).await?;
             // So that the caller finds the change in this node's status. A removed node gets no barrier.
-            if id != node.id || node.view().member(id).is_some() {
+            if id != node.id() || node.view().member(id).is_some() {
                 tokio::time::timeout(std::time::Duration::from_millis(250), node.barrier()).await.ok();
             }
             Ok(())
@@ -183,7 +183,7 @@ impl Cluster {
     pub async fn backup(&self) -> Result<Backup, Error> {
         let turn = self.backups.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
         audited("take a backup".into(), self.node().barrier().await)?;
-        let frozen = self.node().machine.read().freeze();
+        let frozen = self.node().state().freeze();
         let chunks = piped(frozen.chunks().map(move |chunk| {
             let _held_until_the_last_chunk = &turn;
             Ok(chunk.into())
@@ -196,7 +196,7 @@ impl Cluster {
         let status = self.status().await;
         let own = status.members.iter().find(|member| member.name == status.node);
         let count = |role| Some(status.members.iter().filter(|member| member.role == role).count() as u64);
-        let (node, state) = (self.node(), self.node().machine.read());
+        let (node, state) = (self.node(), self.node().state());
         let gauges = [
             (
                 "has_leader",
@@ -241,10 +241,10 @@ impl Cluster {
                 "Ended sessions that are still remembered.",
                 Some(state.registry.ending_count() as u64),
             ),
-            ("snapshot_bytes", "The size of this node's snapshot.", Some(node.machine.snapshot_bytes())),
+            ("snapshot_bytes", "The size of this node's snapshot.", Some(node.snapshot_bytes())),
         ];
         drop(state);
-        node.metrics.render(&gauges).expect("the names are constants")
+        node.metrics().render(&gauges).expect("the names are constants")
     }
 }
 

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use axum::Router;
+use futures_util::FutureExt;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::host::threads;
+use seatkeeper_raft_store::identity::Affiliation;
 use seatkeeper_raft_store::member::Profile;
 use tempfile::TempDir;
 use tokio::sync::watch;
@@ -15,7 +17,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::cluster::Cluster;
 use crate::config::{Builder, Checked, reachable_address};
-use crate::consensus::Consensus;
+use crate::consensus::{self, Consensus, Setup};
 use crate::error::{Error, NodeError, on_disk};
 use crate::http::{Api, Exposure};
 use crate::net::{Listener, Progress};
@@ -35,7 +37,8 @@ impl Builder {
     /// Reads the data directory, opens the ports and returns. It does not wait for a quorum: until there
     /// is one, calls fail as [`Error::Unavailable`].
     pub async fn start(self) -> Result<Node, NodeError> {
-        Node::start(self, None).await
+        // Boxed, so that the future of an app that starts a node stays small and shallow.
+        Node::start(self, None).boxed().await
     }
 }
 
@@ -66,7 +69,7 @@ impl Node {
         let failed = |why: io::Error| NodeError::storage(format!("cannot make a temporary directory: {why}"));
         let directory = tempfile::Builder::new().prefix("seatkeeper-").tempdir().map_err(failed)?;
         let builder = Self::builder().data_dir(directory.path()).peer_listen("127.0.0.1:0");
-        let node = Self::start(builder, Some(directory)).await?;
+        let node = Self::start(builder, Some(directory)).boxed().await?;
         node.ready().await.map_err(NodeError::storage)?;
         Ok(node)
     }
@@ -102,10 +105,7 @@ impl Node {
         })
         .await?;
         // A node that never got into a cluster has no history for its name to stand for.
-        let stored = identity
-            .name
-            .clone()
-            .filter(|_| identity.affiliation != seatkeeper_raft_store::identity::Affiliation::Empty);
+        let stored = identity.name.clone().filter(|_| identity.affiliation != Affiliation::Empty);
         if let Some((name, stored)) =
             name.as_ref().zip(stored.as_ref()).filter(|(name, stored)| name != stored)
         {
@@ -124,8 +124,15 @@ impl Node {
             may_vote: checked.may_vote,
             format: seatkeeper_raft_store::format::VERSION,
         };
-        let node = Consensus::start(directory, identity, profile, checked.tuning, credentials, peer_listener)
-            .await?;
+        let setup = Setup {
+            directory,
+            identity,
+            profile,
+            tuning: checked.tuning,
+            credentials,
+            listener: peer_listener,
+        };
+        let node = Arc::new(consensus::start(setup).await?);
 
         let registry = Registry::new(node.clone());
         let api = Api {
@@ -181,12 +188,12 @@ impl Node {
 
     /// What people call this node.
     pub fn name(&self) -> &str {
-        self.api.registry.node().profile.name.as_str()
+        self.api.registry.node().profile().name.as_str()
     }
 
     /// The address that other nodes dial.
     pub fn peer_address(&self) -> &str {
-        self.api.registry.node().profile.peer_address.as_str()
+        self.api.registry.node().profile().peer_address.as_str()
     }
 
     /// The address of the HTTP API's own port, if it has one.
@@ -228,9 +235,8 @@ async fn supervise(
     serving: Option<JoinHandle<()>>,
     drain: CancellationToken,
 ) -> Result<(), NodeError> {
-    let mut failure = node.failure.subscribe();
-    stop.run_until_cancelled(async { failure.wait_for(Option::is_some).await.map(drop) }).await;
-    if let Some(why) = &*failure.borrow() {
+    stop.run_until_cancelled(node.failed()).await;
+    if let Some(why) = node.failure() {
         tracing::error!("stopping: {why}");
     }
     node.begin_stopping().await;
@@ -239,7 +245,7 @@ async fn supervise(
         serving.await.ok();
     }
     node.finish_stopping().await;
-    failure.borrow().clone().map_or(Ok(()), Err)
+    node.failure().map_or(Ok(()), Err)
 }
 
 impl fmt::Debug for Node {

@@ -26,6 +26,7 @@ use crate::state::State;
 const REST: u32 = 4;
 const LONGEST_REST: Duration = Duration::from_millis(20);
 
+pub type Raft = openraft::Raft<Types, Machine>;
 pub type Snapshot = openraft::alias::SnapshotOf<Types, SnapshotData>;
 
 #[derive(Debug, Clone)]

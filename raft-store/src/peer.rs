@@ -129,6 +129,16 @@ pub enum Declined {
     Retired(Retirement),
 }
 
+impl Declined {
+    pub fn unavailable(why: impl ToString) -> Self {
+        Self::Unavailable(why.to_string())
+    }
+
+    pub fn refused(why: impl ToString) -> Self {
+        Self::Refused(why.to_string())
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Greeting {
     pub id: NodeId,

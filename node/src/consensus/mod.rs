@@ -1,149 +1,202 @@
 //! One node's part in the cluster. Nothing outside this module names openraft.
 //!
-//! It offers the handles two things: [`write`](Consensus::write), which puts a change in the log once
-//! and returns its outcome, and [`barrier`](Consensus::barrier), after which this node's memory may be
-//! read linearizably. Both work on any node, wait through an election, and give up after
-//! [`CALL_TIMEOUT`].
+//! [`Consensus`] offers the handles two things: [`write`](Consensus::write), which puts a change in the
+//! log once and returns its outcome, and [`barrier`](Consensus::barrier), after which this node's memory
+//! may be read linearizably. Both work on any node, wait through an election, and give up after
+//! [`CALL_TIMEOUT`](tuning::CALL_TIMEOUT).
 //!
-//! Left out: leases, so every linearizable read costs a round of messages, shared with the reads that
-//! wait beside it; and more than one proposal in flight per node, so a write may wait for the one
-//! before its own.
+//! Behind it are parts that each own their state, and know only the parts listed below them:
+//!
+//! | part | its job |
+//! |---|---|
+//! | [`start`](mod@start), [`stop`] | Building the parts, and taking them down in order |
+//! | [`dispatch`] | Handing each peer's request to the part that answers it |
+//! | [`housekeeping`], [`expiry`] | What must happen with nobody asking |
+//! | [`membership`] | Founding, joining, and changing who votes |
+//! | [`timekeeper`] | Learning cluster time, and saving it |
+//! | [`proposer`], [`uses`] | Writes |
+//! | [`reads`] | Read barriers |
+//! | [`leader`] | What the leader does for every node's writes and reads |
+//! | [`view`] | Who leads and who belongs |
+//! | [`peers`] | Connections |
+//! | [`time`] | Cluster time, as this node carries it |
+//! | [`local`], [`vitals`], [`tasks`] | Who this node is, how it is doing, and what it runs |
+//!
+//! A write goes to this node's [`proposer`], which sends it to the [`leader`] until it shows up in the
+//! state here. The leader stamps it and appends it; Raft commits it once a majority has synced it; and
+//! every node applies it. A read waits in [`reads`] while the leader confirms that it still leads and
+//! names its commit index, and goes ahead once this node has applied that much.
 
-mod barrier;
-mod clock;
+mod complaint;
+mod dispatch;
+mod expiry;
 mod housekeeping;
-mod lifecycle;
+mod leader;
+mod local;
 mod membership;
 mod peers;
 mod proposer;
-mod timekeeping;
+mod reads;
+mod start;
+mod stop;
+mod tasks;
+mod time;
+mod timekeeper;
+mod tuning;
 mod uses;
 mod view;
+mod vitals;
 
+use std::collections::BTreeMap;
+use std::ops::Deref;
 use std::sync::Arc;
-use std::time::Duration;
 
-use seatkeeper_raft_store::directory::Directory;
-use seatkeeper_raft_store::host::threads;
-use seatkeeper_raft_store::identity::Identity;
-use seatkeeper_raft_store::log::Log;
+use futures_util::future::BoxFuture;
 use seatkeeper_raft_store::machine::Machine;
-use seatkeeper_raft_store::member::{Address, ClusterId, NodeId, Profile};
-use seatkeeper_raft_store::peer::Declined;
-use seatkeeper_raft_store::raft::Types;
-use tokio::sync::{Mutex, mpsc, watch};
-use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
+use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile};
+use seatkeeper_raft_store::peer::{Control, Health};
+use seatkeeper_raft_store::proposal::Change;
+use seatkeeper_raft_store::registry::{Outcome, Session, Time};
+use seatkeeper_raft_store::state::State;
+use tokio::sync::watch;
 
+use self::local::LocalNode;
+use self::membership::{Coordinator, HealthMonitor};
 pub(crate) use self::peers::Credentials;
-pub(crate) use self::view::View;
+use self::proposer::Proposer;
+use self::reads::Reads;
+pub(crate) use self::start::{Setup, start};
+use self::stop::Shutdown;
+use self::tasks::Tasks;
+use self::time::ClusterClock;
+pub(crate) use self::tuning::{Tuning, in_time};
+use self::uses::Uses;
+use self::view::{View, Views};
+pub(crate) use self::vitals::Presence;
+use self::vitals::Vitals;
 use crate::error::{Error, NodeError};
 use crate::metrics::Metrics;
 
-type Raft = openraft::Raft<Types, Machine>;
-
-/// Callers are promised an answer within five seconds.
-const CALL_TIMEOUT: Duration = Duration::from_millis(4_500);
-
-/// How a node behaves, apart from who it is.
-#[derive(Debug, Clone)]
-pub(crate) struct Tuning {
-    pub peers: Vec<Address>,
-    pub join_only: bool,
-    pub leave_on_exit: bool,
-    pub heartbeat: Duration,
-    pub election_timeout: Duration,
-    pub replace_voter_after: Duration,
-    pub forget_learner_after: Duration,
-    pub snapshot_every: u64,
-    pub max_pending_calls: usize,
-}
-
-/// Whether those who follow events on this node can trust its silence.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Presence {
-    Connected,
-    CutOff,
-    Stopping,
-}
-
+/// What the rest of a node may ask of the cluster.
+///
+/// Its futures end up inside those of apps, and the compiler limits how deeply futures nest. So the
+/// common calls add no level, and the rare ones are boxed.
 pub(crate) struct Consensus {
-    pub id: NodeId,
-    pub profile: Profile,
-    pub machine: Machine,
-    pub clock: clock::Clock,
-    pub uses: uses::Uses,
-    pub metrics: Metrics,
-    pub presence: watch::Sender<Presence>,
-    /// Set when the node must stop by itself.
-    pub failure: watch::Sender<Option<NodeError>>,
-    tuning: Tuning,
-    raft: Raft,
-    log: Log,
-    directory: Directory,
-    /// Locked until a change is durable.
-    identity: Arc<Mutex<Identity>>,
-    peers: Arc<peers::Peers>,
-    view: watch::Sender<View>,
-    writes: mpsc::Sender<proposer::Write>,
-    barrier: barrier::Barrier,
-    /// The leader makes one change of membership at a time.
-    reshaping: Mutex<()>,
-    receiving_snapshot: Arc<Mutex<()>>,
-    stop: CancellationToken,
-    tasks: TaskTracker,
+    local: Arc<LocalNode>,
+    machine: Machine,
+    clock: Arc<ClusterClock>,
+    proposer: Proposer,
+    uses: Arc<Uses>,
+    reads: Arc<Reads>,
+    views: Arc<Views>,
+    health: Arc<HealthMonitor>,
+    coordinator: Arc<Coordinator>,
+    vitals: Arc<Vitals>,
+    metrics: Arc<Metrics>,
+    tasks: Tasks,
+    shutdown: Shutdown,
 }
 
 impl Consensus {
+    /// Returns the change's outcome once a majority has synced it and this node has applied it.
+    pub fn write(&self, change: Change) -> impl Future<Output = Result<Outcome, Error>> {
+        self.proposer.write(change)
+    }
+
+    /// Returns once this node has applied every write that was acknowledged before the call.
+    pub fn barrier(&self) -> impl Future<Output = Result<(), Error>> {
+        self.reads.barrier()
+    }
+
+    /// What this node has applied. Entries wait while the guard is held.
+    pub fn state(&self) -> impl Deref<Target = State> {
+        self.machine.read()
+    }
+
+    /// Changes whenever the state does.
+    pub fn watch_applied(&self) -> watch::Receiver<Option<u64>> {
+        self.machine.applied()
+    }
+
+    /// Cluster time, once this node has learned it.
+    pub fn now(&self) -> Option<Time> {
+        self.clock.now()
+    }
+
+    /// Cluster time, if this node has lately been confirmed as up to date.
+    pub fn now_if_current(&self) -> Option<Time> {
+        self.reads.now_if_current()
+    }
+
+    /// See [`Uses::note`].
+    pub fn note_use(&self, session: &Session, most_recent: bool, now: Time) -> bool {
+        self.uses.note(session, most_recent, now)
+    }
+
+    pub fn id(&self) -> NodeId {
+        self.local.id()
+    }
+
+    pub fn profile(&self) -> &Profile {
+        self.local.profile()
+    }
+
     pub fn cluster(&self) -> Option<ClusterId> {
-        self.peers.cluster.get().copied()
+        self.local.cluster()
     }
 
     pub fn view(&self) -> View {
-        self.view.borrow().clone()
+        self.views.current()
+    }
+
+    /// The leader's report on each member. None if there is no leader to ask.
+    pub async fn members_health(&self) -> Option<BTreeMap<NodeId, Health>> {
+        self.health.ask_leader().await
+    }
+
+    /// Has the leader make a change of membership, waiting through an election.
+    pub fn control(&self, control: Control) -> BoxFuture<'_, Result<(), Error>> {
+        Box::pin(self.coordinator.request(control))
+    }
+
+    pub fn presence(&self) -> Presence {
+        self.vitals.presence()
+    }
+
+    pub fn watch_presence(&self) -> watch::Receiver<Presence> {
+        self.vitals.watch_presence()
+    }
+
+    /// Why the node must stop by itself, if it must.
+    pub fn failure(&self) -> Option<NodeError> {
+        self.vitals.failure()
+    }
+
+    /// Resolves once there is a [`failure`](Self::failure).
+    pub async fn failed(&self) {
+        self.vitals.failed().await;
+    }
+
+    pub fn metrics(&self) -> &Metrics {
+        &self.metrics
+    }
+
+    pub fn snapshot_bytes(&self) -> u64 {
+        self.machine.snapshot_bytes()
     }
 
     /// Runs a task until it ends or the node stops.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        threads::spawn(self.tasks.track_future(self.stop.child_token().run_until_cancelled_owned(task)));
+        self.tasks.spawn(task);
     }
 
-    fn leader(&self) -> Option<NodeId> {
-        self.view.borrow().leader
+    /// Ends event streams and gives up leadership. Calls are still served.
+    pub fn begin_stopping(&self) -> BoxFuture<'_, ()> {
+        Box::pin(self.shutdown.begin())
     }
 
-    fn is_leader(&self) -> bool {
-        self.leader() == Some(self.id)
+    /// Stops for good and releases the data directory.
+    pub fn finish_stopping(&self) -> BoxFuture<'_, ()> {
+        Box::pin(self.shutdown.finish())
     }
-
-    /// The first failure is the cause, and is the one kept.
-    fn fail(&self, why: NodeError) {
-        self.failure.send_modify(|failure| {
-            failure.get_or_insert(why);
-        });
-    }
-}
-
-fn unavailable(why: impl ToString) -> Declined {
-    Declined::Unavailable(why.to_string())
-}
-
-fn refused(why: impl ToString) -> Declined {
-    Declined::Refused(why.to_string())
-}
-
-/// Logs a trouble once, however often it is met, until it changes.
-#[derive(Default)]
-struct Complaint(Option<String>);
-
-impl Complaint {
-    fn is_new(&mut self, trouble: &str) -> bool {
-        self.0.replace(trouble.to_owned()).as_deref() != Some(trouble)
-    }
-}
-
-/// Bounds a call that is made of several waits.
-pub(crate) async fn in_time<T>(steps: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
-    let patience = CALL_TIMEOUT + Duration::from_millis(100);
-    tokio::time::timeout(patience, steps).await.unwrap_or(Err(Error::Unavailable))
 }

@@ -2,11 +2,16 @@
 //!
 //! The leader sends no answer. Every node applies every entry, so the outcomes are read from this
 //! node's own state, which also means that a caller can at once read here what it wrote.
+//!
+//! A node has one proposal under way at a time. That is what lets the state tell a resent proposal from
+//! a new one by a single number, at the price that a write may wait for the one before its own.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use seatkeeper_raft_store::format;
+use seatkeeper_raft_store::machine::Machine;
+use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::Request;
 use seatkeeper_raft_store::proposal::{Change, MAX_CHANGES, Proposal, Serial};
 use seatkeeper_raft_store::registry::{Command, Outcome, Time};
@@ -14,9 +19,13 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
-use super::{CALL_TIMEOUT, Consensus};
+use super::leader::Leader;
+use super::peers::Peers;
+use super::tuning::CALL_TIMEOUT;
+use super::uses::Uses;
+use super::view::Views;
 use crate::error::Error;
-use crate::metrics::Tally;
+use crate::metrics::{Metrics, Tally};
 
 /// A proposal takes no more changes once it is this large, or has this many. Reads wait while one is applied.
 const BATCH_BYTES: usize = 256 << 10;
@@ -30,7 +39,21 @@ pub(super) struct Write {
     outcome: oneshot::Sender<Outcome>,
 }
 
-impl Consensus {
+/// Where writes are handed in.
+#[derive(Clone)]
+pub(super) struct Proposer {
+    queue: mpsc::Sender<Write>,
+    uses: Arc<Uses>,
+    metrics: Arc<Metrics>,
+}
+
+impl Proposer {
+    /// The queue's other end is for [`Proposals::run`].
+    pub fn new(capacity: usize, uses: Arc<Uses>, metrics: Arc<Metrics>) -> (Self, mpsc::Receiver<Write>) {
+        let (queue, queued) = mpsc::channel(capacity);
+        (Self { queue, uses, metrics }, queued)
+    }
+
     /// Returns the change's outcome once a majority has synced it and this node has applied it.
     pub async fn write(&self, change: Change) -> Result<Outcome, Error> {
         let started = Instant::now();
@@ -44,7 +67,15 @@ impl Consensus {
         result
     }
 
-    pub(super) async fn flush_uses(&self) {
+    /// Sends uses that no write has taken along.
+    pub async fn report_uses(self) {
+        loop {
+            self.uses.due().await;
+            self.flush_uses().await;
+        }
+    }
+
+    pub async fn flush_uses(&self) {
         if !self.uses.is_empty() {
             self.submit(None, Instant::now()).await.ok();
         }
@@ -53,46 +84,100 @@ impl Consensus {
     async fn submit(&self, change: Option<Change>, started: Instant) -> Result<Outcome, Error> {
         let deadline = started + CALL_TIMEOUT;
         let (outcome, answered) = oneshot::channel();
-        self.writes.try_send(Write { change, deadline, outcome }).map_err(|refusal| match refusal {
-            TrySendError::Full(_) => Error::Overloaded,
-            TrySendError::Closed(_) => Error::Unavailable,
-        })?;
-        timeout_at(deadline, answered).await.ok().and_then(Result::ok).ok_or(Error::Unavailable)
+        match self.queue.try_send(Write { change, deadline, outcome }) {
+            Ok(()) => {}
+            Err(TrySendError::Full(_)) => return Err(Error::Overloaded),
+            Err(TrySendError::Closed(_)) => return Err(Error::Unavailable),
+        }
+        match timeout_at(deadline, answered).await {
+            Ok(Ok(outcome)) => Ok(outcome),
+            // The deadline passed, or the node stopped. Either way the write may still commit.
+            Err(_) | Ok(Err(_)) => Err(Error::Unavailable),
+        }
+    }
+}
+
+/// The writes of one proposal.
+#[derive(Default)]
+struct Batch {
+    writes: Vec<Write>,
+    encoded: Vec<u8>,
+}
+
+impl Batch {
+    fn gather(first: Write, queue: &mut mpsc::Receiver<Write>) -> Self {
+        let mut batch = Self::default();
+        batch.push(first);
+        while batch.writes.len() < BATCH_CHANGES
+            && batch.encoded.len() < BATCH_BYTES
+            && let Ok(write) = queue.try_recv()
+        {
+            batch.push(write);
+        }
+        batch
     }
 
-    pub(super) async fn propose(self: Arc<Self>, start: u64, mut queue: mpsc::Receiver<Write>) {
+    fn push(&mut self, write: Write) {
+        // Its caller has given up, and is better served by a write that never happens than by a late one.
+        if write.outcome.is_closed() {
+            return;
+        }
+        if let Some(change) = &write.change {
+            format::put(change, &mut self.encoded);
+        }
+        self.writes.push(write);
+    }
+
+    /// None if nobody waits.
+    fn deadline(&self) -> Option<Instant> {
+        self.writes.iter().map(|write| write.deadline).max()
+    }
+
+    fn answer(self, outcomes: &[Outcome]) {
+        let mut outcomes = outcomes.iter().cloned();
+        for write in self.writes {
+            let outcome = if write.change.is_some() { outcomes.next() } else { Some(Outcome::Done) };
+            if let Some(outcome) = outcome {
+                write.outcome.send(outcome).ok();
+            }
+        }
+    }
+}
+
+/// The task that turns writes into proposals, and sees each through.
+pub(super) struct Proposals {
+    pub id: NodeId,
+    pub uses: Arc<Uses>,
+    pub machine: Machine,
+    pub leader: Arc<Leader>,
+    pub views: Arc<Views>,
+    pub peers: Arc<Peers>,
+}
+
+impl Proposals {
+    /// `start` must be durable, and higher than that of any earlier run of this node.
+    pub async fn run(self, start: u64, mut queue: mpsc::Receiver<Write>) {
         let mut serial = Serial { start, sequence: 0 };
         while let Some(first) = queue.recv().await {
             // Writes that are ready to run join this proposal instead of causing the next.
             tokio::task::yield_now().await;
-            let (mut batch, mut encoded) = (Vec::new(), Vec::new());
-            let mut next = Some(first);
-            while let Some(write) = next.take() {
-                if !write.outcome.is_closed() {
-                    write.change.iter().for_each(|change| format::put(change, &mut encoded));
-                    batch.push(write);
-                }
-                if batch.len() < BATCH_CHANGES && encoded.len() < BATCH_BYTES {
-                    next = queue.try_recv().ok();
-                }
-            }
-            let Some(deadline) = batch.iter().map(|write| write.deadline).max() else { continue };
+            let batch = Batch::gather(first, &mut queue);
+            let Some(deadline) = batch.deadline() else { continue };
 
             // Uses go first, and are taken last, so that every check answered before one of these
             // writes began is in the order by which that write evicts.
             let mut changes = format::encode(&Change::Registry(Command::Uses(self.uses.take())));
-            changes.extend_from_slice(&encoded);
+            changes.extend_from_slice(&batch.encoded);
             serial.sequence += 1;
             let proposal =
                 Proposal { origin: self.id, serial, time: Time::default(), changes: changes.into() };
+            // A proposal that is given up may still be applied, but never after the next one.
             let outcomes = timeout_at(deadline, self.send_until_applied(proposal)).await;
             self.uses.settle();
-
-            let Ok(outcomes) = outcomes else { continue };
-            let mut outcomes = outcomes.iter().skip(1).cloned();
-            for write in batch {
-                let outcome = if write.change.is_some() { outcomes.next() } else { Some(Outcome::Done) };
-                outcome.map(|outcome| write.outcome.send(outcome));
+            if let Ok(outcomes) = outcomes
+                && let [_of_the_uses, of_the_writes @ ..] = &outcomes[..]
+            {
+                batch.answer(of_the_writes);
             }
         }
     }
@@ -101,6 +186,7 @@ impl Consensus {
         let mut applied = self.machine.applied();
         let mut sent = None;
         loop {
+            // Marked before the state is read, so that an entry applied in between still wakes this loop.
             applied.mark_unchanged();
             // A new leader takes writes once its first entry is committed, so that is the moment to
             // send again. The timer covers a message that was lost.
@@ -125,16 +211,10 @@ impl Consensus {
     }
 
     async fn send_to_leader(&self, proposal: Proposal) -> bool {
-        match self.leader() {
-            Some(leader) if leader == self.id => self.append(proposal).await,
+        match self.views.leader() {
+            Some(leader) if leader == self.id => self.leader.append(proposal).await.is_ok(),
             Some(leader) => self.peers.notify(leader, &Request::Propose(proposal)),
             None => false,
         }
-    }
-
-    /// On the leader: stamps the proposal and hands it to Raft, which drops it if this node does not lead.
-    pub(super) async fn append(&self, proposal: Proposal) -> bool {
-        let Ok(time) = self.leader_time() else { return false };
-        self.raft.client_write_ff(Proposal { time, ..proposal }, None).await.is_ok()
     }
 }

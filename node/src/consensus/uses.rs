@@ -4,7 +4,6 @@
 //! sessions, judged by the applied state together with this node's uses that are not applied yet.
 
 use std::hash::BuildHasher;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
@@ -15,8 +14,6 @@ use parking_lot::Mutex;
 use seatkeeper_raft_store::host::random;
 use seatkeeper_raft_store::registry::{Handle, Principal, Session, Time, Use};
 use tokio::sync::Notify;
-
-use super::Consensus;
 
 /// Leaves most of the 500 ms that a use may take for the write itself.
 const REPORT_AFTER: Duration = Duration::from_millis(100);
@@ -39,7 +36,7 @@ struct Shard {
     latest: Time,
 }
 
-pub(crate) struct Uses {
+pub(super) struct Uses {
     shards: [CachePadded<Mutex<Shard>>; SHARDS],
     /// Decides the order of different principals' uses in a proposal, so its seed comes through the seam.
     hasher: FixedState,
@@ -96,7 +93,15 @@ impl Uses {
         true
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    /// Resolves when uses have waited long enough for a write to take them along.
+    pub async fn due(&self) {
+        if self.is_empty() {
+            self.noted.notified().await;
+        }
+        tokio::time::timeout(REPORT_AFTER, self.filling.notified()).await.ok();
+    }
+
+    pub fn is_empty(&self) -> bool {
         !self.any_unsent.load(Ordering::SeqCst)
     }
 
@@ -106,7 +111,7 @@ impl Uses {
     }
 
     /// Takes the unsent uses. They still count as pending until [`settle`](Self::settle).
-    pub(super) fn take(&self) -> Vec<Use> {
+    pub fn take(&self) -> Vec<Use> {
         if self.is_empty() {
             return Vec::new();
         }
@@ -123,23 +128,12 @@ impl Uses {
     }
 
     /// What was taken has been applied, or given up.
-    pub(super) fn settle(&self) {
+    pub fn settle(&self) {
         if self.any_in_flight.load(Ordering::SeqCst) {
-            self.shards.iter().for_each(|shard| shard.lock().newest_in_flight.clear());
-            self.any_in_flight.store(false, Ordering::SeqCst);
-        }
-    }
-}
-
-impl Consensus {
-    /// Sends uses that no write has taken along.
-    pub(super) async fn report_uses(self: Arc<Self>) {
-        loop {
-            if self.uses.is_empty() {
-                self.uses.noted.notified().await;
+            for shard in &self.shards {
+                shard.lock().newest_in_flight.clear();
             }
-            tokio::time::timeout(REPORT_AFTER, self.uses.filling.notified()).await.ok();
-            self.flush_uses().await;
+            self.any_in_flight.store(false, Ordering::SeqCst);
         }
     }
 }

@@ -4,11 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use openraft::async_runtime::WatchReceiver;
+use seatkeeper_raft_store::machine::Raft;
 use seatkeeper_raft_store::member::{Member, NodeId};
 use seatkeeper_raft_store::raft::StoredMembership;
+use tokio::sync::watch;
 
-use super::Consensus;
-use crate::error::NodeError;
+use super::peers::Peers;
+use crate::metrics::Metrics;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct View {
@@ -16,7 +18,7 @@ pub(crate) struct View {
     pub leader: Option<NodeId>,
     pub term: u64,
     /// The newest in the log, committed or not.
-    pub(super) membership: Arc<StoredMembership>,
+    membership: Arc<StoredMembership>,
 }
 
 impl View {
@@ -42,43 +44,76 @@ impl View {
     }
 }
 
-impl Consensus {
-    /// Keeps the view fresh, and stops the node if Raft stops.
-    pub(super) async fn follow_raft(self: Arc<Self>) {
+/// Keeps the [`View`], from what Raft reports.
+pub(super) struct Views {
+    id: NodeId,
+    raft: Raft,
+    peers: Arc<Peers>,
+    metrics: Arc<Metrics>,
+    view: watch::Sender<View>,
+}
+
+impl Views {
+    pub fn new(id: NodeId, raft: Raft, peers: Arc<Peers>, metrics: Arc<Metrics>) -> Self {
+        let views = Self { id, raft, peers, metrics, view: watch::Sender::default() };
+        views.refresh();
+        views
+    }
+
+    pub fn current(&self) -> View {
+        self.view.borrow().clone()
+    }
+
+    pub fn watch(&self) -> watch::Receiver<View> {
+        self.view.subscribe()
+    }
+
+    pub fn leader(&self) -> Option<NodeId> {
+        self.view.borrow().leader
+    }
+
+    /// Whether this node believes that it leads. Only a quorum can confirm that.
+    pub fn is_leader(&self) -> bool {
+        self.leader() == Some(self.id)
+    }
+
+    /// Resolves when this node believes that it leads.
+    pub async fn leading(&self) -> View {
+        let mut view = self.watch();
+        let leading = view.wait_for(|view| view.leader == Some(self.id)).await;
+        leading.expect("the sender is in `self`").clone()
+    }
+
+    /// Keeps the view fresh. Returns when Raft has stopped.
+    pub async fn follow_raft(&self) {
         let mut server = self.raft.server_metrics();
         loop {
-            self.refresh_view();
+            self.refresh();
             if server.changed().await.is_err() {
-                break;
+                return;
             }
-        }
-        let fatal = self.raft.metrics().borrow_watched().running_state.clone().err();
-        let why = self.log.failure().or(fatal.map(|why| why.to_string())).unwrap_or_default();
-        if !self.stop.is_cancelled() {
-            self.fail(NodeError::storage(format!(
-                "the node has stopped: {why}. Nothing acknowledged is lost. If the disk is full, make room; then \
-                 start the node again"
-            )));
         }
     }
 
-    pub(super) fn refresh_view(&self) -> View {
+    /// The view as of now, for a caller that has just changed the membership and must see its change.
+    pub fn refresh(&self) -> View {
         self.view.send_if_modified(|old| {
             let server = self.raft.server_metrics().borrow_watched().clone();
             let term = server.vote.leader_id.term;
+            assert!(term >= old.term, "the term never falls");
             let new = View { leader: server.current_leader, term, membership: server.membership_config };
             let led_anew = (new.leader, new.term) != (old.leader, old.term);
             if let Some(leader) = new.leader.filter(|_| led_anew) {
                 self.metrics.leader_changes.inc();
                 tracing::info!(leader = %new.name_of(leader), term, "following a leader");
             }
-            let reshaped = new.membership.log_id() != old.membership.log_id();
-            if reshaped {
-                self.peers.follow_membership(old, &new);
+            let reconfigured = new.membership.log_id() != old.membership.log_id();
+            if reconfigured {
+                self.peers.follow_membership(&old.membership, &new.membership);
             }
             *old = new;
-            led_anew || reshaped
+            led_anew || reconfigured
         });
-        self.view()
+        self.current()
     }
 }

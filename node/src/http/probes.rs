@@ -7,7 +7,8 @@ use axum::response::IntoResponse;
 
 use super::access::Anyone;
 use crate::consensus::Presence;
-use crate::web::{Code, Document, Problem};
+use crate::web::Problem;
+use crate::wire::problem::{Code, Document};
 
 /// Probes commonly give up after a second.
 const READY_WITHIN: Duration = Duration::from_millis(900);
@@ -27,7 +28,7 @@ pub(super) async fn live(_: Anyone) -> &'static str {
 ))]
 pub(super) async fn ready(Anyone(context): Anyone) -> Result<&'static str, Problem> {
     let node = context.api.registry.node();
-    if *node.presence.borrow() == Presence::Stopping {
+    if node.presence() == Presence::Stopping {
         return Err(Problem::new(Code::Unavailable, "this node is stopping"));
     }
     let unconfirmed = |_| Problem::new(Code::Unavailable, "this node cannot reach a majority of the cluster");

@@ -141,14 +141,14 @@ impl SeatLayer {
     async fn judge(&self, presented: Presented) -> Result<Seat, Denial> {
         let (registry, node) = (&self.registry, self.registry.node());
         // A node that knows it is cut off does not make each request wait to find that out again.
-        let hopeless = self.allow_when_unavailable && *node.presence.borrow() == Presence::CutOff;
+        let hopeless = self.allow_when_unavailable && node.presence() == Presence::CutOff;
         let judged =
             if hopeless { Err(Denial::Unavailable) } else { presented.judge(registry, self.check).await };
         if !(self.allow_when_unavailable && judged == Err(Denial::Unavailable)) {
             return judged.map(|session| Seat::new(registry.clone(), session, true));
         }
         let session = presented.judge_unconfirmed(registry)?;
-        node.metrics.count(Tally::LetThrough);
+        node.metrics().count(Tally::LetThrough);
         Ok(Seat::new(registry.clone(), session, false))
     }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 use seatkeeper_raft_store::registry::{Command, Handle, Invalid, Lookup, Outcome, Time, parse_word};
 
 use super::{Registry, handle_of, unexpected};
+use crate::consensus::in_time;
 use crate::error::Error;
 use crate::metrics::Tally;
 use crate::session::{Calendar, Ending, Session};
@@ -110,7 +111,7 @@ impl Registry {
             None | Some(Status::Unknown) => Box::pin(self.confirm(handle, check.touch)).await?,
             Some(status) => status,
         };
-        self.node().metrics.count(match status {
+        self.node().metrics().count(match status {
             Status::Active(_) => Tally::CheckedActive,
             Status::Ended(_) => Tally::CheckedEnded,
             Status::Unknown => Tally::CheckedUnknown,
@@ -120,8 +121,8 @@ impl Registry {
 
     /// What this node last knew, however long ago. For callers that chose to go on without a quorum.
     pub(crate) fn last_known(&self, handle: Handle) -> Status {
-        let state = self.node().machine.read();
-        let now = self.node().clock.now().unwrap_or(state.registry.now());
+        let state = self.node().state();
+        let now = self.node().now().unwrap_or(state.registry.now());
         match state.registry.lookup(handle) {
             Lookup::Active { session, .. } if !session.is_past(now) => {
                 Status::Active(Calendar::of(&state).session(session.clone()))
@@ -135,23 +136,23 @@ impl Registry {
         // One bound for both steps, so that a quorum lost between them still answers in time.
         let steps = async {
             self.node().barrier().await?;
-            match self.node().clock.now().and_then(|now| self.recall(handle, touch, now)) {
+            match self.node().now().and_then(|now| self.recall(handle, touch, now)) {
                 Some(status) => Ok(status),
                 None => Status::of(Box::pin(self.write(Command::Check { handle, touch })).await?),
             }
         };
-        crate::consensus::in_time(steps).await
+        in_time(steps).await
     }
 
     /// The answer from memory. None if only the log can give it.
     fn recall(&self, handle: Handle, touch: bool, now: Time) -> Option<Status> {
-        let state = self.node().machine.read();
+        let state = self.node().state();
         let (calendar, now) = (Calendar::of(&state), now.max(state.registry.now()));
         match state.registry.lookup(handle) {
             Lookup::Active { session, most_recent } => {
                 let safe = !session.is_past(now + CLOCK_MARGIN)
                     && (!touch
-                        || !session.is_nearly_idle(now) && self.node().uses.note(session, most_recent, now));
+                        || !session.is_nearly_idle(now) && self.node().note_use(session, most_recent, now));
                 safe.then(|| Status::Active(calendar.session(session.clone())))
             }
             Lookup::Ended(ending) => Some(Status::Ended(calendar.ending(ending.clone()))),

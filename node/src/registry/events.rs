@@ -194,7 +194,7 @@ impl Reader {
     /// Takes in one batch, and says whether more is waiting.
     fn read(&mut self) -> bool {
         let node = self.registry.node().clone();
-        let state = node.machine.read();
+        let state = node.state();
         let kept = state.registry.event_numbers();
         if self.position.next < kept.start {
             self.skip_ahead(&state, Some(Event::Reset { missed: Some(kept.end - self.position.next) }));
@@ -244,12 +244,12 @@ impl Registry {
             filter,
             position: EventId { cluster, next: 0 },
             ready: VecDeque::new(),
-            applied: node.machine.applied(),
-            presence: node.presence.subscribe(),
+            applied: node.watch_applied(),
+            presence: node.watch_presence(),
             _place: place,
         };
 
-        let state = node.machine.read();
+        let state = node.state();
         let kept = state.registry.event_numbers();
         let ours = |text| EventId::parse(text).filter(|id| id.cluster == cluster && id.next <= kept.end);
         let position = match after.as_deref().map(ours) {

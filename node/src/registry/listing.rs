@@ -141,14 +141,14 @@ impl Registry {
             node.barrier().await?;
             // Leaving a session out says that it has ended, and only the log may decide that: a use of
             // it could be on its way.
-            let now = node.clock.now().ok_or(Error::Unavailable)?;
-            if node.machine.read().registry.has_expired(&principal, now) {
+            let now = node.now().ok_or(Error::Unavailable)?;
+            if node.state().registry.has_expired(&principal, now) {
                 self.write(Command::Expire(principal.clone())).await?;
             }
             Ok(())
         })
         .await?;
-        let state = node.machine.read();
+        let state = node.state();
         let calendar = Calendar::of(&state);
         let entries =
             state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
@@ -162,8 +162,8 @@ impl Registry {
     pub async fn principals(&self, prefix: &str, paging: Paging) -> Result<Page<PrincipalCount>, Error> {
         let size = paging.size()?;
         self.node().barrier().await?;
-        let now = self.node().clock.now().ok_or(Error::Unavailable)?;
-        let state = self.node().machine.read();
+        let now = self.node().now().ok_or(Error::Unavailable)?;
+        let state = self.node().state();
         let entries =
             state.registry.principals(prefix, paging.after.as_deref(), now).map(|(principal, active)| {
                 (
@@ -179,7 +179,7 @@ impl Registry {
         let size = paging.size()?;
         let after = paging.after.as_deref().map(Principal::new).transpose().in_field("after")?;
         self.node().barrier().await?;
-        let state = self.node().machine.read();
+        let state = self.node().state();
         let entries = state.registry.overrides(after).map(|(principal, limit)| {
             (principal, Some(Override { principal: principal.as_str().into(), max_sessions: *limit }))
         });

@@ -177,7 +177,7 @@ impl Registry {
             }
             other => return unexpected(&other),
         };
-        self.node().metrics.count(tally);
+        self.node().metrics().count(tally);
         result
     }
 }

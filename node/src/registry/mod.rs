@@ -64,13 +64,13 @@ impl Registry {
 
     async fn write(&self, command: Command) -> Result<(Outcome, Calendar), Error> {
         let outcome = self.node().write(Change::Registry(command)).await?;
-        Ok((outcome, Calendar::of(&self.node().machine.read())))
+        Ok((outcome, Calendar::of(&self.node().state())))
     }
 }
 
 impl fmt::Debug for Registry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Registry").field("node", &self.node().profile.name.as_str()).finish()
+        f.debug_struct("Registry").field("node", &self.node().profile().name.as_str()).finish()
     }
 }
 

@@ -206,7 +206,7 @@ impl Registry {
 
     async fn read<T>(&self, look: impl FnOnce(&store::RegistryState) -> T) -> Result<T, Error> {
         self.node().barrier().await?;
-        Ok(look(&self.node().machine.read().registry))
+        Ok(look(&self.node().state().registry))
     }
 
     /// Says whether there was something to change.

@@ -115,7 +115,7 @@ impl Registry {
 
 impl Watch {
     async fn run(self) -> SeatEnd {
-        let mut presence = self.registry.node().presence.subscribe();
+        let mut presence = self.registry.node().watch_presence();
         let lost = presence
             .wait_for(|now| *now == Presence::Stopping || (*now == Presence::CutOff && !self.outlast_outage));
         tokio::select! {
@@ -160,7 +160,7 @@ impl Watch {
             }
             sleep(RETRY_AFTER).await;
         }
-        let state = self.registry.node().machine.read();
+        let state = self.registry.node().state();
         match state.registry.lookup(self.handle) {
             Lookup::Active { session, .. } => Ok((session.principal.clone(), session.seat)),
             Lookup::Ended(ending) => ending
@@ -172,7 +172,7 @@ impl Watch {
     }
 
     fn holder(&self, principal: &Principal, seat: SeatNumber) -> Result<(Handle, Timeout), SeatEnd> {
-        let state = self.registry.node().machine.read();
+        let state = self.registry.node().state();
         match state.registry.in_seat(principal, seat).ok_or(SeatEnd::Unknown)? {
             Found::Active(session) => Ok((session.handle, session.details.idle_timeout)),
             Found::Ended(ending) => Err(SeatEnd::Ended(Calendar::of(&state).ending(ending.clone()))),
@@ -220,7 +220,7 @@ impl Drop for Waiter<'_> {
 
 impl Core {
     pub(super) async fn wake_waiters(self: Arc<Self>) {
-        let mut applied = self.node.machine.applied();
+        let mut applied = self.node.watch_applied();
         let mut next = None;
         loop {
             applied.mark_unchanged();
@@ -234,7 +234,7 @@ impl Core {
 
     /// Returns where to go on from, or None if nobody waits.
     fn wake_since(&self, next: Option<u64>) -> Option<u64> {
-        let state = self.node.machine.read();
+        let state = self.node.state();
         let (kept, seats) = (state.registry.event_numbers(), self.waiters.seats.lock());
         let wake = |(wake, _): &(watch::Sender<()>, usize)| wake.send_replace(());
         match next.filter(|next| *next >= kept.start) {

@@ -10,5 +10,3 @@ pub use denial::Denial;
 pub(crate) use denial::REASON;
 pub(crate) use presented::Presented;
 pub(crate) use problem::Problem;
-
-pub(crate) use crate::wire::problem::{Code, Document};

@@ -8,111 +8,93 @@
 //! gets past a founder that was wiped half-way.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use openraft::errors::{InitializeError, RaftError};
 use seatkeeper_raft_store::identity::{Affiliation, Charter};
+use seatkeeper_raft_store::machine::Raft;
 use seatkeeper_raft_store::member::{Address, ClusterId, Member};
 use seatkeeper_raft_store::peer::{Declined, Greeting, Request};
-use seatkeeper_raft_store::registry::Settings;
+use tokio::time::timeout;
 
-use crate::consensus::peers::ANSWER_WITHIN;
-use crate::consensus::{Consensus, refused, unavailable};
-use crate::error::on_disk;
+use super::charter::{self, Draft};
+use crate::consensus::local::LocalNode;
+use crate::consensus::peers::{ANSWER_WITHIN, Peers};
+use crate::consensus::tuning::Tuning;
+use crate::consensus::view::Views;
 
-impl Consensus {
-    pub(in crate::consensus) fn greeting(&self) -> Greeting {
-        let may_found = self.profile.may_vote && !self.tuning.join_only;
-        Greeting { id: self.id, profile: self.profile.clone(), cluster: self.cluster(), may_found }
+pub(in crate::consensus) struct Founder {
+    local: Arc<LocalNode>,
+    raft: Raft,
+    views: Arc<Views>,
+    peers: Arc<Peers>,
+    may_found: bool,
+    election_timeout: Duration,
+}
+
+impl Founder {
+    pub fn new(
+        local: Arc<LocalNode>,
+        raft: Raft,
+        views: Arc<Views>,
+        peers: Arc<Peers>,
+        tuning: &Tuning,
+    ) -> Self {
+        let may_found = local.profile().may_vote && !tuning.join_only;
+        Self { local, raft, views, peers, may_found, election_timeout: tuning.election_timeout }
     }
 
-    pub(super) async fn affiliation(&self) -> Affiliation {
-        self.identity.lock().await.affiliation.clone()
-    }
-
-    /// Durably replaces the affiliation with what `change` makes of it.
-    pub(super) async fn change_affiliation(
-        &self,
-        change: impl FnOnce(&Affiliation) -> Result<Affiliation, Declined>,
-    ) -> Result<(), Declined> {
-        // The lock goes with the write, so that a caller who gives up cannot leave memory and disk apart.
-        let mut identity = self.identity.clone().lock_owned().await;
-        let affiliation = change(&identity.affiliation)?;
-        if affiliation == identity.affiliation {
-            return Ok(());
+    pub fn greeting(&self) -> Greeting {
+        let Self { local, may_found, .. } = self;
+        Greeting {
+            id: local.id(),
+            profile: local.profile().clone(),
+            cluster: local.cluster(),
+            may_found: *may_found,
         }
-        let (directory, peers) = (self.directory.clone(), self.peers.clone());
-        let saved = on_disk(async move {
-            let changed = seatkeeper_raft_store::identity::Identity { affiliation, ..identity.clone() };
-            directory.save_identity(&changed).await?;
-            changed.affiliation.cluster().map(|cluster| peers.cluster.set(cluster));
-            *identity = changed;
-            Ok(())
-        });
-        saved.await.inspect_err(|why| self.fail(why.clone())).map_err(unavailable)
     }
 
     /// One attempt, given that every listed node has answered and none belongs to a cluster.
     pub(super) async fn try_to_found(&self, listed: &[(Address, Greeting)]) -> Result<(), Declined> {
-        let founders = listed.iter().map(|(_, greeting)| greeting).filter(|greeting| greeting.may_found);
-        let members: BTreeMap<_, _> = founders.map(|founder| (founder.id, founder.profile.clone())).collect();
-        let mut by_name = Vec::from_iter(members.iter().map(|(id, profile)| (&profile.name, *id)));
-        by_name.sort();
-        if let Some(twins) = by_name.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            return Err(refused(format!(
-                "two listed nodes are named {}; give each its own name",
-                twins[0].0
-            )));
-        }
-        let Some((proposer, _)) = by_name.first().filter(|_| members.contains_key(&self.id)) else {
-            return Err(unavailable("waiting for the listed nodes to found a cluster"));
-        };
-        if **proposer != self.profile.name {
-            return Err(unavailable(format!("waiting for {proposer} to found the cluster")));
-        }
-
-        let odd = (by_name.len().min(Settings::default().voters.get().into()) - 1) | 1;
-        let voters = by_name.iter().take(odd).map(|(_, id)| *id).collect();
-        let charter = match self.affiliation().await {
+        let own = self.local.id();
+        let Draft { members, voters } = charter::draft(own, listed.iter().map(|(_, greeting)| greeting))?;
+        let charter = match self.local.affiliation().await {
             Affiliation::Accepted(charter) if charter.members == members => charter,
-            _ => {
-                Charter { cluster: ClusterId::random(), proposer: self.profile.name.clone(), members, voters }
-            }
+            _ => Charter {
+                cluster: ClusterId::random(),
+                proposer: self.local.profile().name.clone(),
+                members,
+                voters,
+            },
         };
         self.accept(charter.clone()).await?;
         let request = Request::Accept(charter.clone());
-        let others = listed.iter().filter(|(_, greeting)| greeting.may_found && greeting.id != self.id);
+        let others = listed.iter().filter(|(_, greeting)| greeting.may_found && greeting.id != own);
         try_join_all(others.map(|(address, _)| self.peers.ask(address, None, &request, ANSWER_WITHIN)))
             .await?;
-        self.complete_founding(charter.cluster).await
+        self.complete(charter.cluster).await
     }
 
-    pub(in crate::consensus) async fn accept(&self, charter: Charter) -> Result<(), Declined> {
-        let name = &self.profile.name;
-        self.change_affiliation(|affiliation| match affiliation {
-            _ if !charter.members.contains_key(&self.id) || !self.greeting().may_found => {
-                Err(refused(format!("{name} is not a founder")))
-            }
-            Affiliation::Accepted(earlier) if earlier.proposer != charter.proposer => Err(refused(format!(
-                "{name} has agreed to found a cluster with {}. Give every node the same list of peers, and empty \
-                 the data directory of {name} if that node is not on it",
-                earlier.proposer
-            ))),
-            Affiliation::Empty | Affiliation::Accepted(_) => Ok(Affiliation::Accepted(charter)),
-            _ => Err(refused(format!("{name} belongs to a cluster"))),
-        })
-        .await
+    /// Returns once the agreement is on the disk, so that a crash cannot free this node to join another.
+    pub async fn accept(&self, charter: Charter) -> Result<(), Declined> {
+        let name = &self.local.profile().name;
+        if !self.may_found || !charter.members.contains_key(&self.local.id()) {
+            return Err(Declined::refused(format!("{name} is not a founder")));
+        }
+        self.local.change_affiliation(|affiliation| charter::accept(name, affiliation, charter)).await
     }
 
     /// Called once every founder is known to have accepted this cluster's charter.
-    pub(super) async fn complete_founding(&self, cluster: ClusterId) -> Result<(), Declined> {
-        self.change_affiliation(|affiliation| match affiliation {
+    pub(super) async fn complete(&self, cluster: ClusterId) -> Result<(), Declined> {
+        let found = |affiliation: &Affiliation| match affiliation {
             Affiliation::Accepted(charter) if charter.cluster == cluster => {
                 Ok(Affiliation::Founded(charter.clone()))
             }
-            _ => Err(unavailable("the charter has changed")),
-        })
-        .await?;
+            _ => Err(Declined::unavailable("the charter has changed")),
+        };
+        self.local.change_affiliation(found).await?;
         tracing::info!(%cluster, "founded the cluster");
         Ok(())
     }
@@ -120,21 +102,20 @@ impl Consensus {
     /// Writes the first entry, unless Raft has begun. Founders beyond the voters join as learners.
     pub(super) async fn initialize(&self, charter: Charter) -> Result<(), Declined> {
         let Charter { mut members, voters, proposer, .. } = charter;
-        if !voters.contains(&self.id) {
+        if !voters.contains(&self.local.id()) {
             return Ok(());
         }
-        if proposer != self.profile.name {
+        if proposer != self.local.profile().name {
             // The proposer campaigns first, and is normally followed before this has passed.
-            let mut view = self.view.subscribe();
-            let led = view.wait_for(|view| view.leader.is_some());
-            tokio::time::timeout(self.tuning.election_timeout, led).await.map(drop).ok();
+            let mut view = self.views.watch();
+            timeout(self.election_timeout, view.wait_for(|view| view.leader.is_some())).await.ok();
         }
         members.retain(|id, _| voters.contains(id));
         let members: BTreeMap<_, _> =
             members.into_iter().map(|(id, profile)| (id, Member::from(profile))).collect();
         match self.raft.initialize(members).await {
             Ok(()) | Err(RaftError::APIError(InitializeError::NotAllowed(_))) => Ok(()),
-            Err(why) => Err(unavailable(why)),
+            Err(why) => Err(Declined::unavailable(why)),
         }
     }
 }

@@ -6,24 +6,40 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::{MAX_MEMBERS, Member, NodeId, Pin, Profile, Retirement};
 use seatkeeper_raft_store::peer::{Control, Declined, Request};
 use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::Voters;
 use tokio::time::{sleep, timeout};
 
+use super::health::HealthMonitor;
 use super::plan::{Shape, voters_without};
-use super::reshape::LastSeen;
-use crate::consensus::peers::ANSWER_WITHIN;
-use crate::consensus::{CALL_TIMEOUT, Consensus, refused, unavailable};
+use super::reconfigure::{LastSeen, Reconfigurer, Turn};
+use crate::consensus::peers::{ANSWER_WITHIN, Peers};
+use crate::consensus::proposer::Proposer;
+use crate::consensus::reads::Reads;
+use crate::consensus::tuning::CALL_TIMEOUT;
+use crate::consensus::view::Views;
 use crate::error::Error;
 
-impl Consensus {
+pub(in crate::consensus) struct Coordinator {
+    pub id: NodeId,
+    pub machine: Machine,
+    pub views: Arc<Views>,
+    pub peers: Arc<Peers>,
+    pub reads: Arc<Reads>,
+    pub proposer: Proposer,
+    pub health: Arc<HealthMonitor>,
+    pub reconfigurer: Arc<Reconfigurer>,
+}
+
+impl Coordinator {
     /// Has the leader make a change, waiting through an election.
-    pub async fn control(self: &Arc<Self>, control: Control) -> Result<(), Error> {
+    pub async fn request(&self, control: Control) -> Result<(), Error> {
         let persist = async {
             loop {
-                match self.send_control(control.clone()).await {
+                match self.send_to_leader(control.clone()).await {
                     Ok(()) => return Ok(()),
                     Err(Declined::Unavailable(_)) => sleep(Duration::from_millis(50)).await,
                     Err(why) => return Err(Error::MembershipRefused(why.to_string())),
@@ -33,73 +49,91 @@ impl Consensus {
         timeout(CALL_TIMEOUT, persist).await.unwrap_or(Err(Error::Unavailable))
     }
 
-    pub(super) async fn send_control(self: &Arc<Self>, control: Control) -> Result<(), Declined> {
-        match self.leader() {
+    /// Passes another node's request to join to the leader. A retired identity can be told so without one.
+    pub async fn sponsor(&self, id: NodeId, profile: Profile) -> Result<(), Declined> {
+        self.refuse_if_retired(id)?;
+        self.send_to_leader(Control::Join(id, profile)).await
+    }
+
+    /// A retired node stops only once it is out, since its vote may be needed to get it out.
+    fn refuse_if_retired(&self, id: NodeId) -> Result<(), Declined> {
+        let state = self.machine.read();
+        match state.retirement(id) {
+            Some(_) if state.is_member(id) => Err(Declined::unavailable("it is being removed")),
+            Some(why) => Err(Declined::Retired(why)),
+            None => Ok(()),
+        }
+    }
+
+    async fn send_to_leader(&self, control: Control) -> Result<(), Declined> {
+        match self.views.leader() {
             Some(leader) if leader == self.id => self.carry_out(control).await,
             Some(leader) => {
                 self.peers.call(leader, &Request::Control(control), ANSWER_WITHIN).await.map(drop)
             }
-            None => Err(unavailable("it knows no leader")),
+            None => Err(Declined::unavailable("it knows no leader")),
         }
     }
 
     /// On the leader.
-    pub(in crate::consensus) async fn carry_out(self: &Arc<Self>, control: Control) -> Result<(), Declined> {
-        let _turn =
-            timeout(ANSWER_WITHIN, self.reshaping.lock()).await.map_err(|_| unavailable("it is busy"))?;
-        self.health()?;
+    pub async fn carry_out(&self, control: Control) -> Result<(), Declined> {
+        let turn = timeout(ANSWER_WITHIN, self.reconfigurer.turn()).await;
+        let turn = &turn.map_err(|_| Declined::unavailable("it is busy"))?;
+        self.health.report()?;
         // Decisions below rest on applied state, and a refusal must not come from a deposed leader.
-        timeout(Duration::from_secs(1), self.barrier())
-            .await
-            .ok()
-            .and_then(Result::ok)
-            .ok_or_else(|| unavailable("no quorum"))?;
-        self.finish_interrupted_change().await?;
+        if !matches!(timeout(Duration::from_secs(1), self.reads.barrier()).await, Ok(Ok(()))) {
+            return Err(Declined::unavailable("no quorum"));
+        }
+        turn.finish_interrupted_change().await?;
         match control {
-            Control::Join(id, profile) => self.welcome(id, profile).await,
-            Control::Leave(id) => self.dismiss(id, None).await,
-            Control::Remove(id) => self.dismiss(id, Some(Retirement::Removed)).await,
-            Control::Promote(id) => self.promote(id).await,
-            Control::Demote(id) => self.demote(id).await,
+            Control::Join(id, profile) => self.welcome(turn, id, profile).await,
+            Control::Leave(id) => self.dismiss(turn, id, None).await,
+            Control::Remove(id) => self.dismiss(turn, id, Some(Retirement::Removed)).await,
+            Control::Promote(id) => self.promote(turn, id).await,
+            Control::Demote(id) => self.demote(turn, id).await,
             Control::Lead(id) => self.appoint(id).await,
         }
     }
 
-    async fn welcome(&self, id: NodeId, profile: Profile) -> Result<(), Declined> {
+    async fn welcome(&self, turn: &Turn<'_>, id: NodeId, profile: Profile) -> Result<(), Declined> {
         self.refuse_if_retired(id)?;
-        let view = self.refresh_view();
+        let view = self.views.refresh();
         if let Some(member) = view.member(id) {
-            return self.record(id, Member { profile, pin: member.pin }).await;
+            return turn.record(id, Member { profile, pin: member.pin }).await;
         }
 
         let Profile { name, peer_address, .. } = &profile;
         match self.peers.greet(peer_address).await {
             Ok(greeting) if greeting.id == id => {}
             Ok(_) => {
-                return Err(refused(format!("another node answers at {peer_address}; check `advertise`")));
+                return Err(Declined::refused(format!(
+                    "another node answers at {peer_address}; check `advertise`"
+                )));
             }
             Err(why) => {
-                return Err(refused(format!(
+                return Err(Declined::refused(format!(
                     "the leader cannot reach {peer_address} ({why}); check `advertise`"
                 )));
             }
         }
         let namesake = view.members().find(|(_, member)| member.profile.name == *name);
         if let Some((old, _)) = namesake {
-            let heard = self.health()?.get(&old).is_some_and(|health| health.reachable);
-            if heard || !self.answering(&[old].into()).await.is_empty() {
-                return Err(refused(format!(
+            let heard = self.health.report()?.get(&old).is_some_and(|health| health.reachable);
+            if heard || !self.health.answering(&[old].into()).await.is_empty() {
+                return Err(Declined::refused(format!(
                     "a running member is named {name}; stop it, or choose another name"
                 )));
             }
         }
         if view.members().count() >= MAX_MEMBERS {
-            return Err(refused(format!("the cluster has {MAX_MEMBERS} members, which is the limit")));
+            return Err(Declined::refused(format!(
+                "the cluster has {MAX_MEMBERS} members, which is the limit"
+            )));
         }
 
         let Some((old, Member { pin, .. })) = namesake else {
             tracing::info!(member = %name, "adding a learner");
-            return self.record(id, profile.into()).await;
+            return turn.record(id, profile.into()).await;
         };
         tracing::info!(member = %name, "a member has returned with an empty disk, and replaces its old identity");
         self.retire(old, Retirement::Replaced).await?;
@@ -107,12 +141,17 @@ impl Consensus {
         if voters.remove(&old) && profile.may_vote {
             voters.insert(id);
         }
-        self.record(id, Member { profile, pin: *pin }).await?;
-        self.reshape(Shape { voters, without: Some(old) }).await
+        turn.record(id, Member { profile, pin: *pin }).await?;
+        turn.move_to(Shape { voters, without: Some(old) }).await
     }
 
-    async fn dismiss(&self, id: NodeId, retirement: Option<Retirement>) -> Result<(), Declined> {
-        if self.refresh_view().member(id).is_none() {
+    async fn dismiss(
+        &self,
+        turn: &Turn<'_>,
+        id: NodeId,
+        retirement: Option<Retirement>,
+    ) -> Result<(), Declined> {
+        if self.views.refresh().member(id).is_none() {
             return Ok(());
         }
         let shape = self.shape_without_vote(id).await?;
@@ -120,37 +159,41 @@ impl Consensus {
         if let Some(why) = retirement.filter(|_| id != self.id) {
             self.retire(id, why).await?;
         }
-        self.reshape(Shape { without: Some(id), ..shape }).await
+        turn.move_to(Shape { without: Some(id), ..shape }).await
     }
 
-    async fn demote(&self, id: NodeId) -> Result<(), Declined> {
+    async fn demote(&self, turn: &Turn<'_>, id: NodeId) -> Result<(), Declined> {
         let member = self.known(id)?;
         let shape = self.shape_without_vote(id).await?;
-        self.record(id, Member { pin: Some(Pin::Demoted), ..member }).await?;
-        self.reshape(shape).await
+        turn.record(id, Member { pin: Some(Pin::Demoted), ..member }).await?;
+        turn.move_to(shape).await
     }
 
-    async fn promote(&self, id: NodeId) -> Result<(), Declined> {
+    async fn promote(&self, turn: &Turn<'_>, id: NodeId) -> Result<(), Declined> {
         let member = self.known(id)?;
         let name = &member.profile.name;
-        let mut voters = self.view().voters();
+        let mut voters = self.views.current().voters();
         if !voters.insert(id) {
-            return self
+            return turn
                 .record(id, Member { pin: member.pin.filter(|pin| *pin == Pin::Promoted), ..member })
                 .await;
         }
         if !member.profile.may_vote {
-            return Err(refused(format!("{name} was started with the role learner; restart it without")));
+            return Err(Declined::refused(format!(
+                "{name} was started with the role learner; restart it without"
+            )));
         }
         if voters.len() > Voters::MAX.get().into() {
-            return Err(refused("the cluster has five voters, which is the limit; demote one first"));
+            return Err(Declined::refused(
+                "the cluster has five voters, which is the limit; demote one first",
+            ));
         }
-        self.require_fit(id).await?;
-        self.require_quorum(&voters).await?;
+        self.health.require_fit(id).await?;
+        self.health.require_quorum(&voters).await?;
         // A vote beyond the cluster's own aim would be taken away again without the pin.
         let beyond_aim = voters.len() > self.machine.read().registry.settings().voters.get().into();
-        self.record(id, Member { pin: beyond_aim.then_some(Pin::Promoted), ..member }).await?;
-        self.reshape(Shape { voters, without: None }).await
+        turn.record(id, Member { pin: beyond_aim.then_some(Pin::Promoted), ..member }).await?;
+        turn.move_to(Shape { voters, without: None }).await
     }
 
     async fn appoint(&self, id: NodeId) -> Result<(), Declined> {
@@ -158,35 +201,26 @@ impl Consensus {
         if id == self.id {
             return Ok(());
         }
-        if !self.view().voters().contains(&id) {
-            return Err(refused(format!("{name} is a learner; promote it first")));
+        if !self.views.current().voters().contains(&id) {
+            return Err(Declined::refused(format!("{name} is a learner; promote it first")));
         }
-        self.require_fit(id).await?;
-        self.transfer_leadership(|heir| heir == id).await;
-        Err(unavailable("the new leader has yet to confirm"))
+        self.health.require_fit(id).await?;
+        self.reconfigurer.transfer_leadership(|heir| heir == id).await;
+        Err(Declined::unavailable("the new leader has yet to confirm"))
     }
 
     fn known(&self, id: NodeId) -> Result<Member, Declined> {
-        self.refresh_view().member(id).cloned().ok_or_else(|| refused("it is no longer a member"))
-    }
-
-    async fn require_fit(&self, id: NodeId) -> Result<(), Declined> {
-        let name = self.view().name_of(id);
-        if self.answering(&[id].into()).await.is_empty() {
-            return Err(refused(format!("{name} cannot be reached")));
-        }
-        let fit = self.health()?.get(&id).copied().is_some_and(super::health::is_fit);
-        if fit { Ok(()) } else { Err(unavailable(format!("{name} is catching up"))) }
+        self.views.refresh().member(id).cloned().ok_or_else(|| Declined::refused("it is no longer a member"))
     }
 
     async fn shape_without_vote(&self, id: NodeId) -> Result<Shape, Declined> {
-        let (members, aims) = self.survey(&mut LastSeen::new())?;
+        let (members, aims) = self.reconfigurer.survey(&mut LastSeen::new())?;
         let voters = voters_without(id, &members, aims);
-        self.require_quorum(&voters).await?;
+        self.health.require_quorum(&voters).await?;
         Ok(Shape { voters, without: None })
     }
 
     async fn retire(&self, id: NodeId, why: Retirement) -> Result<(), Declined> {
-        self.write(Change::Retire(id, why)).await.map(drop).map_err(unavailable)
+        self.proposer.write(Change::Retire(id, why)).await.map(drop).map_err(Declined::unavailable)
     }
 }

@@ -6,11 +6,13 @@ use std::sync::Arc;
 use axum::body::Body;
 use axum::http::{HeaderMap, Method, Request, Response, StatusCode, header, request};
 use hyper::upgrade::Upgraded;
+use hyper_util::rt::TokioIo;
 use seatkeeper_raft_store::format::VERSION;
 use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
+use tokio::time::timeout;
 
-use super::Peers;
-use crate::net::{Secret, Tls, dial};
+use crate::consensus::local::LocalNode;
+use crate::net::{CONNECT_TIMEOUT, Secret, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";
 const CLUSTER: &str = "x-seatkeeper-cluster";
@@ -19,7 +21,9 @@ const FROM: &str = "x-seatkeeper-from";
 const ADDRESS: &str = "x-seatkeeper-address";
 const FORMAT: &str = "x-seatkeeper-format";
 /// Says why a handshake was turned down.
-pub(super) const REFUSAL: &str = "x-seatkeeper-refusal";
+const REFUSAL: &str = "x-seatkeeper-refusal";
+/// What a connection is upgraded to.
+pub(super) const PROTOCOL: &str = "seatkeeper-peer";
 
 pub(crate) struct Credentials {
     pub secret: Option<Secret>,
@@ -34,14 +38,21 @@ pub(super) struct Audience {
 }
 
 /// A caller that has shown the secret, and that means this cluster and this node if it names any.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Caller {
+#[derive(Debug, Clone)]
+pub(in crate::consensus) struct Caller {
     pub id: NodeId,
-    pub audience: Audience,
+    pub(super) address: Address,
+    audience: Audience,
 }
 
 impl Caller {
-    pub fn may_speak_raft(self) -> bool {
+    pub fn named_this_cluster(&self) -> bool {
+        self.audience.cluster.is_some()
+    }
+
+    /// Raft's messages count only if they were meant for this very node: one that took over an address
+    /// must not vote or acknowledge in the name of the node that had it before.
+    pub fn may_speak_raft(&self) -> bool {
         self.audience.cluster.is_some() && self.audience.target.is_some()
     }
 }
@@ -62,8 +73,27 @@ fn parsed<T: FromStr>(headers: &HeaderMap, name: &str) -> Result<Option<T>, Reje
 pub(super) const MALFORMED: Rejection =
     Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
 
-impl Peers {
-    pub(super) fn request(
+/// This node's side of every handshake, as the caller and as the called.
+pub(super) struct Handshake {
+    local: Arc<LocalNode>,
+    credentials: Credentials,
+}
+
+impl Handshake {
+    pub fn new(local: Arc<LocalNode>, credentials: Credentials) -> Self {
+        Self { local, credentials }
+    }
+
+    /// Opens a connection for messages.
+    pub async fn upgrade(&self, address: &Address, audience: Audience) -> Result<TokioIo<Upgraded>, String> {
+        let request = self.request(Method::GET, address, "/peer", audience);
+        let request = request.header(header::CONNECTION, "upgrade").header(header::UPGRADE, PROTOCOL);
+        let sending = self.send(address, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
+        let response = timeout(CONNECT_TIMEOUT, sending).await.map_err(|_| "it did not answer")??;
+        response.into_body().map(TokioIo::new).ok_or_else(|| "it did not upgrade the connection".into())
+    }
+
+    pub fn request(
         &self,
         method: Method,
         address: &Address,
@@ -74,8 +104,8 @@ impl Peers {
             .method(method)
             .uri(path)
             .header(header::HOST, address.as_str())
-            .header(FROM, self.id.to_string())
-            .header(ADDRESS, self.address.as_str())
+            .header(FROM, self.local.id().to_string())
+            .header(ADDRESS, self.local.profile().peer_address.as_str())
             .header(FORMAT, VERSION);
         if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.header());
@@ -90,7 +120,7 @@ impl Peers {
     }
 
     /// Sends the request, and says in plain words why it did not get the status expected.
-    pub(super) async fn send(
+    pub async fn send(
         &self,
         address: &Address,
         request: request::Builder,
@@ -108,7 +138,7 @@ impl Peers {
         }
     }
 
-    pub(super) fn admit(&self, headers: &HeaderMap) -> Result<Caller, Rejection> {
+    pub fn admit(&self, headers: &HeaderMap) -> Result<Caller, Rejection> {
         let (id, address) = parsed(headers, FROM)?.zip(parsed(headers, ADDRESS)?).ok_or(MALFORMED)?;
         let same_secret = match (&self.credentials.secret, headers.get(SECRET)) {
             (Some(secret), Some(offered)) => secret.matches(offered.as_bytes()),
@@ -118,17 +148,16 @@ impl Peers {
             return Err(Rejection(StatusCode::UNAUTHORIZED, "its cluster secret is not the same"));
         }
         let audience = Audience { cluster: parsed(headers, CLUSTER)?, target: parsed(headers, TARGET)? };
-        match (audience.cluster, self.cluster.get()) {
+        match (audience.cluster, self.local.cluster()) {
             (Some(_), None) => return Err(Rejection(StatusCode::CONFLICT, "it belongs to no cluster yet")),
-            (Some(meant), Some(own)) if meant != *own => {
+            (Some(meant), Some(own)) if meant != own => {
                 return Err(Rejection(StatusCode::CONFLICT, "it belongs to another cluster"));
             }
-            (Some(_), Some(_)) => self.heard_from(id, &address),
-            (None, _) => {}
+            (Some(_), Some(_)) | (None, _) => {}
         }
-        if audience.target.is_some_and(|target| target != self.id) {
+        if audience.target.is_some_and(|target| target != self.local.id()) {
             return Err(Rejection(StatusCode::CONFLICT, "another node has that address now"));
         }
-        Ok(Caller { id, audience })
+        Ok(Caller { id, address, audience })
     }
 }

@@ -1,30 +1,19 @@
 //! The calling end of one connection: requests go out in order, and responses find their callers.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::Body;
-use axum::http::{Method, StatusCode, header};
 use futures_util::StreamExt;
-use hyper::upgrade::Upgraded;
-use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format;
-use seatkeeper_raft_store::host::threads;
-use seatkeeper_raft_store::member::Address;
-use seatkeeper_raft_store::peer::{Call, MAX_MESSAGE_BYTES, Request, Response};
+use seatkeeper_raft_store::peer::{Call, Declined, MAX_MESSAGE_BYTES, Request, Response};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-use super::handshake::Audience;
-use super::{ANSWER_WITHIN, Peers};
-use crate::consensus::unavailable;
-use crate::net::CONNECT_TIMEOUT;
-
-pub(super) const PROTOCOL: &str = "seatkeeper-peer";
+/// A node answers every request within this time, if only to say that it could not do it.
+pub(in crate::consensus) const ANSWER_WITHIN: Duration = Duration::from_secs(3);
 const MAX_QUEUED: usize = 256;
 const MAX_UNANSWERED: usize = 1_024;
 /// The calling end closes an unused connection before the other end would.
@@ -40,26 +29,25 @@ struct Outgoing {
 pub(super) struct Link(mpsc::Sender<Outgoing>);
 
 impl Link {
-    /// Returns at once. Requests wait in the queue while the connection is made.
-    pub fn open(peers: Arc<Peers>, address: Address, audience: Audience) -> Self {
+    /// A link over the connection that `dial` makes, and the task that must run for it to work.
+    pub fn over<S: AsyncRead + AsyncWrite>(
+        dial: impl Future<Output = Result<S, String>>,
+    ) -> (Self, impl Future<Output = ()>) {
         let (link, mut queue) = mpsc::channel::<Outgoing>(MAX_QUEUED);
-        threads::spawn(peers.stop.child_token().run_until_cancelled_owned(async move {
-            let dialed = timeout(CONNECT_TIMEOUT, dial(&peers, &address, audience)).await;
-            let dialed = dialed.unwrap_or_else(|_| Err("it did not answer".into()));
-            if let Some(member) = audience.target {
-                peers.report_dial(member, dialed.as_ref().err().map(String::as_str));
-            }
-            match dialed {
+        let running = async move {
+            match dial.await {
                 Ok(stream) => exchange(stream, queue).await,
                 Err(why) => {
                     queue.close();
-                    while let Some(Outgoing { respond, .. }) = queue.recv().await {
-                        respond.map(|respond| respond.send(Err(unavailable(&why))));
+                    while let Some(outgoing) = queue.recv().await {
+                        if let Some(respond) = outgoing.respond {
+                            respond.send(Err(Declined::unavailable(&why))).ok();
+                        }
                     }
                 }
             }
-        }));
-        Self(link)
+        };
+        (Self(link), running)
     }
 
     pub fn is_closed(&self) -> bool {
@@ -73,17 +61,15 @@ impl Link {
     pub async fn call(&self, request: &Request, patience: Duration) -> Response {
         let (respond, response) = oneshot::channel();
         let outgoing = Outgoing { request: format::encode(request), respond: Some(respond) };
-        self.0.try_send(outgoing).map_err(|_| unavailable("the connection takes no more requests"))?;
-        let response = timeout(patience, response).await.map_err(|_| unavailable("it did not answer"))?;
-        response.map_err(|_| unavailable("the connection was lost"))?
+        if self.0.try_send(outgoing).is_err() {
+            return Err(Declined::unavailable("the connection takes no more requests"));
+        }
+        match timeout(patience, response).await {
+            Ok(Ok(response)) => response,
+            Ok(Err(_)) => Err(Declined::unavailable("the connection was lost")),
+            Err(_) => Err(Declined::unavailable("it did not answer")),
+        }
     }
-}
-
-async fn dial(peers: &Peers, address: &Address, audience: Audience) -> Result<TokioIo<Upgraded>, String> {
-    let request = peers.request(Method::GET, address, "/peer", audience);
-    let request = request.header(header::CONNECTION, "upgrade").header(header::UPGRADE, PROTOCOL);
-    let response = peers.send(address, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS).await?;
-    response.into_body().map(TokioIo::new).ok_or_else(|| "it did not upgrade the connection".into())
 }
 
 /// A message is its length in four bytes, its call's number, and its body.
@@ -109,7 +95,7 @@ pub(super) async fn flush(out: &mut (impl AsyncWrite + Unpin), buffer: &mut Vec<
 }
 
 /// Runs until the connection fails, falls silent or is no longer wanted.
-async fn exchange(stream: TokioIo<Upgraded>, mut queue: mpsc::Receiver<Outgoing>) {
+async fn exchange(stream: impl AsyncRead + AsyncWrite, mut queue: mpsc::Receiver<Outgoing>) {
     let (input, mut output) = tokio::io::split(stream);
     let unanswered = Mutex::new(BTreeMap::<Call, (Instant, oneshot::Sender<Response>)>::new());
     let last_sent = Mutex::new(Instant::now());
@@ -135,7 +121,9 @@ async fn exchange(stream: TokioIo<Upgraded>, mut queue: mpsc::Receiver<Outgoing>
         let mut messages = messages(input);
         while let Some(Ok(message)) = messages.next().await {
             let Ok((call, response)) = format::decode::<(Call, Response)>(&message) else { break };
-            unanswered.lock().remove(&call).map(|(_, respond)| respond.send(response));
+            if let Some((_, respond)) = unanswered.lock().remove(&call) {
+                respond.send(response).ok();
+            }
         }
     };
     // TCP takes minutes to notice that the other end has vanished.

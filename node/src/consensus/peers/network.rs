@@ -21,7 +21,9 @@ use seatkeeper_raft_store::peer::{Append, Reply, Request};
 use seatkeeper_raft_store::raft::{Types, Vote};
 use seatkeeper_raft_store::snapshot::SnapshotData;
 
-use super::{ANSWER_WITHIN, Peer, Peers};
+use super::link::ANSWER_WITHIN;
+use super::snapshots;
+use super::table::Peers;
 
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
 
@@ -31,7 +33,7 @@ impl RaftNetworkFactory<Types> for Network {
     type Network = PeerClient;
 
     async fn new_client(&mut self, target: NodeId, member: &Member) -> PeerClient {
-        self.0.members.lock().entry(target).or_insert_with(|| Peer::at(&member.profile.peer_address));
+        self.0.expect(target, &member.profile.peer_address);
         PeerClient { peers: self.0.clone(), target }
     }
 }
@@ -142,7 +144,7 @@ impl RaftNetworkV2<Types> for PeerClient {
         tokio::select! {
             biased;
             closed = cancel => Err(closed.into()),
-            sent = self.peers.send_snapshot(self.target, vote, file) => Ok(SnapshotResponse::new(sent.map_err(unreachable)?)),
+            sent = snapshots::send(&self.peers, self.target, vote, file) => Ok(SnapshotResponse::new(sent.map_err(unreachable)?)),
         }
     }
 }

@@ -1,56 +1,84 @@
-//! The answering end: the peer port's routes, and what each request does.
+//! The answering end: the peer port's routes.
 
 use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::{get, post};
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
+use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
-use openraft::raft::{AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest};
-use seatkeeper_raft_store::format;
-use seatkeeper_raft_store::peer::{Append, Call, Reply, Request, Response};
+use seatkeeper_raft_store::format::{self, Malformed};
+use seatkeeper_raft_store::peer::{Call, Declined, Request, Response};
 use tokio::time::{interval, timeout};
 
-use super::handshake::{Caller, MALFORMED, Rejection};
-use super::link::{IDLE_LIFE, PROTOCOL, flush, messages, put_message};
-use super::{ANSWER_WITHIN, snapshots};
-use crate::consensus::{Consensus, refused, unavailable};
+use super::handshake::{Caller, MALFORMED, PROTOCOL, Rejection};
+use super::link::{ANSWER_WITHIN, IDLE_LIFE, flush, messages, put_message};
+use super::snapshots::{SnapshotReceiver, VoteHeader};
+use super::table::Peers;
+use crate::consensus::tasks::Tasks;
 
 /// Past this many requests under way, a connection is not read.
 const MAX_UNDER_WAY: usize = 128;
 
-pub(in crate::consensus) fn router(node: Arc<Consensus>) -> Router {
-    Router::new()
-        .route("/peer", get(upgrade))
-        .route("/snapshot", post(snapshots::receive))
-        .fallback(async || MALFORMED)
-        .with_state(node)
+/// What answers peers' requests.
+pub(in crate::consensus) trait Handler: Send + Sync + 'static {
+    fn answer(&self, request: Request, caller: &Caller) -> impl Future<Output = Response> + Send;
 }
 
-async fn upgrade(
-    State(node): State<Arc<Consensus>>,
-    mut request: axum::extract::Request,
-) -> Result<impl IntoResponse, Rejection> {
-    let caller = node.peers.admit(request.headers())?;
-    let upgrading = hyper::upgrade::on(&mut request);
-    node.clone().spawn(async move {
-        if let Ok(Ok(stream)) = timeout(ANSWER_WITHIN, upgrading).await {
-            node.answer_all(TokioIo::new(stream), caller).await;
+pub(in crate::consensus) struct PeerPort<H> {
+    pub peers: Arc<Peers>,
+    pub handler: H,
+    pub snapshots: SnapshotReceiver,
+    pub tasks: Tasks,
+}
+
+impl<H: Handler> PeerPort<H> {
+    pub fn router(self) -> Router {
+        Router::new()
+            .route("/peer", get(Self::upgrade))
+            .route("/snapshot", post(Self::snapshot))
+            .fallback(async || MALFORMED)
+            .with_state(Arc::new(self))
+    }
+
+    fn admit(&self, headers: &HeaderMap) -> Result<Caller, Rejection> {
+        let caller = self.peers.handshake().admit(headers)?;
+        if caller.named_this_cluster() {
+            self.peers.heard_from(caller.id, &caller.address);
         }
-    });
-    Ok((StatusCode::SWITCHING_PROTOCOLS, [(header::CONNECTION, "upgrade"), (header::UPGRADE, PROTOCOL)]))
-}
+        Ok(caller)
+    }
 
-impl Consensus {
-    async fn answer_all(
-        self: &Arc<Self>,
-        stream: TokioIo<hyper::upgrade::Upgraded>,
-        caller: Caller,
-    ) -> Option<()> {
+    async fn snapshot(
+        State(port): State<Arc<Self>>,
+        request: axum::extract::Request,
+    ) -> Result<VoteHeader, Rejection> {
+        let caller = port.admit(request.headers())?;
+        port.snapshots.receive(&caller, request).await
+    }
+
+    async fn upgrade(
+        State(port): State<Arc<Self>>,
+        mut request: axum::extract::Request,
+    ) -> Result<axum::response::Response, Rejection> {
+        let caller = port.admit(request.headers())?;
+        let upgrading = hyper::upgrade::on(&mut request);
+        port.tasks.clone().spawn(async move {
+            if let Ok(Ok(stream)) = timeout(ANSWER_WITHIN, upgrading).await {
+                port.answer_all(TokioIo::new(stream), &caller).await;
+            }
+        });
+        let headers = [(header::CONNECTION, "upgrade"), (header::UPGRADE, PROTOCOL)];
+        Ok((StatusCode::SWITCHING_PROTOCOLS, headers).into_response())
+    }
+
+    /// Answers requests as they become ready, so that an append which waits for the disk holds up no
+    /// read. Returns when the connection fails or has long been silent.
+    async fn answer_all(&self, stream: TokioIo<Upgraded>, caller: &Caller) -> Option<()> {
         let (input, mut output) = tokio::io::split(stream);
         let (mut messages, mut buffer) = (messages(input), Vec::new());
         let mut under_way = FuturesUnordered::new();
@@ -75,63 +103,20 @@ impl Consensus {
                     let message = message?.ok()?;
                     let mut body = &message[..];
                     let call = format::take(&mut body).ok()?;
-                    let request = Request::decode(body).map_err(unavailable);
+                    let request = Request::decode(body);
                     heard = true;
-                    under_way.push(async move {
-                        let answer = async { self.answer(request?, caller).await };
-                        (call, timeout(ANSWER_WITHIN, answer).await.unwrap_or_else(|_| Err(unavailable("it is busy"))))
-                    });
+                    under_way.push(async move { (call, self.answer(request, caller).await) });
                 }
                 _ = checks.tick() => std::mem::take(&mut heard).then_some(())?,
             }
         }
     }
 
-    async fn answer(self: &Arc<Self>, request: Request, caller: Caller) -> Response {
-        match request {
-            Request::Hello => Ok(Reply::Hello(self.greeting())),
-            Request::Accept(charter) => Box::pin(self.accept(charter)).await.map(|()| Reply::Done),
-            Request::Join(id, profile) if caller.audience.cluster.is_some() => {
-                Box::pin(self.sponsor(id, profile)).await.map(|()| Reply::Done)
-            }
-            _ if !caller.may_speak_raft() => Err(refused("the caller named no cluster and node")),
-            Request::Join(..) => Err(refused("the caller named no cluster")),
-            Request::Append(Append { vote, previous, entries, committed }) => {
-                let append =
-                    AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed };
-                match self.raft.append_entries(append).await.map_err(unavailable)? {
-                    AppendEntriesResponse::Success => Ok(Reply::Done),
-                    AppendEntriesResponse::Conflict => Ok(Reply::Conflict),
-                    AppendEntriesResponse::HigherVote(vote) => Ok(Reply::OwnVote(vote)),
-                    AppendEntriesResponse::PartialSuccess(_) => {
-                        Err(unavailable("it stored only some entries"))
-                    }
-                }
-            }
-            Request::Vote { vote, last, pre_vote, leadership_transfer } => {
-                let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
-                let response =
-                    if pre_vote { self.raft.pre_vote(request).await } else { self.raft.vote(request).await };
-                let response = response.map_err(unavailable)?;
-                Ok(Reply::Voted {
-                    vote: response.vote,
-                    last: response.last_log_id,
-                    granted: response.vote_granted,
-                })
-            }
-            Request::TransferLeader { from, to, last } => {
-                let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
-                Box::pin(taken).await.map_err(unavailable)?.map(|()| Reply::Done).map_err(unavailable)
-            }
-            Request::Propose(proposal) => self
-                .append(proposal)
-                .await
-                .then_some(Reply::Done)
-                .ok_or_else(|| unavailable("it does not lead")),
-            Request::ReadIndex => self.read_index(caller.id).await,
-            Request::Clock => Ok(Reply::Clock(self.clock_reading())),
-            Request::Health => self.health().map(|health| Reply::Health(health.into_iter().collect())),
-            Request::Control(control) => Box::pin(self.carry_out(control)).await.map(|()| Reply::Done),
+    async fn answer(&self, request: Result<Request, Malformed>, caller: &Caller) -> Response {
+        let request = request.map_err(Declined::unavailable)?;
+        match timeout(ANSWER_WITHIN, self.handler.answer(request, caller)).await {
+            Ok(response) => response,
+            Err(_) => Err(Declined::unavailable("it is busy")),
         }
     }
 }

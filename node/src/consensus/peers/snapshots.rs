@@ -5,20 +5,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::{Request, State};
-use axum::http::{Method, StatusCode};
-use futures_util::{StreamExt, stream};
+use axum::extract::Request;
+use axum::http::{HeaderMap, Method, StatusCode};
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt, stream};
 use seatkeeper_raft_store::format;
-use seatkeeper_raft_store::machine::Snapshot;
+use seatkeeper_raft_store::machine::{Machine, Raft, Snapshot};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::SnapshotOffer;
 use seatkeeper_raft_store::raft::Vote;
 use seatkeeper_raft_store::snapshot::{SnapshotData, SnapshotFile};
+use tokio::sync::Mutex;
 use tokio::time::timeout;
 
-use super::Peers;
-use super::handshake::{MALFORMED, Rejection};
-use crate::consensus::Consensus;
+use super::handshake::{Caller, MALFORMED, Rejection};
+use super::table::Peers;
 use crate::error::on_disk;
 use crate::net::piped;
 
@@ -33,60 +34,84 @@ fn vote_header(vote: Vote) -> String {
     hex::encode(format::encode(&SnapshotOffer(vote)))
 }
 
-fn vote_in(headers: &axum::http::HeaderMap) -> Option<Vote> {
+fn vote_in(headers: &HeaderMap) -> Option<Vote> {
     format::decode(&hex::decode(headers.get(VOTE)?).ok()?).ok().map(|SnapshotOffer(vote)| vote)
 }
 
-impl Peers {
-    /// Returns the receiver's vote once it has installed the snapshot, or turned down the sender.
-    pub(super) async fn send_snapshot(
-        &self,
-        target: NodeId,
-        vote: Vote,
-        file: SnapshotFile,
-    ) -> Result<Vote, String> {
-        let (address, audience) =
-            self.address_of(target).zip(self.audience(target)).ok_or("it is not a member")?;
-        let request =
-            self.request(Method::POST, &address, "/snapshot", audience).header(VOTE, vote_header(vote));
-        let patience = STALL * 3 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
-        let sending = self.send(&address, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
-        let response = timeout(patience, sending).await.map_err(|_| "the transfer was too slow")??;
-        vote_in(response.headers()).ok_or_else(|| "it sent no vote".into())
+/// Returns the receiver's vote once it has installed the snapshot, or turned down the sender.
+pub(super) async fn send(
+    peers: &Peers,
+    target: NodeId,
+    vote: Vote,
+    file: SnapshotFile,
+) -> Result<Vote, String> {
+    let (address, audience) =
+        peers.address_of(target).zip(peers.audience(target)).ok_or("it is not a member")?;
+    let handshake = peers.handshake();
+    let request =
+        handshake.request(Method::POST, &address, "/snapshot", audience).header(VOTE, vote_header(vote));
+    let patience = STALL * 3 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
+    let sending = handshake.send(&address, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
+    let response = timeout(patience, sending).await.map_err(|_| "the transfer was too slow")??;
+    vote_in(response.headers()).ok_or_else(|| "it sent no vote".into())
+}
+
+pub(super) type VoteHeader = [(&'static str, String); 1];
+
+pub(in crate::consensus) struct SnapshotReceiver {
+    raft: Raft,
+    machine: Machine,
+    /// One at a time, since each is a whole state in memory and on the disk.
+    turn: Arc<Mutex<()>>,
+}
+
+impl SnapshotReceiver {
+    pub fn new(raft: Raft, machine: Machine) -> Self {
+        Self { raft, machine, turn: Arc::default() }
+    }
+
+    /// Stores and checks all of the snapshot before Raft hears of it, so that one which is cut short
+    /// changes nothing.
+    pub(super) async fn receive(&self, caller: &Caller, request: Request) -> Result<VoteHeader, Rejection> {
+        const BUSY: Rejection =
+            Rejection(StatusCode::SERVICE_UNAVAILABLE, "it is receiving another snapshot");
+        const FAILED: Rejection =
+            Rejection(StatusCode::SERVICE_UNAVAILABLE, "it could not store the snapshot");
+
+        let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.may_speak_raft());
+        let vote = vote.ok_or(MALFORMED)?;
+        let turn = self.turn.clone().try_lock_owned().map_err(|_| BUSY)?;
+
+        // The turn goes with the work, which runs on if the sender hangs up.
+        let (machine, chunks) = (self.machine.clone(), chunks_of(request.into_body()));
+        let (received, _turn) = match on_disk(async move { Ok((machine.receive(chunks).await?, turn)) }).await
+        {
+            Ok(stored) => stored,
+            Err(why) => {
+                tracing::warn!("dropping a snapshot: {why}");
+                return Err(FAILED);
+            }
+        };
+
+        let meta = received.state.meta();
+        let index = meta.last_log_id.map(|id| id.index);
+        let snapshot = Snapshot { meta, snapshot: SnapshotData::Received(Box::new(received)) };
+        let response = self.raft.install_full_snapshot(vote, snapshot).await.map_err(|_| FAILED)?;
+        if response.vote == vote {
+            tracing::info!(index, "installed a snapshot from the leader");
+        } else {
+            tracing::debug!(index, "a snapshot arrived after its sender was deposed");
+        }
+        Ok([(VOTE, vote_header(response.vote))])
     }
 }
 
-pub(super) async fn receive(
-    State(node): State<Arc<Consensus>>,
-    request: Request,
-) -> Result<[(&'static str, String); 1], Rejection> {
-    const BUSY: Rejection = Rejection(StatusCode::SERVICE_UNAVAILABLE, "it is receiving another snapshot");
-    const FAILED: Rejection = Rejection(StatusCode::SERVICE_UNAVAILABLE, "it could not store the snapshot");
-
-    let caller = node.peers.admit(request.headers())?;
-    let vote = vote_in(request.headers())
-        .filter(|vote| vote.committed && caller.may_speak_raft())
-        .ok_or(MALFORMED)?;
-    let turn = node.receiving_snapshot.clone().try_lock_owned().map_err(|_| BUSY)?;
-
-    let chunks = stream::unfold(request.into_body().into_data_stream(), async |mut body| {
+fn chunks_of(body: Body) -> impl Stream<Item = io::Result<Bytes>> + Send + Unpin {
+    Box::pin(stream::unfold(body.into_data_stream(), async |mut body| {
         let chunk = match timeout(STALL, body.next()).await {
             Ok(chunk) => chunk?.map_err(io::Error::other),
             Err(silence) => Err(silence.into()),
         };
         Some((chunk, body))
-    });
-    let machine = node.machine.clone();
-    let stored = on_disk(async move { Ok((machine.receive(Box::pin(chunks)).await?, turn)) }).await;
-    let (received, _turn) =
-        stored.inspect_err(|why| tracing::warn!("dropping a snapshot: {why}")).map_err(|_| FAILED)?;
-
-    let meta = received.state.meta();
-    let index = meta.last_log_id.map(|id| id.index);
-    let snapshot = Snapshot { meta, snapshot: SnapshotData::Received(Box::new(received)) };
-    let response = node.raft.install_full_snapshot(vote, snapshot).await.map_err(|_| FAILED)?;
-    if response.vote == vote {
-        tracing::info!(index, "installed a snapshot from the leader");
-    }
-    Ok([(VOTE, vote_header(response.vote))])
+    }))
 }

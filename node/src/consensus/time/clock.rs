@@ -14,18 +14,19 @@ use seatkeeper_raft_store::registry::Time;
 const UNSET: i64 = i64::MIN;
 
 /// `a - b`, in milliseconds.
-pub(super) fn difference(a: u64, b: u64) -> i64 {
+pub(in crate::consensus) fn difference(a: u64, b: u64) -> i64 {
     a.wrapping_sub(b) as i64
 }
 
-pub(crate) struct Clock {
+pub(in crate::consensus) struct ClusterClock {
     /// Cluster time minus uptime.
     offset: AtomicI64,
-    pub(super) saved: Mutex<Option<WallOffset>>,
+    /// What is on the disk.
+    saved: Mutex<Option<WallOffset>>,
 }
 
-impl Clock {
-    pub(super) fn new(saved: Option<WallOffset>) -> Self {
+impl ClusterClock {
+    pub fn new(saved: Option<WallOffset>) -> Self {
         Self { offset: UNSET.into(), saved: saved.into() }
     }
 
@@ -39,7 +40,8 @@ impl Clock {
         (offset != UNSET).then(|| Time(uptime.0.saturating_add(offset).max(0) as u64))
     }
 
-    pub(super) fn start_at(&self, time: Time) {
+    /// Sets the time, unless it is known already.
+    pub fn start_at(&self, time: Time) {
         self.offset
             .compare_exchange(UNSET, difference(time.0, Uptime::now().0 as u64), Relaxed, Relaxed)
             .ok();
@@ -47,14 +49,14 @@ impl Clock {
 
     /// Takes in the leader's time, read between `asked` and now. Following it both ways keeps a node
     /// whose clock runs fast from ending sessions early when it comes to lead.
-    pub(super) fn follow(&self, time: Time, asked: Uptime) {
+    pub fn follow(&self, time: Time, asked: Uptime) {
         let least = difference(time.0, Uptime::now().0 as u64);
         let most = difference(time.0, asked.0 as u64).saturating_add(1).max(least);
         self.offset.fetch_update(Relaxed, Relaxed, |offset| Some(offset.clamp(least, most))).ok();
     }
 
     /// The time, never before `floor`, which is a stamp in the log.
-    pub(super) fn not_before(&self, floor: Time) -> Option<Time> {
+    pub fn not_before(&self, floor: Time) -> Option<Time> {
         let now = self.now()?;
         if now < floor {
             self.offset.fetch_max(difference(floor.0, Uptime::now().0 as u64), Relaxed);
@@ -62,15 +64,21 @@ impl Clock {
         Some(now.max(floor))
     }
 
+    pub fn saved_offset(&self) -> Option<WallOffset> {
+        *self.saved.lock()
+    }
+
+    pub fn note_saved(&self, offset: WallOffset) {
+        *self.saved.lock() = Some(offset);
+    }
+
     /// A node that never had the time can only go by the cluster's offset to UTC.
-    pub(super) fn reading(&self, utc_offset_ms: i64) -> ClockReading {
+    pub fn reading(&self, utc_offset_ms: i64) -> ClockReading {
         let unix_ms = unix_ms();
-        self.now().map_or_else(
-            || {
-                let offset = self.saved.lock().map_or(utc_offset_ms, |WallOffset(offset)| offset);
-                ClockReading::Estimate(Time(unix_ms.saturating_add_signed(offset.saturating_neg())))
-            },
-            |time| ClockReading::Running { time, unix_ms },
-        )
+        if let Some(time) = self.now() {
+            return ClockReading::Running { time, unix_ms };
+        }
+        let offset = self.saved_offset().map_or(utc_offset_ms, |WallOffset(offset)| offset);
+        ClockReading::Estimate(Time(unix_ms.saturating_add_signed(offset.saturating_neg())))
     }
 }

@@ -3,21 +3,24 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
+use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::host::clock::unix_ms;
 use seatkeeper_raft_store::identity::WallOffset;
+use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{ClockReading, Reply, Request};
 use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::Time;
 use tokio::time::{Instant, sleep};
 
-use super::Consensus;
-use super::clock::difference;
+use super::peers::Peers;
+use super::proposer::Proposer;
+use super::time::{AGREEMENT_MS, ClusterClock, agreed, difference};
+use super::view::Views;
+use super::vitals::Vitals;
 use crate::error::on_disk;
 
-/// Clocks this close agree.
-const AGREEMENT_MS: u64 = 2_000;
 /// An offset that has moved less than this is not written again.
 const DRIFT_MS: u64 = 500;
 /// How long a quorum whose clocks disagree waits for the other voters to break the tie.
@@ -26,34 +29,28 @@ const POLL_TIMEOUT: Duration = Duration::from_millis(500);
 const SAVE_EVERY: Duration = Duration::from_millis(500);
 const CORRECT_EVERY: Duration = Duration::from_secs(2);
 
-/// The median of all voters' values, if those given are enough to know it closely.
-fn agreed(mut values: Vec<i64>, voters: usize) -> Option<i64> {
-    values.sort_unstable();
-    if values.len() == voters {
-        return values.get(voters / 2).copied();
-    }
-    let quorum = voters / 2 + 1;
-    values
-        .windows(quorum)
-        .find(|run| run[quorum - 1].abs_diff(run[0]) <= AGREEMENT_MS)
-        .map(|run| run[quorum / 2])
+pub(super) struct Timekeeper {
+    pub id: NodeId,
+    pub clock: Arc<ClusterClock>,
+    pub machine: Machine,
+    pub directory: Directory,
+    pub views: Arc<Views>,
+    pub peers: Arc<Peers>,
+    pub proposer: Proposer,
+    pub vitals: Arc<Vitals>,
 }
 
-impl Consensus {
-    pub(super) async fn keep_time(self: Arc<Self>) {
+impl Timekeeper {
+    pub async fn run(self) {
         self.learn_time().await;
-        tokio::join!(self.save_wall_offset(), self.correct_utc_offset());
-    }
-
-    pub(super) fn clock_reading(&self) -> ClockReading {
-        self.clock.reading(self.machine.read().utc_offset_ms)
+        join(self.save_wall_offset(), self.correct_utc_offset()).await;
     }
 
     /// A voter's clock against this node's wall clock at the moment of the answer, so that a slow
     /// voter does not age the readings of the others.
     async fn read_clock(&self, voter: NodeId) -> Option<(ClockReading, u64)> {
         let reading = if voter == self.id {
-            self.clock_reading()
+            self.clock.reading(self.machine.read().utc_offset_ms)
         } else {
             let Ok(Reply::Clock(reading)) = self.peers.call(voter, &Request::Clock, POLL_TIMEOUT).await
             else {
@@ -68,7 +65,7 @@ impl Consensus {
     }
 
     async fn read_clocks(&self) -> (Vec<(ClockReading, u64)>, usize) {
-        let voters = self.view().voters();
+        let voters = self.views.current().voters();
         let readings = join_all(voters.iter().map(|voter| self.read_clock(*voter))).await;
         (readings.into_iter().flatten().collect(), voters.len())
     }
@@ -104,11 +101,11 @@ impl Consensus {
     async fn save_wall_offset(&self) {
         while let Some(now) = self.clock.now() {
             let offset = WallOffset(difference(unix_ms(), now.0));
-            if self.clock.saved.lock().is_none_or(|saved| saved.0.abs_diff(offset.0) > DRIFT_MS) {
+            if self.clock.saved_offset().is_none_or(|saved| saved.0.abs_diff(offset.0) > DRIFT_MS) {
                 let directory = self.directory.clone();
                 match on_disk(async move { directory.save_wall_offset(offset).await }).await {
-                    Ok(()) => *self.clock.saved.lock() = Some(offset),
-                    Err(why) => return self.fail(why),
+                    Ok(()) => self.clock.note_saved(offset),
+                    Err(why) => return self.vitals.fail(why),
                 }
             }
             sleep(SAVE_EVERY).await;
@@ -119,7 +116,7 @@ impl Consensus {
     async fn correct_utc_offset(&self) {
         loop {
             sleep(CORRECT_EVERY).await;
-            if !self.is_leader() {
+            if !self.views.is_leader() {
                 continue;
             }
             let (readings, voters) = self.read_clocks().await;
@@ -134,30 +131,8 @@ impl Consensus {
                     by_ms = offset.saturating_sub(recorded),
                     "correcting the times shown to users"
                 );
-                self.write(Change::SetUtcOffset(offset)).await.ok();
+                self.proposer.write(Change::SetUtcOffset(offset)).await.ok();
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::agreed;
-
-    const HOUR: i64 = 3_600_000;
-
-    #[test]
-    fn a_minority_of_wrong_clocks_is_outvoted() {
-        assert_eq!(agreed(vec![HOUR, 5, 0], 3), Some(5));
-        assert_eq!(agreed(vec![-HOUR, 5, 0], 3), Some(0));
-        assert_eq!(agreed(vec![HOUR, 7, 0, 9], 5), Some(7));
-    }
-
-    #[test]
-    fn a_bare_quorum_decides_only_if_it_agrees() {
-        assert_eq!(agreed(vec![0, 40], 3), Some(40));
-        assert_eq!(agreed(vec![0, HOUR], 3), None);
-        assert_eq!(agreed(vec![0], 3), None);
-        assert_eq!(agreed(vec![], 0), None);
     }
 }

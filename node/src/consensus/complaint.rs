@@ -1,0 +1,16 @@
+//! Keeping a lasting trouble from filling the log.
+
+/// Remembers the last trouble, so that it is logged once however often it is met.
+#[derive(Default)]
+pub(super) struct Complaint(Option<String>);
+
+impl Complaint {
+    pub fn is_new(&mut self, trouble: &str) -> bool {
+        self.0.replace(trouble.to_owned()).as_deref() != Some(trouble)
+    }
+
+    /// Forgets the trouble, and says whether there was one.
+    pub fn withdraw(&mut self) -> bool {
+        self.0.take().is_some()
+    }
+}

@@ -1,0 +1,83 @@
+//! Handing each request of a peer to the part that answers it.
+
+use std::sync::Arc;
+
+use openraft::raft::{AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest};
+use seatkeeper_raft_store::machine::{Machine, Raft};
+use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
+
+use super::leader::{Leader, ReadIndex};
+use super::membership::{Coordinator, Founder, HealthMonitor};
+use super::peers::{Caller, Handler};
+use super::time::ClusterClock;
+
+pub(super) struct Dispatcher {
+    pub raft: Raft,
+    pub machine: Machine,
+    pub clock: Arc<ClusterClock>,
+    pub leader: Arc<Leader>,
+    pub founder: Arc<Founder>,
+    pub health: Arc<HealthMonitor>,
+    pub coordinator: Arc<Coordinator>,
+}
+
+impl Handler for Dispatcher {
+    // Rare requests are boxed, so that the future of a common one stays small.
+    async fn answer(&self, request: Request, caller: &Caller) -> Response {
+        match request {
+            Request::Hello => Ok(Reply::Hello(self.founder.greeting())),
+            Request::Accept(charter) => done(Box::pin(self.founder.accept(charter)).await),
+            Request::Join(id, profile) if caller.named_this_cluster() => {
+                done(Box::pin(self.coordinator.sponsor(id, profile)).await)
+            }
+            Request::Join(..) => Err(Declined::refused("the caller named no cluster")),
+            _ if !caller.may_speak_raft() => Err(Declined::refused("the caller named no cluster and node")),
+            Request::Append(append) => self.append(append).await,
+            Request::Vote { vote, last, pre_vote, leadership_transfer } => {
+                let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
+                let response =
+                    if pre_vote { self.raft.pre_vote(request).await } else { self.raft.vote(request).await };
+                let response = response.map_err(Declined::unavailable)?;
+                if response.vote_granted && !pre_vote {
+                    tracing::debug!(term = vote.leader_id.term, candidate = %vote.leader_id.node_id, "granted a vote");
+                }
+                Ok(Reply::Voted {
+                    vote: response.vote,
+                    last: response.last_log_id,
+                    granted: response.vote_granted,
+                })
+            }
+            Request::TransferLeader { from, to, last } => {
+                let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
+                done(Box::pin(taken).await.map_err(Declined::unavailable)?.map_err(Declined::unavailable))
+            }
+            Request::Propose(proposal) => done(self.leader.append(proposal).await),
+            Request::ReadIndex => {
+                let ReadIndex { index, time } = self.leader.read_index(caller.id).await?;
+                Ok(Reply::ReadIndex { index, time })
+            }
+            Request::Clock => Ok(Reply::Clock(self.clock.reading(self.machine.read().utc_offset_ms))),
+            Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),
+            Request::Control(control) => done(Box::pin(self.coordinator.carry_out(control)).await),
+        }
+    }
+}
+
+impl Dispatcher {
+    /// Raft answers once the entries are synced, because the leader counts the answer toward a commit.
+    async fn append(&self, Append { vote, previous, entries, committed }: Append) -> Response {
+        let request = AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed };
+        match self.raft.append_entries(request).await.map_err(Declined::unavailable)? {
+            AppendEntriesResponse::Success => Ok(Reply::Done),
+            AppendEntriesResponse::Conflict => Ok(Reply::Conflict),
+            AppendEntriesResponse::HigherVote(vote) => Ok(Reply::OwnVote(vote)),
+            AppendEntriesResponse::PartialSuccess(_) => {
+                Err(Declined::unavailable("it stored only some entries"))
+            }
+        }
+    }
+}
+
+fn done(result: Result<(), Declined>) -> Response {
+    result.map(|()| Reply::Done)
+}

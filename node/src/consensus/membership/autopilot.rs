@@ -1,0 +1,61 @@
+//! On the leader: making the changes that the [`plan`] says are due.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use seatkeeper_raft_store::peer::Declined;
+use tokio::time::sleep;
+
+use super::health::HealthMonitor;
+use super::plan;
+use super::reconfigure::{LastSeen, Reconfigurer};
+use crate::consensus::complaint::Complaint;
+use crate::consensus::reads::Reads;
+use crate::consensus::view::Views;
+use crate::consensus::vitals::Vitals;
+
+const TEND_EVERY: Duration = Duration::from_millis(250);
+
+pub(in crate::consensus) struct Autopilot {
+    pub views: Arc<Views>,
+    pub reads: Arc<Reads>,
+    pub health: Arc<HealthMonitor>,
+    pub reconfigurer: Arc<Reconfigurer>,
+    pub vitals: Arc<Vitals>,
+}
+
+impl Autopilot {
+    pub async fn run(self) {
+        loop {
+            let term = self.views.leading().await.term;
+            let (mut last_seen, mut complaint) = (LastSeen::new(), Complaint::default());
+            while self.views.is_leader() && self.views.current().term == term {
+                sleep(TEND_EVERY).await;
+                if let Err(Declined::Refused(why)) = self.tend(&mut last_seen).await
+                    && complaint.is_new(&why)
+                {
+                    tracing::warn!("a change of membership is due, and must wait: {why}");
+                }
+            }
+        }
+    }
+
+    /// Makes the most pressing change that keeps the quorum.
+    async fn tend(&self, last_seen: &mut LastSeen) -> Result<(), Declined> {
+        let turn = self.reconfigurer.turn().await;
+        let (members, aims) = self.reconfigurer.survey(last_seen)?;
+        // The plan rests on applied state, which a leader without a quorum cannot trust.
+        if self.reads.now_if_current().is_none() || self.vitals.is_stopping() {
+            return Ok(());
+        }
+        turn.finish_interrupted_change().await?;
+        let mut result = Ok(());
+        for shape in plan::due(&members, aims) {
+            result = self.health.require_quorum(&shape.voters).await;
+            if result.is_ok() {
+                return turn.move_to(shape).await;
+            }
+        }
+        result
+    }
+}

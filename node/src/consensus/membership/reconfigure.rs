@@ -1,0 +1,156 @@
+//! On the leader: moving the membership to a new shape, and handing over leadership.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use openraft::ChangeMembers;
+use seatkeeper_raft_store::machine::{Machine, Raft};
+use seatkeeper_raft_store::member::{Member, NodeId};
+use seatkeeper_raft_store::peer::Declined;
+use tokio::sync::{Mutex, MutexGuard};
+use tokio::time::{Instant, timeout};
+
+use super::health::{HealthMonitor, is_fit};
+use super::plan::{Aims, Seen, Shape};
+use crate::consensus::tuning::Tuning;
+use crate::consensus::view::Views;
+
+const CHANGE_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// When each member was last reachable.
+pub(super) type LastSeen = BTreeMap<NodeId, Instant>;
+
+pub(in crate::consensus) struct Reconfigurer {
+    id: NodeId,
+    raft: Raft,
+    machine: Machine,
+    views: Arc<Views>,
+    health: Arc<HealthMonitor>,
+    tuning: Tuning,
+    turn: Mutex<()>,
+}
+
+/// The right to change the membership. A change is decided from the membership as it stands, so one
+/// holder at a time both decides and acts.
+pub(in crate::consensus) struct Turn<'a> {
+    on: &'a Reconfigurer,
+    _held: MutexGuard<'a, ()>,
+}
+
+impl Reconfigurer {
+    pub fn new(
+        id: NodeId,
+        raft: Raft,
+        machine: Machine,
+        views: Arc<Views>,
+        health: Arc<HealthMonitor>,
+        tuning: &Tuning,
+    ) -> Self {
+        Self { id, raft, machine, views, health, tuning: tuning.clone(), turn: Mutex::default() }
+    }
+
+    pub async fn turn(&self) -> Turn<'_> {
+        Turn { on: self, _held: self.turn.lock().await }
+    }
+
+    /// What the plan goes by.
+    pub(super) fn survey(&self, last_seen: &mut LastSeen) -> Result<(Vec<Seen>, Aims), Declined> {
+        let (view, health, now) = (self.views.refresh(), self.health.report()?, Instant::now());
+        let (voters, state) = (view.voters(), self.machine.read());
+        last_seen.retain(|id, _| health.get(id).is_some_and(|health| !health.reachable));
+        let seen = view.members().map(|(id, member)| Seen {
+            id,
+            votes: voters.contains(&id),
+            may_vote: member.profile.may_vote,
+            pin: member.pin,
+            retired: state.retirement(id).is_some(),
+            fit: health.get(&id).copied().is_some_and(is_fit),
+            silent_for: now - *last_seen.entry(id).or_insert(now),
+        });
+        let aims = Aims {
+            leader: self.id,
+            voters: state.registry.settings().voters.get().into(),
+            replace_voter_after: self.tuning.replace_voter_after,
+            forget_learner_after: self.tuning.forget_learner_after,
+        };
+        Ok((seen.collect(), aims))
+    }
+
+    /// Tries to pass leadership to the most caught-up of the voters that `suits` and that answer.
+    pub async fn transfer_leadership(&self, suits: impl Fn(NodeId) -> bool) {
+        let Ok(health) = self.health.report() else { return };
+        let mut heirs = self.views.current().voters();
+        heirs.retain(|id| {
+            *id != self.id && suits(*id) && health.get(id).is_some_and(|health| health.reachable)
+        });
+        let lag = |id: &NodeId| health.get(id).and_then(|health| health.lag).unwrap_or(u64::MAX);
+        let Some(heir) = self.health.answering(&heirs).await.into_iter().min_by_key(lag) else { return };
+
+        let mut view = self.views.watch();
+        let handed = async {
+            if self.raft.trigger().transfer_leader(heir).await.is_ok() {
+                view.wait_for(|view| view.leader.is_some_and(|leader| leader != self.id)).await.ok();
+            }
+        };
+        timeout(self.tuning.election_timeout * 2, handed).await.ok();
+    }
+}
+
+impl Turn<'_> {
+    /// A leader that died half-way through a change leaves two sets of voters.
+    pub(super) async fn finish_interrupted_change(&self) -> Result<(), Declined> {
+        let view = self.on.views.refresh();
+        if view.is_changing() {
+            tracing::debug!("finishing a change of voters that was interrupted");
+            self.change(ChangeMembers::ReplaceAllVoters(view.voters())).await?;
+        }
+        if !view.voters().contains(&self.on.id) {
+            self.on.transfer_leadership(|_| true).await;
+            return Err(Declined::unavailable("it no longer leads"));
+        }
+        Ok(())
+    }
+
+    /// Hands over first if this node is to lose its vote, and then the caller must ask the new leader.
+    pub(super) async fn move_to(&self, Shape { voters, without }: Shape) -> Result<(), Declined> {
+        if voters.is_empty() {
+            return Err(Declined::refused("that would leave no voter"));
+        }
+        let view = self.on.views.refresh();
+        let stays = voters.contains(&self.on.id);
+        // With no voter in common there is nobody to hand over to yet, so the change comes first.
+        if voters != view.voters() && (stays || voters.is_disjoint(&view.voters())) {
+            self.change(ChangeMembers::ReplaceAllVoters(voters.clone())).await?;
+            let names = Vec::from_iter(voters.iter().map(|id| view.name_of(*id)));
+            tracing::info!(voters = %names.join(","), "changed the voters");
+        }
+        if !stays {
+            self.on.transfer_leadership(|id| voters.contains(&id)).await;
+            return Err(Declined::unavailable("it no longer leads"));
+        }
+        if let Some(id) = without {
+            self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id]))).await?;
+            tracing::info!(member = %view.name_of(id), "a member is out");
+        }
+        Ok(())
+    }
+
+    /// Adds a learner, or replaces a member's record.
+    pub(super) async fn record(&self, id: NodeId, member: Member) -> Result<(), Declined> {
+        if self.on.views.refresh().member(id) == Some(&member) {
+            return Ok(());
+        }
+        self.change(ChangeMembers::SetNodes(BTreeMap::from([(id, member)]))).await
+    }
+
+    async fn change(&self, change: ChangeMembers<NodeId, Member>) -> Result<(), Declined> {
+        let changed = timeout(CHANGE_TIMEOUT, self.on.raft.change_membership(change, true)).await;
+        self.on.views.refresh();
+        match changed {
+            Ok(Ok(_)) => Ok(()),
+            Ok(Err(_)) => Err(Declined::unavailable("it cannot change the membership now")),
+            Err(_) => Err(Declined::unavailable("no quorum")),
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! Building the parts, handing each what it needs, and starting their tasks.
+
+use std::sync::Arc;
+
+use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::identity::{Affiliation, Identity, WallOffset};
+use seatkeeper_raft_store::log::Log;
+use seatkeeper_raft_store::machine::{Machine, Raft};
+use seatkeeper_raft_store::member::Profile;
+
+use super::dispatch::Dispatcher;
+use super::housekeeping::Housekeeper;
+use super::leader::Leader;
+use super::local::LocalNode;
+use super::membership::{Autopilot, Coordinator, Founder, HealthMonitor, Joiner, Reconfigurer};
+use super::peers::{Credentials, Network, PeerPort, Peers, SnapshotReceiver};
+use super::proposer::{Proposals, Proposer};
+use super::reads::{ReadRounds, Reads};
+use super::stop::Shutdown;
+use super::tasks::Tasks;
+use super::time::ClusterClock;
+use super::timekeeper::Timekeeper;
+use super::tuning::Tuning;
+use super::uses::Uses;
+use super::view::Views;
+use super::vitals::Vitals;
+use super::{Consensus, expiry};
+use crate::error::{NodeError, on_disk};
+use crate::metrics::Metrics;
+use crate::net::{Listener, Progress};
+
+pub(crate) struct Setup {
+    pub directory: Directory,
+    pub identity: Identity,
+    pub profile: Profile,
+    pub tuning: Tuning,
+    pub credentials: Credentials,
+    pub listener: Listener,
+}
+
+/// Reads the data directory, and then saves `identity` in it.
+async fn open(
+    directory: Directory,
+    identity: Identity,
+    metrics: &Metrics,
+) -> Result<(Log, Machine, Option<WallOffset>), NodeError> {
+    let syncs = metrics.sync_seconds.clone();
+    on_disk(async move {
+        let wall_offset = directory.wall_offset()?;
+        let (log, machine) = directory.open(Box::new(move |took| syncs.observe(took.as_secs_f64()))).await?;
+        directory.save_identity(&identity).await?;
+        Ok((log, machine, wall_offset))
+    })
+    .await
+}
+
+/// Returns once the node has read its disk and answers peers. It may have no cluster yet.
+pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
+    let Setup { directory, mut identity, profile, tuning, credentials, listener } = setup;
+    if let Affiliation::Retired(_, why) = identity.affiliation {
+        return Err(NodeError::retired(why));
+    }
+    let config = tuning.raft_config()?;
+    identity.starts += 1;
+    identity.name = Some(profile.name.clone());
+    let (id, starts) = (identity.id, identity.starts);
+    let metrics = Arc::new(Metrics::new());
+    let (log, machine, wall_offset) = open(directory.clone(), identity.clone(), &metrics).await?;
+
+    let (tasks, vitals) = (Tasks::default(), Arc::new(Vitals::default()));
+    let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), vitals.clone()));
+    let clock = Arc::new(ClusterClock::new(wall_offset));
+    let peers = Arc::new(Peers::new(local.clone(), credentials, tasks.clone()));
+    let raft = Raft::new(id, config.into(), Network(peers.clone()), log.clone(), machine.clone());
+    let raft = raft.await.map_err(NodeError::storage)?;
+    let views = Arc::new(Views::new(id, raft.clone(), peers.clone(), metrics.clone()));
+    let leader = Arc::new(Leader {
+        raft: raft.clone(),
+        machine: machine.clone(),
+        clock: clock.clone(),
+        views: views.clone(),
+    });
+
+    let reads = Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), metrics.clone()));
+    let rounds = ReadRounds {
+        id,
+        reads: reads.clone(),
+        machine: machine.clone(),
+        leader: leader.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        vitals: vitals.clone(),
+    };
+    tasks.spawn(rounds.run());
+
+    let uses = Arc::new(Uses::default());
+    let (proposer, writes) = Proposer::new(tuning.max_pending_calls, uses.clone(), metrics.clone());
+    let proposals = Proposals {
+        id,
+        uses: uses.clone(),
+        machine: machine.clone(),
+        leader: leader.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+    };
+    tasks.spawn(proposals.run(starts, writes));
+    tasks.spawn(proposer.clone().report_uses());
+    tasks.spawn(expiry::sweep(machine.clone(), clock.clone(), views.clone(), proposer.clone()));
+
+    let timekeeper = Timekeeper {
+        id,
+        clock: clock.clone(),
+        machine: machine.clone(),
+        directory: directory.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        proposer: proposer.clone(),
+        vitals: vitals.clone(),
+    };
+    tasks.spawn(timekeeper.run());
+
+    let health = Arc::new(HealthMonitor::new(id, raft.clone(), views.clone(), peers.clone(), &tuning));
+    let reconfigurer = Arc::new(Reconfigurer::new(
+        id,
+        raft.clone(),
+        machine.clone(),
+        views.clone(),
+        health.clone(),
+        &tuning,
+    ));
+    let coordinator = Arc::new(Coordinator {
+        id,
+        machine: machine.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        reads: reads.clone(),
+        proposer: proposer.clone(),
+        health: health.clone(),
+        reconfigurer: reconfigurer.clone(),
+    });
+    let founder = Arc::new(Founder::new(local.clone(), raft.clone(), views.clone(), peers.clone(), &tuning));
+    let joiner = Joiner {
+        local: local.clone(),
+        listed: tuning.peers.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        reads: reads.clone(),
+        founder: founder.clone(),
+        coordinator: coordinator.clone(),
+        vitals: vitals.clone(),
+    };
+    tasks.spawn(joiner.run());
+    let autopilot = Autopilot {
+        views: views.clone(),
+        reads: reads.clone(),
+        health: health.clone(),
+        reconfigurer: reconfigurer.clone(),
+        vitals: vitals.clone(),
+    };
+    tasks.spawn(autopilot.run());
+
+    let housekeeper = Housekeeper {
+        id,
+        raft: raft.clone(),
+        log: log.clone(),
+        machine: machine.clone(),
+        reads: reads.clone(),
+        views: views.clone(),
+        reconfigurer: reconfigurer.clone(),
+        vitals: vitals.clone(),
+        tasks: tasks.clone(),
+    };
+    tasks.spawn(housekeeper.run());
+
+    let handler = Dispatcher {
+        raft: raft.clone(),
+        machine: machine.clone(),
+        clock: clock.clone(),
+        leader,
+        founder,
+        health: health.clone(),
+        coordinator: coordinator.clone(),
+    };
+    let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone());
+    let router = PeerPort { peers, handler, snapshots, tasks: tasks.clone() }.router();
+    tasks.spawn_graceful(|stop| listener.serve(router, Progress::AnyByte, stop));
+
+    let shutdown = Shutdown {
+        local: local.clone(),
+        leave_on_exit: tuning.leave_on_exit,
+        raft,
+        log,
+        machine: machine.clone(),
+        directory,
+        proposer: proposer.clone(),
+        reconfigurer,
+        coordinator: coordinator.clone(),
+        vitals: vitals.clone(),
+        tasks: tasks.clone(),
+    };
+    Ok(Consensus {
+        local,
+        machine,
+        clock,
+        proposer,
+        uses,
+        reads,
+        views,
+        health,
+        coordinator,
+        vitals,
+        metrics,
+        tasks,
+        shutdown,
+    })
+}

@@ -1,0 +1,79 @@
+//! Stopping in order, so that the cluster goes on without a gap and the next start finds a clean disk.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::host::threads;
+use seatkeeper_raft_store::log::Log;
+use seatkeeper_raft_store::machine::{Machine, Raft};
+use seatkeeper_raft_store::peer::Control;
+use tokio::time::timeout;
+
+use super::local::LocalNode;
+use super::membership::{Coordinator, Reconfigurer};
+use super::proposer::Proposer;
+use super::tasks::Tasks;
+use super::vitals::{Presence, Vitals};
+use crate::error::NodeError;
+
+/// How long each step of stopping waits, for a quorum or for a disk, before it goes on without.
+const STEP: Duration = Duration::from_secs(2);
+
+pub(super) struct Shutdown {
+    pub local: Arc<LocalNode>,
+    pub leave_on_exit: bool,
+    pub raft: Raft,
+    pub log: Log,
+    pub machine: Machine,
+    pub directory: Directory,
+    pub proposer: Proposer,
+    pub reconfigurer: Arc<Reconfigurer>,
+    pub coordinator: Arc<Coordinator>,
+    pub vitals: Arc<Vitals>,
+    pub tasks: Tasks,
+}
+
+impl Shutdown {
+    pub async fn begin(&self) {
+        self.vitals.set_presence(Presence::Stopping);
+        self.raft.runtime_config().elect(false);
+        if self.vitals.failure().is_none() {
+            self.reconfigurer.transfer_leadership(|_| true).await;
+        }
+    }
+
+    pub async fn finish(&self) {
+        if self.vitals.failure().is_none() && self.local.cluster().is_some() {
+            self.take_leave().await;
+        }
+        // Tasks first, or one of them would take Raft's stop for a failure.
+        self.tasks.stop();
+        self.machine.stop();
+        timeout(STEP, self.raft.shutdown()).await.ok();
+        timeout(STEP, self.tasks.ended()).await.ok();
+
+        // A task of its own, so that the directory is released whenever a hung disk comes back.
+        let (log, directory) = (self.log.clone(), self.directory.clone());
+        let closed = threads::spawn(async move {
+            log.close().await;
+            directory.release().await;
+        });
+        if timeout(STEP * 2, closed).await.is_err() {
+            self.vitals.fail(NodeError::storage("the disk has stopped answering"));
+        }
+    }
+
+    /// What is left to do while the node can still reach the cluster.
+    async fn take_leave(&self) {
+        timeout(STEP, self.proposer.flush_uses()).await.ok();
+        if self.leave_on_exit {
+            match self.coordinator.request(Control::Leave(self.local.id())).await {
+                Ok(()) => tracing::info!("left the cluster"),
+                Err(why) => tracing::warn!("could not leave the cluster: {why}"),
+            }
+        }
+        // Another node that was stopping may have handed leadership to this one meanwhile.
+        self.reconfigurer.transfer_leadership(|_| true).await;
+    }
+}

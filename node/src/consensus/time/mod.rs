@@ -1,0 +1,7 @@
+//! Cluster time: the one clock by which sessions are stamped and time out.
+
+mod agreement;
+mod clock;
+
+pub(super) use agreement::{AGREEMENT_MS, agreed};
+pub(super) use clock::{ClusterClock, difference};

@@ -1,0 +1,55 @@
+//! How a node behaves, apart from who it is.
+
+use std::time::Duration;
+
+use openraft::{Config, SnapshotPolicy};
+use seatkeeper_raft_store::member::Address;
+
+use crate::error::{Error, NodeError};
+
+/// Callers are promised an answer within five seconds.
+pub(super) const CALL_TIMEOUT: Duration = Duration::from_millis(4_500);
+
+#[derive(Debug, Clone)]
+pub(crate) struct Tuning {
+    pub peers: Vec<Address>,
+    pub join_only: bool,
+    pub leave_on_exit: bool,
+    pub heartbeat: Duration,
+    pub election_timeout: Duration,
+    pub replace_voter_after: Duration,
+    pub forget_learner_after: Duration,
+    pub snapshot_every: u64,
+    pub max_pending_calls: usize,
+}
+
+impl Tuning {
+    pub(super) fn raft_config(&self) -> Result<Config, NodeError> {
+        let election = self.election_timeout.as_millis() as u64;
+        let config = Config {
+            heartbeat_interval: self.heartbeat.as_millis() as u64,
+            // A follower waits out the leader's lease, which is the maximum, and then a random timeout.
+            election_timeout_min: election * 35 / 100,
+            election_timeout_max: election / 2,
+            quorum_loss_probe_interval: Some(election),
+            // A node that was cut off asks before it raises the term, so its return deposes nobody.
+            enable_pre_vote: Some(true),
+            // A leader that restarts may have lost entries that it had sent and not yet synced, so it
+            // must not go on in the same term.
+            enable_leader_restore: Some(false),
+            snapshot_policy: SnapshotPolicy::LogsSinceLast(self.snapshot_every),
+            max_in_snapshot_log_to_keep: (self.snapshot_every / 4).min(1_000),
+            // Bounds what a node whose disk has hung takes in.
+            api_channel_size: Some(1_024),
+            backoff: "50ms 100ms 200ms ...200ms".into(),
+            ..Config::default()
+        };
+        config.validate().map_err(|why| NodeError::config("election_timeout", why))
+    }
+}
+
+/// Bounds a call that is made of several waits.
+pub(crate) async fn in_time<T>(steps: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+    let patience = CALL_TIMEOUT + Duration::from_millis(100);
+    tokio::time::timeout(patience, steps).await.unwrap_or(Err(Error::Unavailable))
+}
