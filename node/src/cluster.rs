@@ -1,5 +1,6 @@
 //! The handle for operators: membership, backup and metrics.
 
+use std::collections::BTreeMap;
 use std::pin::Pin;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -7,9 +8,10 @@ use std::task::{Context, Poll};
 use std::{fmt, io};
 
 use bytes::Bytes;
+use futures_util::future::{FutureExt, join_all};
 use futures_util::stream::{BoxStream, StreamExt};
 use seatkeeper_raft_store::member::NodeId;
-use seatkeeper_raft_store::peer::Control;
+use seatkeeper_raft_store::peer::{Control, Health};
 use seatkeeper_raft_store::registry::{Invalid, parse_word};
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, ReadBuf};
@@ -18,7 +20,7 @@ use tokio_util::io::StreamReader;
 use utoipa::ToSchema;
 
 use crate::audit::audited;
-use crate::consensus::{Consensus, in_time};
+use crate::consensus::{Consensus, Release, in_time};
 use crate::error::Error;
 use crate::net::piped;
 use crate::registry::Registry;
@@ -60,6 +62,8 @@ pub struct ClusterStatus {
     pub term: u64,
     /// How many more voters may fail before the quorum is lost.
     pub failure_tolerance: Option<usize>,
+    /// The format of the cluster's files and messages. It rises once every member reads the next.
+    pub format: Option<u32>,
     /// Sorted by name.
     // A node always sends it. The default is for `OpenStatus`, which reads this field apart from the others.
     #[serde(default)]
@@ -86,6 +90,8 @@ pub struct Member {
     pub reachable: Option<bool>,
     /// How many of the leader's log entries it has yet to store.
     pub lag: Option<u64>,
+    /// The release that it runs, such as `0.1.0`, if it answers when asked.
+    pub release: Option<String>,
 }
 
 /// The cluster's membership, through one node. Clones are cheap.
@@ -114,6 +120,20 @@ impl Cluster {
     pub async fn status(&self) -> ClusterStatus {
         let node = self.node();
         let health = node.members_health().await;
+        let may_answer =
+            |id: &NodeId| health.as_ref().and_then(|all| all.get(id)).is_none_or(|one| one.reachable);
+        let asked = Vec::from_iter(node.view().members().map(|(id, _)| id).filter(may_answer));
+        let releases =
+            join_all(asked.into_iter().map(async |id| Some((id, node.release_of(id).await?)))).boxed();
+        self.describe(health, &releases.await.into_iter().flatten().collect())
+    }
+
+    fn describe(
+        &self,
+        health: Option<BTreeMap<NodeId, Health>>,
+        releases: &BTreeMap<NodeId, Release>,
+    ) -> ClusterStatus {
+        let node = self.node();
         let (view, voters) = (node.view(), node.view().voters());
         let up = |id: &NodeId| health.as_ref()?.get(id).map(|health| health.reachable);
         let up_voters = voters.iter().filter(|id| up(id) == Some(true)).count();
@@ -125,6 +145,7 @@ impl Cluster {
             api_address: member.profile.api_address.as_ref().map(ToString::to_string),
             reachable: up(&id),
             lag: failure_tolerance.and_then(|_| health.as_ref()?.get(&id)?.lag),
+            release: releases.get(&id).map(ToString::to_string),
         });
         let mut members = Vec::from_iter(members);
         members.sort_by(|a, b| a.name.cmp(&b.name));
@@ -134,6 +155,7 @@ impl Cluster {
             leader: failure_tolerance.and(view.leader).map(|id| view.name_of(id)),
             term: view.term,
             failure_tolerance,
+            format: node.cluster().map(|_| node.state().format.number()),
             members,
         }
     }
@@ -193,7 +215,8 @@ impl Cluster {
 
     /// This node's metrics, in Prometheus's text format.
     pub async fn metrics(&self) -> String {
-        let status = self.status().await;
+        // A scrape asks the leader alone, so that its cost does not grow with the cluster.
+        let status = self.describe(self.node().members_health().await, &BTreeMap::new());
         let own = status.members.iter().find(|member| member.name == status.node);
         let count = |role| Some(status.members.iter().filter(|member| member.role == role).count() as u64);
         let (node, state) = (self.node(), self.node().state());
@@ -208,6 +231,7 @@ impl Cluster {
                 "Whether this node leads.",
                 Some((status.leader.as_ref() == Some(&status.node)).into()),
             ),
+            ("format", "The format of the cluster's files and messages.", status.format.map(u64::from)),
             ("term", "The Raft term.", Some(status.term)),
             (
                 "failure_tolerance",

@@ -7,6 +7,7 @@ use std::{fmt, io};
 use axum::Router;
 use futures_util::FutureExt;
 use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::identity::Affiliation;
 use seatkeeper_raft_store::member::Profile;
@@ -122,7 +123,7 @@ impl Node {
                 .and_then(|(given, bound)| reachable_address(given, bound, Some(&peer_address))),
             peer_address,
             may_vote: checked.may_vote,
-            format: seatkeeper_raft_store::format::VERSION,
+            format: Format::NEWEST.number(),
         };
         let setup = Setup {
             directory,

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::StoreError;
 use crate::files::{Reader, create_dir, is_temporary, open_existing, replace_file};
-use crate::format::{self, ItemReader, Kind, ReadError, Stored};
+use crate::format::{self, Format, ItemReader, Kind, ReadError, Stored};
 use crate::host::disk;
 use crate::identity::{Affiliation, Identity, WallOffset};
 use crate::lock::Lock;
@@ -54,7 +54,8 @@ impl Directory {
     }
 
     pub(crate) fn stored_identity(&self) -> Result<Option<Identity>, StoreError> {
-        read_value(&self.path.join("identity"), Kind::Identity)
+        let stored = read_value(&self.path.join("identity"), Kind::Identity)?;
+        Ok(stored.map(|(identity, format)| Identity { format, ..identity }))
     }
 
     /// The node's identity. An empty directory gets a new one.
@@ -69,8 +70,13 @@ impl Directory {
         if used || disk.exists(&self.snapshot_path()) {
             return Err(StoreError::damaged(&self.path.join("identity"), "it is missing"));
         }
-        let identity =
-            Identity { id: NodeId::random(), name: None, starts: 0, affiliation: Affiliation::Empty };
+        let identity = Identity {
+            id: NodeId::random(),
+            name: None,
+            starts: 0,
+            affiliation: Affiliation::Empty,
+            format: Format::V1,
+        };
         self.create(&identity, &Marks::default()).await?;
         Ok(identity)
     }
@@ -82,20 +88,26 @@ impl Directory {
     }
 
     pub async fn save_identity(&self, identity: &Identity) -> Result<(), StoreError> {
-        self.write_value("identity", Kind::Identity, identity).await
+        self.write_value("identity", Kind::Identity, identity.format, identity).await
     }
 
     pub fn wall_offset(&self) -> Result<Option<WallOffset>, StoreError> {
-        read_value(&self.path.join("clock"), Kind::Clock)
+        Ok(read_value(&self.path.join("clock"), Kind::Clock)?.map(|(offset, _)| offset))
     }
 
     pub async fn save_wall_offset(&self, offset: WallOffset) -> Result<(), StoreError> {
-        self.write_value("clock", Kind::Clock, &offset).await
+        self.write_value("clock", Kind::Clock, Format::V1, &offset).await
     }
 
-    async fn write_value(&self, name: &str, kind: Kind, value: &impl Stored) -> Result<(), StoreError> {
+    async fn write_value(
+        &self,
+        name: &str,
+        kind: Kind,
+        format: Format,
+        value: &impl Stored,
+    ) -> Result<(), StoreError> {
         let _held = self.lock.hold().await?;
-        replace_file(&self.path.join(name), &format::seal(kind, &format::encode(value))).await?;
+        replace_file(&self.path.join(name), &format::seal(kind, format, &format::encode(value))).await?;
         Ok(())
     }
 
@@ -129,13 +141,14 @@ impl Directory {
     }
 }
 
-fn read_value<T: Stored>(path: &Path, kind: Kind) -> Result<Option<T>, StoreError> {
+fn read_value<T: Stored>(path: &Path, kind: Kind) -> Result<Option<(T, Format)>, StoreError> {
     let Some(file) = open_existing(path)? else { return Ok(None) };
     let read = || {
         let mut reader = ItemReader::new(kind, Reader::new(file))?;
         let value = reader.item()?.ok_or_else(|| ReadError::damaged("it is empty"))?;
+        let format = reader.format();
         reader.verify()?;
-        Ok(Some(value))
+        Ok(Some((value, format)))
     };
     read().map_err(StoreError::reading(path))
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::format::{ReadError, VERSION};
+use crate::format::{Format, ReadError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
@@ -22,9 +22,9 @@ pub enum StoreError {
     BadBackup { path: PathBuf, why: String },
 
     #[error(
-        "{} has format {version}, and this release reads up to format {VERSION}. Run the newer release that \
-         wrote it",
-        path.display()
+        "{} has format {version}, and this release reads up to format {}. Run the newer release that wrote it",
+        path.display(),
+        Format::NEWEST
     )]
     Newer { path: PathBuf, version: u32 },
 

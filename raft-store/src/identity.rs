@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::format::Format;
 use crate::member::{ClusterId, NodeId, NodeName, Profile, Retirement};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -12,6 +13,9 @@ pub struct Identity {
     /// Counted before anything is proposed, so that no two runs share a serial.
     pub starts: u64,
     pub affiliation: Affiliation,
+    /// The cluster's format, as far as this node has applied it. It is stored as the file's version, so
+    /// that a release which cannot read the rest refuses the directory before it touches anything.
+    pub format: Format,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::format::Format;
 use crate::host::random;
 use crate::registry::Invalid;
 
@@ -141,7 +142,7 @@ pub struct Profile {
     pub peer_address: Address,
     pub api_address: Option<Address>,
     pub may_vote: bool,
-    /// The newest format it understands, so that a later release can hold back a new command.
+    /// The number of the newest format that it reads. The cluster's record of it is stale after a rollback.
     pub format: u32,
 }
 
@@ -172,7 +173,7 @@ impl Default for Member {
             peer_address: Address("127.0.0.1:0".into()),
             api_address: None,
             may_vote: true,
-            format: crate::format::VERSION,
+            format: Format::V1.number(),
         })
     }
 }

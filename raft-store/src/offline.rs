@@ -84,12 +84,12 @@ pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
     let applied = Some(LogId::new(leader_id, 1));
     let alone = Membership::new(vec![BTreeSet::from([id])], BTreeMap::from([(id, Member::default())]));
     let membership = StoredMembership::new(applied, alone.expect("the one voter is a member"));
-    let State { registry, utc_offset_ms, .. } = state;
-    let state = State { registry, utc_offset_ms, applied, membership, ..State::default() };
+    let State { registry, utc_offset_ms, format, .. } = state;
+    let state = State { registry, utc_offset_ms, format, applied, membership, ..State::default() };
 
     let vote = Some(Vote { leader_id, committed: false });
     let marks = Marks { vote, committed: None, purged: applied, last: applied };
-    let identity = Identity { id, name: None, starts: 0, affiliation: Affiliation::Joined(cluster) };
+    let identity = Identity { id, name: None, starts: 0, affiliation: Affiliation::Joined(cluster), format };
     block_on(async {
         let mut snapshot = Staged::beside(&directory.snapshot_path())?;
         for chunk in state.freeze().chunks() {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::format::{self, Malformed};
+use crate::format::{self, Format, Malformed};
 use crate::member::{NodeId, Retirement};
 use crate::registry::{Command, Time};
 use bytes::Bytes;
@@ -18,6 +18,8 @@ pub enum Change {
     Retire(NodeId, Retirement),
     /// UTC minus cluster time, in milliseconds.
     SetUtcOffset(i64),
+    /// Proposed once every member has said that it reads the format.
+    RaiseFormat(Format),
 }
 
 /// Orders one node's proposals across its restarts.

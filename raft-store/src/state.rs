@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::format::Malformed;
+use crate::format::{Format, Malformed};
 use crate::member::{MAX_MEMBERS, NodeId, Retirement};
 use crate::proposal::{Change, Proposal, Serial};
 use crate::raft::{Entry, LogId, SnapshotMeta, StoredMembership};
@@ -33,6 +33,8 @@ pub struct State {
     pub registry: RegistryState,
     pub applied: Option<LogId>,
     pub membership: StoredMembership,
+    /// The newest format that the cluster may write. It never falls.
+    pub format: Format,
     /// UTC minus cluster time, in milliseconds.
     pub utc_offset_ms: i64,
     pub(crate) latest: BTreeMap<NodeId, Latest>,
@@ -97,6 +99,7 @@ impl State {
                 self.retired.push_back((id, why));
             }
             Change::SetUtcOffset(offset_ms) => self.utc_offset_ms = offset_ms,
+            Change::RaiseFormat(format) => self.format = self.format.max(format),
         }
         Outcome::Done
     }

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use seatkeeper_raft_store::format::{Kind, seal};
+use seatkeeper_raft_store::format::{Format, Kind, seal};
 use seatkeeper_raft_store::registry::{Command, Handle, Login, Principal, Time};
 use seatkeeper_raft_store::state::State;
 
@@ -11,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     // Without a one-block file's framing, so that a real backup is a seed that gets past the checksums.
     let items = bytes.get(24..bytes.len().saturating_sub(8)).unwrap_or_default();
-    let sealed = seal(Kind::Snapshot, items);
+    let sealed = seal(Kind::Snapshot, Format::NEWEST, items);
     let Ok(mut state) = State::read(&sealed[..]) else { return };
 
     let login = Login::new(Principal::new("alice").unwrap(), Handle::of("fresh"));

@@ -26,4 +26,5 @@ mod routes;
 mod scenarios;
 mod script;
 mod tls;
+mod upgrade;
 mod webdriver;

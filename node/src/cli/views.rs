@@ -39,6 +39,7 @@ const MEMBER: &[Column<OpenMember>] = &[
     field!(role),
     field!(reachable in rest),
     field!(lag in rest),
+    field!(release in rest),
     field!(peer_address in rest),
     field!(api_address in rest),
 ];
@@ -74,10 +75,11 @@ impl View for OpenStatus {
         let status = &self.rest;
         line(format!("cluster {}, as {} sees it", cell(&status.cluster_id), cell(&status.node)))?;
         line(format!(
-            "leader {}, term {}, failure tolerance {}\n",
+            "leader {}, term {}, failure tolerance {}, format {}\n",
             cell(&status.leader),
             status.term,
-            cell(&status.failure_tolerance)
+            cell(&status.failure_tolerance),
+            cell(&status.format)
         ))?;
         table(&self.members, MEMBER)
     }

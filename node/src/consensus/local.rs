@@ -1,23 +1,25 @@
 //! Who this node is, and the part of that which it keeps on its disk.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
+use parking_lot::RwLock;
 use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::identity::{Affiliation, Identity};
 use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile};
 use seatkeeper_raft_store::peer::Declined;
 use tokio::sync::Mutex;
 
 use super::vitals::Vitals;
-use crate::error::on_disk;
+use crate::error::{NodeError, on_disk};
 
 pub(super) struct LocalNode {
     id: NodeId,
     profile: Profile,
-    /// Set once this node durably belongs to a cluster. Until then it takes no part in Raft.
-    cluster: Arc<OnceLock<ClusterId>>,
-    /// What is on the disk. Locked until a change is durable.
-    stored: Arc<Mutex<Identity>>,
+    /// What is on the disk.
+    stored: Arc<RwLock<Identity>>,
+    /// Held until a change is durable.
+    changing: Arc<Mutex<()>>,
     directory: Directory,
     vitals: Arc<Vitals>,
 }
@@ -27,8 +29,8 @@ impl LocalNode {
         Self {
             id: stored.id,
             profile,
-            cluster: Arc::new(stored.affiliation.cluster().map_or_else(OnceLock::new, OnceLock::from)),
-            stored: Arc::new(Mutex::new(stored)),
+            stored: Arc::new(RwLock::new(stored)),
+            changing: Arc::default(),
             directory,
             vitals,
         }
@@ -42,12 +44,22 @@ impl LocalNode {
         &self.profile
     }
 
+    /// None until this node durably belongs to a cluster. Until then it takes no part in Raft.
     pub fn cluster(&self) -> Option<ClusterId> {
-        self.cluster.get().copied()
+        self.stored.read().affiliation.cluster()
     }
 
-    pub async fn affiliation(&self) -> Affiliation {
-        self.stored.lock().await.affiliation.clone()
+    pub fn affiliation(&self) -> Affiliation {
+        self.stored.read().affiliation.clone()
+    }
+
+    /// The format that the data directory is marked with.
+    pub fn format(&self) -> Format {
+        self.stored.read().format
+    }
+
+    pub async fn raise_format(&self, format: Format) -> Result<(), Declined> {
+        self.change(|old| Ok(Identity { format: old.format.max(format), ..old.clone() })).await
     }
 
     /// Durably replaces the affiliation with what `decide` makes of it.
@@ -63,26 +75,29 @@ impl LocalNode {
         &self,
         decide: impl FnOnce(&Identity) -> Result<Identity, Declined>,
     ) -> Result<(), Declined> {
-        let mut stored = self.stored.clone().lock_owned().await;
-        let changed = decide(&stored)?;
-        if changed == *stored {
+        let turn = self.changing.clone().lock_owned().await;
+        let old = self.stored.read().clone();
+        let changed = decide(&old)?;
+        if changed == old {
             return Ok(());
         }
-        let (directory, cluster, vitals) =
-            (self.directory.clone(), self.cluster.clone(), self.vitals.clone());
-        // The lock goes with the write, so that a caller who gives up cannot leave memory and disk apart.
+        let cluster = old.affiliation.cluster();
+        assert!(
+            cluster.is_none() || cluster == changed.affiliation.cluster(),
+            "a node never changes its cluster"
+        );
+        let (directory, stored, vitals) = (self.directory.clone(), self.stored.clone(), self.vitals.clone());
+        // The turn goes with the write, so that a caller who gives up cannot leave memory and disk apart.
         // Memory follows the disk: nobody is told of a cluster that a power cut could make this node forget.
         let saved = on_disk(async move {
-            directory.save_identity(&changed).await?;
-            if let Some(joined) = changed.affiliation.cluster() {
-                assert_eq!(*cluster.get_or_init(|| joined), joined, "a node never changes its cluster");
+            let saved = directory.save_identity(&changed).await;
+            match &saved {
+                Ok(()) => *stored.write() = changed,
+                Err(why) => vitals.fail(NodeError::storage(why)),
             }
-            *stored = changed;
-            Ok(())
+            drop(turn);
+            saved
         });
-        saved.await.map_err(|why| {
-            vitals.fail(why.clone());
-            Declined::unavailable(why)
-        })
+        saved.await.map_err(Declined::unavailable)
     }
 }

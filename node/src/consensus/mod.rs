@@ -12,6 +12,7 @@
 //! | [`start`](mod@start), [`stop`] | Building the parts, and taking them down in order |
 //! | [`dispatch`] | Handing each peer's request to the part that answers it |
 //! | [`housekeeping`], [`expiry`] | What must happen with nobody asking |
+//! | [`upgrade`] | Moving to a newer format |
 //! | [`membership`] | Founding, joining, and changing who votes |
 //! | [`timekeeper`] | Learning cluster time, and saving it |
 //! | [`proposer`], [`uses`] | Writes |
@@ -43,6 +44,7 @@ mod tasks;
 mod time;
 mod timekeeper;
 mod tuning;
+mod upgrade;
 mod uses;
 mod view;
 mod vitals;
@@ -62,7 +64,8 @@ use tokio::sync::watch;
 
 use self::local::LocalNode;
 use self::membership::{Coordinator, HealthMonitor};
-pub(crate) use self::peers::Credentials;
+use self::peers::Peers;
+pub(crate) use self::peers::{Credentials, Release};
 use self::proposer::Proposer;
 use self::reads::Reads;
 pub(crate) use self::start::{Setup, start};
@@ -89,6 +92,7 @@ pub(crate) struct Consensus {
     uses: Arc<Uses>,
     reads: Arc<Reads>,
     views: Arc<Views>,
+    peers: Arc<Peers>,
     health: Arc<HealthMonitor>,
     coordinator: Arc<Coordinator>,
     vitals: Arc<Vitals>,
@@ -152,6 +156,11 @@ impl Consensus {
     /// The leader's report on each member. None if there is no leader to ask.
     pub async fn members_health(&self) -> Option<BTreeMap<NodeId, Health>> {
         self.health.ask_leader().await
+    }
+
+    /// Asks a member which release it runs. None if it does not say within a moment.
+    pub async fn release_of(&self, member: NodeId) -> Option<Release> {
+        self.peers.ask_version(member).await?.release
     }
 
     /// Has the leader make a change of membership, waiting through an election.

@@ -21,6 +21,7 @@ use super::tasks::Tasks;
 use super::time::ClusterClock;
 use super::timekeeper::Timekeeper;
 use super::tuning::Tuning;
+use super::upgrade::Upgrader;
 use super::uses::Uses;
 use super::view::Views;
 use super::vitals::Vitals;
@@ -63,6 +64,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     let config = tuning.raft_config()?;
     identity.starts += 1;
     identity.name = Some(profile.name.clone());
+    let began_empty = identity.affiliation.cluster().is_none();
     let (id, starts) = (identity.id, identity.starts);
     let metrics = Arc::new(Metrics::new());
     let (log, machine, wall_offset) = open(directory.clone(), identity.clone(), &metrics).await?;
@@ -158,6 +160,16 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         vitals: vitals.clone(),
     };
     tasks.spawn(autopilot.run());
+    let upgrader = Upgrader {
+        local: local.clone(),
+        began_empty,
+        machine: machine.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        proposer: proposer.clone(),
+        reconfigurer: reconfigurer.clone(),
+    };
+    tasks.spawn(upgrader.run());
 
     let housekeeper = Housekeeper {
         id,
@@ -182,7 +194,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         coordinator: coordinator.clone(),
     };
     let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone());
-    let router = PeerPort { peers, handler, snapshots, tasks: tasks.clone() }.router();
+    let router = PeerPort { peers: peers.clone(), handler, snapshots, tasks: tasks.clone() }.router();
     tasks.spawn_graceful(|stop| listener.serve(router, Progress::AnyByte, stop));
 
     let shutdown = Shutdown {
@@ -206,6 +218,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         uses,
         reads,
         views,
+        peers,
         health,
         coordinator,
         vitals,

@@ -39,6 +39,10 @@ impl View {
         self.member(id).map_or_else(|| id.to_string(), |member| member.profile.name.to_string())
     }
 
+    pub(super) fn has_same_membership(&self, other: &Self) -> bool {
+        self.membership.log_id() == other.membership.log_id()
+    }
+
     pub(super) fn is_changing(&self) -> bool {
         self.membership.get_joint_config().len() > 1
     }

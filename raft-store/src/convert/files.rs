@@ -1,14 +1,32 @@
 //! What the files of a data directory hold.
 
 use super::form::{V1, same_fields, same_number, same_variants, stored_as_v1};
-use crate::format::{Malformed, v1};
+use crate::format::{Format, Malformed, v1};
 use crate::identity::{Affiliation, Charter, Identity, WallOffset};
 use crate::log::{Marks, Record};
 use crate::snapshot::SnapshotItem;
 
 stored_as_v1!(Identity, WallOffset, Record, SnapshotItem);
 
-same_fields!(Identity => v1::Identity<'a> { id, name, starts, affiliation });
+impl V1 for Identity {
+    type Form<'a> = v1::Identity<'a>;
+
+    fn to_v1(&self) -> Self::Form<'_> {
+        // The format is in the file's header.
+        let Self { id, name, starts, affiliation, format: _ } = self;
+        v1::Identity { id: id.to_v1(), name: name.to_v1(), starts: *starts, affiliation: affiliation.to_v1() }
+    }
+
+    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        Ok(Self {
+            id: V1::from_v1(form.id)?,
+            name: V1::from_v1(form.name)?,
+            starts: form.starts,
+            affiliation: V1::from_v1(form.affiliation)?,
+            format: Format::V1,
+        })
+    }
+}
 
 same_variants!(Affiliation => v1::Affiliation<'a> {
     Empty, Accepted(charter), Founded(charter), Joined(cluster), Retired(cluster, why),

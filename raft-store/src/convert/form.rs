@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::format::Malformed;
+use crate::format::{Format, Malformed};
 
 /// A working type that format 1 can hold.
 pub(super) trait V1: Sized + 'static {
@@ -110,7 +110,39 @@ macro_rules! stored_as_v1 {
     };
 }
 
-pub(super) use {checked_text, same_fields, same_number, same_variants, stored_as_v1};
+/// For an enum that stands by itself, and that has variants which only format 2 holds.
+macro_rules! stored_by_variant {
+    ($name:ident {
+        $($module:ident { $($variant:ident $(($($position:ident),+))? $({ $($field:ident),+ })?),+ $(,)? })+
+    }) => {
+        impl crate::format::Stored for $name {
+            fn put(&self, out: &mut Vec<u8>) {
+                match self {
+                    $($(Self::$variant $(($($position),+))? $({ $($field),+ })? => {
+                        out.extend_from_slice($module::PREFIX);
+                        let form = $module::$name::$variant $(($($position.to_v1()),+))? $({ $($field: $field.to_v1()),+ })?;
+                        crate::format::put_form(&form, out);
+                    })+)+
+                }
+            }
+
+            /// The newest format is listed first, since format 1's prefix is empty.
+            fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+                $(if let Some(rest) = bytes.strip_prefix($module::PREFIX) {
+                    *bytes = rest;
+                    return Ok(match crate::format::take_form(bytes)? {
+                        $($module::$name::$variant $(($($position),+))? $({ $($field),+ })? => {
+                            Self::$variant $(($(V1::from_v1($position)?),+))? $({ $($field: V1::from_v1($field)?),+ })?
+                        })+
+                    });
+                })+
+                Err(Malformed)
+            }
+        }
+    };
+}
+
+pub(super) use {checked_text, same_fields, same_number, same_variants, stored_as_v1, stored_by_variant};
 
 macro_rules! unchanged {
     ($($name:ty),+) => {
@@ -130,6 +162,18 @@ macro_rules! unchanged {
 
 unchanged!(bool, u32, u64, i64, Bytes);
 checked_text!(String => str::parse::<String>);
+
+impl V1 for Format {
+    type Form<'a> = u32;
+
+    fn to_v1(&self) -> u32 {
+        self.number()
+    }
+
+    fn from_v1(number: u32) -> Result<Self, Malformed> {
+        Self::numbered(number).ok_or(Malformed)
+    }
+}
 
 impl<T: V1> V1 for Option<T> {
     type Form<'a> = Option<T::Form<'a>>;

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use openraft::EntryPayload;
 use openraft::impls::leader_id_adv::LeaderId;
 
-use super::form::{V1, checked_text, same_fields, same_number, same_variants, stored_as_v1};
-use crate::format::{Malformed, v1};
+use super::form::{V1, checked_text, same_fields, same_number, same_variants, stored_by_variant};
+use crate::format::{Malformed, v1, v2};
 use crate::member::{Address, ClusterId, MAX_MEMBERS, Member, NodeId, NodeName, Pin, Profile, Retirement};
 use crate::proposal::{Change, Proposal, Serial};
 use crate::raft::{Entry, LogId, Membership, StoredMembership, Vote};
@@ -17,8 +17,6 @@ const MAX_COUNTER: u64 = 1 << 62;
 fn counter(value: u64) -> Result<u64, Malformed> {
     if value < MAX_COUNTER { Ok(value) } else { Err(Malformed) }
 }
-
-stored_as_v1!(Change);
 
 same_number!(NodeId => v1::NodeId, ClusterId => v1::ClusterId);
 
@@ -35,7 +33,10 @@ same_fields!(Member => v1::Member<'a> { profile, pin });
 
 same_variants!(Retirement => v1::Retirement { Removed, Replaced });
 
-same_variants!(Change => v1::Change<'a> { Registry(command), Retire(id, why), SetUtcOffset(offset_ms) });
+stored_by_variant!(Change {
+    v2 { RaiseFormat(format) }
+    v1 { Registry(command), Retire(id, why), SetUtcOffset(offset_ms) }
+});
 
 same_fields!(Serial => v1::Serial { start, sequence });
 

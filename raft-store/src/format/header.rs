@@ -2,8 +2,7 @@
 
 use std::io;
 
-/// The format that this release writes, and the newest that it reads.
-pub const VERSION: u32 = 1;
+use super::version::Format;
 
 pub(crate) const HEADER_BYTES: usize = 16;
 
@@ -54,16 +53,16 @@ impl Kind {
     }
 
     /// The magic, the version, and a checksum that tells a newer version from a damaged one.
-    pub(crate) fn header(self) -> [u8; HEADER_BYTES] {
+    pub(crate) fn header(self, format: Format) -> [u8; HEADER_BYTES] {
         let mut header = [0; HEADER_BYTES];
         header[..8].copy_from_slice(self.magic());
-        header[8..12].copy_from_slice(&VERSION.to_le_bytes());
+        header[8..12].copy_from_slice(&format.number().to_le_bytes());
         let checksum = crc32fast::hash(&header[..12]);
         header[12..].copy_from_slice(&checksum.to_le_bytes());
         header
     }
 
-    pub(crate) fn check_header(self, header: &[u8; HEADER_BYTES]) -> Result<(), ReadError> {
+    pub(crate) fn check_header(self, header: &[u8; HEADER_BYTES]) -> Result<Format, ReadError> {
         let [_, _, version, checksum] = words(header);
         if &header[..8] != self.magic() {
             return Err(ReadError::damaged("it does not begin as such a file does"));
@@ -71,7 +70,7 @@ impl Kind {
         if checksum != crc32fast::hash(&header[..12]) || version == 0 {
             return Err(ReadError::damaged("its header fails its checksum"));
         }
-        if version > VERSION { Err(ReadError::Newer(version)) } else { Ok(()) }
+        Format::numbered(version).ok_or(ReadError::Newer(version))
     }
 }
 

@@ -10,9 +10,12 @@ mod codec;
 mod header;
 mod stream;
 pub(crate) mod v1;
+pub(crate) mod v2;
+mod version;
 
 pub use codec::{Malformed, Stored, decode, encode, put, take};
 pub(crate) use codec::{put_form, take_form};
 pub(crate) use header::{HEADER_BYTES, words};
-pub use header::{Kind, ReadError, VERSION};
+pub use header::{Kind, ReadError};
 pub use stream::{Chunks, ItemReader, seal};
+pub use version::Format;

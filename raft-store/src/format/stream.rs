@@ -7,6 +7,7 @@ use std::io::Read;
 
 use super::codec::{Stored, take};
 use super::header::{HEADER_BYTES, Kind, ReadError};
+use super::version::Format;
 
 const BLOCK_BYTES: usize = 128 << 10;
 /// A block may pass its usual size by one item, and the largest item is far below this.
@@ -32,8 +33,8 @@ fn put_block(previous: u32, items: &[u8], out: &mut Vec<u8>) -> u32 {
 }
 
 /// A whole stream around items that are encoded already, and that fit one block.
-pub fn seal(kind: Kind, items: &[u8]) -> Vec<u8> {
-    let mut stream = kind.header().to_vec();
+pub fn seal(kind: Kind, format: Format, items: &[u8]) -> Vec<u8> {
+    let mut stream = kind.header(format).to_vec();
     let checksum = if items.is_empty() { 0 } else { put_block(0, items, &mut stream) };
     put_block(checksum, &[], &mut stream);
     stream
@@ -51,8 +52,8 @@ pub struct Chunks<I> {
 }
 
 impl<I> Chunks<I> {
-    pub fn new(kind: Kind, items: I) -> Self {
-        Self { header: Some(kind.header()), items: Some(items), block: Vec::new(), checksum: 0 }
+    pub fn new(kind: Kind, format: Format, items: I) -> Self {
+        Self { header: Some(kind.header(format)), items: Some(items), block: Vec::new(), checksum: 0 }
     }
 }
 
@@ -78,6 +79,7 @@ impl<I: Iterator<Item: Stored>> Iterator for Chunks<I> {
 
 #[derive(Debug)]
 pub struct ItemReader<R> {
+    format: Format,
     input: R,
     block: Vec<u8>,
     taken: usize,
@@ -88,8 +90,13 @@ impl<R: Read> ItemReader<R> {
     pub fn new(kind: Kind, mut input: R) -> Result<Self, ReadError> {
         let mut header = [0; HEADER_BYTES];
         input.read_exact(&mut header)?;
-        kind.check_header(&header)?;
-        Ok(Self { input, block: Vec::new(), taken: 0, checksum: 0 })
+        let format = kind.check_header(&header)?;
+        Ok(Self { format, input, block: Vec::new(), taken: 0, checksum: 0 })
+    }
+
+    /// What the header says.
+    pub fn format(&self) -> Format {
+        self.format
     }
 
     /// The next item, or `None` once the stream has ended as a whole one does.

@@ -9,7 +9,7 @@ use super::record::{Marks, Record, index};
 use super::replay::{Replayed, Segment, segment_path};
 use crate::error::StoreError;
 use crate::files::replace_file;
-use crate::format::{self, Kind};
+use crate::format::{self, Format, Kind};
 use crate::host::disk::{self, Access, File};
 
 const SEGMENT_BYTES: usize = 4 << 20;
@@ -110,7 +110,7 @@ impl Segments {
 
 /// A segment appears whole or not at all, so its header and checkpoint are never torn.
 async fn begin_segment(dir: &Path, number: u64, marks: &Marks) -> Result<(Arc<dyn File>, usize), StoreError> {
-    let mut bytes = Kind::Log.header().to_vec();
+    let mut bytes = Kind::Log.header(Format::V1).to_vec();
     let place = Place { segment: number, offset: bytes.len() };
     frame::write(&format::encode(&Record::Checkpoint(marks.clone())), place, &mut bytes);
     let file = replace_file(&segment_path(dir, number), &bytes).await?;

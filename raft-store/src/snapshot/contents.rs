@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::iter;
 use std::sync::Arc;
 
-use crate::format::{Chunks, ItemReader, Kind, ReadError};
+use crate::format::{Chunks, Format, ItemReader, Kind, ReadError};
 use crate::member::{NodeId, Retirement};
 use crate::proposal::Serial;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership};
@@ -30,6 +30,7 @@ pub(crate) enum SnapshotItem {
 #[derive(Debug)]
 pub struct Frozen {
     pub meta: SnapshotMeta,
+    format: Format,
     utc_offset_ms: i64,
     latest: Vec<(NodeId, Latest)>,
     retired: Vec<(NodeId, Retirement)>,
@@ -40,6 +41,7 @@ impl State {
     pub fn freeze(&self) -> Frozen {
         Frozen {
             meta: self.meta(),
+            format: self.format,
             utc_offset_ms: self.utc_offset_ms,
             latest: self.latest.iter().map(|(id, latest)| (*id, latest.clone())).collect(),
             retired: self.retired.iter().copied().collect(),
@@ -53,7 +55,8 @@ impl State {
         let Some(SnapshotItem::Head { applied, membership, utc_offset_ms }) = reader.item()? else {
             return Err(ReadError::damaged("its head is missing"));
         };
-        let mut state = Self { applied, membership, utc_offset_ms, ..Self::default() };
+        let mut state =
+            Self { applied, membership, utc_offset_ms, format: reader.format(), ..Self::default() };
         let mut registry = Restorer::default();
         while let Some(item) = reader.item()? {
             match item {
@@ -87,7 +90,11 @@ impl Frozen {
         });
         let retired = self.retired.into_iter().map(|(id, why)| SnapshotItem::Retired(id, why));
         let registry = self.registry.into_iter().map(SnapshotItem::Registry);
-        Chunks::new(Kind::Snapshot, iter::once(head).chain(latest).chain(retired).chain(registry).fuse())
+        Chunks::new(
+            Kind::Snapshot,
+            self.format,
+            iter::once(head).chain(latest).chain(retired).chain(registry).fuse(),
+        )
     }
 
     pub fn write(self, mut out: impl Write) -> io::Result<()> {

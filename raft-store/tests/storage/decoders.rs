@@ -4,7 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
-use seatkeeper_raft_store::format::{Kind, decode, encode, seal};
+use seatkeeper_raft_store::format::{Format, Kind, decode, encode, seal};
 use seatkeeper_raft_store::log::{Contents, Record, read_segment};
 use seatkeeper_raft_store::peer::{Append, Call, Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::Vote;
@@ -55,7 +55,7 @@ proptest! {
         let whole = written(&sample_state());
         // The items lie between the header with one block's head, and the empty block.
         let items = edited(whole[24..whole.len() - 8].to_vec(), &edits);
-        let resealed = seal(Kind::Snapshot, &items);
+        let resealed = seal(Kind::Snapshot, Format::V1, &items);
         match State::read(&resealed[..]) {
             Ok(state) => assert_usable(state),
             Err(_) => prop_assert_ne!(resealed, whole),
@@ -103,7 +103,7 @@ proptest! {
 
     #[test]
     fn noise_is_neither_a_segment_nor_a_snapshot(noise in vec(any::<u8>(), 0..200)) {
-        let with_header = |kind| [&seal(kind, &[])[..16], &noise].concat();
+        let with_header = |kind| [&seal(kind, Format::V1, &[])[..16], &noise].concat();
         prop_assert!(read_segment(&with_header(Kind::Log), 1).is_err());
         prop_assert!(State::read(&with_header(Kind::Snapshot)[..]).is_err());
     }

@@ -60,11 +60,11 @@ fn a_newer_format_is_refused_as_newer_and_not_as_damaged() {
     close(open(dir.path()).unwrap());
     let path = dir.path().join("identity");
     let mut bytes = fs::read(&path).unwrap();
-    bytes[8] = 2;
+    bytes[8] = 3;
     let checksum = crc32fast::hash(&bytes[..12]);
     bytes[12..16].copy_from_slice(&checksum.to_le_bytes());
     fs::write(&path, bytes).unwrap();
-    assert!(matches!(open(dir.path()), Err(StoreError::Newer { version: 2, .. })));
+    assert!(matches!(open(dir.path()), Err(StoreError::Newer { version: 3, .. })));
 }
 
 #[tokio::test]

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use openraft::EntryPayload;
-use seatkeeper_raft_store::format::{decode, encode};
+use seatkeeper_raft_store::format::{Format, decode, encode};
 use seatkeeper_raft_store::identity::{Affiliation, Charter, Identity, WallOffset};
 use seatkeeper_raft_store::log::{Marks, Record};
 use seatkeeper_raft_store::member::{ClusterId, Member, NodeId, Pin, Profile, Retirement};
@@ -211,6 +211,7 @@ fn identities() -> [Identity; 5] {
         id: NODE,
         name: Some(profile().name),
         starts: 130,
+        format: Format::V1,
         affiliation,
     })
 }

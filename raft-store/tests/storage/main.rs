@@ -5,5 +5,6 @@ mod decoders;
 mod directory;
 mod exactly_once;
 mod format_1;
+mod format_2;
 mod sample;
 mod suite;

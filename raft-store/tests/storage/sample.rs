@@ -47,7 +47,11 @@ pub fn admit(id: u64) -> Command {
 }
 
 pub fn proposal(index: u64, serial: Serial, commands: impl IntoIterator<Item = Command>) -> Entry {
-    let changes = commands.into_iter().flat_map(|command| encode(&Change::Registry(command))).collect();
+    changes(index, serial, commands.into_iter().map(Change::Registry))
+}
+
+pub fn changes(index: u64, serial: Serial, changes: impl IntoIterator<Item = Change>) -> Entry {
+    let changes = changes.into_iter().flat_map(|change| encode(&change)).collect();
     let proposal = Proposal { origin: NODE, serial, time: Time(index), changes };
     Entry { log_id: log_id(index), payload: EntryPayload::Normal(proposal) }
 }

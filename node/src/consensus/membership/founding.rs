@@ -60,7 +60,7 @@ impl Founder {
     pub(super) async fn try_to_found(&self, listed: &[(Address, Greeting)]) -> Result<(), Declined> {
         let own = self.local.id();
         let Draft { members, voters } = charter::draft(own, listed.iter().map(|(_, greeting)| greeting))?;
-        let charter = match self.local.affiliation().await {
+        let charter = match self.local.affiliation() {
             Affiliation::Accepted(charter) if charter.members == members => charter,
             _ => Charter {
                 cluster: ClusterId::random(),

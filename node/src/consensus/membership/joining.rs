@@ -51,7 +51,7 @@ impl Joiner {
                 sleep(if started.elapsed() < GRACE * 5 { HURRIED } else { LOOK_EVERY }).await;
             }
         }
-        if let Affiliation::Founded(charter) = self.local.affiliation().await
+        if let Affiliation::Founded(charter) = self.local.affiliation()
             && let Err(why) = self.founder.initialize(charter).await
         {
             return self.vitals.fail(NodeError::storage(why));
@@ -117,8 +117,7 @@ impl Joiner {
                 ));
             }
         };
-        if matches!(self.local.affiliation().await, Affiliation::Accepted(charter) if charter.cluster == cluster)
-        {
+        if matches!(self.local.affiliation(), Affiliation::Accepted(charter) if charter.cluster == cluster) {
             return self.founder.complete(cluster).await;
         }
         let sponsors = answered.into_iter().filter(|(_, greeting)| greeting.cluster.is_some());

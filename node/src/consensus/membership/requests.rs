@@ -97,6 +97,13 @@ impl Coordinator {
 
     async fn welcome(&self, turn: &Turn<'_>, id: NodeId, profile: Profile) -> Result<(), Declined> {
         self.refuse_if_retired(id)?;
+        let format = self.machine.read().format;
+        if profile.format < format.number() {
+            return Err(Declined::refused(format!(
+                "the cluster has moved to format {format}, which this release cannot read; run the release that \
+                 the cluster runs"
+            )));
+        }
         let view = self.views.refresh();
         if let Some(member) = view.member(id) {
             return turn.record(id, Member { profile, pin: member.pin }).await;

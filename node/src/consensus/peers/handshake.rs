@@ -4,13 +4,16 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::http::{HeaderMap, Method, Request, Response, StatusCode, header, request};
+use axum::http::{
+    HeaderMap, HeaderName, HeaderValue, Method, Request, Response, StatusCode, header, request,
+};
 use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
-use seatkeeper_raft_store::format::VERSION;
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
 use tokio::time::timeout;
 
+use super::release::Release;
 use crate::consensus::local::LocalNode;
 use crate::net::{CONNECT_TIMEOUT, Secret, Tls, dial};
 
@@ -19,11 +22,14 @@ const CLUSTER: &str = "x-seatkeeper-cluster";
 const TARGET: &str = "x-seatkeeper-target";
 const FROM: &str = "x-seatkeeper-from";
 const ADDRESS: &str = "x-seatkeeper-address";
+/// The newest format that the caller reads.
 const FORMAT: &str = "x-seatkeeper-format";
+/// In a response.
+const RELEASE: &str = "x-seatkeeper-release";
 /// Says why a handshake was turned down.
 const REFUSAL: &str = "x-seatkeeper-refusal";
 /// What a connection is upgraded to.
-pub(super) const PROTOCOL: &str = "seatkeeper-peer";
+const PROTOCOL: &str = "seatkeeper-peer";
 
 pub(crate) struct Credentials {
     pub secret: Option<Secret>,
@@ -66,12 +72,22 @@ impl axum::response::IntoResponse for Rejection {
 }
 
 fn parsed<T: FromStr>(headers: &HeaderMap, name: &str) -> Result<Option<T>, Rejection> {
-    let parse = |value: &axum::http::HeaderValue| value.to_str().ok()?.parse().ok();
+    let parse = |value: &HeaderValue| value.to_str().ok()?.parse().ok();
     headers.get(name).map(|value| parse(value).ok_or(MALFORMED)).transpose()
 }
 
 pub(super) const MALFORMED: Rejection =
     Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
+
+const OUTDATED: Rejection = Rejection(
+    StatusCode::CONFLICT,
+    "its cluster has moved to a format that this release cannot read; run the release that the cluster runs",
+);
+
+pub(super) struct Dialed {
+    pub stream: TokioIo<Upgraded>,
+    pub release: Option<Release>,
+}
 
 /// This node's side of every handshake, as the caller and as the called.
 pub(super) struct Handshake {
@@ -85,12 +101,23 @@ impl Handshake {
     }
 
     /// Opens a connection for messages.
-    pub async fn upgrade(&self, address: &Address, audience: Audience) -> Result<TokioIo<Upgraded>, String> {
+    pub async fn upgrade(&self, address: &Address, audience: Audience) -> Result<Dialed, String> {
         let request = self.request(Method::GET, address, "/peer", audience);
         let request = request.header(header::CONNECTION, "upgrade").header(header::UPGRADE, PROTOCOL);
         let sending = self.send(address, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
         let response = timeout(CONNECT_TIMEOUT, sending).await.map_err(|_| "it did not answer")??;
-        response.into_body().map(TokioIo::new).ok_or_else(|| "it did not upgrade the connection".into())
+        let release = Release::stated(response.headers().get(RELEASE).map(HeaderValue::as_bytes));
+        let stream = response.into_body().ok_or("it did not upgrade the connection")?;
+        Ok(Dialed { stream: TokioIo::new(stream), release })
+    }
+
+    /// The headers of the answer to [`upgrade`](Self::upgrade).
+    pub fn acceptance(&self) -> HeaderMap {
+        HeaderMap::from_iter([
+            (header::CONNECTION, HeaderValue::from_static("upgrade")),
+            (header::UPGRADE, HeaderValue::from_static(PROTOCOL)),
+            (HeaderName::from_static(RELEASE), HeaderValue::from_static(Release::OWN)),
+        ])
     }
 
     pub fn request(
@@ -106,7 +133,7 @@ impl Handshake {
             .header(header::HOST, address.as_str())
             .header(FROM, self.local.id().to_string())
             .header(ADDRESS, self.local.profile().peer_address.as_str())
-            .header(FORMAT, VERSION);
+            .header(FORMAT, Format::NEWEST.number());
         if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.header());
         }
@@ -154,6 +181,9 @@ impl Handshake {
                 return Err(Rejection(StatusCode::CONFLICT, "it belongs to another cluster"));
             }
             (Some(_), Some(_)) | (None, _) => {}
+        }
+        if parsed(headers, FORMAT)?.unwrap_or(1) < self.local.format().number() {
+            return Err(OUTDATED);
         }
         if audience.target.is_some_and(|target| target != self.local.id()) {
             return Err(Rejection(StatusCode::CONFLICT, "another node has that address now"));

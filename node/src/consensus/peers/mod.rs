@@ -7,6 +7,7 @@
 mod handshake;
 mod link;
 mod network;
+mod release;
 mod server;
 mod snapshots;
 mod table;
@@ -15,6 +16,7 @@ pub(super) use self::handshake::Caller;
 pub(crate) use self::handshake::Credentials;
 pub(super) use self::link::ANSWER_WITHIN;
 pub(super) use self::network::Network;
+pub(crate) use self::release::Release;
 pub(super) use self::server::{Handler, PeerPort};
 pub(super) use self::snapshots::SnapshotReceiver;
 pub(super) use self::table::Peers;

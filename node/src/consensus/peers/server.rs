@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use axum::routing::{get, post};
 use futures_util::stream::FuturesUnordered;
@@ -15,7 +15,7 @@ use seatkeeper_raft_store::format::{self, Malformed};
 use seatkeeper_raft_store::peer::{Call, Declined, Request, Response};
 use tokio::time::{interval, timeout};
 
-use super::handshake::{Caller, MALFORMED, PROTOCOL, Rejection};
+use super::handshake::{Caller, MALFORMED, Rejection};
 use super::link::{ANSWER_WITHIN, IDLE_LIFE, flush, messages, put_message};
 use super::snapshots::{SnapshotReceiver, VoteHeader};
 use super::table::Peers;
@@ -66,13 +66,13 @@ impl<H: Handler> PeerPort<H> {
         mut request: axum::extract::Request,
     ) -> Result<axum::response::Response, Rejection> {
         let caller = port.admit(request.headers())?;
+        let headers = port.peers.handshake().acceptance();
         let upgrading = hyper::upgrade::on(&mut request);
         port.tasks.clone().spawn(async move {
             if let Ok(Ok(stream)) = timeout(ANSWER_WITHIN, upgrading).await {
                 port.answer_all(TokioIo::new(stream), &caller).await;
             }
         });
-        let headers = [(header::CONNECTION, "upgrade"), (header::UPGRADE, PROTOCOL)];
         Ok((StatusCode::SWITCHING_PROTOCOLS, headers).into_response())
     }
 

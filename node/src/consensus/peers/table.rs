@@ -12,6 +12,7 @@ use tokio::time::Instant;
 
 use super::handshake::{Audience, Credentials, Handshake};
 use super::link::Link;
+use super::release::Release;
 use crate::consensus::complaint::Complaint;
 use crate::consensus::local::LocalNode;
 use crate::consensus::tasks::Tasks;
@@ -19,10 +20,20 @@ use crate::consensus::tasks::Tasks;
 /// A member that is just starting or joining is reached within this time, and is no cause for a warning.
 const QUIET_FOR: Duration = Duration::from_secs(1);
 const HELLO_TIMEOUT: Duration = Duration::from_secs(1);
+const VERSION_TIMEOUT: Duration = Duration::from_millis(400);
+
+/// What a member runs.
+pub(in crate::consensus) struct Version {
+    pub release: Option<Release>,
+    /// The number of the newest format that it reads.
+    pub format: u32,
+}
 
 struct Peer {
     address: Address,
     link: Option<Link>,
+    /// What the other end of the link said.
+    release: Option<Release>,
     trouble: Complaint,
     failing_since: Option<Instant>,
 }
@@ -74,6 +85,18 @@ impl Peers {
             Ok(_) => Err("it did not say who it is".into()),
             Err(why) => Err(why.to_string()),
         }
+    }
+
+    /// Asks a member what it runs now. A restart closes the link, so an answer is never an old process's.
+    pub async fn ask_version(self: &Arc<Self>, member: NodeId) -> Option<Version> {
+        if member == self.local.id() {
+            return Some(Version { release: Some(Release::own()), format: self.local.profile().format });
+        }
+        let Ok(Reply::Hello(greeting)) = self.call(member, &Request::Hello, VERSION_TIMEOUT).await else {
+            return None;
+        };
+        let release = self.members.lock().get(&member)?.release.clone();
+        Some(Version { release, format: greeting.profile.format })
     }
 
     pub fn address_of(&self, member: NodeId) -> Option<Address> {
@@ -131,11 +154,11 @@ impl Peers {
                 && let Some(peer) = peers.members.lock().get_mut(&member)
             {
                 match &dialed {
-                    Ok(_) => peer.note_reached(),
+                    Ok(dialed) => peer.note_reached(dialed.release.clone()),
                     Err(why) => peer.note_unreachable(why),
                 }
             }
-            dialed
+            Ok(dialed?.stream)
         });
         self.tasks.spawn(running);
         link
@@ -144,7 +167,13 @@ impl Peers {
 
 impl Peer {
     fn at(address: &Address) -> Self {
-        Self { address: address.clone(), link: None, trouble: Complaint::default(), failing_since: None }
+        Self {
+            address: address.clone(),
+            link: None,
+            release: None,
+            trouble: Complaint::default(),
+            failing_since: None,
+        }
     }
 
     fn move_to(&mut self, address: &Address) {
@@ -153,7 +182,8 @@ impl Peer {
         }
     }
 
-    fn note_reached(&mut self) {
+    fn note_reached(&mut self, release: Option<Release>) {
+        self.release = release;
         self.failing_since = None;
         if self.trouble.withdraw() {
             tracing::info!(peer = %self.address, "reached a member again");

@@ -14,3 +14,6 @@ pub(crate) use files::*;
 pub(crate) use peer::*;
 pub(crate) use raft::*;
 pub(crate) use rules::*;
+
+/// Later formats mark their values. This one has no mark.
+pub const PREFIX: &[u8] = &[];

@@ -1,0 +1,104 @@
+//! Moving the cluster to a newer format.
+//!
+//! The move is a log entry, and cannot be undone. The leader proposes it once every member, learners
+//! too, has said that it reads the format. It asks them instead of trusting the membership's records,
+//! which stay as they were when a member goes back to an earlier release and has not announced itself.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::{join, join_all};
+use seatkeeper_raft_store::format::Format;
+use seatkeeper_raft_store::machine::Machine;
+use seatkeeper_raft_store::proposal::Change;
+use tokio::time::sleep;
+
+use super::complaint::Complaint;
+use super::local::LocalNode;
+use super::membership::Reconfigurer;
+use super::peers::Peers;
+use super::proposer::Proposer;
+use super::view::{View, Views};
+
+const ASK_EVERY: Duration = Duration::from_millis(500);
+
+pub(super) struct Upgrader {
+    pub local: Arc<LocalNode>,
+    /// For a node that has only just got a cluster, the move is no news.
+    pub began_empty: bool,
+    pub machine: Machine,
+    pub views: Arc<Views>,
+    pub peers: Arc<Peers>,
+    pub proposer: Proposer,
+    pub reconfigurer: Arc<Reconfigurer>,
+}
+
+impl Upgrader {
+    pub async fn run(self) {
+        join(self.move_cluster(), self.mark_directory()).await;
+    }
+
+    fn format(&self) -> Format {
+        self.machine.read().format
+    }
+
+    async fn move_cluster(&self) {
+        let mut complaint = Complaint::default();
+        loop {
+            let view = self.views.leading().await;
+            if self.format() == Format::NEWEST {
+                return;
+            }
+            let behind = self.members_behind(&view).await.join(", ");
+            if behind.is_empty() {
+                // No member may be added between the asking and the entry. The asking is done without
+                // the turn, so that a dead member does not hold up every change of membership.
+                let _turn = self.reconfigurer.turn().await;
+                if self.views.refresh().has_same_membership(&view) && self.views.is_leader() {
+                    self.proposer.write(Change::RaiseFormat(Format::NEWEST)).await.ok();
+                }
+            } else if complaint.is_new(&behind) {
+                tracing::info!(
+                    "the cluster stays at format {} until these run a newer release: {behind}",
+                    self.format()
+                );
+            }
+            sleep(ASK_EVERY).await;
+        }
+    }
+
+    /// The names of the members that do not answer, or do not read the newest format.
+    async fn members_behind(&self, view: &View) -> Vec<String> {
+        let versions = join_all(view.members().map(|(id, _)| self.peers.ask_version(id))).await;
+        let mut behind = Vec::new();
+        for ((_, member), version) in view.members().zip(versions) {
+            match version {
+                Some(version) if version.format >= Format::NEWEST.number() => {}
+                Some(_) => behind.push(member.profile.name.to_string()),
+                None => behind.push(format!("{} (it does not answer)", member.profile.name)),
+            }
+        }
+        behind.sort();
+        behind
+    }
+
+    /// On every node: marks the data directory once the move is applied, so that an earlier release
+    /// refuses it at the start. One that starts before the mark stops when it comes to the entry.
+    async fn mark_directory(&self) {
+        let mut applied = self.machine.applied();
+        while self.local.format() < Format::NEWEST {
+            applied.mark_unchanged();
+            let format = self.format();
+            if format > self.local.format() {
+                if self.local.raise_format(format).await.is_err() {
+                    return;
+                }
+                if !self.began_empty {
+                    tracing::info!("the cluster has moved to format {format}");
+                }
+            } else if applied.changed().await.is_err() {
+                return;
+            }
+        }
+    }
+}
