@@ -1,12 +1,10 @@
 //! Seeded chaos on real processes.
 //!
 //! A run is a series of rounds. Each founds a cluster, has a `workload` call it through storms of
-//! `faults`, and then checks every principal's `history` against the `model`, and that all replicas
+//! `faults`, and then has the [`judge`] check every principal's history, and that all replicas
 //! are identical. The seed fixes the choices; the processes' timing is not repeatable.
 
 mod faults;
-mod history;
-mod model;
 mod workload;
 
 use std::collections::BTreeMap;
@@ -15,7 +13,6 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use porcupine_rs::CheckResult;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
@@ -195,28 +192,14 @@ impl Round<'_> {
             unknown: total.unknown + unknown,
             failed: total.failed + failed,
         };
-        let mut illegal = Vec::new();
-        for (principal, history) in histories {
-            match history::check(&history) {
-                CheckResult::Ok => self.report.histories += 1,
-                CheckResult::Illegal => illegal.push((principal, history)),
-                CheckResult::Unknown => {
-                    self.files.insert("history.txt".into(), history::describe(&history));
-                    bail!("the checker timed out on the history of {principal}");
-                }
+        match judge::history::judge(histories) {
+            Ok(count) => self.report.histories += count,
+            Err(violation) => {
+                self.files.insert("history.txt".into(), violation.history.clone());
+                bail!("{violation}");
             }
         }
-        let shrunk =
-            illegal.iter().take(20).map(|(principal, history)| (principal, history::shrink(history)));
-        let Some((principal, smallest)) = shrunk.min_by_key(|(_, history)| history.len()) else {
-            return Ok(());
-        };
-        self.files.insert("history.txt".into(), history::describe(&smallest));
-        bail!(
-            "{} histories are not linearizable; that of {principal} shows it in {} calls",
-            illegal.len(),
-            smallest.len()
-        )
+        Ok(())
     }
 
     fn keep(&self, dir: &Path) -> Result<()> {

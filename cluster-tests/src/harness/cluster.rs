@@ -10,7 +10,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use futures_util::future::try_join_all;
 use parking_lot::Mutex;
-use seatkeeper_raft_store::format::encode;
 use seatkeeper_raft_store::state::State;
 use tempfile::TempDir;
 
@@ -230,14 +229,7 @@ impl Cluster {
             ensure!(states.windows(2).all(|pair| pair[0].applied == pair[1].applied), "their indexes differ");
             Ok(states)
         });
-        // Records lie in another order on a node that was restored from a snapshot.
-        let contents = |state: &State| {
-            let mut items = Vec::from_iter(state.registry.image().map(|item| encode(&item)));
-            items.sort_unstable();
-            (items, state.membership.clone(), state.utc_offset_ms)
-        };
-        let contents = Vec::from_iter(states.await?.iter().map(contents));
-        ensure!(contents.windows(2).all(|pair| pair[0] == pair[1]), "the replicas' states differ");
+        ensure!(judge::replicas::are_identical(&states.await?), "the replicas' states differ");
         Ok(())
     }
 

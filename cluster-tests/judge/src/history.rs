@@ -1,11 +1,11 @@
 //! One principal's recorded calls, and whether some order of them explains every answer.
 
-use std::fmt::Write;
+use std::fmt::{self, Write};
 use std::time::Duration;
 
 use porcupine_rs::{CheckResult, Model, Operation, check_operations_timeout};
 
-use super::model::{Call, Reply, Seats};
+use crate::model::{Call, Reply, Seats};
 
 const CHECKER_PATIENCE: Duration = Duration::from_secs(60);
 
@@ -16,6 +16,45 @@ pub struct Record {
     pub began: Duration,
     /// None for a write whose outcome is unknown. It may take effect at any later time, or never.
     pub answered: Option<(Duration, Reply)>,
+}
+
+/// Why histories did not pass.
+#[derive(Debug)]
+pub struct Violation {
+    summary: String,
+    /// The calls that show it, one a line.
+    pub history: String,
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.summary)
+    }
+}
+
+/// Checks the history of each named principal, and says how many there were.
+pub fn judge(histories: Vec<(String, Vec<Record>)>) -> Result<usize, Violation> {
+    let (count, mut illegal) = (histories.len(), Vec::new());
+    for (principal, history) in histories {
+        match check(&history) {
+            CheckResult::Ok => {}
+            CheckResult::Illegal => illegal.push((principal, history)),
+            CheckResult::Unknown => {
+                let summary = format!("the checker timed out on the history of {principal}");
+                return Err(Violation { summary, history: describe(&history) });
+            }
+        }
+    }
+    let shrunk = illegal.iter().take(20).map(|(principal, history)| (principal, shrink(history)));
+    let Some((principal, smallest)) = shrunk.min_by_key(|(_, history)| history.len()) else {
+        return Ok(count);
+    };
+    let summary = format!(
+        "{} histories are not linearizable; that of {principal} shows it in {} calls",
+        illegal.len(),
+        smallest.len()
+    );
+    Err(Violation { summary, history: describe(&smallest) })
 }
 
 #[derive(Clone)]
@@ -37,7 +76,7 @@ impl Model for Sequential {
     }
 }
 
-pub fn check(history: &[Record]) -> CheckResult {
+fn check(history: &[Record]) -> CheckResult {
     let operations = history.iter().map(|record| Operation::<Sequential> {
         client_id: None,
         call_time: record.began.as_nanos() as i64,
@@ -61,7 +100,7 @@ fn as_of(history: &[Record], moment: Duration) -> Vec<Record> {
 
 /// The shortest prefix that is still illegal, without the reads that it does not need. Leaving out a
 /// write could make a violation where there was none, so all of those stay.
-pub fn shrink(history: &[Record]) -> Vec<Record> {
+fn shrink(history: &[Record]) -> Vec<Record> {
     let is_illegal = |history: &[Record]| check(history) == CheckResult::Illegal;
     let mut moments = Vec::from_iter(history.iter().filter_map(|record| Some(record.answered.as_ref()?.0)));
     moments.sort_unstable();
@@ -71,14 +110,14 @@ pub fn shrink(history: &[Record]) -> Vec<Record> {
     smallest.sort_by_key(|record| record.began);
     for at in (0..smallest.len()).rev() {
         let without = [&smallest[..at], &smallest[at + 1..]].concat();
-        if matches!(smallest[at].call, Call::Check(_) | Call::List) && is_illegal(&without) {
+        if smallest[at].call.is_read() && is_illegal(&without) {
             smallest = without;
         }
     }
     smallest
 }
 
-pub fn describe(history: &[Record]) -> String {
+fn describe(history: &[Record]) -> String {
     history.iter().fold(String::new(), |mut text, Record { node, call, began, answered }| {
         let outcome = answered
             .as_ref()

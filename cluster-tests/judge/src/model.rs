@@ -26,6 +26,13 @@ pub enum Call {
     List,
 }
 
+impl Call {
+    /// A read that got no answer changed nothing, and can be left out of a history.
+    pub fn is_read(self) -> bool {
+        matches!(self, Self::Check(_) | Self::List)
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Reply {
     /// With those that ended for it.

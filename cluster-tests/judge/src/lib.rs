@@ -1,0 +1,7 @@
+//! What chaos on real processes and the simulator share: the calls that their [`principals`] make, and the
+//! verdict on each [`history`] by a [`model`], and on the [`replicas`].
+
+pub mod history;
+pub mod model;
+pub mod principals;
+pub mod replicas;
