@@ -53,14 +53,15 @@ impl Directory {
         self.path.join("log")
     }
 
-    pub(crate) fn stored_identity(&self) -> Result<Option<Identity>, StoreError> {
-        let stored = read_value(&self.path.join("identity"), Kind::Identity)?;
+    /// The identity in a directory, if it has one. It needs no lock, since the file is replaced whole.
+    pub fn identity_in(path: &Path) -> Result<Option<Identity>, StoreError> {
+        let stored = read_value(&path.join("identity"), Kind::Identity)?;
         Ok(stored.map(|(identity, format)| Identity { format, ..identity }))
     }
 
     /// The node's identity. An empty directory gets a new one.
     pub async fn identity(&self) -> Result<Identity, StoreError> {
-        if let Some(identity) = self.stored_identity()? {
+        if let Some(identity) = Self::identity_in(&self.path)? {
             return Ok(identity);
         }
         let disk = disk::current();

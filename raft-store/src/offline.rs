@@ -37,7 +37,7 @@ pub fn read_survivor(path: &Path) -> Result<State, StoreError> {
         return Err(StoreError::NoData { path: path.into() });
     }
     let directory = block_on(Directory::lock(path))?;
-    directory.stored_identity()?;
+    Directory::identity_in(path)?;
     let (log, mut state, _) = directory.read()?;
     let Marks { last, .. } = log.contents.marks;
     // A log that ends before the snapshot may hold entries that the snapshot overruled.

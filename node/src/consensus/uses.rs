@@ -118,13 +118,15 @@ impl Uses {
         self.any_in_flight.store(true, Ordering::SeqCst);
         self.any_unsent.store(false, Ordering::SeqCst);
         let mut uses = Vec::new();
-        for shard in &self.shards {
+        for (number, shard) in self.shards.iter().enumerate() {
             let shard = &mut *shard.lock();
             std::mem::swap(&mut shard.newest, &mut shard.newest_in_flight);
-            uses.extend(shard.unsent.drain());
+            uses.extend(
+                shard.unsent.drain().map(|(handle, (place, at))| ((place, number), Use { handle, at })),
+            );
         }
-        uses.sort_unstable_by_key(|(_, (place, _))| *place);
-        uses.into_iter().map(|(handle, (_, at))| Use { handle, at }).collect()
+        uses.sort_unstable_by_key(|(place, _)| *place);
+        uses.into_iter().map(|(_, used)| used).collect()
     }
 
     /// What was taken has been applied, or given up.

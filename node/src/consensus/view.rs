@@ -113,6 +113,11 @@ impl Views {
             }
             let reconfigured = new.membership.log_id() != old.membership.log_id();
             if reconfigured {
+                tracing::debug!(
+                    voters = new.voters().len(),
+                    members = new.members().count(),
+                    "the membership has changed"
+                );
                 self.peers.follow_membership(&old.membership, &new.membership);
             }
             *old = new;

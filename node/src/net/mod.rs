@@ -8,6 +8,7 @@ mod pipe;
 mod secret;
 mod tls;
 
+#[cfg(feature = "cli")]
 pub(crate) use cause::root_cause;
 pub(crate) use connections::Progress;
 pub(crate) use dial::{CONNECT_TIMEOUT, dial};

@@ -81,6 +81,7 @@ impl SnapshotReceiver {
         let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.may_speak_raft());
         let vote = vote.ok_or(MALFORMED)?;
         let turn = self.turn.clone().try_lock_owned().map_err(|_| BUSY)?;
+        tracing::debug!("receiving a snapshot");
 
         // The turn goes with the work, which runs on if the sender hangs up.
         let (machine, chunks) = (self.machine.clone(), chunks_of(request.into_body()));

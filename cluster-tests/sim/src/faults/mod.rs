@@ -1,0 +1,135 @@
+//! Choosing faults, their victims and their moments, and counting those that struck.
+
+mod infrastructure;
+mod operator;
+mod victims;
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rand::RngExt;
+
+use self::operator::Operator;
+pub use self::operator::backup_of;
+use self::victims::linger;
+use crate::machine::DiskFault;
+use crate::plan::{Risk, pick};
+use crate::recorder;
+use crate::report::Strikes;
+use crate::script::together;
+use crate::world::{Crash, World};
+
+macro_rules! faults {
+    ($($fault:ident),+ $(,)?) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+        enum Fault { $($fault),+ }
+
+        const FAULTS: &[Fault] = &[$(Fault::$fault),+];
+    };
+}
+
+faults! {
+    Kill, PowerCut, KillThenPowerCut, MajorityPowerCut, TotalPowerCut, Stop, Pause,
+    Isolate, Split, OneWayPartition, BridgePartition, Delay,
+    SlowDisk, HungDisk, FullDisk, FailingDisk, AllDisksSlowThenPowerCut,
+    ClockJump,
+    MoveLeader, Demote, Remove, Leave, Wipe,
+}
+
+impl Fault {
+    fn risk(self) -> Option<Risk> {
+        match self {
+            Self::Wipe => Some(Risk::Wipes),
+            Self::Demote | Self::Remove | Self::Leave => Some(Risk::Shrinking),
+            Self::ClockJump => Some(Risk::ClockJumps),
+            _ => None,
+        }
+    }
+}
+
+pub struct Storm<'a> {
+    world: &'a World,
+    operator: Operator<'a>,
+    /// This seed's faults, each as often as it is likely.
+    mix: Vec<Fault>,
+    /// The only machine whose wall clock jumps.
+    jumpy: usize,
+    strikes: RefCell<BTreeMap<Fault, Strikes>>,
+}
+
+impl<'a> Storm<'a> {
+    /// Each seed leaves some faults out and favours others, which reaches states that an even mix never would.
+    pub fn new(world: &'a World) -> Self {
+        let mut mix = vec![Fault::PowerCut, Fault::Isolate];
+        for fault in FAULTS {
+            let weights: &[usize] = match fault.risk() {
+                None => &[0, 0, 1, 1, 4],
+                Some(risk) if risk == world.plan.risk => &[1, 4],
+                Some(_) => &[0],
+            };
+            mix.extend(std::iter::repeat_n(*fault, pick(&mut world.rng(), weights)));
+        }
+        let jumpy = world.rng().random_range(0..world.plan.nodes);
+        let strikes = RefCell::new(FAULTS.iter().map(|fault| (*fault, Strikes::default())).collect());
+        Self { world, operator: Operator::new(world), mix, jumpy, strikes }
+    }
+
+    pub fn strikes(&self) -> BTreeMap<String, Strikes> {
+        self.strikes.borrow().iter().map(|(fault, strikes)| (format!("{fault:?}"), *strikes)).collect()
+    }
+
+    /// Returns once every fault has been undone.
+    pub async fn rage(&self, span: Duration) {
+        let end = recorder::now() + span;
+        let strike_until_the_end = async |_| {
+            while recorder::now() < end {
+                // Mostly one blow follows another. Now and then the cluster gets time to make progress.
+                let longest_calm = pick(&mut self.world.rng(), &[100, 500, 2_500]);
+                linger(self.world, 0..longest_calm).await;
+                let fault = pick(&mut self.world.rng(), &self.mix);
+                let struck = self.inflict(fault).await;
+                let mut strikes = self.strikes.borrow_mut();
+                let strikes = strikes.entry(fault).or_default();
+                strikes.tried += 1;
+                strikes.struck += u64::from(struck);
+            }
+        };
+        together((0..self.world.plan.faults_at_once).map(strike_until_the_end)).await;
+    }
+
+    /// Strikes, waits and undoes. Says whether the fault met anything.
+    async fn inflict(&self, fault: Fault) -> bool {
+        use infrastructure::*;
+
+        let Self { world, operator, .. } = self;
+        match fault {
+            Fault::Kill => crash_one(world, Crash::Process).await,
+            Fault::PowerCut => crash_one(world, Crash::Power).await,
+            Fault::KillThenPowerCut => kill_then_cut_power(world).await,
+            Fault::MajorityPowerCut => cut_power(world, world.plan.nodes / 2 + 1).await,
+            Fault::TotalPowerCut => cut_power(world, world.plan.nodes).await,
+            Fault::Stop => stop(world).await,
+            Fault::Pause => pause(world).await,
+            Fault::Isolate => partition(world, Shape::Isolate).await,
+            Fault::Split => partition(world, Shape::Split).await,
+            Fault::OneWayPartition => partition(world, Shape::OneWay).await,
+            Fault::BridgePartition => partition(world, Shape::Bridge).await,
+            Fault::Delay => partition(world, Shape::Delay).await,
+            Fault::SlowDisk => {
+                let longest = Duration::from_millis(pick(&mut world.rng(), &[40, 200, 1_500]));
+                harm_disk(world, DiskFault::Slow(longest)).await
+            }
+            Fault::HungDisk => harm_disk(world, DiskFault::Hung).await,
+            Fault::FullDisk => harm_disk(world, DiskFault::Full).await,
+            Fault::FailingDisk => harm_disk(world, DiskFault::Failing).await,
+            Fault::AllDisksSlowThenPowerCut => slow_all_disks_then_cut_power(world).await,
+            Fault::ClockJump => jump_clock(world, self.jumpy),
+            Fault::MoveLeader => operator.move_leader().await,
+            Fault::Demote => operator.demote().await,
+            Fault::Remove => operator.remove().await,
+            Fault::Leave => operator.leave().await,
+            Fault::Wipe => operator.wipe().await,
+        }
+    }
+}

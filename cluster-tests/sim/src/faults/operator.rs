@@ -1,0 +1,114 @@
+//! What an operator does to the membership. Each says whether the cluster took it.
+
+use std::cell::Cell;
+use std::time::Duration;
+
+use seatkeeper_raft_store::state::State;
+use tokio::io::AsyncReadExt;
+
+use super::infrastructure::stop_gently;
+use super::victims::{anyone, last, victim};
+use crate::plan::name;
+use crate::process::Handles;
+use crate::recorder::narrate;
+use crate::script::within;
+use crate::world::{Crash, Server, World};
+
+/// The operator does not wait longer than this for a node that is paused or cut off.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+/// A node's state, as of a moment during the call.
+pub async fn backup_of(server: &Server) -> Option<State> {
+    let take = async |Handles { cluster, .. }| {
+        let mut bytes = Vec::new();
+        cluster.backup().await.ok()?.read_to_end(&mut bytes).await.ok()?;
+        Some(bytes)
+    };
+    Some(State::read(&server.ask(take).await??[..]).expect("a backup can be read"))
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Command {
+    Lead,
+    Demote,
+    Promote,
+    Remove,
+}
+
+pub struct Operator<'a> {
+    world: &'a World,
+    wipes: Cell<u32>,
+}
+
+impl<'a> Operator<'a> {
+    pub fn new(world: &'a World) -> Self {
+        Self { world, wipes: Cell::new(0) }
+    }
+
+    /// Gives a command through any node.
+    async fn command(&self, command: Command, subject: usize) -> bool {
+        let (through, member) = (anyone(self.world), name(subject));
+        narrate(format!("{command:?} {member}, through {}", name(through)));
+        let asked = self.world.servers[through].ask(async move |Handles { cluster, .. }| match command {
+            Command::Lead => cluster.move_leader(&member).await,
+            Command::Demote => cluster.demote(&member).await,
+            Command::Promote => cluster.promote(&member).await,
+            Command::Remove => cluster.remove(&member).await,
+        });
+        matches!(within(PATIENCE, asked).await, Some(Some(Ok(()))))
+    }
+
+    pub async fn move_leader(&self) -> bool {
+        self.command(Command::Lead, victim(self.world).await).await
+    }
+
+    pub async fn demote(&self) -> bool {
+        let subject = victim(self.world).await;
+        let demoted = self.command(Command::Demote, subject).await;
+        last(self.world).await;
+        self.command(Command::Promote, subject).await;
+        demoted
+    }
+
+    /// Once the node has stopped for it, the supervisor empties its disk and it joins again.
+    pub async fn remove(&self) -> bool {
+        let subject = victim(self.world).await;
+        self.world.servers[subject].may_be_removed.set(true);
+        self.command(Command::Remove, subject).await
+    }
+
+    /// Restarts a node with `leave_on_exit`, and stops it a while later. It comes back with its data.
+    pub async fn leave(&self) -> bool {
+        let subject = victim(self.world).await;
+        self.world.servers[subject].leave_on_exit.set(true);
+        self.world.crash(subject, Crash::Process);
+        last(self.world).await;
+        self.world.servers[subject].leave_on_exit.set(false);
+        stop_gently(self.world, subject).await
+    }
+
+    /// The first disk may be lost at any time, during the founding too. Another is lost only once the
+    /// cluster has got over the last, since no quorum outlives the loss of a majority's disks.
+    pub async fn wipe(&self) -> bool {
+        let wipes = self.wipes.get();
+        let safe = wipes == 0 || within(PATIENCE, self.every_voter_has_its_disk()).await == Some(true);
+        let subject = victim(self.world).await;
+        if !safe || self.wipes.get() != wipes {
+            return false;
+        }
+        self.wipes.set(wipes + 1);
+        narrate(format!("the disk of {} is lost", name(subject)));
+        self.world.crash(subject, Crash::Power);
+        self.world.servers[subject].machine.drive.wipe();
+        true
+    }
+
+    async fn every_voter_has_its_disk(&self) -> bool {
+        let Some(state) = backup_of(&self.world.servers[anyone(self.world)]).await else { return false };
+        let identities = self.world.servers.iter().filter_map(Server::identity);
+        let joined = Vec::from_iter(identities.filter(|identity| identity.affiliation.cluster().is_some()));
+        let has_disk = |id| joined.iter().any(|identity| identity.id == id);
+        matches!(&state.membership.get_joint_config()[..], [voters] if voters.len() >= 3)
+            && state.membership.nodes().all(|(id, _)| has_disk(*id))
+    }
+}

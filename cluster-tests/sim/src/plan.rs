@@ -1,0 +1,84 @@
+//! What a seed picks before anything runs: the cluster's size and settings, and its surroundings.
+
+use std::time::Duration;
+
+use rand::RngExt;
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
+
+/// How far a machine's clock may run fast or slow, in thousandths.
+pub const MAX_DRIFT: u64 = 45;
+pub const PEER_PORT: u16 = 7200;
+
+/// Which of three risks a seed runs. An operator who took two at once could lose the quorum or the
+/// time for good, by no fault of the product.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Risk {
+    /// Disks are lost, which takes three voters.
+    Wipes,
+    /// Members are demoted and removed, which can leave two voters or one.
+    Shrinking,
+    /// One machine's wall clock jumps, which takes two others to outvote it.
+    ClockJumps,
+}
+
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub nodes: usize,
+    /// The first nodes are listed as peers. The others join.
+    pub founders: usize,
+    pub voters: u8,
+    pub risk: Risk,
+    pub heartbeat: Duration,
+    pub election_timeout: Duration,
+    pub snapshot_every: u64,
+    pub replace_voter_after: Duration,
+    pub forget_learner_after: Duration,
+    /// Messages are delivered once a tick.
+    pub tick: Duration,
+    pub max_latency: Duration,
+    pub max_sync: Duration,
+    pub clocks_drift: bool,
+    pub faults_during_founding: bool,
+    pub faults_at_once: usize,
+    /// Large logins, so that the log fills segments.
+    pub bulk: bool,
+}
+
+impl Plan {
+    pub fn draw(rng: &mut StdRng) -> Self {
+        let nodes = pick(rng, &[3, 3, 3, 4, 4, 5, 5, 6, 7]);
+        let heartbeat = Duration::from_millis(rng.random_range(40..=100));
+        Self {
+            nodes,
+            founders: rng.random_range(3..=nodes),
+            voters: if nodes >= 5 && rng.random_bool(0.6) { 5 } else { 3 },
+            risk: pick(rng, &[Risk::Wipes, Risk::Shrinking, Risk::ClockJumps]),
+            heartbeat,
+            election_timeout: heartbeat * rng.random_range(4..=7),
+            snapshot_every: pick(rng, &[8, 20, 60, 300, 100_000]),
+            replace_voter_after: Duration::from_secs(pick(rng, &[1, 3, 300])),
+            forget_learner_after: Duration::from_secs(pick(rng, &[1, 3, 3_600])),
+            tick: Duration::from_millis(rng.random_range(2..=5)),
+            max_latency: Duration::from_millis(rng.random_range(1..=8)),
+            max_sync: Duration::from_millis(pick(rng, &[2, 5, 12])),
+            clocks_drift: rng.random_bool(0.7),
+            faults_during_founding: rng.random_bool(0.5),
+            faults_at_once: rng.random_range(2..=4),
+            bulk: rng.random_bool(0.1),
+        }
+    }
+
+    pub fn peers(&self) -> Vec<String> {
+        (0..self.founders).map(|at| format!("{}:{PEER_PORT}", name(at))).collect()
+    }
+}
+
+/// A machine's name in the network, and its node's.
+pub fn name(machine: usize) -> String {
+    format!("n{}", machine + 1)
+}
+
+pub fn pick<T: Copy>(rng: &mut StdRng, choices: &[T]) -> T {
+    *choices.choose(rng).expect("there is a choice")
+}

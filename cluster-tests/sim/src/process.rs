@@ -1,0 +1,81 @@
+//! What runs on a machine: an app that embeds a node, calls it, and runs errands for the operator.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use futures_util::future::BoxFuture;
+use rand::RngExt;
+use seatkeeper::{Builder, Cluster, Node, NodeError, Registry};
+use seatkeeper_raft_store::host::threads;
+use tokio::sync::mpsc;
+
+use crate::machine::{DATA_DIR, Machine};
+use crate::plan::{PEER_PORT, Plan, name};
+use crate::workload::Workload;
+
+#[derive(Debug, Clone)]
+pub struct Handles {
+    pub registry: Registry,
+    pub cluster: Cluster,
+}
+
+pub enum Order {
+    Errand(Box<dyn FnOnce(Handles) -> BoxFuture<'static, ()>>),
+    /// SIGTERM.
+    Stop,
+}
+
+/// How a process is started, and how it ended. Its machine's software looks here at every boot.
+#[derive(Default)]
+pub struct Slot {
+    pub launch: Option<(Builder, mpsc::Receiver<Order>)>,
+    pub exit: Option<Result<(), NodeError>>,
+}
+
+/// The settings of the node on a machine.
+pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
+    let name = name(machine.index);
+    Node::builder()
+        .data_dir(DATA_DIR)
+        .peer_listen(format!("0.0.0.0:{PEER_PORT}"))
+        .advertise(format!("{name}:{PEER_PORT}"))
+        .name(name)
+        .peers(plan.peers())
+        .cluster_secret("secret")
+        .heartbeat(plan.heartbeat)
+        .election_timeout(plan.election_timeout.mul_f64(machine.rng().random_range(1.0..1.2)))
+        .snapshot_every(plan.snapshot_every)
+        .replace_voter_after(plan.replace_voter_after)
+        .forget_learner_after(plan.forget_learner_after)
+}
+
+/// A machine that is up and runs no process refuses connections, so this never returns.
+pub async fn boot(machine: Rc<Machine>, slot: Rc<RefCell<Slot>>, workload: Workload) -> turmoil::Result {
+    let launch = slot.borrow_mut().launch.take();
+    if let Some((settings, orders)) = launch {
+        let exit = machine.host().run(serve(&machine, settings, orders, workload)).await;
+        slot.borrow_mut().exit = Some(exit);
+    }
+    std::future::pending().await
+}
+
+async fn serve(
+    machine: &Machine,
+    settings: Builder,
+    mut orders: mpsc::Receiver<Order>,
+    workload: Workload,
+) -> Result<(), NodeError> {
+    let node = settings.start().await?;
+    let handles = Handles { registry: node.registry(), cluster: node.cluster() };
+    workload.start_clients(machine.index, &handles.registry, &mut machine.rng());
+    loop {
+        tokio::select! {
+            biased;
+            stopped = node.stopped() => return stopped,
+            order = orders.recv() => match order {
+                Some(Order::Errand(errand)) => drop(threads::spawn(errand(handles.clone()))),
+                Some(Order::Stop) | None => return node.shutdown().await,
+            },
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! Watching the run: the digest of all that happens, the rare states, and the moments that faults wait for.
+//!
+//! A process runs one seed on one thread, so there is one recorder, in a thread-local. It learns what the
+//! nodes do from their own log events.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::{self, Write};
+use std::time::Duration;
+
+use sha2::{Digest, Sha256};
+use tracing::field::Field;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use crate::plan::name;
+
+macro_rules! rare_states {
+    ($($state:ident $(= $message:literal)?),+ $(,)?) => {
+        /// A state that is hard to reach. Those with a text are counted when a node logs it.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum Rare { $($state),+ }
+
+        const RARE_STATES: &[Rare] = &[$(Rare::$state),+];
+        const RARE_MESSAGES: &[(&str, Rare)] = &[$($(($message, Rare::$state),)?)+];
+    };
+}
+
+rare_states! {
+    SnapshotInstalled = "installed a snapshot",
+    SnapshotInstallAcrossElection,
+    SnapshotFromDeposedLeader = "a snapshot arrived after its sender was deposed",
+    SnapshotDropped = "dropping a snapshot",
+    JointMembershipInherited = "finishing a change of voters",
+    IdentityReplaced = "a member has returned with an empty disk",
+    VotersChanged = "changed the voters",
+    MemberTakenOut = "a member is out",
+    ClocksDisagreed = "the voters' clocks disagree",
+    DiskJudgedSlow = "a write to the log has taken over",
+    NodeCutOff = "no quorum: calls",
+    CrashDuringFounding,
+    WholeClusterDown,
+    UnsyncedWriteLost,
+    WriteTorn,
+    DirectoryChangeLost,
+    LogSegmentFilled,
+    WriteOfUnknownOutcome,
+    SessionTimedOut,
+}
+
+/// A point in a node's work at which a fault hurts most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Moment {
+    Syncing,
+    Renamed,
+    WritingSnapshot,
+    ReceivingSnapshot,
+    GrantedVote,
+    NewLeader,
+    ChangedMembership,
+}
+
+const MOMENT_MESSAGES: &[(&str, Moment)] = &[
+    ("receiving a snapshot", Moment::ReceivingSnapshot),
+    ("granted a vote", Moment::GrantedVote),
+    ("following a leader", Moment::NewLeader),
+    ("the membership has changed", Moment::ChangedMembership),
+];
+
+/// A vote that a node has told a candidate of.
+#[derive(Debug, Clone, Copy)]
+pub struct Promise {
+    pub machine: usize,
+    pub term: u64,
+}
+
+#[derive(Default)]
+struct Recorder {
+    log: bool,
+    now: Duration,
+    /// Counts what has happened within this tick.
+    sequence: u32,
+    /// The machine whose task is being polled.
+    machine: usize,
+    trace: Sha256,
+    reached: BTreeMap<Rare, u64>,
+    moments: BTreeMap<Moment, (Duration, usize)>,
+    promises: Vec<Promise>,
+    /// The highest term that has had a leader, and that leader.
+    leader: (u64, String),
+    receiving_snapshot: BTreeSet<usize>,
+    failure: Option<String>,
+}
+
+thread_local!(static RECORDER: RefCell<Recorder> = RefCell::default());
+
+/// Takes over the process's log events and panics.
+pub fn install(log: bool) {
+    RECORDER.with_borrow_mut(|recorder| recorder.log = log);
+    let targets = Targets::new().with_target("seatkeeper", Level::DEBUG);
+    let subscriber = tracing_subscriber::registry().with(Events.with_filter(targets));
+    tracing::subscriber::set_global_default(subscriber).expect("a process runs one seed");
+    // tokio would swallow a task's panic.
+    std::panic::set_hook(Box::new(|panic| fail(panic)));
+}
+
+/// True time since the run began, as of this tick.
+pub fn now() -> Duration {
+    RECORDER.with_borrow(|recorder| recorder.now)
+}
+
+/// [`now`], made later than every earlier stamp. Machines take turns within a tick, and that order is
+/// the real order of their calls.
+pub fn stamp() -> Duration {
+    RECORDER.with_borrow_mut(|recorder| {
+        recorder.sequence += 1;
+        recorder.now + Duration::from_nanos(recorder.sequence.into())
+    })
+}
+
+pub fn begin_tick(now: Duration) {
+    RECORDER.with_borrow_mut(|recorder| (recorder.now, recorder.sequence) = (now, 0));
+}
+
+pub fn now_polling(machine: usize) {
+    RECORDER.with_borrow_mut(|recorder| recorder.machine = machine);
+}
+
+/// Adds to the digest, with the time and the machine.
+pub fn trace(bytes: &[u8]) {
+    RECORDER.with_borrow_mut(|recorder| {
+        recorder.trace.update(
+            [recorder.now.as_millis() as u64, recorder.machine as u64].map(u64::to_le_bytes).as_flattened(),
+        );
+        recorder.trace.update(bytes);
+    });
+}
+
+/// Says what the simulator is doing.
+pub fn narrate(what: impl fmt::Display) {
+    let what = what.to_string();
+    trace(what.as_bytes());
+    print("--", &what);
+}
+
+fn print(who: &str, what: &str) {
+    if RECORDER.with_borrow(|recorder| recorder.log) {
+        eprintln!("{:8.3} {who} {what}", now().as_secs_f64());
+    }
+}
+
+pub fn reach(state: Rare) {
+    RECORDER.with_borrow_mut(|recorder| *recorder.reached.entry(state).or_default() += 1);
+}
+
+/// The machine that is being polled has come to a moment.
+pub fn mark(moment: Moment) {
+    RECORDER.with_borrow_mut(|recorder| recorder.moments.insert(moment, (recorder.now, recorder.machine)));
+}
+
+/// The machine that came to the moment in this tick, if one did.
+pub fn machine_at(moment: Moment) -> Option<usize> {
+    let (at, machine) = RECORDER.with_borrow(|recorder| recorder.moments.get(&moment).copied())?;
+    (at == now()).then_some(machine)
+}
+
+pub fn take_promises() -> Vec<Promise> {
+    RECORDER.with_borrow_mut(|recorder| std::mem::take(&mut recorder.promises))
+}
+
+/// The name of the newest leader that any node has heard of.
+pub fn leader() -> String {
+    RECORDER.with_borrow(|recorder| recorder.leader.1.clone())
+}
+
+/// Fails the run. The first failure is the one kept.
+pub fn fail(why: impl fmt::Display) {
+    let why = format!("at {:.3} s, {why}", now().as_secs_f64());
+    print("!!", &why);
+    RECORDER.with_borrow_mut(|recorder| _ = recorder.failure.get_or_insert(why));
+}
+
+pub fn failure() -> Option<String> {
+    RECORDER.with_borrow(|recorder| recorder.failure.clone())
+}
+
+pub fn digest() -> String {
+    RECORDER.with_borrow(|recorder| hex::encode(recorder.trace.clone().finalize()))
+}
+
+pub fn reached() -> BTreeMap<String, u64> {
+    let count = |state| RECORDER.with_borrow(|recorder| recorder.reached.get(state).copied().unwrap_or(0));
+    RARE_STATES.iter().map(|state| (format!("{state:?}"), count(state))).collect()
+}
+
+/// One log event.
+#[derive(Default)]
+struct Line {
+    message: String,
+    fields: BTreeMap<&'static str, String>,
+}
+
+impl Line {
+    fn term(&self) -> u64 {
+        self.fields.get("term").and_then(|term| term.parse().ok()).unwrap_or(0)
+    }
+}
+
+struct Events;
+
+impl<S: Subscriber> Layer<S> for Events {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut line = Line::default();
+        event.record(&mut |field: &Field, value: &dyn fmt::Debug| match field.name() {
+            "message" => line.message = format!("{value:?}"),
+            name => drop(line.fields.insert(name, format!("{value:?}"))),
+        });
+        // The text may quote an error of openraft's, with the real time of day in it.
+        trace(line.message.split(':').next().unwrap_or_default().as_bytes());
+        let machine = RECORDER.with_borrow(|recorder| recorder.machine);
+        let mut text = format!("{:5} {}", event.metadata().level(), line.message);
+        for (name, value) in &line.fields {
+            write!(text, " {name}={value}").ok();
+        }
+        print(&name(machine), &text);
+
+        let says = |start: &str| line.message.starts_with(start);
+        if let Some((_, state)) = RARE_MESSAGES.iter().find(|(start, _)| says(start)) {
+            reach(*state);
+        }
+        let moment = MOMENT_MESSAGES.iter().find(|(start, _)| says(start)).map(|(_, moment)| *moment);
+        if let Some(moment) = moment {
+            mark(moment);
+        }
+        RECORDER.with_borrow_mut(|recorder| recorder.follow(moment, &line));
+    }
+}
+
+impl Recorder {
+    fn follow(&mut self, moment: Option<Moment>, line: &Line) {
+        match moment {
+            Some(Moment::GrantedVote) => {
+                self.promises.push(Promise { machine: self.machine, term: line.term() })
+            }
+            Some(Moment::ReceivingSnapshot) => drop(self.receiving_snapshot.insert(self.machine)),
+            Some(Moment::NewLeader) if line.term() > self.leader.0 => {
+                self.leader = (line.term(), line.fields.get("leader").cloned().unwrap_or_default());
+                let crossed = std::mem::take(&mut self.receiving_snapshot).len() as u64;
+                *self.reached.entry(Rare::SnapshotInstallAcrossElection).or_default() += crossed;
+            }
+            // Whether it was installed, dropped or turned down, the transfer is over.
+            _ if line.message.contains("a snapshot") => drop(self.receiving_snapshot.remove(&self.machine)),
+            _ => {}
+        }
+    }
+}
+
+/// A process that dies is receiving nothing.
+pub fn forget_process(machine: usize) {
+    RECORDER.with_borrow_mut(|recorder| recorder.receiving_snapshot.remove(&machine));
+}

@@ -1,0 +1,115 @@
+//! One seed's run: faults while clients call, then calm, then the checks.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+
+use crate::faults::{Storm, backup_of};
+use crate::plan::{Plan, name};
+use crate::process::Handles;
+use crate::recorder;
+use crate::report::Report;
+use crate::script::{sleep, together, within};
+use crate::workload::Workload;
+use crate::world::{Crash, Server, World};
+
+const STORM: Duration = Duration::from_secs(30);
+/// Once the faults have stopped, every member must serve again within this time.
+const RECOVERY: Duration = Duration::from_secs(15);
+
+pub fn run(seed: u64, log: bool) -> Report {
+    recorder::install(log);
+    let mut rng = StdRng::seed_from_u64(seed);
+    let plan = Plan::draw(&mut rng);
+    recorder::narrate(format!("{plan:?}"));
+    let workload = Workload::new(&plan);
+    let world = World::new(plan, &workload, rng);
+    let storm = Storm::new(&world);
+
+    let mut slowest_recovery = Duration::ZERO;
+    let playing = std::panic::AssertUnwindSafe(|| {
+        world.drive(async {
+            if let Err(why) = play(&world, &storm, &workload, &mut slowest_recovery).await {
+                recorder::fail(format!("{why:#}"));
+            }
+        });
+    });
+    // The panic hook has recorded the cause.
+    std::panic::catch_unwind(playing).ok();
+
+    // A wrong answer says more than a cluster that did not come back, so it is looked for either way.
+    let failure = workload.judge().err().map(|why| format!("{why:#}")).or_else(recorder::failure);
+    let report = Report {
+        faults: storm.strikes(),
+        reached: recorder::reached(),
+        calls: workload.calls(),
+        simulated_ms: recorder::now().as_millis() as u64,
+        slowest_recovery_ms: slowest_recovery.as_millis() as u64,
+        trace: recorder::digest(),
+        failure,
+    };
+    // The process is about to end, and turmoil's sockets cannot be dropped outside a tick.
+    drop(storm);
+    std::mem::forget(world);
+    report
+}
+
+async fn play(world: &World, storm: &Storm<'_>, workload: &Workload, slowest: &mut Duration) -> Result<()> {
+    if !world.plan.faults_during_founding {
+        recover(&world.servers[..world.plan.founders]).await.context("the cluster was not founded")?;
+    }
+    storm.rage(STORM).await;
+
+    recorder::narrate("the faults stop");
+    *slowest = recover(&world.servers).await.context("the cluster did not recover")?;
+
+    // Whatever was acknowledged must be on the platters, so the last reads come after a power cut.
+    recorder::narrate("the power fails everywhere");
+    workload.stop();
+    for at in world.all() {
+        world.crash(at, Crash::Power);
+    }
+    let took = recover(&world.servers).await.context("the cluster did not recover from a power cut")?;
+    *slowest = took.max(*slowest);
+
+    let listing = workload.clone();
+    let listed =
+        world.servers[0].ask(async move |Handles { registry, .. }| listing.list_all(&registry).await);
+    listed.await.context("n1 stopped")??;
+    require_identical_replicas(world).await
+}
+
+/// Waits until each of these has taken a write and a read, and says how long that took.
+async fn recover(servers: &[Server]) -> Result<Duration> {
+    let began = recorder::now();
+    let serve = async |Handles { registry, .. }| {
+        registry.revoke_all("nobody", None).await.is_ok() && registry.check("nothing").await.is_ok()
+    };
+    let serves = async |server: &Server| {
+        while server.ask(serve).await != Some(true) {
+            sleep(Duration::from_millis(50)).await;
+        }
+    };
+    let served = together(servers.iter().map(|server| within(RECOVERY, serves(server)))).await;
+    if let Some(at) = served.iter().position(Option::is_none) {
+        bail!("{} did not serve within {RECOVERY:?}", name(at));
+    }
+    Ok(recorder::now() - began)
+}
+
+/// The cluster may still write by itself, so the backups are taken until they are of one moment.
+async fn require_identical_replicas(world: &World) -> Result<()> {
+    for _ in 0..100 {
+        let states = together(world.servers.iter().map(backup_of)).await;
+        if let Some(states) = states.into_iter().collect::<Option<Vec<_>>>()
+            && states.windows(2).all(|pair| pair[0].applied == pair[1].applied)
+        {
+            ensure!(judge::replicas::are_identical(&states), "the replicas' states differ");
+            return Ok(());
+        }
+        sleep(Duration::from_millis(100)).await;
+    }
+    bail!("the replicas never came to one index")
+}

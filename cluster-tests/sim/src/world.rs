@@ -1,0 +1,260 @@
+//! The machines and the network between them, and the supervisor that restarts their processes.
+//!
+//! Scenarios and faults are futures that [`World::drive`] polls once between every two ticks. They run on
+//! no machine, so they see true time and can do anything to any of them.
+
+use std::cell::{Cell, RefCell, RefMut};
+use std::future::poll_fn;
+use std::pin::pin;
+use std::rc::Rc;
+use std::task::{Context, Poll, Waker};
+use std::time::{Duration, UNIX_EPOCH};
+
+use rand::RngExt;
+use rand::rngs::StdRng;
+use seatkeeper::NodeError;
+use seatkeeper_raft_store::directory::Directory;
+use seatkeeper_raft_store::identity::Identity;
+use seatkeeper_raft_store::log;
+use tokio::sync::oneshot::error::TryRecvError;
+use tokio::sync::{mpsc, oneshot};
+use turmoil::Sim;
+
+use crate::links::{Cut, Harm, Links};
+use crate::machine::Machine;
+use crate::plan::{MAX_DRIFT, Plan, name, pick};
+use crate::process::{self, Handles, Order, Slot};
+use crate::recorder::{self, Promise, Rare};
+use crate::workload::Workload;
+
+/// How long the supervisor waits before it starts a process that ended by itself.
+const RESTART_AFTER: Duration = Duration::from_millis(300);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Crash {
+    /// kill -9. The page cache survives, and the kernel closes the connections.
+    Process,
+    /// What was not synced may be lost, and the peers are told nothing.
+    Power,
+}
+
+pub struct Server {
+    pub machine: Rc<Machine>,
+    slot: Rc<RefCell<Slot>>,
+    /// The way to its process, while it has one.
+    orders: RefCell<Option<mpsc::Sender<Order>>>,
+    /// How many faults are keeping it down.
+    holds: Cell<u32>,
+    restart_at: Cell<Duration>,
+    /// Whether an operator has asked for its removal, so that it may stop for that reason.
+    pub may_be_removed: Cell<bool>,
+    /// Whether its next process leaves the cluster when it is stopped.
+    pub leave_on_exit: Cell<bool>,
+}
+
+/// Keeps a machine's process from being started again, until it is dropped.
+pub struct Hold<'a>(&'a Server);
+
+impl Drop for Hold<'_> {
+    fn drop(&mut self) {
+        self.0.holds.update(|holds| holds - 1);
+    }
+}
+
+impl Server {
+    pub fn is_running(&self) -> bool {
+        self.orders.borrow().is_some()
+    }
+
+    pub fn hold(&self) -> Hold<'_> {
+        self.holds.update(|holds| holds + 1);
+        Hold(self)
+    }
+
+    /// False if there is no process to take it.
+    pub fn order(&self, order: Order) -> bool {
+        self.orders.borrow().as_ref().is_some_and(|orders| orders.try_send(order).is_ok())
+    }
+
+    /// The identity that it has synced.
+    pub fn identity(&self) -> Option<Identity> {
+        self.machine.read_durable(Directory::identity_in).ok().flatten()
+    }
+
+    /// Has its process do something. None if there is none, or if it dies first.
+    pub async fn ask<T, F>(&self, errand: impl FnOnce(Handles) -> F + 'static) -> Option<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = T> + Send + 'static,
+    {
+        let (answer, mut answered) = oneshot::channel();
+        self.order(Order::Errand(Box::new(move |handles| {
+            let doing = errand(handles);
+            Box::pin(async move { drop(answer.send(doing.await)) })
+        })));
+        poll_fn(|_| match answered.try_recv() {
+            Ok(answer) => Poll::Ready(Some(answer)),
+            Err(TryRecvError::Closed) => Poll::Ready(None),
+            Err(TryRecvError::Empty) => Poll::Pending,
+        })
+        .await
+    }
+}
+
+pub struct World {
+    pub plan: Plan,
+    pub servers: Vec<Server>,
+    sim: RefCell<Sim<'static>>,
+    links: RefCell<Links>,
+    rng: RefCell<StdRng>,
+}
+
+impl World {
+    pub fn new(plan: Plan, workload: &Workload, mut rng: StdRng) -> Self {
+        let mut sim = turmoil::Builder::new()
+            .rng_seed(rng.random())
+            .epoch(UNIX_EPOCH)
+            .simulation_duration(Duration::MAX)
+            .tick_duration(plan.tick)
+            .min_message_latency(Duration::ZERO)
+            .max_message_latency(plan.max_latency)
+            .tcp_capacity(1 << 14)
+            .enable_random_order()
+            .build();
+        let mut servers = Vec::new();
+        for index in 0..plan.nodes {
+            let drift = if plan.clocks_drift { MAX_DRIFT } else { 0 };
+            let rate = pick(&mut rng, &[1_000 - drift, 1_000, 1_000 + drift]);
+            let machine = Rc::new(Machine::new(index, rate, plan.max_sync, &mut rng));
+            let slot = Rc::<RefCell<Slot>>::default();
+            let booted = (machine.clone(), slot.clone(), workload.clone());
+            sim.host(name(index), move || {
+                process::boot(booted.0.clone(), booted.1.clone(), booted.2.clone())
+            });
+            // Nodes that are not listed join at any time.
+            let first_start = rng.random_range(0..if index < plan.founders { 300 } else { 6_000 });
+            servers.push(Server {
+                machine,
+                slot,
+                orders: RefCell::default(),
+                holds: Cell::default(),
+                restart_at: Duration::from_millis(first_start).into(),
+                may_be_removed: Cell::default(),
+                leave_on_exit: Cell::default(),
+            });
+        }
+        let links = Links::new(plan.max_latency).into();
+        Self { plan, servers, sim: sim.into(), links, rng: rng.into() }
+    }
+
+    /// Runs the world until `script` ends or something fails.
+    pub fn drive(&self, script: impl Future<Output = ()>) {
+        let mut script = pin!(script);
+        let mut cx = Context::from_waker(Waker::noop());
+        while recorder::failure().is_none() && script.as_mut().poll(&mut cx).is_pending() {
+            for server in &self.servers {
+                self.supervise(server);
+            }
+            let mut sim = self.sim.borrow_mut();
+            recorder::begin_tick(sim.elapsed());
+            if let Err(why) = sim.step() {
+                recorder::fail(why);
+            }
+            for promise in recorder::take_promises() {
+                self.require_kept(promise);
+            }
+        }
+    }
+
+    pub fn rng(&self) -> RefMut<'_, StdRng> {
+        self.rng.borrow_mut()
+    }
+
+    pub fn all(&self) -> Vec<usize> {
+        (0..self.servers.len()).collect()
+    }
+
+    pub fn cut(&self, from: &[usize], to: &[usize], harm: Harm) -> Cut {
+        self.links.borrow_mut().cut(&self.sim.borrow(), from, to, harm)
+    }
+
+    pub fn mend(&self, cut: Cut) {
+        self.links.borrow_mut().mend(&self.sim.borrow(), cut);
+    }
+
+    /// Says whether there was a process to crash.
+    pub fn crash(&self, at: usize, crash: Crash) -> bool {
+        let server = &self.servers[at];
+        let was_running = server.is_running();
+        if was_running && server.identity().is_none_or(|identity| identity.affiliation.cluster().is_none()) {
+            recorder::reach(Rare::CrashDuringFounding);
+        }
+        match crash {
+            Crash::Process => self.end_process(server),
+            Crash::Power => {
+                let silence = self.cut(&[at], &self.all(), Harm::DropOneWay);
+                self.end_process(server);
+                self.mend(silence);
+                server.machine.drive.lose_power();
+            }
+        }
+        if was_running && !self.servers.iter().any(Server::is_running) {
+            recorder::reach(Rare::WholeClusterDown);
+        }
+        was_running
+    }
+
+    fn end_process(&self, server: &Server) {
+        let at = server.machine.index;
+        server.machine.drive.end_process();
+        *server.slot.borrow_mut() = Slot::default();
+        server.orders.take();
+        recorder::forget_process(at);
+        // turmoil lets a process's sockets say goodbye only in a crash. The bounce brings the machine back.
+        let mut sim = self.sim.borrow_mut();
+        sim.crash(name(at));
+        sim.bounce(name(at));
+        server.machine.pause.end();
+    }
+
+    fn supervise(&self, server: &Server) {
+        let name = || name(server.machine.index);
+        let exit = server.slot.borrow_mut().exit.take();
+        if let Some(exit) = exit {
+            recorder::narrate(format!("{} has exited", name()));
+            let disk_failed = server.machine.drive.gave_error();
+            self.end_process(server);
+            server.restart_at.set(recorder::now() + RESTART_AFTER);
+            match exit {
+                Ok(()) => {}
+                Err(NodeError::Removed) if server.may_be_removed.get() => server.machine.drive.wipe(),
+                Err(NodeError::Storage(_)) if disk_failed => {}
+                // Stopping does not wait for ever on a disk that hangs, or on a process that is paused.
+                Err(NodeError::Storage(why))
+                    if why == "the disk has stopped answering" && server.holds.get() > 0 => {}
+                Err(why) => recorder::fail(format!("{} stopped for no good reason: {why}", name())),
+            }
+        }
+        if !server.is_running() && server.holds.get() == 0 && recorder::now() >= server.restart_at.get() {
+            recorder::narrate(format!("{} starts", name()));
+            let settings =
+                process::settings(&self.plan, &server.machine).leave_on_exit(server.leave_on_exit.get());
+            let (orders, to_carry_out) = mpsc::channel(64);
+            server.slot.borrow_mut().launch = Some((settings, to_carry_out));
+            server.orders.replace(Some(orders));
+            self.sim.borrow_mut().bounce(name());
+        }
+    }
+
+    /// A vote that a candidate has been told of must survive a power cut, or it could be given twice.
+    fn require_kept(&self, Promise { machine, term }: Promise) {
+        let log = self.servers[machine].machine.read_durable(|dir| log::replay(&dir.join("log")));
+        let synced = log.map(|log| log.contents.marks.vote.map(|vote| vote.leader_id.term));
+        if !matches!(synced, Ok(Some(synced)) if synced >= term) {
+            let name = name(machine);
+            recorder::fail(format!(
+                "{name} granted a vote in term {term}, and a power cut would leave it {synced:?}"
+            ));
+        }
+    }
+}

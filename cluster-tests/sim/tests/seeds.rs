@@ -1,0 +1,31 @@
+//! A few seeds, and that a seed is the same run in every process.
+
+use std::process::Command;
+
+/// The standard output of a run that must pass.
+fn sim(arguments: &[&str]) -> String {
+    let output = Command::new(env!("CARGO_BIN_EXE_sim")).args(arguments).output().unwrap();
+    let stdout = String::from_utf8(output.stdout).unwrap();
+    assert!(output.status.success(), "{stdout}");
+    stdout
+}
+
+fn trace(stdout: &str) -> &str {
+    stdout.lines().last().unwrap().split_once(", trace ").unwrap().1
+}
+
+#[test]
+fn a_few_seeds_strike_faults_and_find_nothing() {
+    let stdout = sim(&["--seed", "1", "--seeds", "4"]);
+    let words = Vec::from_iter(stdout.lines().last().unwrap().split(' '));
+    let [faults, calls] = [words[0], words[2]].map(|count| count.parse::<u64>().unwrap());
+    assert!(faults >= 60 && calls >= 2_000, "{stdout}");
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "tokio's own randomness is fixed only on Linux")]
+fn a_seed_replays_exactly_with_or_without_logs_and_another_seed_does_not() {
+    let first = sim(&["--seed", "5"]);
+    assert_eq!(first, sim(&["--seed", "5", "--log"]));
+    assert_ne!(trace(&first), trace(&sim(&["--seed", "6"])));
+}
