@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 
 use crate::report::Report;
+use crate::scenario::Options;
 
 /// A seed that takes this long in real time is spinning without letting simulated time pass.
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -21,9 +22,9 @@ struct Worker {
 }
 
 impl Worker {
-    fn start(seed: u64, log: bool) -> Result<Self> {
+    fn start(seed: u64, options: Options) -> Result<Self> {
         let mut command = Command::new(std::env::current_exe()?);
-        command.args(["--worker", "--seed", &seed.to_string()]).args(log.then_some("--log"));
+        command.args(["--worker", "--seed", &seed.to_string()]).args(options.flags());
         Ok(Self { seed, child: command.stdout(Stdio::piped()).spawn().context("cannot start a worker")? })
     }
 
@@ -52,14 +53,14 @@ impl Drop for Worker {
 
 /// Stops at the first seed that fails. Reports are taken in the order of their seeds, so the output is
 /// the same on any number of cores.
-pub fn run(mut seeds: RangeInclusive<u64>, log: bool) -> Result<ExitCode> {
-    let at_once = if log { 1 } else { available_parallelism().map_or(1, usize::from) + 1 };
+pub fn run(mut seeds: RangeInclusive<u64>, options: Options) -> Result<ExitCode> {
+    let at_once = if options.log { 1 } else { available_parallelism().map_or(1, usize::from) + 1 };
     let (mut running, mut total) = (VecDeque::new(), Report::default());
     loop {
         while running.len() < at_once
             && let Some(seed) = seeds.next()
         {
-            running.push_back(Worker::start(seed, log)?);
+            running.push_back(Worker::start(seed, options)?);
         }
         let Some(mut worker) = running.pop_front() else { break };
         let mut report = match worker.report() {
@@ -69,9 +70,9 @@ pub fn run(mut seeds: RangeInclusive<u64>, log: bool) -> Result<ExitCode> {
         let failure = report.failure.take();
         total.absorb(report);
         if let Some(why) = failure {
-            let seed = worker.seed;
+            let (seed, flags) = (worker.seed, Options { log: true, ..options }.flags().join(" "));
             println!(
-                "seed {seed} failed: {why}\n\nTo replay it with logs: scripts/sim --seed {seed} --log\n"
+                "seed {seed} failed: {why}\n\nTo replay it with logs: scripts/sim --seed {seed} {flags}\n"
             );
             println!("{}", total.to_string().lines().last().unwrap_or_default());
             return Ok(ExitCode::FAILURE);

@@ -8,6 +8,7 @@
 //! A [`campaign`] runs each seed in a process of its own, so that no seed depends on those before it.
 
 mod campaign;
+mod cases;
 mod faults;
 mod links;
 mod machine;
@@ -24,6 +25,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::cases::Case;
+use crate::scenario::Options;
+
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -39,16 +43,20 @@ struct Arguments {
     /// Prints the faults and the nodes' logs to standard error. It does not change the run.
     #[arg(long)]
     log: bool,
+    /// Plays one known run of faults instead of drawing them.
+    #[arg(long)]
+    case: Option<Case>,
     /// Runs one seed in this process, and prints its report as JSON.
     #[arg(long, hide = true)]
     worker: bool,
 }
 
 fn main() -> anyhow::Result<ExitCode> {
-    let Arguments { seed, seeds, log, worker } = Arguments::parse();
+    let Arguments { seed, seeds, log, case, worker } = Arguments::parse();
+    let options = Options { log, case };
     if worker {
-        println!("{}", serde_json::to_string(&scenario::run(seed, log))?);
+        println!("{}", serde_json::to_string(&scenario::run(seed, options))?);
         return Ok(ExitCode::SUCCESS);
     }
-    campaign::run(seed..=seed.saturating_add(seeds - 1), log)
+    campaign::run(seed..=seed.saturating_add(seeds - 1), options)
 }

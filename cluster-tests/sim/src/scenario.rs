@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use clap::ValueEnum;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
+use crate::cases::Case;
 use crate::faults::{Storm, backup_of};
 use crate::plan::{Plan, name};
 use crate::process::Handles;
@@ -19,10 +21,28 @@ const STORM: Duration = Duration::from_secs(30);
 /// Once the faults have stopped, every member must serve again within this time.
 const RECOVERY: Duration = Duration::from_secs(15);
 
-pub fn run(seed: u64, log: bool) -> Report {
+#[derive(Debug, Clone, Copy)]
+pub struct Options {
+    pub log: bool,
+    pub case: Option<Case>,
+}
+
+impl Options {
+    /// As they are given on the command line.
+    pub fn flags(self) -> Vec<String> {
+        let case = self.case.and_then(|case| case.to_possible_value());
+        let case = case.map(|case| format!("--case={}", case.get_name()));
+        case.into_iter().chain(self.log.then(|| "--log".into())).collect()
+    }
+}
+
+pub fn run(seed: u64, Options { log, case }: Options) -> Report {
     recorder::install(log);
     let mut rng = StdRng::seed_from_u64(seed);
-    let plan = Plan::draw(&mut rng);
+    let mut plan = Plan::draw(&mut rng);
+    if let Some(case) = case {
+        plan = case.adjust(plan);
+    }
     recorder::narrate(format!("{plan:?}"));
     let workload = Workload::new(&plan);
     let world = World::new(plan, &workload, rng);
@@ -31,8 +51,16 @@ pub fn run(seed: u64, log: bool) -> Report {
     let mut slowest_recovery = Duration::ZERO;
     let playing = std::panic::AssertUnwindSafe(|| {
         world.drive(async {
-            if let Err(why) = play(&world, &storm, &workload, &mut slowest_recovery).await {
-                recorder::fail(format!("{why:#}"));
+            let played = async {
+                match case {
+                    Some(case) => case.play(&world).await?,
+                    None => weather(&world, &storm).await?,
+                }
+                check_in_calm(&world, &workload).await
+            };
+            match played.await {
+                Ok(recovery) => slowest_recovery = recovery,
+                Err(why) => recorder::fail(format!("{why:#}")),
             }
         });
     });
@@ -56,14 +84,18 @@ pub fn run(seed: u64, log: bool) -> Report {
     report
 }
 
-async fn play(world: &World, storm: &Storm<'_>, workload: &Workload, slowest: &mut Duration) -> Result<()> {
+async fn weather(world: &World, storm: &Storm<'_>) -> Result<()> {
     if !world.plan.faults_during_founding {
         recover(&world.servers[..world.plan.founders]).await.context("the cluster was not founded")?;
     }
     storm.rage(STORM).await;
+    Ok(())
+}
 
+/// Says how long the slower of two recoveries took.
+async fn check_in_calm(world: &World, workload: &Workload) -> Result<Duration> {
     recorder::narrate("the faults stop");
-    *slowest = recover(&world.servers).await.context("the cluster did not recover")?;
+    let first = recover(&world.servers).await.context("the cluster did not recover")?;
 
     // Whatever was acknowledged must be on the platters, so the last reads come after a power cut.
     recorder::narrate("the power fails everywhere");
@@ -71,14 +103,14 @@ async fn play(world: &World, storm: &Storm<'_>, workload: &Workload, slowest: &m
     for at in world.all() {
         world.crash(at, Crash::Power);
     }
-    let took = recover(&world.servers).await.context("the cluster did not recover from a power cut")?;
-    *slowest = took.max(*slowest);
+    let second = recover(&world.servers).await.context("the cluster did not recover from a power cut")?;
 
     let listing = workload.clone();
     let listed =
         world.servers[0].ask(async move |Handles { registry, .. }| listing.list_all(&registry).await);
     listed.await.context("n1 stopped")??;
-    require_identical_replicas(world).await
+    require_identical_replicas(world).await?;
+    Ok(first.max(second))
 }
 
 /// Waits until each of these has taken a write and a read, and says how long that took.

@@ -29,3 +29,8 @@ fn a_seed_replays_exactly_with_or_without_logs_and_another_seed_does_not() {
     assert_eq!(first, sim(&["--seed", "5", "--log"]));
     assert_ne!(trace(&first), trace(&sim(&["--seed", "6"])));
 }
+
+#[test]
+fn a_cluster_outlives_the_disk_of_its_first_leader() {
+    sim(&["--case", "first-leader-is-wiped", "--seeds", "8"]);
+}

@@ -34,6 +34,7 @@ impl Handler for Dispatcher {
             _ if !caller.may_speak_raft() => Err(Declined::refused("the caller named no cluster and node")),
             Request::Append(append) => self.append(append).await,
             Request::Vote { vote, last, pre_vote, leadership_transfer } => {
+                self.founder.ensure_first_entry().await?;
                 let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
                 let response =
                     if pre_vote { self.raft.pre_vote(request).await } else { self.raft.vote(request).await };
@@ -66,6 +67,7 @@ impl Handler for Dispatcher {
 impl Dispatcher {
     /// Raft answers once the entries are synced, because the leader counts the answer toward a commit.
     async fn append(&self, Append { vote, previous, entries, committed }: Append) -> Response {
+        self.founder.ensure_first_entry().await?;
         let request = AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed };
         match self.raft.append_entries(request).await.map_err(Declined::unavailable)? {
             AppendEntriesResponse::Success => Ok(Reply::Done),

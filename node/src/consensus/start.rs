@@ -140,7 +140,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         health: health.clone(),
         reconfigurer: reconfigurer.clone(),
     });
-    let founder = Arc::new(Founder::new(local.clone(), raft.clone(), views.clone(), peers.clone(), &tuning));
+    let founder = Arc::new(Founder::new(local.clone(), raft.clone(), peers.clone(), &tuning));
     let joiner = Joiner {
         local: local.clone(),
         listed: tuning.peers.clone(),

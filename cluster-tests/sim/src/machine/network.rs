@@ -30,7 +30,9 @@ impl Network for Turmoil {
 
     fn connect(&self, address: SocketAddr) -> BoxFuture<'_, io::Result<Box<dyn Stream>>> {
         Box::pin(async move {
-            let stream: Box<dyn Stream> = Box::new(TcpStream::connect(address).await?);
+            // turmoil's error says only the address.
+            let connected = TcpStream::connect(address).await.map_err(|why| io::Error::from(why.kind()));
+            let stream: Box<dyn Stream> = Box::new(connected?);
             Ok(stream)
         })
     }

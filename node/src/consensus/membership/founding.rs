@@ -17,33 +17,34 @@ use seatkeeper_raft_store::identity::{Affiliation, Charter};
 use seatkeeper_raft_store::machine::Raft;
 use seatkeeper_raft_store::member::{Address, ClusterId, Member};
 use seatkeeper_raft_store::peer::{Declined, Greeting, Request};
-use tokio::time::timeout;
+use tokio::sync::OnceCell;
+use tokio::time::sleep;
 
 use super::charter::{self, Draft};
 use crate::consensus::local::LocalNode;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers};
 use crate::consensus::tuning::Tuning;
-use crate::consensus::view::Views;
 
 pub(in crate::consensus) struct Founder {
     local: Arc<LocalNode>,
     raft: Raft,
-    views: Arc<Views>,
     peers: Arc<Peers>,
     may_found: bool,
     election_timeout: Duration,
+    first_entry: OnceCell<()>,
 }
 
 impl Founder {
-    pub fn new(
-        local: Arc<LocalNode>,
-        raft: Raft,
-        views: Arc<Views>,
-        peers: Arc<Peers>,
-        tuning: &Tuning,
-    ) -> Self {
+    pub fn new(local: Arc<LocalNode>, raft: Raft, peers: Arc<Peers>, tuning: &Tuning) -> Self {
         let may_found = local.profile().may_vote && !tuning.join_only;
-        Self { local, raft, views, peers, may_found, election_timeout: tuning.election_timeout }
+        Self {
+            local,
+            raft,
+            peers,
+            may_found,
+            election_timeout: tuning.election_timeout,
+            first_entry: OnceCell::new(),
+        }
     }
 
     pub fn greeting(&self) -> Greeting {
@@ -99,16 +100,37 @@ impl Founder {
         Ok(())
     }
 
+    /// Starts Raft on a founder. The proposer campaigns first, and the others only if they hear nothing.
+    pub(super) async fn begin(&self) -> Result<(), Declined> {
+        if let Affiliation::Founded(charter) = self.local.affiliation()
+            && charter.proposer != self.local.profile().name
+        {
+            sleep(self.election_timeout).await;
+        }
+        self.ensure_first_entry().await
+    }
+
+    /// Must come before this node votes or follows a leader. Raft takes the first entry only from a node
+    /// that has done neither, and a node without it does not know that it may campaign. So founders that
+    /// had only voted when the first leader's disk was lost would wait for it for ever.
+    pub async fn ensure_first_entry(&self) -> Result<(), Declined> {
+        let write = || async {
+            match self.local.affiliation() {
+                Affiliation::Founded(charter) => Box::pin(self.initialize(charter)).await,
+                Affiliation::Joined(_) | Affiliation::Retired(..) => Ok(()),
+                Affiliation::Empty | Affiliation::Accepted(_) => {
+                    Err(Declined::unavailable("it has no cluster"))
+                }
+            }
+        };
+        self.first_entry.get_or_try_init(write).await.copied()
+    }
+
     /// Writes the first entry, unless Raft has begun. Founders beyond the voters join as learners.
-    pub(super) async fn initialize(&self, charter: Charter) -> Result<(), Declined> {
-        let Charter { mut members, voters, proposer, .. } = charter;
+    async fn initialize(&self, charter: Charter) -> Result<(), Declined> {
+        let Charter { mut members, voters, .. } = charter;
         if !voters.contains(&self.local.id()) {
             return Ok(());
-        }
-        if proposer != self.local.profile().name {
-            // The proposer campaigns first, and is normally followed before this has passed.
-            let mut view = self.views.watch();
-            timeout(self.election_timeout, view.wait_for(|view| view.leader.is_some())).await.ok();
         }
         members.retain(|id, _| voters.contains(id));
         let members: BTreeMap<_, _> =

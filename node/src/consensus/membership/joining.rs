@@ -51,9 +51,7 @@ impl Joiner {
                 sleep(if started.elapsed() < GRACE * 5 { HURRIED } else { LOOK_EVERY }).await;
             }
         }
-        if let Affiliation::Founded(charter) = self.local.affiliation()
-            && let Err(why) = self.founder.initialize(charter).await
-        {
+        if let Err(why) = self.founder.begin().await {
             return self.vitals.fail(NodeError::storage(why));
         }
         let why = self.keep_record_right(started).await;
