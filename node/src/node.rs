@@ -100,7 +100,7 @@ impl Node {
         })?;
 
         let (directory, identity) = on_disk(async move {
-            let directory = Directory::lock(&data_dir).await?;
+            let directory = Directory::lock(&data_dir)?;
             let identity = directory.identity().await?;
             Ok((directory, identity))
         })

@@ -11,7 +11,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::StoreError;
-use crate::files::{Reader, create_dir, is_temporary, open_existing, replace_file};
+use crate::files::{Reader, create_dir, is_temporary, open_existing, replace_file, sync_ancestors};
 use crate::format::{self, Format, ItemReader, Kind, ReadError, Stored};
 use crate::host::disk;
 use crate::identity::{Affiliation, Identity, WallOffset};
@@ -31,8 +31,8 @@ pub struct Directory {
 
 impl Directory {
     /// Makes the directory if need be, readable by its owner only, and locks it.
-    pub async fn lock(path: &Path) -> Result<Self, StoreError> {
-        create_dir(path).await?;
+    pub fn lock(path: &Path) -> Result<Self, StoreError> {
+        create_dir(path)?;
         Ok(Self { path: path.into(), lock: Lock::take(path)? })
     }
 
@@ -83,7 +83,8 @@ impl Directory {
     }
 
     pub(crate) async fn create(&self, identity: &Identity, marks: &Marks) -> Result<(), StoreError> {
-        create_dir(&self.log_path()).await?;
+        create_dir(&self.log_path())?;
+        sync_ancestors(&self.log_path()).await?;
         Log::create(&self.log_path(), marks).await?;
         self.save_identity(identity).await
     }

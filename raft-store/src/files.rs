@@ -23,13 +23,34 @@ fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Each new level is synced into its parent: a directory lost to a power cut takes its files with it.
-pub(crate) async fn create_dir(path: &Path) -> Result<(), StoreError> {
+/// Makes a directory and those above it. They are not durable until [`sync_ancestors`].
+pub(crate) fn create_dir(path: &Path) -> Result<(), StoreError> {
     let disk = disk::current();
     let missing = path.ancestors().take_while(|level| !level.as_os_str().is_empty() && !disk.exists(level));
     for level in Vec::from_iter(missing).into_iter().rev() {
         disk.create_dir(level).map_err(StoreError::io(level))?;
-        disk.sync_dir(parent(level)).await.map_err(StoreError::io(level))?;
+    }
+    Ok(())
+}
+
+/// Syncs each level of `path` into its parent: a directory lost to a power cut takes its files with it.
+///
+/// That a level exists does not show that it is durable. A process that was killed may have made it.
+pub(crate) async fn sync_ancestors(path: &Path) -> Result<(), StoreError> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
+
+    let disk = disk::current();
+    for level in path.ancestors().filter(|level| level.file_name().is_some()) {
+        match disk.sync_dir(parent(level)).await {
+            Ok(()) => {}
+            // Such as the home of all users, or a container's image. No node made a directory there.
+            Err(why)
+                if matches!(
+                    why.kind(),
+                    PermissionDenied | ReadOnlyFilesystem | InvalidInput | Unsupported
+                ) => {}
+            Err(cause) => return Err(StoreError::Io { path: level.into(), cause }),
+        }
     }
     Ok(())
 }

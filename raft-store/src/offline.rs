@@ -36,7 +36,7 @@ pub fn read_survivor(path: &Path) -> Result<State, StoreError> {
     if !path.join("identity").exists() {
         return Err(StoreError::NoData { path: path.into() });
     }
-    let directory = block_on(Directory::lock(path))?;
+    let directory = Directory::lock(path)?;
     Directory::identity_in(path)?;
     let (log, mut state, _) = directory.read()?;
     let Marks { last, .. } = log.contents.marks;
@@ -76,7 +76,7 @@ pub fn require_empty(path: &Path) -> Result<(), StoreError> {
 /// Writes `state` into a new data directory, as the first node of a new cluster.
 pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
     require_empty(path)?;
-    let directory = block_on(Directory::lock(path))?;
+    let directory = Directory::lock(path)?;
     require_empty(path)?;
 
     let (id, cluster) = (NodeId::random(), ClusterId::random());

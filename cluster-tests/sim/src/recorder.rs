@@ -54,6 +54,7 @@ rare_states! {
 pub enum Moment {
     Syncing,
     Renamed,
+    BeganSegment,
     WritingSnapshot,
     ReceivingSnapshot,
     GrantedVote,
@@ -187,6 +188,10 @@ pub fn failure() -> Option<String> {
 
 pub fn digest() -> String {
     RECORDER.with_borrow(|recorder| hex::encode(recorder.trace.clone().finalize()))
+}
+
+pub fn has_reached(state: Rare) -> bool {
+    RECORDER.with_borrow(|recorder| recorder.reached.contains_key(&state))
 }
 
 pub fn reached() -> BTreeMap<String, u64> {

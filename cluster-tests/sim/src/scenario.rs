@@ -11,7 +11,7 @@ use crate::cases::Case;
 use crate::faults::{Storm, backup_of};
 use crate::plan::{Plan, name};
 use crate::process::Handles;
-use crate::recorder;
+use crate::recorder::{self, Rare};
 use crate::report::Report;
 use crate::script::{sleep, together, within};
 use crate::workload::Workload;
@@ -20,6 +20,8 @@ use crate::world::{Crash, Server, World};
 const STORM: Duration = Duration::from_secs(30);
 /// Once the faults have stopped, every member must serve again within this time.
 const RECOVERY: Duration = Duration::from_secs(15);
+/// What the manual adds to that when a bare majority's wall clocks disagree after a full stop.
+const CLOCK_TIE: Duration = Duration::from_secs(30);
 
 #[derive(Debug, Clone, Copy)]
 pub struct Options {
@@ -124,9 +126,14 @@ async fn recover(servers: &[Server]) -> Result<Duration> {
             sleep(Duration::from_millis(50)).await;
         }
     };
-    let served = together(servers.iter().map(|server| within(RECOVERY, serves(server)))).await;
-    if let Some(at) = served.iter().position(Option::is_none) {
-        bail!("{} did not serve within {RECOVERY:?}", name(at));
+    let mut patience = RECOVERY;
+    for (at, server) in servers.iter().enumerate() {
+        while within(patience.saturating_sub(recorder::now() - began), serves(server)).await.is_none() {
+            if patience > RECOVERY || !recorder::has_reached(Rare::ClocksDisagreed) {
+                bail!("{} did not serve within {patience:?}", name(at));
+            }
+            patience += CLOCK_TIE;
+        }
     }
     Ok(recorder::now() - began)
 }

@@ -34,3 +34,10 @@ fn a_seed_replays_exactly_with_or_without_logs_and_another_seed_does_not() {
 fn a_cluster_outlives_the_disk_of_its_first_leader() {
     sim(&["--case", "first-leader-is-wiped", "--seeds", "8"]);
 }
+
+#[test]
+fn what_a_dead_process_left_unsynced_is_made_durable_before_it_is_trusted() {
+    for case in ["killed-while-making-its-directory", "killed-while-sealing-a-segment", "sync-fails"] {
+        sim(&["--case", case, "--seeds", "3"]);
+    }
+}

@@ -125,7 +125,7 @@ async fn expire_all(cluster: &mut Cluster) -> Result<()> {
     let before = measure(&System::of(cluster), 8, Duration::from_secs(3), &login).await?.times;
     cluster.kill(&[0, 1, 2]).await?;
     for node in &cluster.nodes {
-        let directory = Directory::lock(&node.data_dir()).await?;
+        let directory = Directory::lock(&node.data_dir())?;
         let WallOffset(offset) = directory.wall_offset()?.context("no clock was saved")?;
         directory.save_wall_offset(WallOffset(offset - 3_600_000)).await?;
     }

@@ -1,6 +1,7 @@
 //! Reading the log back. Nothing here writes, so a refusal leaves the files as they were.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::frame::{self, Frame, Place};
@@ -21,33 +22,41 @@ pub fn segment_path(dir: &Path, number: u64) -> PathBuf {
     dir.join(format!("{number:010}.wal"))
 }
 
+#[derive(Debug)]
+pub(super) struct LastFrame {
+    pub segment: u64,
+    pub offset: usize,
+    pub bytes: Vec<u8>,
+}
+
 /// What a log directory holds.
 #[derive(Debug)]
 pub struct Replayed {
     pub contents: Contents,
     /// Oldest first. Never empty.
     pub(super) segments: VecDeque<Segment>,
-    /// Where the last segment's last whole frame ends.
-    pub(super) end: usize,
+    /// The last whole frame of each of the last two segments, oldest first.
+    pub(super) last_frames: VecDeque<LastFrame>,
     /// Files that a crash left behind, and that hold nothing needed.
     pub(super) leftovers: Vec<PathBuf>,
 }
 
-/// One segment's records, and the offset after them.
-pub fn read_segment(file: &[u8], segment: u64) -> Result<(Vec<Record>, usize), ReadError> {
+/// One segment's records, and where the last frame of them lies.
+pub fn read_segment(file: &[u8], segment: u64) -> Result<(Vec<Record>, Range<usize>), ReadError> {
     Kind::Log.check_header(file.first_chunk().ok_or_else(|| ReadError::damaged("it is cut short"))?)?;
     let mut records = Vec::new();
-    let mut offset = HEADER_BYTES;
+    let mut last_frame = HEADER_BYTES..HEADER_BYTES;
     loop {
+        let offset = last_frame.end;
         match frame::read(file, Place { segment, offset }) {
             Frame::Whole { mut body, next_offset } => {
                 while !body.is_empty() {
                     records.push(format::take(&mut body).map_err(ReadError::damaged)?);
                 }
-                offset = next_offset;
+                last_frame = offset..next_offset;
             }
             Frame::End if matches!(records.first(), Some(Record::Checkpoint(_))) => {
-                return Ok((records, offset));
+                return Ok((records, last_frame));
             }
             Frame::End | Frame::Damaged => {
                 return Err(ReadError::damaged(format!("the record at byte {offset} fails its checksum")));
@@ -61,13 +70,18 @@ pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
     // Old segments are deleted without a sync, so a crash may bring back some and not others.
     let run = numbers.windows(2).rposition(|pair| pair[0] + 1 != pair[1]).map_or(0, |gap| gap + 1);
     let leftovers = numbers.drain(..run).map(|number| segment_path(dir, number)).collect();
-    let mut log = Replayed { contents: Contents::default(), segments: VecDeque::new(), end: 0, leftovers };
+    let mut log = Replayed {
+        contents: Contents::default(),
+        segments: VecDeque::new(),
+        last_frames: VecDeque::new(),
+        leftovers,
+    };
 
     let mut unsealed: Option<PathBuf> = None;
     for &number in &numbers {
         let path = segment_path(dir, number);
         let file = read_whole(&path).map_err(StoreError::io(&path))?;
-        let (records, end) = read_segment(&file, number).map_err(StoreError::reading(&path))?;
+        let (records, last_frame) = read_segment(&file, number).map_err(StoreError::reading(&path))?;
         if let Some(previous) = &unsealed {
             // A crash between making this segment and sealing that one: nothing was written since.
             let unused = matches!(&records[..], [Record::Checkpoint(marks)] if *marks == log.contents.marks);
@@ -86,7 +100,14 @@ pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
             log.contents.apply(record);
         }
         log.segments.push_back(Segment { number, highest });
-        log.end = end;
+        if log.last_frames.len() == 2 {
+            log.last_frames.pop_front();
+        }
+        log.last_frames.push_back(LastFrame {
+            segment: number,
+            offset: last_frame.start,
+            bytes: file[last_frame].into(),
+        });
     }
     if unsealed.is_none() || !log.contents.is_complete() {
         return Err(StoreError::damaged(dir, "a segment file is missing"));

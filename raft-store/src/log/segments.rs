@@ -1,12 +1,13 @@
 //! Appending to the segment files. Every call here may block on the disk.
 
 use std::collections::VecDeque;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::frame::{self, Place};
 use super::record::{Marks, Record, index};
-use super::replay::{Replayed, Segment, segment_path};
+use super::replay::{LastFrame, Replayed, Segment, segment_path};
 use crate::error::StoreError;
 use crate::files::replace_file;
 use crate::format::{self, Format, Kind};
@@ -36,7 +37,12 @@ impl Segments {
         Ok(())
     }
 
-    /// Cuts off a torn tail, and syncs what is left: it may so far have reached only the page cache.
+    /// Cuts off a torn tail, and makes what is left durable.
+    ///
+    /// What was read may be only in the page cache. The last process may have been killed before a sync,
+    /// or its sync may have failed, after which the kernel keeps the pages and takes them for written. So
+    /// a sync is not enough, and the last frame is written again. That frame may be the seal of the
+    /// segment before the last, since the next segment is made first.
     pub async fn resume(dir: &Path, log: &Replayed) -> Result<Self, StoreError> {
         let disk = disk::current();
         for path in &log.leftovers {
@@ -44,13 +50,15 @@ impl Segments {
         }
         let mut closed = log.segments.clone();
         let open = closed.pop_back().ok_or_else(|| StoreError::damaged(dir, "it has no segment"))?;
-        let path = segment_path(dir, open.number);
-        let file: Arc<dyn File> = disk.open(&path, Access::Write).map_err(StoreError::io(&path))?.into();
-        file.set_length(log.end as u64).map_err(StoreError::io(&path))?;
-        file.sync_all().await.map_err(StoreError::io(&path))?;
+        let mut rewritten = None;
+        for frame in &log.last_frames {
+            let path = segment_path(dir, frame.segment);
+            rewritten = Some(write_again(&path, frame).await.map_err(StoreError::io(&path))?);
+        }
+        let (file, end) = rewritten.expect("every segment has a frame");
         disk.sync_dir(dir).await.map_err(StoreError::io(dir))?;
         let marks = log.contents.marks.clone();
-        Ok(Self { dir: dir.into(), closed, open, file, end: log.end, length: log.end, marks })
+        Ok(Self { dir: dir.into(), closed, open, file, end, length: end, marks })
     }
 
     /// Returns once the records are durable.
@@ -106,6 +114,16 @@ impl Segments {
         self.end = end;
         Ok(())
     }
+}
+
+/// Returns the file, which now ends with the frame, and its length.
+async fn write_again(path: &Path, frame: &LastFrame) -> io::Result<(Arc<dyn File>, usize)> {
+    let end = frame.offset + frame.bytes.len();
+    let file = disk::current().open(path, Access::Write)?;
+    file.set_length(end as u64)?;
+    file.write_all_at(&frame.bytes, frame.offset as u64)?;
+    file.sync_all().await?;
+    Ok((file.into(), end))
 }
 
 /// A segment appears whole or not at all, so its header and checkpoint are never torn.

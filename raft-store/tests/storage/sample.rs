@@ -21,7 +21,7 @@ pub const NODE: NodeId = NodeId(7);
 
 pub fn open(path: &Path) -> Result<(Log, Machine), StoreError> {
     block_on(async {
-        let directory = Directory::lock(path).await?;
+        let directory = Directory::lock(path)?;
         directory.identity().await?;
         directory.open(Box::new(drop)).await
     })

@@ -14,6 +14,7 @@ use crate::world::World;
 const MOMENTS: &[Moment] = &[
     Moment::Syncing,
     Moment::Renamed,
+    Moment::BeganSegment,
     Moment::WritingSnapshot,
     Moment::ReceivingSnapshot,
     Moment::GrantedVote,

@@ -24,7 +24,7 @@ pub enum DiskFault {
     Hung,
     /// A write stores part of its bytes, and fails.
     Full,
-    /// A sync fails.
+    /// A sync fails, and what it was to write never reaches the platter.
     Failing,
 }
 
@@ -77,6 +77,10 @@ impl Drive {
         let mut state = self.state.lock();
         state.fault = None;
         std::mem::take(&mut state.struck)
+    }
+
+    pub fn has_unsynced_writes(&self) -> bool {
+        self.state.lock().tree.has_unsynced_writes()
     }
 
     pub fn gave_error(&self) -> bool {
@@ -194,6 +198,7 @@ impl Disk for Mount {
         recorder::mark(Moment::Renamed);
         if to.extension().is_some_and(|extension| extension == "wal") && !to.ends_with("0000000001.wal") {
             recorder::reach(Rare::LogSegmentFilled);
+            recorder::mark(Moment::BeganSegment);
         }
         Ok(())
     }
@@ -272,9 +277,12 @@ impl File for OpenFile {
 
     fn sync_data(&self) -> BoxFuture<'_, io::Result<()>> {
         Box::pin(async {
-            self.mount.wait_for_platter().await?;
-            self.inode.lock().sync();
-            Ok(())
+            let waited = self.mount.wait_for_platter().await;
+            match waited {
+                Ok(()) => self.inode.lock().sync(),
+                Err(_) => self.inode.lock().fail_sync(),
+            }
+            waited
         })
     }
 

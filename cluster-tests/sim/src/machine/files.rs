@@ -78,6 +78,11 @@ impl Contents {
         }
     }
 
+    /// After a failed sync, Linux keeps the pages and takes them for written.
+    pub fn fail_sync(&mut self) {
+        self.unsynced.retain(|edit| matches!(edit, Edit::SetLength(_)));
+    }
+
     fn lose_power(&mut self, rng: &mut StdRng) {
         for edit in self.unsynced.drain(..) {
             edit.apply_in_power_cut(&mut self.durable, rng);
@@ -135,6 +140,12 @@ impl Tree {
     pub fn relink(&mut self, change: Relink) {
         change.apply(&mut self.visible);
         self.unsynced.push(change);
+    }
+
+    pub fn has_unsynced_writes(&self) -> bool {
+        self.visible
+            .values()
+            .any(|entry| matches!(entry, Entry::File(inode) if !inode.lock().unsynced.is_empty()))
     }
 
     pub fn sync(&mut self, directory: &Path) {
