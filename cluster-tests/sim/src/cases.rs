@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 
 use crate::machine::DiskFault;
 use crate::plan::Plan;
+use crate::process::Handles;
 use crate::recorder::{self, Moment};
 use crate::script::{sleep, wait_for};
 use crate::world::{Crash, World};
@@ -23,17 +24,14 @@ pub enum Case {
     KilledWhileSealingASegment,
     /// A sync of a node's log fails. Once it has restarted and gone on, its power fails.
     SyncFails,
+    /// A node is taken in, dies before it hears so, and is removed.
+    RemovedBeforeItKnewItHadJoined,
 }
 
 impl Case {
     pub fn adjust(self, plan: Plan) -> Plan {
-        Plan {
-            nodes: 3,
-            founders: 3,
-            voters: 3,
-            bulk: matches!(self, Self::KilledWhileSealingASegment),
-            ..plan
-        }
+        let nodes = if matches!(self, Self::RemovedBeforeItKnewItHadJoined) { 4 } else { 3 };
+        Plan { nodes, founders: 3, voters: 3, bulk: matches!(self, Self::KilledWhileSealingASegment), ..plan }
     }
 
     /// Takes the place of the storm. The usual checks follow, with their power cut.
@@ -56,6 +54,20 @@ impl Case {
                 wait_for(PATIENCE, || drive.has_unsynced_writes().then_some(())).await;
                 world.crash(victim, Crash::Process);
                 sleep(GOING_ON).await;
+            }
+            Self::RemovedBeforeItKnewItHadJoined => {
+                let joiner = &world.servers[3];
+                let early = joiner.hold();
+                sleep(GOING_ON).await;
+                drop(early);
+                machine_at(Moment::ChangedMembership).await?;
+                world.crash(3, Crash::Process);
+                let _down = joiner.hold();
+                sleep(GOING_ON).await;
+                joiner.may_be_removed.set(true);
+                let removed =
+                    world.servers[0].ask(async |Handles { cluster, .. }| cluster.remove("n4").await);
+                removed.await.context("n1 stopped")??;
             }
             Self::SyncFails => {
                 sleep(GOING_ON).await;

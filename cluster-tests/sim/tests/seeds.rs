@@ -41,3 +41,8 @@ fn what_a_dead_process_left_unsynced_is_made_durable_before_it_is_trusted() {
         sim(&["--case", case, "--seeds", "3"]);
     }
 }
+
+#[test]
+fn a_node_that_was_removed_before_it_knew_it_had_joined_stops() {
+    sim(&["--case", "removed-before-it-knew-it-had-joined", "--seeds", "3"]);
+}

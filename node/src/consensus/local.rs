@@ -6,7 +6,7 @@ use parking_lot::RwLock;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::identity::{Affiliation, Identity};
-use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile};
+use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile, Retirement};
 use seatkeeper_raft_store::peer::Declined;
 use tokio::sync::Mutex;
 
@@ -68,6 +68,12 @@ impl LocalNode {
         decide: impl FnOnce(&Affiliation) -> Result<Affiliation, Declined>,
     ) -> Result<(), Declined> {
         self.change(|old| Ok(Identity { affiliation: decide(&old.affiliation)?, ..old.clone() })).await
+    }
+
+    /// Stops the node for good. That is saved, so that the next start refuses at once and troubles nobody.
+    pub async fn retire(&self, cluster: ClusterId, why: Retirement, cause: NodeError) {
+        self.change_affiliation(|_| Ok(Affiliation::Retired(cluster, why))).await.ok();
+        self.vitals.fail(cause);
     }
 
     /// A failure of the disk stops the node.

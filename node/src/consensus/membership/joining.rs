@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
 use seatkeeper_raft_store::identity::Affiliation;
-use seatkeeper_raft_store::member::{Address, ClusterId, Retirement};
+use seatkeeper_raft_store::member::{Address, ClusterId};
 use seatkeeper_raft_store::peer::{Control, Declined, Request};
 use tokio::time::{Instant, sleep};
 
@@ -45,6 +45,9 @@ impl Joiner {
         let (started, mut complaint) = (Instant::now(), Complaint::default());
         while self.local.cluster().is_none() {
             if let Err(why) = self.find_cluster().await {
+                if let Declined::Retired(_) = why {
+                    return;
+                }
                 if complaint.is_new(&why.to_string()) {
                     tracing::info!("not in a cluster yet: {why}");
                 }
@@ -54,17 +57,12 @@ impl Joiner {
         if let Err(why) = self.founder.begin().await {
             return self.vitals.fail(NodeError::storage(why));
         }
-        let why = self.keep_record_right(started).await;
-        // Saved, so that the next start refuses at once and troubles nobody.
-        let retire =
-            |old: &Affiliation| Ok(old.cluster().map_or(old.clone(), |id| Affiliation::Retired(id, why)));
-        self.local.change_affiliation(retire).await.ok();
-        self.vitals.fail(NodeError::retired(why));
+        self.keep_record_right(started).await;
     }
 
     /// Announces this node whenever the cluster's record of it is outdated, or it has lost touch, which
-    /// may mean that it was forgotten. Returns if it learns that it has been retired.
-    async fn keep_record_right(&self, started: Instant) -> Retirement {
+    /// may mean that it was forgotten.
+    async fn keep_record_right(&self, started: Instant) {
         let mut complaint = Complaint::default();
         loop {
             let view = self.views.current();
@@ -74,7 +72,7 @@ impl Joiner {
             if (outdated || adrift) && !self.vitals.is_stopping() {
                 match self.announce().await {
                     Ok(()) => complaint = Complaint::default(),
-                    Err(Declined::Retired(why)) => return why,
+                    Err(Declined::Retired(_)) => return,
                     Err(why) if adrift && complaint.is_new(&why.to_string()) => {
                         tracing::warn!("cannot confirm this node's membership: {why}");
                     }
@@ -159,6 +157,11 @@ impl Joiner {
         while let Some((address, answer)) = answers.next().await {
             match answer {
                 Err(Declined::Unavailable(why)) => troubles.push(format!("{address} ({why})")),
+                // An empty node can be told this too: it was taken in, never heard so, and was removed.
+                Err(Declined::Retired(why)) => {
+                    self.local.retire(cluster, why, NodeError::retired(why)).await;
+                    return Err(Declined::Retired(why));
+                }
                 settled => return settled.map(drop),
             }
         }
