@@ -1,10 +1,14 @@
 //! What a data directory keeps across a restart, and whom it lets in.
 
+use std::collections::BTreeMap;
 use std::fs;
 
 use openraft::storage::{RaftLogStorage, RaftStateMachine};
-use openraft::{RaftLogReader, RaftSnapshotBuilder};
-use seatkeeper_raft_store::raft::Vote;
+use openraft::{EntryPayload, RaftLogReader, RaftSnapshotBuilder};
+use seatkeeper_raft_store::format::encode;
+use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, Member, NodeId, Profile};
+use seatkeeper_raft_store::peer::{Append, MAX_MESSAGE_BYTES, Request};
+use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
 use seatkeeper_raft_store::{StoreError, offline};
 use tempfile::TempDir;
 
@@ -78,4 +82,28 @@ async fn half_a_directory_is_not_taken_for_an_empty_one() {
         let refusal = open(dir.path()).unwrap_err().to_string();
         assert!(refusal.contains(&format!("{lost} is damaged: it is missing")), "{refusal}");
     }
+}
+
+#[tokio::test]
+async fn an_append_of_the_largest_memberships_fits_a_message() {
+    let long = |end: &str| format!("{}{end}", "x".repeat(260 - end.len()));
+    let (name, address) = (long("").parse().unwrap(), long(":1").parse::<Address>().unwrap());
+    let profile = Profile {
+        name,
+        peer_address: address.clone(),
+        api_address: Some(address),
+        may_vote: true,
+        format: 2,
+    };
+    let nodes =
+        BTreeMap::from_iter((0..MAX_MEMBERS as u64).map(|id| (NodeId(id), Member::from(profile.clone()))));
+    let payload = EntryPayload::Membership(Membership::new(vec![[NODE].into()], nodes).unwrap());
+
+    let dir = TempDir::new().unwrap();
+    let (mut log, _machine) = open(dir.path()).unwrap();
+    append(&mut log, (0..30).map(|index| Entry { log_id: log_id(index), payload: payload.clone() })).await;
+    let entries = log.limited_get_log_entries(0, 30).await.unwrap();
+    assert!(!entries.is_empty());
+    let append = Append { vote: Vote::new_committed(1, NODE), previous: None, entries, committed: None };
+    assert!(encode(&Request::Append(append)).len() < MAX_MESSAGE_BYTES);
 }
