@@ -139,7 +139,7 @@ impl Cluster {
         let up_voters = voters.iter().filter(|id| up(id) == Some(true)).count();
         let failure_tolerance = up_voters.checked_sub(voters.len() / 2 + 1);
         let members = view.members().map(|(id, member)| Member {
-            name: member.profile.name.to_string(),
+            name: view.name_of(id),
             role: if voters.contains(&id) { Role::Voter } else { Role::Learner },
             peer_address: member.profile.peer_address.to_string(),
             api_address: member.profile.api_address.as_ref().map(ToString::to_string),

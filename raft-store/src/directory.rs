@@ -22,6 +22,9 @@ use crate::member::NodeId;
 use crate::snapshot::SnapshotFile;
 use crate::state::State;
 
+const SNAPSHOT: &str = "snapshot";
+const LOG: &str = "log";
+
 /// A locked data directory. Every method but [`release`](Self::release) may block on the disk.
 #[derive(Debug, Clone)]
 pub struct Directory {
@@ -46,11 +49,11 @@ impl Directory {
     }
 
     pub(crate) fn snapshot_path(&self) -> PathBuf {
-        self.path.join("snapshot")
+        self.path.join(SNAPSHOT)
     }
 
     fn log_path(&self) -> PathBuf {
-        self.path.join("log")
+        self.path.join(LOG)
     }
 
     /// The identity in a directory, if it has one. It needs no lock, since the file is replaced whole.
@@ -114,9 +117,9 @@ impl Directory {
     }
 
     /// Reads and checks the log and the snapshot without changing either.
-    pub(crate) fn read(&self) -> Result<(Replayed, State, Option<SnapshotFile>), StoreError> {
-        let log = log::replay(&self.log_path())?;
-        let path = self.snapshot_path();
+    pub(crate) fn read(path: &Path) -> Result<(Replayed, State, Option<SnapshotFile>), StoreError> {
+        let log = log::replay(&path.join(LOG))?;
+        let path = path.join(SNAPSHOT);
         let snapshot = open_existing(&path)?.map(|file| SnapshotFile::load(file, &path)).transpose()?;
         let (file, state) = snapshot.unzip();
         let state = state.unwrap_or_default();
@@ -128,7 +131,7 @@ impl Directory {
 
     /// Opens the log and the state machine, once [`identity`](Self::identity) has been called.
     pub async fn open(&self, observer: SyncObserver) -> Result<(Log, Machine), StoreError> {
-        let (log, state, snapshot) = self.read()?;
+        let (log, state, snapshot) = Self::read(&self.path)?;
         let disk = disk::current();
         for dir in [self.path.clone(), self.log_path()] {
             for name in disk.list(&dir).map_err(StoreError::io(&dir))? {

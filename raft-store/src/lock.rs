@@ -23,6 +23,17 @@ pub(crate) struct Lock {
 /// Holds off a release.
 pub(crate) type Held<'a> = RwLockReadGuard<'a, Option<LockGuard>>;
 
+/// Keeps nodes out of a directory that is only read. A copy may lack the lock file, and then no node is in it.
+pub(crate) fn keep_nodes_out(directory: &Path) -> Result<Option<LockGuard>, StoreError> {
+    let path = directory.join("lock");
+    match disk::current().lock_for_reading(&path) {
+        Ok(Some(guard)) => Ok(Some(guard)),
+        Ok(None) => Err(StoreError::InUse { path: directory.into() }),
+        Err(why) if why.kind() == io::ErrorKind::NotFound => Ok(None),
+        Err(cause) => Err(StoreError::Io { path, cause }),
+    }
+}
+
 impl Lock {
     pub fn take(directory: &Path) -> Result<Self, StoreError> {
         let path = directory.join("lock");

@@ -15,6 +15,7 @@ use crate::files::Staged;
 use crate::format::ReadError;
 use crate::host::threads::block_on;
 use crate::identity::{Affiliation, Identity};
+use crate::lock::keep_nodes_out;
 use crate::log::Marks;
 use crate::member::{ClusterId, Member, NodeId};
 use crate::raft::{LogId, Membership, StoredMembership, Vote};
@@ -30,16 +31,31 @@ pub fn read_backup(path: &Path) -> Result<State, StoreError> {
     })
 }
 
-/// The state after every entry in a stopped node's log. That includes entries not known to be
-/// committed, since any of them may have been acknowledged.
+/// What a stopped node's directory holds.
+#[derive(Debug)]
+pub struct Holdings {
+    pub identity: Identity,
+    pub vote: Option<Vote>,
+    /// The last entry that its snapshot covers.
+    pub snapshot: Option<LogId>,
+    /// After every entry in the log. That includes entries not known to be committed, since any of them
+    /// may have been acknowledged. So `applied` is the last log id.
+    pub state: State,
+}
+
+/// The state to recover a cluster from.
 pub fn read_survivor(path: &Path) -> Result<State, StoreError> {
-    if !path.join("identity").exists() {
-        return Err(StoreError::NoData { path: path.into() });
-    }
-    let directory = Directory::lock(path)?;
-    Directory::identity_in(path)?;
-    let (log, mut state, _) = directory.read()?;
-    let Marks { last, .. } = log.contents.marks;
+    let Holdings { state, .. } = inspect(path)?;
+    if state.applied.is_some() { Ok(state) } else { Err(StoreError::NoData { path: path.into() }) }
+}
+
+/// Reads and checks a stopped node's directory. It writes nothing, so a read-only mount will do.
+pub fn inspect(path: &Path) -> Result<Holdings, StoreError> {
+    let _guard = keep_nodes_out(path)?;
+    let identity = Directory::identity_in(path)?.ok_or_else(|| StoreError::NoData { path: path.into() })?;
+    let (log, mut state, _) = Directory::read(path)?;
+    let snapshot = state.applied;
+    let Marks { last, vote, .. } = log.contents.marks;
     // A log that ends before the snapshot may hold entries that the snapshot overruled.
     if last > state.applied {
         let first = state.applied.map_or(0, |applied| applied.index + 1);
@@ -47,8 +63,7 @@ pub fn read_survivor(path: &Path) -> Result<State, StoreError> {
             state.apply(entry).map_err(|why| StoreError::damaged(path, why.to_string()))?;
         }
     }
-    state.applied.ok_or(StoreError::NoData { path: path.into() })?;
-    Ok(state)
+    Ok(Holdings { identity, vote, snapshot, state })
 }
 
 /// Revokes every session, and keeps policies, overrides and settings.

@@ -99,6 +99,16 @@ async fn one_surviving_data_directory_recovers_a_lost_quorum() -> Result<()> {
     cluster[0].wipe()?;
     cluster[2].wipe()?;
 
+    let inspected = run(&["inspect", text(&survivor), "--json"]).await?;
+    let held = &serde_json::from_str::<Value>(&inspected.ok())?["directories"][0];
+    assert_eq!(held["voters"], json!(["n1", "n2", "n3"]));
+    assert!(
+        held["last_log_id"]["index"].as_u64() > Some(0) && held["active_sessions"].as_u64() > Some(0),
+        "{held}"
+    );
+
+    // A copy may well lack the lock file, and none may be made.
+    std::fs::remove_file(survivor.join("lock"))?;
     let contents = || Vec::from_iter(files_below(&survivor).iter().map(|file| std::fs::read(file).ok()));
     let before = contents();
     assert!(run(&recover).await?.ok().contains("Start this node first"));
@@ -106,6 +116,7 @@ async fn one_surviving_data_directory_recovers_a_lost_quorum() -> Result<()> {
     cluster[1].set("data_dir", recovered.display());
     cluster.start_all().await?;
     cluster.settled(3).await?;
+    assert!(!cluster[1].log().contains("unstarted"));
     tally.verify(&cluster[0].api).await
 }
 

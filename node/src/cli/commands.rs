@@ -36,11 +36,18 @@ pub(super) enum Command {
     },
     /// Make the first node of a new cluster from a stopped node's data, when the quorum is lost for good
     Recover {
-        /// The surviving data directory, which is only read
+        /// The surviving data directory, which is only read. Of several, take the one whose last log id is
+        /// highest; `seatkeeper inspect` shows it
         #[arg(long, value_name = "DIR")]
         from: PathBuf,
         #[command(flatten)]
         target: Target,
+    },
+    /// Show what stopped nodes' data directories hold, and which of them to recover from
+    Inspect {
+        /// They are only read
+        #[arg(required = true, value_name = "DIR")]
+        data_dirs: Vec<PathBuf>,
     },
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },

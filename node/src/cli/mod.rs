@@ -1,6 +1,6 @@
 //! The command line. It is not part of the Rust API.
 //!
-//! `serve` runs a node, `offline` makes a data directory, and every other command is a `client` of
+//! `serve` runs a node, `offline` makes a data directory, `inspect` reads one, and every other command is a `client` of
 //! the HTTP API.
 
 mod backup;
@@ -9,6 +9,7 @@ mod commands;
 mod config_file;
 mod events;
 mod failure;
+mod inspect;
 mod offline;
 mod output;
 mod remote;
@@ -37,16 +38,22 @@ pub fn main() -> ExitCode {
 }
 
 /// The commands that talk to no node.
-const LOCAL: [&str; 4] = ["serve", "restore", "recover", "completions"];
+const LOCAL: [&str; 5] = ["serve", "restore", "recover", "inspect", "completions"];
 
-fn connection_flags() -> Vec<clap::Arg> {
-    Connection::augment_args(clap::Command::default()).get_arguments().cloned().collect()
+/// The flags of a connection that mean nothing to a local command.
+fn connection_flags(local: &str) -> Vec<clap::Arg> {
+    let connection = Connection::augment_args(clap::Command::default());
+    connection
+        .get_arguments()
+        .filter(|flag| (local, flag.get_id().as_str()) != ("inspect", "json"))
+        .cloned()
+        .collect()
 }
 
 fn command() -> clap::Command {
-    let hidden = || connection_flags().into_iter().map(|flag| flag.hide(true));
+    let hidden = |name| connection_flags(name).into_iter().map(|flag| flag.hide(true));
     let command = Cli::command().mut_subcommand("serve", serve::with_flags);
-    LOCAL.iter().fold(command, |command, name| command.mut_subcommand(name, |local| local.args(hidden())))
+    LOCAL.iter().fold(command, |command, name| command.mut_subcommand(name, |local| local.args(hidden(name))))
 }
 
 fn run(matches: &ArgMatches) -> Result<(), Failure> {
@@ -54,7 +61,7 @@ fn run(matches: &ArgMatches) -> Result<(), Failure> {
     let (name, own) = matches.subcommand().ok_or_else(|| Failure::usage("a command is needed"))?;
     // Ignoring `serve --token` would start a node that its operator believes to be guarded.
     let typed = |flag: &clap::Arg| own.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine);
-    if let Some(flag) = connection_flags().into_iter().find(typed).filter(|_| LOCAL.contains(&name)) {
+    if let Some(flag) = connection_flags(name).into_iter().find(typed).filter(|_| LOCAL.contains(&name)) {
         let flag = flag.get_long().unwrap_or_default();
         return Err(Failure::usage(format!(
             "--{flag} is for commands that call a node; see `seatkeeper {name} --help`"
@@ -64,6 +71,7 @@ fn run(matches: &ArgMatches) -> Result<(), Failure> {
         Command::Serve => serve::run(own),
         Command::Restore { file, target } => offline::restore(&file, target),
         Command::Recover { from, target } => offline::recover(&from, target),
+        Command::Inspect { data_dirs } => inspect::run(&data_dirs, own.get_flag("json")),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut command(), "seatkeeper", &mut script);

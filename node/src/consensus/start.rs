@@ -75,7 +75,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     let peers = Arc::new(Peers::new(local.clone(), credentials, tasks.clone()));
     let raft = Raft::new(id, config.into(), Network(peers.clone()), log.clone(), machine.clone());
     let raft = raft.await.map_err(NodeError::storage)?;
-    let views = Arc::new(Views::new(id, raft.clone(), peers.clone(), metrics.clone()));
+    let views = Arc::new(Views::new(&local, raft.clone(), peers.clone(), metrics.clone()));
     let leader = Arc::new(Leader {
         raft: raft.clone(),
         machine: machine.clone(),

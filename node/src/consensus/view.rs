@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use openraft::async_runtime::WatchReceiver;
 use seatkeeper_raft_store::machine::Raft;
-use seatkeeper_raft_store::member::{Member, NodeId};
+use seatkeeper_raft_store::member::{Member, NodeId, NodeName};
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::sync::watch;
 
+use super::local::LocalNode;
 use super::peers::Peers;
 use crate::metrics::Metrics;
 
@@ -19,6 +20,8 @@ pub(crate) struct View {
     pub term: u64,
     /// The newest in the log, committed or not.
     membership: Arc<StoredMembership>,
+    /// A restored node is recorded under a placeholder until it has announced itself.
+    own: Option<(NodeId, NodeName)>,
 }
 
 impl View {
@@ -36,7 +39,11 @@ impl View {
     }
 
     pub fn name_of(&self, id: NodeId) -> String {
-        self.member(id).map_or_else(|| id.to_string(), |member| member.profile.name.to_string())
+        match (&self.own, self.member(id)) {
+            (Some((own, name)), _) if *own == id => name.to_string(),
+            (_, Some(member)) => member.profile.name.to_string(),
+            (_, None) => id.to_string(),
+        }
     }
 
     pub(super) fn has_same_membership(&self, other: &Self) -> bool {
@@ -58,8 +65,11 @@ pub(super) struct Views {
 }
 
 impl Views {
-    pub fn new(id: NodeId, raft: Raft, peers: Arc<Peers>, metrics: Arc<Metrics>) -> Self {
-        let views = Self { id, raft, peers, metrics, view: watch::Sender::default() };
+    pub fn new(local: &LocalNode, raft: Raft, peers: Arc<Peers>, metrics: Arc<Metrics>) -> Self {
+        let id = local.id();
+        let view =
+            watch::Sender::new(View { own: Some((id, local.profile().name.clone())), ..View::default() });
+        let views = Self { id, raft, peers, metrics, view };
         views.refresh();
         views
     }
@@ -105,7 +115,12 @@ impl Views {
             let server = self.raft.server_metrics().borrow_watched().clone();
             let term = server.vote.leader_id.term;
             assert!(term >= old.term, "the term never falls");
-            let new = View { leader: server.current_leader, term, membership: server.membership_config };
+            let new = View {
+                leader: server.current_leader,
+                term,
+                membership: server.membership_config,
+                own: old.own.clone(),
+            };
             let led_anew = (new.leader, new.term) != (old.leader, old.term);
             if let Some(leader) = new.leader.filter(|_| led_anew) {
                 self.metrics.leader_changes.inc();

@@ -38,6 +38,8 @@ pub trait Disk: Debug + Send + Sync {
     fn sync_dir<'a>(&'a self, dir: &'a Path) -> BoxFuture<'a, io::Result<()>>;
     /// Locks a file, which it makes if need be. None if another holds the lock.
     fn lock(&self, path: &Path) -> io::Result<Option<LockGuard>>;
+    /// Keeps [`lock`](Self::lock) out, and writes nothing. It fails if the file does not exist.
+    fn lock_for_reading(&self, path: &Path) -> io::Result<Option<LockGuard>>;
 }
 
 /// An open file. It stays usable after its name is gone.
@@ -97,11 +99,20 @@ impl Disk for RealDisk {
 
     fn lock(&self, path: &Path) -> io::Result<Option<LockGuard>> {
         let file = fs::File::options().create(true).append(true).open(path)?;
-        match file.try_lock() {
-            Ok(()) => Ok(Some(Box::new(file))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(cause)) => Err(cause),
-        }
+        guard(file.try_lock(), file)
+    }
+
+    fn lock_for_reading(&self, path: &Path) -> io::Result<Option<LockGuard>> {
+        let file = fs::File::open(path)?;
+        guard(file.try_lock_shared(), file)
+    }
+}
+
+fn guard(locked: Result<(), TryLockError>, file: fs::File) -> io::Result<Option<LockGuard>> {
+    match locked {
+        Ok(()) => Ok(Some(Box::new(file))),
+        Err(TryLockError::WouldBlock) => Ok(None),
+        Err(TryLockError::Error(cause)) => Err(cause),
     }
 }
 

@@ -221,6 +221,10 @@ impl Disk for Mount {
         let taken = std::mem::replace(&mut self.state()?.locked, true);
         Ok(if taken { None } else { Some(Box::new(Locked(self.clone()))) })
     }
+
+    fn lock_for_reading(&self, path: &Path) -> io::Result<Option<LockGuard>> {
+        self.lock(path)
+    }
 }
 
 #[derive(Debug)]
