@@ -1,28 +1,33 @@
 //! What the files of a data directory hold.
 
-use super::form::{V1, same_fields, same_number, same_variants, stored_as_v1};
+use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form};
 use crate::format::{Format, Malformed, v1};
 use crate::identity::{Affiliation, Charter, Identity, WallOffset};
 use crate::log::{Marks, Record};
 use crate::snapshot::SnapshotItem;
 
-stored_as_v1!(Identity, WallOffset, Record, SnapshotItem);
+stored_as_form!(Identity, WallOffset, Record, SnapshotItem);
 
-impl V1 for Identity {
+impl Convert for Identity {
     type Form<'a> = v1::Identity<'a>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
+    fn to_form(&self) -> Self::Form<'_> {
         // The format is in the file's header.
         let Self { id, name, starts, affiliation, format: _ } = self;
-        v1::Identity { id: id.to_v1(), name: name.to_v1(), starts: *starts, affiliation: affiliation.to_v1() }
+        v1::Identity {
+            id: id.to_form(),
+            name: name.to_form(),
+            starts: *starts,
+            affiliation: affiliation.to_form(),
+        }
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
         Ok(Self {
-            id: V1::from_v1(form.id)?,
-            name: V1::from_v1(form.name)?,
+            id: Convert::from_form(form.id)?,
+            name: Convert::from_form(form.name)?,
             starts: form.starts,
-            affiliation: V1::from_v1(form.affiliation)?,
+            affiliation: Convert::from_form(form.affiliation)?,
             format: Format::V1,
         })
     }

@@ -8,27 +8,27 @@ use bytes::Bytes;
 use crate::format::{Format, Malformed};
 
 /// A working type that format 1 can hold.
-pub(super) trait V1: Sized + 'static {
+pub(super) trait Convert: Sized + 'static {
     /// The type in [`v1`](crate::format::v1) that stands for it.
     type Form<'a>;
 
-    fn to_v1(&self) -> Self::Form<'_>;
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed>;
+    fn to_form(&self) -> Self::Form<'_>;
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed>;
 }
 
 /// For a struct whose form has the same fields.
 macro_rules! same_fields {
     ($name:ident => $form:ty { $($field:ident),+ $(,)? }) => {
-        impl V1 for $name {
+        impl Convert for $name {
             type Form<'a> = $form;
 
-            fn to_v1(&self) -> Self::Form<'_> {
+            fn to_form(&self) -> Self::Form<'_> {
                 let Self { $($field),+ } = self;
-                v1::$name { $($field: $field.to_v1()),+ }
+                v1::$name { $($field: $field.to_form()),+ }
             }
 
-            fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
-                Ok(Self { $($field: V1::from_v1(form.$field)?),+ })
+            fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+                Ok(Self { $($field: Convert::from_form(form.$field)?),+ })
             }
         }
     };
@@ -39,21 +39,21 @@ macro_rules! same_variants {
     ($name:ident => $form:ty {
         $($variant:ident $(($($position:ident),+))? $({ $($field:ident),+ })?),+ $(,)?
     }) => {
-        impl V1 for $name {
+        impl Convert for $name {
             type Form<'a> = $form;
 
-            fn to_v1(&self) -> Self::Form<'_> {
+            fn to_form(&self) -> Self::Form<'_> {
                 match self {
                     $(Self::$variant $(($($position),+))? $({ $($field),+ })? => {
-                        v1::$name::$variant $(($($position.to_v1()),+))? $({ $($field: $field.to_v1()),+ })?
+                        v1::$name::$variant $(($($position.to_form()),+))? $({ $($field: $field.to_form()),+ })?
                     })+
                 }
             }
 
-            fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+            fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
                 Ok(match form {
                     $(v1::$name::$variant $(($($position),+))? $({ $($field),+ })? => {
-                        Self::$variant $(($(V1::from_v1($position)?),+))? $({ $($field: V1::from_v1($field)?),+ })?
+                        Self::$variant $(($(Convert::from_form($position)?),+))? $({ $($field: Convert::from_form($field)?),+ })?
                     })+
                 })
             }
@@ -64,14 +64,14 @@ macro_rules! same_variants {
 /// For a newtype that is stored as the number inside it.
 macro_rules! same_number {
     ($($name:ident => $form:ty),+ $(,)?) => {
-        $(impl V1 for $name {
+        $(impl Convert for $name {
             type Form<'a> = $form;
 
-            fn to_v1(&self) -> $form {
+            fn to_form(&self) -> $form {
                 self.0
             }
 
-            fn from_v1(form: $form) -> Result<Self, Malformed> {
+            fn from_form(form: $form) -> Result<Self, Malformed> {
                 Ok(Self(form))
             }
         })+
@@ -81,14 +81,14 @@ macro_rules! same_number {
 /// For text that `$parse` checks.
 macro_rules! checked_text {
     ($($name:ident => $parse:expr),+ $(,)?) => {
-        $(impl V1 for $name {
+        $(impl Convert for $name {
             type Form<'a> = &'a str;
 
-            fn to_v1(&self) -> &str {
+            fn to_form(&self) -> &str {
                 self.as_str()
             }
 
-            fn from_v1(text: &str) -> Result<Self, Malformed> {
+            fn from_form(text: &str) -> Result<Self, Malformed> {
                 $parse(text).map_err(|_| Malformed)
             }
         })+
@@ -96,15 +96,15 @@ macro_rules! checked_text {
 }
 
 /// For a type that stands by itself in a file or a message, and that format 1 can always hold.
-macro_rules! stored_as_v1 {
+macro_rules! stored_as_form {
     ($($name:ty),+ $(,)?) => {
         $(impl crate::format::Stored for $name {
             fn put(&self, out: &mut Vec<u8>) {
-                crate::format::put_form(&self.to_v1(), out);
+                crate::format::put_form(&self.to_form(), out);
             }
 
             fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
-                Self::from_v1(crate::format::take_form(bytes)?)
+                Self::from_form(crate::format::take_form(bytes)?)
             }
         })+
     };
@@ -120,7 +120,7 @@ macro_rules! stored_by_variant {
                 match self {
                     $($(Self::$variant $(($($position),+))? $({ $($field),+ })? => {
                         out.extend_from_slice($module::PREFIX);
-                        let form = $module::$name::$variant $(($($position.to_v1()),+))? $({ $($field: $field.to_v1()),+ })?;
+                        let form = $module::$name::$variant $(($($position.to_form()),+))? $({ $($field: $field.to_form()),+ })?;
                         crate::format::put_form(&form, out);
                     })+)+
                 }
@@ -132,7 +132,7 @@ macro_rules! stored_by_variant {
                     *bytes = rest;
                     return Ok(match crate::format::take_form(bytes)? {
                         $($module::$name::$variant $(($($position),+))? $({ $($field),+ })? => {
-                            Self::$variant $(($(V1::from_v1($position)?),+))? $({ $($field: V1::from_v1($field)?),+ })?
+                            Self::$variant $(($(Convert::from_form($position)?),+))? $({ $($field: Convert::from_form($field)?),+ })?
                         })+
                     });
                 })+
@@ -142,18 +142,18 @@ macro_rules! stored_by_variant {
     };
 }
 
-pub(super) use {checked_text, same_fields, same_number, same_variants, stored_as_v1, stored_by_variant};
+pub(super) use {checked_text, same_fields, same_number, same_variants, stored_as_form, stored_by_variant};
 
 macro_rules! unchanged {
     ($($name:ty),+) => {
-        $(impl V1 for $name {
+        $(impl Convert for $name {
             type Form<'a> = Self;
 
-            fn to_v1(&self) -> Self {
+            fn to_form(&self) -> Self {
                 self.to_owned()
             }
 
-            fn from_v1(form: Self) -> Result<Self, Malformed> {
+            fn from_form(form: Self) -> Result<Self, Malformed> {
                 Ok(form)
             }
         })+
@@ -163,86 +163,86 @@ macro_rules! unchanged {
 unchanged!(bool, u32, u64, i64, Bytes);
 checked_text!(String => str::parse::<String>);
 
-impl V1 for Format {
+impl Convert for Format {
     type Form<'a> = u32;
 
-    fn to_v1(&self) -> u32 {
+    fn to_form(&self) -> u32 {
         self.number()
     }
 
-    fn from_v1(number: u32) -> Result<Self, Malformed> {
+    fn from_form(number: u32) -> Result<Self, Malformed> {
         Self::numbered(number).ok_or(Malformed)
     }
 }
 
-impl<T: V1> V1 for Option<T> {
+impl<T: Convert> Convert for Option<T> {
     type Form<'a> = Option<T::Form<'a>>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        self.as_ref().map(T::to_v1)
+    fn to_form(&self) -> Self::Form<'_> {
+        self.as_ref().map(T::to_form)
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        form.map(T::from_v1).transpose()
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        form.map(T::from_form).transpose()
     }
 }
 
-impl<T: V1> V1 for Arc<T> {
+impl<T: Convert> Convert for Arc<T> {
     type Form<'a> = T::Form<'a>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        T::to_v1(self)
+    fn to_form(&self) -> Self::Form<'_> {
+        T::to_form(self)
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        T::from_v1(form).map(Self::new)
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        T::from_form(form).map(Self::new)
     }
 }
 
-impl<A: V1, B: V1> V1 for (A, B) {
+impl<A: Convert, B: Convert> Convert for (A, B) {
     type Form<'a> = (A::Form<'a>, B::Form<'a>);
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        (self.0.to_v1(), self.1.to_v1())
+    fn to_form(&self) -> Self::Form<'_> {
+        (self.0.to_form(), self.1.to_form())
     }
 
-    fn from_v1((a, b): Self::Form<'_>) -> Result<Self, Malformed> {
-        Ok((A::from_v1(a)?, B::from_v1(b)?))
+    fn from_form((a, b): Self::Form<'_>) -> Result<Self, Malformed> {
+        Ok((A::from_form(a)?, B::from_form(b)?))
     }
 }
 
-impl<T: V1> V1 for Vec<T> {
+impl<T: Convert> Convert for Vec<T> {
     type Form<'a> = Vec<T::Form<'a>>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        self.iter().map(T::to_v1).collect()
+    fn to_form(&self) -> Self::Form<'_> {
+        self.iter().map(T::to_form).collect()
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        form.into_iter().map(T::from_v1).collect()
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        form.into_iter().map(T::from_form).collect()
     }
 }
 
-impl<T: V1 + Ord> V1 for BTreeSet<T> {
+impl<T: Convert + Ord> Convert for BTreeSet<T> {
     type Form<'a> = Vec<T::Form<'a>>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        self.iter().map(T::to_v1).collect()
+    fn to_form(&self) -> Self::Form<'_> {
+        self.iter().map(T::to_form).collect()
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        form.into_iter().map(T::from_v1).collect()
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        form.into_iter().map(T::from_form).collect()
     }
 }
 
-impl<K: V1 + Ord, V: V1> V1 for BTreeMap<K, V> {
+impl<K: Convert + Ord, V: Convert> Convert for BTreeMap<K, V> {
     type Form<'a> = Vec<(K::Form<'a>, V::Form<'a>)>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        self.iter().map(|(key, value)| (key.to_v1(), value.to_v1())).collect()
+    fn to_form(&self) -> Self::Form<'_> {
+        self.iter().map(|(key, value)| (key.to_form(), value.to_form())).collect()
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        form.into_iter().map(<(K, V)>::from_v1).collect()
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        form.into_iter().map(<(K, V)>::from_form).collect()
     }
 }

@@ -1,12 +1,12 @@
 //! What nodes say to each other.
 
-use super::form::{V1, same_fields, same_number, same_variants, stored_as_v1};
+use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form};
 use crate::format::{Malformed, v1};
 use crate::peer::{
     Append, Call, ClockReading, Control, Declined, Greeting, Health, Reply, Request, Response, SnapshotOffer,
 };
 
-stored_as_v1!(Call, Request, Response, SnapshotOffer);
+stored_as_form!(Call, Request, Response, SnapshotOffer);
 
 same_number!(Call => v1::Call);
 
@@ -49,29 +49,29 @@ same_variants!(ClockReading => v1::ClockReading { Running { time, unix_ms }, Est
 
 same_fields!(Health => v1::Health { reachable, lag });
 
-impl V1 for Response {
+impl Convert for Response {
     type Form<'a> = Result<v1::Reply<'a>, v1::Declined<'a>>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        self.as_ref().map(Reply::to_v1).map_err(Declined::to_v1)
+    fn to_form(&self) -> Self::Form<'_> {
+        self.as_ref().map(Reply::to_form).map_err(Declined::to_form)
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
         match form {
-            Ok(reply) => Reply::from_v1(reply).map(Ok),
-            Err(declined) => Declined::from_v1(declined).map(Err),
+            Ok(reply) => Reply::from_form(reply).map(Ok),
+            Err(declined) => Declined::from_form(declined).map(Err),
         }
     }
 }
 
-impl V1 for SnapshotOffer {
+impl Convert for SnapshotOffer {
     type Form<'a> = v1::Vote;
 
-    fn to_v1(&self) -> v1::Vote {
-        self.0.to_v1()
+    fn to_form(&self) -> v1::Vote {
+        self.0.to_form()
     }
 
-    fn from_v1(vote: v1::Vote) -> Result<Self, Malformed> {
-        V1::from_v1(vote).map(Self)
+    fn from_form(vote: v1::Vote) -> Result<Self, Malformed> {
+        Convert::from_form(vote).map(Self)
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use openraft::EntryPayload;
 use openraft::impls::leader_id_adv::LeaderId;
 
-use super::form::{V1, checked_text, same_fields, same_number, same_variants, stored_by_variant};
+use super::form::{Convert, checked_text, same_fields, same_number, same_variants, stored_by_variant};
 use crate::format::{Malformed, v1, v2};
 use crate::member::{Address, ClusterId, MAX_MEMBERS, Member, NodeId, NodeName, Pin, Profile, Retirement};
 use crate::proposal::{Change, Proposal, Serial};
@@ -42,43 +42,43 @@ same_fields!(Serial => v1::Serial { start, sequence });
 
 same_fields!(Proposal => v1::Proposal { origin, serial, time, changes });
 
-impl V1 for LogId {
+impl Convert for LogId {
     type Form<'a> = v1::LogId;
 
-    fn to_v1(&self) -> v1::LogId {
+    fn to_form(&self) -> v1::LogId {
         v1::LogId { term: self.leader_id.term, leader: self.leader_id.node_id.0, index: self.index }
     }
 
-    fn from_v1(v1::LogId { term, leader, index }: v1::LogId) -> Result<Self, Malformed> {
+    fn from_form(v1::LogId { term, leader, index }: v1::LogId) -> Result<Self, Malformed> {
         Ok(Self::new(LeaderId { term: counter(term)?, node_id: NodeId(leader) }, counter(index)?))
     }
 }
 
-impl V1 for Vote {
+impl Convert for Vote {
     type Form<'a> = v1::Vote;
 
-    fn to_v1(&self) -> v1::Vote {
+    fn to_form(&self) -> v1::Vote {
         v1::Vote { term: self.leader_id.term, candidate: self.leader_id.node_id.0, committed: self.committed }
     }
 
-    fn from_v1(v1::Vote { term, candidate, committed }: v1::Vote) -> Result<Self, Malformed> {
+    fn from_form(v1::Vote { term, candidate, committed }: v1::Vote) -> Result<Self, Malformed> {
         Ok(Self { leader_id: LeaderId { term: counter(term)?, node_id: NodeId(candidate) }, committed })
     }
 }
 
-impl V1 for Membership {
+impl Convert for Membership {
     type Form<'a> = v1::Membership<'a>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
+    fn to_form(&self) -> Self::Form<'_> {
         v1::Membership {
-            voters: self.get_joint_config().to_v1(),
-            members: self.nodes().map(|(id, member)| (id.0, member.to_v1())).collect(),
+            voters: self.get_joint_config().to_form(),
+            members: self.nodes().map(|(id, member)| (id.0, member.to_form())).collect(),
         }
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        let voters: Vec<BTreeSet<NodeId>> = V1::from_v1(form.voters)?;
-        let members: BTreeMap<NodeId, Member> = V1::from_v1(form.members)?;
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+        let voters: Vec<BTreeSet<NodeId>> = Convert::from_form(form.voters)?;
+        let members: BTreeMap<NodeId, Member> = Convert::from_form(form.members)?;
         if voters.len() > 2 || members.len() > MAX_MEMBERS {
             return Err(Malformed);
         }
@@ -89,36 +89,36 @@ impl V1 for Membership {
     }
 }
 
-impl V1 for StoredMembership {
+impl Convert for StoredMembership {
     type Form<'a> = (Option<v1::LogId>, v1::Membership<'a>);
 
-    fn to_v1(&self) -> Self::Form<'_> {
-        (self.log_id().to_v1(), self.membership().to_v1())
+    fn to_form(&self) -> Self::Form<'_> {
+        (self.log_id().to_form(), self.membership().to_form())
     }
 
-    fn from_v1((log_id, membership): Self::Form<'_>) -> Result<Self, Malformed> {
-        Ok(Self::new(V1::from_v1(log_id)?, V1::from_v1(membership)?))
+    fn from_form((log_id, membership): Self::Form<'_>) -> Result<Self, Malformed> {
+        Ok(Self::new(Convert::from_form(log_id)?, Convert::from_form(membership)?))
     }
 }
 
-impl V1 for Entry {
+impl Convert for Entry {
     type Form<'a> = v1::Entry<'a>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
+    fn to_form(&self) -> Self::Form<'_> {
         let payload = match &self.payload {
             EntryPayload::Blank => v1::Payload::Blank,
-            EntryPayload::Normal(proposal) => v1::Payload::Proposal(proposal.to_v1()),
-            EntryPayload::Membership(membership) => v1::Payload::Membership(membership.to_v1()),
+            EntryPayload::Normal(proposal) => v1::Payload::Proposal(proposal.to_form()),
+            EntryPayload::Membership(membership) => v1::Payload::Membership(membership.to_form()),
         };
-        v1::Entry { log_id: self.log_id.to_v1(), payload }
+        v1::Entry { log_id: self.log_id.to_form(), payload }
     }
 
-    fn from_v1(form: Self::Form<'_>) -> Result<Self, Malformed> {
+    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
         let payload = match form.payload {
             v1::Payload::Blank => EntryPayload::Blank,
-            v1::Payload::Proposal(proposal) => EntryPayload::Normal(V1::from_v1(proposal)?),
-            v1::Payload::Membership(membership) => EntryPayload::Membership(V1::from_v1(membership)?),
+            v1::Payload::Proposal(proposal) => EntryPayload::Normal(Convert::from_form(proposal)?),
+            v1::Payload::Membership(membership) => EntryPayload::Membership(Convert::from_form(membership)?),
         };
-        Ok(Self { log_id: V1::from_v1(form.log_id)?, payload })
+        Ok(Self { log_id: Convert::from_form(form.log_id)?, payload })
     }
 }

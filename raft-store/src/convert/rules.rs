@@ -3,7 +3,7 @@
 use std::num::NonZeroU64;
 use std::time::Duration;
 
-use super::form::{V1, checked_text, same_fields, same_number, same_variants, stored_as_v1};
+use super::form::{Convert, checked_text, same_fields, same_number, same_variants, stored_as_form};
 use crate::format::{Malformed, v1};
 use crate::registry::{
     Attributes, Command, Details, Device, Ended, Ending, Event, Group, Handle, Item, Limit, Login, OnLimit,
@@ -11,7 +11,7 @@ use crate::registry::{
     Use, Voters,
 };
 
-stored_as_v1!(Item, Outcome);
+stored_as_form!(Item, Outcome);
 
 same_number!(Time => v1::Time, SeatNumber => u64);
 
@@ -94,80 +94,80 @@ same_variants!(Item => v1::Item<'a> {
     Event(event),
 });
 
-impl V1 for Handle {
+impl Convert for Handle {
     type Form<'a> = v1::Handle;
 
-    fn to_v1(&self) -> v1::Handle {
+    fn to_form(&self) -> v1::Handle {
         self.0
     }
 
-    fn from_v1(bytes: v1::Handle) -> Result<Self, Malformed> {
+    fn from_form(bytes: v1::Handle) -> Result<Self, Malformed> {
         Ok(Self(bytes))
     }
 }
 
-impl V1 for Limit {
+impl Convert for Limit {
     type Form<'a> = v1::Limit;
 
-    fn to_v1(&self) -> v1::Limit {
+    fn to_form(&self) -> v1::Limit {
         match self {
             Self::AtMost(count) => Some(*count),
             Self::Unlimited => None,
         }
     }
 
-    fn from_v1(count: v1::Limit) -> Result<Self, Malformed> {
+    fn from_form(count: v1::Limit) -> Result<Self, Malformed> {
         count.map_or(Self::Unlimited, Self::AtMost).checked().map_err(|_| Malformed)
     }
 }
 
-impl V1 for Timeout {
+impl Convert for Timeout {
     type Form<'a> = v1::Timeout;
 
-    fn to_v1(&self) -> v1::Timeout {
+    fn to_form(&self) -> v1::Timeout {
         match self {
             Self::After(span) => Some(u64::try_from(span.as_millis()).unwrap_or(u64::MAX)),
             Self::Never => None,
         }
     }
 
-    fn from_v1(millis: v1::Timeout) -> Result<Self, Malformed> {
+    fn from_form(millis: v1::Timeout) -> Result<Self, Malformed> {
         millis.map(Duration::from_millis).map_or(Self::Never, Self::After).checked().map_err(|_| Malformed)
     }
 }
 
-impl V1 for Attributes {
+impl Convert for Attributes {
     type Form<'a> = v1::Attributes<'a>;
 
-    fn to_v1(&self) -> Self::Form<'_> {
+    fn to_form(&self) -> Self::Form<'_> {
         self.iter().collect()
     }
 
-    fn from_v1(pairs: Self::Form<'_>) -> Result<Self, Malformed> {
-        Self::new(V1::from_v1(pairs)?).map_err(|_| Malformed)
+    fn from_form(pairs: Self::Form<'_>) -> Result<Self, Malformed> {
+        Self::new(Convert::from_form(pairs)?).map_err(|_| Malformed)
     }
 }
 
-impl V1 for Voters {
+impl Convert for Voters {
     type Form<'a> = u8;
 
-    fn to_v1(&self) -> u8 {
+    fn to_form(&self) -> u8 {
         self.get()
     }
 
-    fn from_v1(count: u8) -> Result<Self, Malformed> {
+    fn from_form(count: u8) -> Result<Self, Malformed> {
         Self::try_from(count).map_err(|_| Malformed)
     }
 }
 
-impl V1 for NonZeroU64 {
+impl Convert for NonZeroU64 {
     type Form<'a> = u64;
 
-    fn to_v1(&self) -> u64 {
+    fn to_form(&self) -> u64 {
         self.get()
     }
 
-    fn from_v1(count: u64) -> Result<Self, Malformed> {
+    fn from_form(count: u64) -> Result<Self, Malformed> {
         Self::new(count).ok_or(Malformed)
     }
 }
