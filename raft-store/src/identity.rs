@@ -10,7 +10,7 @@ pub struct Identity {
     pub id: NodeId,
     /// Set by the first start.
     pub name: Option<NodeName>,
-    /// Counted before anything is proposed, so that no two runs share a serial.
+    /// The `start` of the last process's serials. It is raised before a process first proposes.
     pub starts: u64,
     pub affiliation: Affiliation,
     /// The cluster's format, as far as this node has applied it. It is stored as the file's version, so

@@ -5,7 +5,8 @@
 //! earlier one wrote.
 //!
 //! - [`registry`]: the rules, as a pure state machine.
-//! - [`state`]: the registry plus what makes a resent [`proposal`] exact, and the [`member`]s.
+//! - [`state`]: the registry plus what makes a resent [`proposal`] exact, and the [`member`]s with
+//!   the [`notes`] on them.
 //! - [`log`], [`snapshot`] and [`machine`]: openraft's storage traits over them.
 //! - [`format`](mod@format): the encodings. [`peer`]: what nodes say to each other.
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
@@ -22,6 +23,7 @@ mod lock;
 pub mod log;
 pub mod machine;
 pub mod member;
+pub mod notes;
 pub mod offline;
 pub mod peer;
 pub mod proposal;

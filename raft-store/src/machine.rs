@@ -19,7 +19,7 @@ use crate::files::Staged;
 use crate::host::{clock, threads};
 use crate::lock::Lock;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership, Types, weight};
-use crate::snapshot::{Frozen, Received, SnapshotData, SnapshotFile};
+use crate::snapshot::{Frozen, ReceiveError, Received, SnapshotData, SnapshotFile};
 use crate::state::State;
 
 /// A snapshot's build rests this many times as long as it works, to keep out of the way of calls.
@@ -85,6 +85,11 @@ impl Machine {
         self.0.snapshot.lock().as_ref().map_or(0, |snapshot| snapshot.bytes)
     }
 
+    /// The last entry that the snapshot covers.
+    pub fn snapshot_index(&self) -> Option<u64> {
+        Some(self.0.snapshot.lock().as_ref()?.meta.last_log_id?.index)
+    }
+
     /// Makes a snapshot build give up.
     pub fn stop(&self) {
         self.0.stopping.store(true, Ordering::Relaxed);
@@ -94,7 +99,7 @@ impl Machine {
     pub async fn receive(
         &self,
         chunks: impl Stream<Item = io::Result<Bytes>> + Unpin,
-    ) -> Result<Received, StoreError> {
+    ) -> Result<Received, ReceiveError> {
         Received::store(&self.0.snapshot_path, chunks).await
     }
 
@@ -131,10 +136,12 @@ impl Machine {
         self.publish(staged, meta).await
     }
 
-    async fn install(&self, data: SnapshotData) -> Result<(), StoreError> {
+    async fn install(&self, data: SnapshotData) -> io::Result<()> {
         let Received { staged, state } = match data {
             SnapshotData::Received(received) => *received,
-            SnapshotData::Stored(file) => self.receive(stream::iter(file.chunks())).await?,
+            SnapshotData::Stored(file) => {
+                self.receive(stream::iter(file.chunks())).await.map_err(io::Error::other)?
+            }
         };
         // Raft purges the log once this returns, so the snapshot must be durable by then.
         self.publish(staged, state.meta()).await?;
@@ -187,7 +194,7 @@ impl RaftStateMachine<Types> for Machine {
 
     async fn install_snapshot(&mut self, _: &SnapshotMeta, data: SnapshotData) -> io::Result<()> {
         let machine = self.clone();
-        Ok(threads::spawn_blocking(async move { machine.install(data).await }).await??)
+        threads::spawn_blocking(async move { machine.install(data).await }).await?
     }
 
     async fn get_current_snapshot(&mut self) -> io::Result<Option<Snapshot>> {

@@ -6,7 +6,8 @@
 use crate::format::{self, Malformed};
 use crate::identity::Charter;
 use crate::member::{ClusterId, NodeId, Profile, Retirement};
-use crate::proposal::Proposal;
+use crate::notes::Acknowledged;
+use crate::proposal::{Proposal, Serial};
 use crate::raft::{Entry, LogId, Vote};
 use crate::registry::Time;
 
@@ -50,6 +51,8 @@ pub enum Request {
     /// How are the members doing? Only the leader knows.
     Health,
     Control(Control),
+    /// Sync your log, to show that you could acknowledge a write. Format 2.
+    SyncLog,
 }
 
 #[derive(Debug, Clone)]
@@ -160,6 +163,14 @@ pub struct Health {
     pub reachable: bool,
     /// How many of the leader's entries it has yet to store, if known.
     pub lag: Option<u64>,
+}
+
+/// How far one node has seen another get. They tell each other when they connect, so that a node whose
+/// disk was put back finds out before it votes or acknowledges anything.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Testimony {
+    pub serial: Option<Serial>,
+    pub acknowledged: Option<Acknowledged>,
 }
 
 /// Goes before a snapshot's bytes.

@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::format::{self, Format, Malformed};
 use crate::member::{NodeId, Retirement};
+use crate::notes::Note;
 use crate::registry::{Command, Time};
 use bytes::Bytes;
 
@@ -20,13 +21,17 @@ pub enum Change {
     SetUtcOffset(i64),
     /// Proposed once every member has said that it reads the format.
     RaiseFormat(Format),
+    /// What the leader has seen of a member.
+    Note(NodeId, Note),
 }
 
 /// Orders one node's proposals across its restarts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Serial {
-    /// How many times the node has started, counted durably.
+    /// How many of the node's processes have proposed, counted durably.
     pub start: u64,
+    /// Each process counts up from a random number. Two that have the same `start`, because a disk was
+    /// copied or put back, thus never take each other's outcomes for their own.
     pub sequence: u64,
 }
 

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use crate::format::{Format, Malformed};
 use crate::member::{MAX_MEMBERS, NodeId, Retirement};
+use crate::notes::Notes;
 use crate::proposal::{Change, Proposal, Serial};
 use crate::raft::{Entry, LogId, SnapshotMeta, StoredMembership};
 use crate::registry::{Outcome, RegistryState, Time};
@@ -37,6 +38,7 @@ pub struct State {
     pub format: Format,
     /// UTC minus cluster time, in milliseconds.
     pub utc_offset_ms: i64,
+    pub notes: Notes,
     pub(crate) latest: BTreeMap<NodeId, Latest>,
     pub(crate) retired: VecDeque<(NodeId, Retirement)>,
 }
@@ -48,7 +50,13 @@ impl State {
             EntryPayload::Blank => {}
             EntryPayload::Normal(proposal) => self.apply_proposal(&proposal)?,
             EntryPayload::Membership(membership) => {
-                self.membership = StoredMembership::new(Some(entry.log_id), membership);
+                let new = StoredMembership::new(Some(entry.log_id), membership);
+                // A release that knows only format 1 keeps no notes, and replicas must not differ.
+                if self.format >= Format::V2 {
+                    let is_retired = |id| self.retired.iter().any(|(retired, _)| *retired == id);
+                    self.notes.follow_membership(&self.membership, &new, is_retired);
+                }
+                self.membership = new;
                 self.forget_former_members();
             }
         }
@@ -59,6 +67,11 @@ impl State {
     /// The outcomes of a proposal, one for each change, once it has been applied.
     pub fn outcomes(&self, origin: NodeId, serial: Serial) -> Option<Arc<Vec<Outcome>>> {
         self.latest.get(&origin).filter(|latest| latest.serial == serial)?.outcomes.clone()
+    }
+
+    /// The serial of the last proposal of a node that took effect.
+    pub fn latest_serial(&self, origin: NodeId) -> Option<Serial> {
+        self.latest.get(&origin).map(|latest| latest.serial)
     }
 
     pub fn is_member(&self, id: NodeId) -> bool {
@@ -100,6 +113,8 @@ impl State {
             }
             Change::SetUtcOffset(offset_ms) => self.utc_offset_ms = offset_ms,
             Change::RaiseFormat(format) => self.format = self.format.max(format),
+            Change::Note(id, note) if self.is_member(id) => self.notes.record(id, note),
+            Change::Note(..) => {}
         }
         Outcome::Done
     }

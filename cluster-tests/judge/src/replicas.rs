@@ -8,7 +8,7 @@ pub fn are_identical(states: &[State]) -> bool {
     let contents = |state: &State| {
         let mut items = Vec::from_iter(state.registry.image().map(|item| encode(&item)));
         items.sort_unstable();
-        (items, state.membership.clone(), state.utc_offset_ms, state.format)
+        (items, state.membership.clone(), state.utc_offset_ms, state.format, state.notes.clone())
     };
     Vec::from_iter(states.iter().map(contents)).windows(2).all(|pair| pair[0] == pair[1])
 }

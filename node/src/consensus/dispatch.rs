@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use openraft::raft::{AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest};
+use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
 
@@ -13,6 +14,7 @@ use super::time::ClusterClock;
 
 pub(super) struct Dispatcher {
     pub raft: Raft,
+    pub log: Log,
     pub machine: Machine,
     pub clock: Arc<ClusterClock>,
     pub leader: Arc<Leader>,
@@ -59,6 +61,7 @@ impl Handler for Dispatcher {
             }
             Request::Clock => Ok(Reply::Clock(self.clock.reading(self.machine.read().utc_offset_ms))),
             Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),
+            Request::SyncLog => done(self.log.sync().await.map_err(Declined::unavailable)),
             Request::Control(control) => done(Box::pin(self.coordinator.carry_out(control)).await),
         }
     }

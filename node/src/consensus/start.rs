@@ -185,6 +185,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     tasks.spawn(housekeeper.run());
 
     let handler = Dispatcher {
+        log: log.clone(),
         raft: raft.clone(),
         machine: machine.clone(),
         clock: clock.clone(),

@@ -1,12 +1,12 @@
 //! What the files of a data directory hold.
 
-use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form};
-use crate::format::{Format, Malformed, v1};
+use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form, stored_by_variant};
+use crate::format::{Format, Malformed, v1, v2};
 use crate::identity::{Affiliation, Charter, Identity, WallOffset};
 use crate::log::{Marks, Record};
 use crate::snapshot::SnapshotItem;
 
-stored_as_form!(Identity, WallOffset, Record, SnapshotItem);
+stored_as_form!(Identity, WallOffset, Record);
 
 impl Convert for Identity {
     type Form<'a> = v1::Identity<'a>;
@@ -47,10 +47,13 @@ same_variants!(Record => v1::Record<'a> {
 
 same_fields!(Marks => v1::Marks { vote, committed, purged, last });
 
-same_variants!(SnapshotItem => v1::SnapshotItem<'a> {
-    Head { applied, membership, utc_offset_ms },
-    Registry(item),
-    Latest(origin, serial, at),
-    Outcome(origin, outcome),
-    Retired(id, why),
+stored_by_variant!(SnapshotItem {
+    v2 { Note(id, note), Demoted(name) }
+    v1 {
+        Head { applied, membership, utc_offset_ms },
+        Registry(item),
+        Latest(origin, serial, at),
+        Outcome(origin, outcome),
+        Retired(id, why),
+    }
 });

@@ -1,4 +1,4 @@
-//! The conversion to format 1 as a trait, and its mechanical cases.
+//! The conversion to a format's types as a trait, and its mechanical cases.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -7,9 +7,9 @@ use bytes::Bytes;
 
 use crate::format::{Format, Malformed};
 
-/// A working type that format 1 can hold.
+/// A working type that one type of one format can always hold.
 pub(super) trait Convert: Sized + 'static {
-    /// The type in [`v1`](crate::format::v1) that stands for it.
+    /// The type in [`v1`](crate::format::v1) or [`v2`](crate::format::v2) that stands for it.
     type Form<'a>;
 
     fn to_form(&self) -> Self::Form<'_>;
@@ -23,8 +23,9 @@ macro_rules! same_fields {
             type Form<'a> = $form;
 
             fn to_form(&self) -> Self::Form<'_> {
+                type Form<'a> = $form;
                 let Self { $($field),+ } = self;
-                v1::$name { $($field: $field.to_form()),+ }
+                Form { $($field: $field.to_form()),+ }
             }
 
             fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
@@ -95,7 +96,7 @@ macro_rules! checked_text {
     };
 }
 
-/// For a type that stands by itself in a file or a message, and that format 1 can always hold.
+/// For a type that stands by itself in a file or a message, and that has one form.
 macro_rules! stored_as_form {
     ($($name:ty),+ $(,)?) => {
         $(impl crate::format::Stored for $name {

@@ -1,27 +1,31 @@
 //! What nodes say to each other.
 
-use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form};
-use crate::format::{Malformed, v1};
+use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form, stored_by_variant};
+use crate::format::{Malformed, v1, v2};
 use crate::peer::{
     Append, Call, ClockReading, Control, Declined, Greeting, Health, Reply, Request, Response, SnapshotOffer,
+    Testimony,
 };
 
-stored_as_form!(Call, Request, Response, SnapshotOffer);
+stored_as_form!(Call, Response, SnapshotOffer, Testimony);
 
 same_number!(Call => v1::Call);
 
-same_variants!(Request => v1::Request<'a> {
-    Hello,
-    Accept(charter),
-    Join(id, profile),
-    Append(append),
-    Vote { vote, last, pre_vote, leadership_transfer },
-    TransferLeader { from, to, last },
-    Propose(proposal),
-    ReadIndex,
-    Clock,
-    Health,
-    Control(control),
+stored_by_variant!(Request {
+    v2 { SyncLog }
+    v1 {
+        Hello,
+        Accept(charter),
+        Join(id, profile),
+        Append(append),
+        Vote { vote, last, pre_vote, leadership_transfer },
+        TransferLeader { from, to, last },
+        Propose(proposal),
+        ReadIndex,
+        Clock,
+        Health,
+        Control(control),
+    }
 });
 
 same_fields!(Append => v1::Append<'a> { vote, previous, entries, committed });
@@ -46,6 +50,8 @@ same_variants!(Declined => v1::Declined<'a> { Unavailable(why), Refused(why), Re
 same_fields!(Greeting => v1::Greeting<'a> { id, profile, cluster, may_found });
 
 same_variants!(ClockReading => v1::ClockReading { Running { time, unix_ms }, Estimate(time) });
+
+same_fields!(Testimony => v2::Testimony { serial, acknowledged });
 
 same_fields!(Health => v1::Health { reachable, lag });
 

@@ -8,6 +8,7 @@ use openraft::impls::leader_id_adv::LeaderId;
 use super::form::{Convert, checked_text, same_fields, same_number, same_variants, stored_by_variant};
 use crate::format::{Malformed, v1, v2};
 use crate::member::{Address, ClusterId, MAX_MEMBERS, Member, NodeId, NodeName, Pin, Profile, Retirement};
+use crate::notes::{Acknowledged, Note};
 use crate::proposal::{Change, Proposal, Serial};
 use crate::raft::{Entry, LogId, Membership, StoredMembership, Vote};
 
@@ -34,9 +35,13 @@ same_fields!(Member => v1::Member<'a> { profile, pin });
 same_variants!(Retirement => v1::Retirement { Removed, Replaced });
 
 stored_by_variant!(Change {
-    v2 { RaiseFormat(format) }
+    v2 { RaiseFormat(format), Note(id, note) }
     v1 { Registry(command), Retire(id, why), SetUtcOffset(offset_ms) }
 });
+
+same_fields!(Note => v2::Note { acknowledged, silent_since });
+
+same_fields!(Acknowledged => v2::Acknowledged { vote, index });
 
 same_fields!(Serial => v1::Serial { start, sequence });
 

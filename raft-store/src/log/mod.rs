@@ -70,6 +70,16 @@ impl Log {
         self.0.writer.stalled_for()
     }
 
+    /// The vote and the last entry, synced or not.
+    pub fn marks(&self) -> Marks {
+        self.0.contents.lock().marks.clone()
+    }
+
+    /// Returns once the disk has answered a sync, even with nothing to write.
+    pub async fn sync(&self) -> io::Result<()> {
+        self.write_durably(Vec::new()).await
+    }
+
     /// Why the log takes no more writes, if it has failed.
     pub fn failure(&self) -> Option<String> {
         self.0.writer.failure()
@@ -91,9 +101,9 @@ impl Log {
         self.0.writer.submit(records, removed, done)
     }
 
-    async fn write_durably(&self, record: Record) -> io::Result<()> {
+    async fn write_durably(&self, records: Vec<Record>) -> io::Result<()> {
         let (done, durable) = Types::oneshot();
-        self.write(vec![record], IOFlushed::signal(done))?;
+        self.write(records, IOFlushed::signal(done))?;
         durable.await.map_err(io::Error::other)?
     }
 }
@@ -146,7 +156,7 @@ impl RaftLogStorage<Types> for Log {
     async fn save_vote(&mut self, vote: &Vote) -> io::Result<()> {
         // Raft answers the candidate once this returns. A vote that a power cut could take back would
         // let this node vote twice in one term.
-        self.write_durably(Record::Vote(*vote)).await
+        self.write_durably(vec![Record::Vote(*vote)]).await
     }
 
     async fn save_committed(&mut self, committed: Option<LogId>) -> io::Result<()> {
@@ -169,7 +179,7 @@ impl RaftLogStorage<Types> for Log {
 
     async fn truncate_after(&mut self, kept: Option<LogId>) -> io::Result<()> {
         // A snapshot may be installed next, and must never be found beside entries that it overrules.
-        self.write_durably(Record::TruncateAfter(kept)).await
+        self.write_durably(vec![Record::TruncateAfter(kept)]).await
     }
 
     async fn purge(&mut self, upto: LogId) -> io::Result<()> {

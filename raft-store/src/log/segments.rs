@@ -63,6 +63,14 @@ impl Segments {
 
     /// Returns once the records are durable.
     pub async fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
+        if records.is_empty() {
+            // Whoever waits for this wants to know that the disk answers.
+            return self
+                .file
+                .sync_data()
+                .await
+                .map_err(StoreError::io(&segment_path(&self.dir, self.open.number)));
+        }
         let mut body = Vec::new();
         for (at, record) in records.iter().enumerate() {
             format::put(record, &mut body);

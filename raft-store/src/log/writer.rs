@@ -135,7 +135,9 @@ impl Writer {
                 Err(why) => Err(why),
             };
             let failure = written.err().map(|error| error.to_string());
-            observer(clock::instant() - started);
+            if !batch.records.is_empty() {
+                observer(clock::instant() - started);
+            }
             self.report(batch.waiting, failure.as_deref());
             if closing || failure.is_some() {
                 return;

@@ -5,7 +5,8 @@ use std::iter;
 use std::sync::Arc;
 
 use crate::format::{Chunks, Format, ItemReader, Kind, ReadError};
-use crate::member::{NodeId, Retirement};
+use crate::member::{NodeId, NodeName, Retirement};
+use crate::notes::{Note, Notes};
 use crate::proposal::Serial;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership};
 use crate::registry::{self, Image, Outcome, Restorer, Time};
@@ -24,6 +25,8 @@ pub(crate) enum SnapshotItem {
     /// The next outcome of that proposal. Each is an item, because together they can be large.
     Outcome(NodeId, Outcome),
     Retired(NodeId, Retirement),
+    Note(NodeId, Note),
+    Demoted(NodeName),
 }
 
 /// The state at one moment, cheap to take, to be written out while the live state moves on.
@@ -34,6 +37,7 @@ pub struct Frozen {
     utc_offset_ms: i64,
     latest: Vec<(NodeId, Latest)>,
     retired: Vec<(NodeId, Retirement)>,
+    notes: Notes,
     registry: Image,
 }
 
@@ -45,6 +49,7 @@ impl State {
             utc_offset_ms: self.utc_offset_ms,
             latest: self.latest.iter().map(|(id, latest)| (*id, latest.clone())).collect(),
             retired: self.retired.iter().copied().collect(),
+            notes: self.notes.clone(),
             registry: self.registry.image(),
         }
     }
@@ -71,6 +76,8 @@ impl State {
                     Arc::make_mut(latest.outcomes.get_or_insert_default()).push(outcome);
                 }
                 SnapshotItem::Retired(id, why) => state.retired.push_back((id, why)),
+                SnapshotItem::Note(id, note) => state.notes.record(id, note),
+                SnapshotItem::Demoted(name) => state.notes.demoted.push_back(name),
             }
         }
         state.registry = registry.finish().map_err(ReadError::damaged)?;
@@ -89,11 +96,13 @@ impl Frozen {
             iter::once(SnapshotItem::Latest(id, serial, at)).chain(outcomes)
         });
         let retired = self.retired.into_iter().map(|(id, why)| SnapshotItem::Retired(id, why));
+        let notes = self.notes.members.into_iter().map(|(id, note)| SnapshotItem::Note(id, note));
+        let notes = notes.chain(self.notes.demoted.into_iter().map(SnapshotItem::Demoted));
         let registry = self.registry.into_iter().map(SnapshotItem::Registry);
         Chunks::new(
             Kind::Snapshot,
             self.format,
-            iter::once(head).chain(latest).chain(retired).chain(registry).fuse(),
+            iter::once(head).chain(latest).chain(retired).chain(notes).chain(registry).fuse(),
         )
     }
 

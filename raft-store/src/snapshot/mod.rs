@@ -15,6 +15,7 @@ use futures_util::{Stream, TryStreamExt};
 
 use crate::error::StoreError;
 use crate::files::{Reader, Staged};
+use crate::format::ReadError;
 use crate::host::disk::File;
 use crate::raft::SnapshotMeta;
 use crate::state::State;
@@ -58,19 +59,34 @@ pub struct Received {
     pub state: State,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum ReceiveError {
+    /// What arrived is not a whole snapshot. The next attempt may do better.
+    #[error("{0}")]
+    Transfer(String),
+    /// This node's own disk failed, or is full.
+    #[error(transparent)]
+    Disk(#[from] StoreError),
+}
+
 impl Received {
     /// Stores `chunks` beside the snapshot at `path`. It may block.
     pub(crate) async fn store(
         path: &Path,
         mut chunks: impl Stream<Item = io::Result<Bytes>> + Unpin,
-    ) -> Result<Self, StoreError> {
+    ) -> Result<Self, ReceiveError> {
         let mut staged = Staged::beside(path)?;
-        while let Some(chunk) = chunks.try_next().await.map_err(StoreError::io(path))? {
+        while let Some(chunk) =
+            chunks.try_next().await.map_err(|why| ReceiveError::Transfer(why.to_string()))?
+        {
             staged.append(&chunk).await?;
         }
         staged.sync().await?;
-        let state = State::read(staged.reader()).map_err(io::Error::other).map_err(StoreError::io(path))?;
-        Ok(Self { staged, state })
+        match State::read(staged.reader()) {
+            Ok(state) => Ok(Self { staged, state }),
+            Err(ReadError::Io(cause)) => Err(StoreError::Io { path: path.into(), cause }.into()),
+            Err(why) => Err(ReceiveError::Transfer(why.to_string())),
+        }
     }
 }
 

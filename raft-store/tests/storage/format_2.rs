@@ -1,7 +1,15 @@
 //! The bytes of format 2, and that nothing of it is written before the cluster has moved to it.
 
+use std::collections::BTreeMap;
+
+use openraft::EntryPayload;
 use seatkeeper_raft_store::format::{Format, Stored, decode, encode};
+use seatkeeper_raft_store::member::{Member, NodeId, Pin, Profile};
+use seatkeeper_raft_store::notes::{Acknowledged, Note, Notes};
+use seatkeeper_raft_store::peer::{Request, Testimony};
 use seatkeeper_raft_store::proposal::{Change, Serial};
+use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
+use seatkeeper_raft_store::registry::Time;
 use seatkeeper_raft_store::state::State;
 
 use crate::sample::*;
@@ -12,13 +20,52 @@ fn line<T: Stored>(name: &str, value: T) -> String {
     format!("{name} {}", hex::encode(bytes))
 }
 
+fn note() -> Note {
+    let acknowledged = Acknowledged { vote: Vote::new_committed(3, NODE), index: Some(200) };
+    Note { acknowledged: Some(acknowledged), silent_since: Some(Time(500)) }
+}
+
+/// A demoted member has been forgotten, and at format 2 the leader has made a note.
+fn with_notes(format: Format) -> State {
+    let demoted = Member {
+        profile: Profile { name: "n8".parse().unwrap(), ..Member::default().profile },
+        pin: Some(Pin::Demoted),
+    };
+    let both = Membership::new(
+        vec![[NODE].into()],
+        BTreeMap::from([(NODE, Member::default()), (NodeId(8), demoted)]),
+    );
+    let raise = [Change::RaiseFormat(format), Change::Note(NODE, note())]
+        .into_iter()
+        .filter(|_| format == Format::V2);
+    let mut state = State::default();
+    state.apply(Entry { log_id: log_id(0), payload: EntryPayload::Membership(both.unwrap()) }).unwrap();
+    state.apply(changes(1, Serial { start: 1, sequence: 1 }, raise)).unwrap();
+    state.apply(members(2, NODE)).unwrap();
+    state
+}
+
+#[test]
+fn notes_outlast_a_snapshot_and_are_not_kept_at_format_1() {
+    let notes = State::read(&written(&with_notes(Format::V2))[..]).unwrap().notes;
+    assert_eq!((notes.of(NODE), notes.pin_of_former(&"n8".parse().unwrap())), (note(), Some(Pin::Demoted)));
+    assert_eq!(with_notes(Format::V1).notes, Notes::default());
+}
+
 fn written(state: &State) -> Vec<u8> {
     state.freeze().chunks().flatten().collect()
 }
 
 #[test]
 fn every_value_keeps_its_bytes() {
-    let lines = [line("Change::RaiseFormat", Change::RaiseFormat(Format::V2))];
+    let serial = Some(Serial { start: 2, sequence: 300 });
+    let lines = [
+        line("Change::RaiseFormat", Change::RaiseFormat(Format::V2)),
+        line("Change::Note", Change::Note(NODE, note())),
+        line("Request::SyncLog", Request::SyncLog),
+        line("Testimony", Testimony { serial, acknowledged: note().acknowledged }),
+        format!("snapshot {}", hex::encode(written(&with_notes(Format::V2)))),
+    ];
     assert_eq!(lines.join("\n"), include_str!("format_2.txt").trim_end());
 }
 

@@ -85,14 +85,20 @@ impl SnapshotReceiver {
 
         // The turn goes with the work, which runs on if the sender hangs up.
         let (machine, chunks) = (self.machine.clone(), chunks_of(request.into_body()));
-        let (received, _turn) = match on_disk(async move { Ok((machine.receive(chunks).await?, turn)) }).await
-        {
-            Ok(stored) => stored,
-            Err(why) => {
-                tracing::warn!("dropping a snapshot: {why}");
-                return Err(FAILED);
-            }
-        };
+        let (received, _turn) =
+            match on_disk(async move { Ok(machine.receive(chunks).await.map(|received| (received, turn))) })
+                .await
+            {
+                Ok(Ok(stored)) => stored,
+                Ok(Err(why)) => {
+                    tracing::warn!("dropping a snapshot: {why}");
+                    return Err(FAILED);
+                }
+                Err(why) => {
+                    tracing::warn!("dropping a snapshot: {why}");
+                    return Err(FAILED);
+                }
+            };
 
         let meta = received.state.meta();
         let index = meta.last_log_id.map(|id| id.index);

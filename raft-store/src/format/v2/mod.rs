@@ -8,10 +8,43 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::v1::{NodeId, Serial, Time, Vote};
+
 /// The first byte of an enum of format 1 is its variant's number, and none has this many.
 pub const PREFIX: &[u8] = &[0x7f];
 
 #[derive(Serialize, Deserialize)]
 pub enum Change {
     RaiseFormat(u32),
+    Note(NodeId, Note),
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum SnapshotItem<'a> {
+    Note(NodeId, Note),
+    Demoted(&'a str),
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Request {
+    SyncLog,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Note {
+    pub acknowledged: Option<Acknowledged>,
+    pub silent_since: Option<Time>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Acknowledged {
+    pub vote: Vote,
+    pub index: Option<u64>,
+}
+
+/// In a header of the handshake, which release 1 ignores. It has no prefix.
+#[derive(Serialize, Deserialize)]
+pub struct Testimony {
+    pub serial: Option<Serial>,
+    pub acknowledged: Option<Acknowledged>,
 }
