@@ -20,7 +20,7 @@ use tokio_util::io::StreamReader;
 use utoipa::ToSchema;
 
 use crate::audit::audited;
-use crate::consensus::{Consensus, Release, in_time};
+use crate::consensus::{Consensus, Hindrance, Release, in_time, is_fit};
 use crate::error::Error;
 use crate::net::piped;
 use crate::registry::Registry;
@@ -60,10 +60,13 @@ pub struct ClusterStatus {
     pub leader: Option<String>,
     /// The Raft term, which rises with each election.
     pub term: u64,
-    /// How many more voters may fail before the quorum is lost.
+    /// How many more voters may fail before the quorum is lost. Only those count that could acknowledge
+    /// a write now.
     pub failure_tolerance: Option<usize>,
     /// The format of the cluster's files and messages. It rises once every member reads the next.
     pub format: Option<u32>,
+    /// Why the node that answers refuses to serve, and what to do about it. None if it serves.
+    pub refusal: Option<String>,
     /// Sorted by name.
     // A node always sends it. The default is for `OpenStatus`, which reads this field apart from the others.
     #[serde(default)]
@@ -86,7 +89,7 @@ pub struct Member {
     pub peer_address: String,
     /// Where it serves the HTTP API, if it has a port for that.
     pub api_address: Option<String>,
-    /// Whether the leader has heard from it lately.
+    /// Whether the leader has heard from it lately, and a voter's disk answers.
     pub reachable: Option<bool>,
     /// How many of the leader's log entries it has yet to store.
     pub lag: Option<u64>,
@@ -137,7 +140,10 @@ impl Cluster {
         let (view, voters) = (node.view(), node.view().voters());
         let up = |id: &NodeId| health.as_ref()?.get(id).map(|health| health.reachable);
         let up_voters = voters.iter().filter(|id| up(id) == Some(true)).count();
-        let failure_tolerance = up_voters.checked_sub(voters.len() / 2 + 1);
+        let quorum = voters.len() / 2 + 1;
+        let is_fit = |id: &&NodeId| health.as_ref().and_then(|all| all.get(id)).copied().is_some_and(is_fit);
+        let failure_tolerance =
+            (up_voters >= quorum).then(|| voters.iter().filter(is_fit).count().saturating_sub(quorum));
         let members = view.members().map(|(id, member)| Member {
             name: view.name_of(id),
             role: if voters.contains(&id) { Role::Voter } else { Role::Learner },
@@ -156,6 +162,7 @@ impl Cluster {
             term: view.term,
             failure_tolerance,
             format: node.cluster().map(|_| node.state().format.number()),
+            refusal: node.hindrance().map(|(_, why)| why),
             members,
         }
     }
@@ -268,7 +275,9 @@ impl Cluster {
             ("snapshot_bytes", "The size of this node's snapshot.", Some(node.snapshot_bytes())),
         ];
         drop(state);
-        node.metrics().render(&gauges).expect("the names are constants")
+        let hindrance = node.hindrance().map(|(kind, _)| kind);
+        let refusing = Hindrance::ALL.map(|kind| (kind.as_str(), hindrance == Some(kind)));
+        node.metrics().render(&gauges, &refusing).expect("the names are constants")
     }
 }
 

@@ -111,12 +111,32 @@ pub enum NodeError {
     )]
     Removed,
 
-    /// A node with this name and an empty disk has taken this one's place.
+    /// A node with this name and an empty disk has taken this one's place, or an earlier start failed as
+    /// [`Outdated`](Self::Outdated) or [`Copied`](Self::Copied).
     #[error(
-        "this node was replaced by another of the same name, and its data is out of date. To join again, start \
-         it with an empty data directory and a name that is not in use"
+        "this node was replaced by another of the same name, or its data directory was found to be a copy, so \
+         its data is out of date. To join again, start it with an empty data directory and a name that no \
+         running node has"
     )]
     Replaced,
+
+    /// The data directory holds less than the cluster has seen this node hold.
+    #[error(
+        "the cluster has seen this node further along than its data directory is, so that is an older copy, and \
+         has forgotten votes and writes. To join again, start the node with an empty data directory"
+    )]
+    Outdated,
+
+    /// The data directory is a copy of a running node's.
+    #[error(
+        "this data directory is a copy of that of the node which runs at {original}. To add a node, start it \
+         with an empty data directory and a name of its own"
+    )]
+    #[non_exhaustive]
+    Copied {
+        /// The peer address of the original.
+        original: String,
+    },
 }
 
 impl NodeError {
@@ -126,6 +146,13 @@ impl NodeError {
 
     pub(crate) fn storage(why: impl ToString) -> Self {
         Self::Storage(why.to_string())
+    }
+
+    pub(crate) fn disk_failed(why: impl std::fmt::Display) -> Self {
+        Self::Storage(format!(
+            "the node has stopped: {why}. Nothing acknowledged is lost. If the disk is full, make room; then \
+             start the node again"
+        ))
     }
 
     pub(crate) fn retired(why: Retirement) -> Self {

@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use crossbeam_utils::CachePadded;
 use prometheus::{
-    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, Opts, TextEncoder,
+    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
+    TextEncoder,
 };
 
 macro_rules! tallies {
@@ -78,7 +79,7 @@ impl Metrics {
     }
 
     /// Everything, in Prometheus's text format.
-    pub fn render(&self, gauges: &[Gauge]) -> prometheus::Result<String> {
+    pub fn render(&self, gauges: &[Gauge], refusing: &[(&str, bool)]) -> prometheus::Result<String> {
         let registry = prometheus::Registry::new_custom(Some("seatkeeper".into()), None)?;
         for (name, help, value) in gauges {
             let Some(value) = value else { continue };
@@ -86,6 +87,14 @@ impl Metrics {
             gauge.set(i64::try_from(*value).unwrap_or(i64::MAX));
             registry.register(Box::new(gauge))?;
         }
+        let reasons = IntGaugeVec::new(
+            Opts::new("refusing", "Whether this node refuses to serve, by why."),
+            &["reason"],
+        )?;
+        for (reason, holds) in refusing {
+            reasons.with_label_values(&[reason]).set((*holds).into());
+        }
+        registry.register(Box::new(reasons))?;
         let outcomes = Opts::new("outcomes_total", "Calls through this node, by how they came out.");
         let outcomes = IntCounterVec::new(outcomes, &["call", "outcome"])?;
         for (at, labels) in LABELS.iter().enumerate() {

@@ -81,6 +81,9 @@ impl View for OpenStatus {
             cell(&status.failure_tolerance),
             cell(&status.format)
         ))?;
+        if status.refusal.is_some() {
+            line(format!("{} refuses to serve: {}\n", cell(&status.node), cell(&status.refusal)))?;
+        }
         table(&self.members, MEMBER)
     }
 }

@@ -8,11 +8,14 @@ use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
 
 use super::leader::{Leader, ReadIndex};
+use super::local::LocalNode;
 use super::membership::{Coordinator, Founder, HealthMonitor};
 use super::peers::{Caller, Handler};
 use super::time::ClusterClock;
+use super::title::Promise;
 
 pub(super) struct Dispatcher {
+    pub local: Arc<LocalNode>,
     pub raft: Raft,
     pub log: Log,
     pub machine: Machine,
@@ -36,6 +39,10 @@ impl Handler for Dispatcher {
             _ if !caller.may_speak_raft() => Err(Declined::refused("the caller named no cluster and node")),
             Request::Append(append) => self.append(append).await,
             Request::Vote { vote, last, pre_vote, leadership_transfer } => {
+                // A pre-vote promises nothing.
+                if !pre_vote {
+                    self.local.may(Promise::Elect { vote, last })?;
+                }
                 self.founder.ensure_first_entry().await?;
                 let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
                 let response =
@@ -51,6 +58,7 @@ impl Handler for Dispatcher {
                 })
             }
             Request::TransferLeader { from, to, last } => {
+                self.local.may(Promise::Follow(from))?;
                 let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
                 done(Box::pin(taken).await.map_err(Declined::unavailable)?.map_err(Declined::unavailable))
             }
@@ -70,6 +78,7 @@ impl Handler for Dispatcher {
 impl Dispatcher {
     /// Raft answers once the entries are synced, because the leader counts the answer toward a commit.
     async fn append(&self, Append { vote, previous, entries, committed }: Append) -> Response {
+        self.local.may(Promise::Follow(vote))?;
         self.founder.ensure_first_entry().await?;
         let request = AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed };
         match self.raft.append_entries(request).await.map_err(Declined::unavailable)? {

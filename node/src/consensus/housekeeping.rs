@@ -84,10 +84,8 @@ impl Housekeeper {
             return;
         }
         let fatal = self.raft.metrics().borrow_watched().running_state.clone().err();
-        let why = self.log.failure().or(fatal.map(|why| why.to_string())).unwrap_or_default();
-        self.vitals.fail(NodeError::storage(format!(
-            "the node has stopped: {why}. Nothing acknowledged is lost. If the disk is full, make room; then \
-             start the node again"
-        )));
+        let why = self.log.failure().or(fatal.map(|why| why.to_string()));
+        let why = why.unwrap_or_else(|| "Raft has failed".into());
+        self.vitals.fail(NodeError::disk_failed(why));
     }
 }

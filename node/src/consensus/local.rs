@@ -1,38 +1,67 @@
 //! Who this node is, and the part of that which it keeps on its disk.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use parking_lot::RwLock;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::format::Format;
+use seatkeeper_raft_store::host::random;
 use seatkeeper_raft_store::identity::{Affiliation, Identity};
 use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile, Retirement};
 use seatkeeper_raft_store::peer::Declined;
+use seatkeeper_raft_store::proposal::Serial;
 use tokio::sync::Mutex;
 
+use super::tasks::Tasks;
+use super::title::{Floor, Promise, Title};
 use super::vitals::Vitals;
 use crate::error::{NodeError, on_disk};
+
+/// Tells this process from any other that has the same identity. Its serials count up from it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct ProcessId(pub u64);
 
 pub(super) struct LocalNode {
     id: NodeId,
     profile: Profile,
+    process: ProcessId,
+    /// The `start` of this process's serials: one more than the disk said.
+    start: u64,
+    /// The `sequence` of its last serial.
+    sequence: AtomicU64,
+    title: RwLock<Title>,
     /// What is on the disk.
     stored: Arc<RwLock<Identity>>,
     /// Held until a change is durable.
     changing: Arc<Mutex<()>>,
     directory: Directory,
     vitals: Arc<Vitals>,
+    tasks: Tasks,
 }
 
 impl LocalNode {
-    pub fn new(stored: Identity, profile: Profile, directory: Directory, vitals: Arc<Vitals>) -> Self {
+    pub fn new(
+        stored: Identity,
+        profile: Profile,
+        directory: Directory,
+        vitals: Arc<Vitals>,
+        tasks: Tasks,
+    ) -> Self {
+        // The upper half is left as room to count in.
+        let process = ProcessId(random::next_u64() >> 1);
         Self {
             id: stored.id,
             profile,
+            process,
+            start: stored.starts.saturating_add(1),
+            sequence: process.0.into(),
+            title: RwLock::new(Title::InDoubt),
             stored: Arc::new(RwLock::new(stored)),
             changing: Arc::default(),
             directory,
             vitals,
+            tasks,
         }
     }
 
@@ -42,6 +71,10 @@ impl LocalNode {
 
     pub fn profile(&self) -> &Profile {
         &self.profile
+    }
+
+    pub fn process(&self) -> ProcessId {
+        self.process
     }
 
     /// None until this node durably belongs to a cluster. Until then it takes no part in Raft.
@@ -60,6 +93,49 @@ impl LocalNode {
 
     pub async fn raise_format(&self, format: Format) -> Result<(), Declined> {
         self.change(|old| Ok(Identity { format: old.format.max(format), ..old.clone() })).await
+    }
+
+    /// Must be durable before the first serial is used, so that the next process's are higher.
+    ///
+    /// It is not done at the start. A disk that was put back and restarts in a loop would count its way
+    /// past the cluster's record, and never be found out.
+    pub async fn count_start(&self) -> Result<(), Declined> {
+        self.change(|old| Ok(Identity { starts: self.start, ..old.clone() })).await
+    }
+
+    pub fn next_serial(&self) -> Serial {
+        debug_assert_eq!(self.stored.read().starts, self.start, "the start is counted before it is used");
+        Serial { start: self.start, sequence: self.sequence.fetch_add(1, SeqCst) + 1 }
+    }
+
+    /// Whether this process made the serial.
+    pub fn is_own(&self, Serial { start, sequence }: Serial) -> bool {
+        start == self.start && sequence > self.process.0 && sequence <= self.sequence.load(SeqCst)
+    }
+
+    /// Whether a serial of this identity comes from a process that this disk knows nothing of.
+    pub fn is_foreign(&self, serial: Serial) -> bool {
+        serial.start >= self.start && !self.is_own(serial)
+    }
+
+    pub fn may(&self, promise: Promise) -> Result<(), Declined> {
+        self.title.read().allows(promise)
+    }
+
+    pub fn confirm_title(&self, floor: Floor) {
+        let mut title = self.title.write();
+        if *title == Title::InDoubt {
+            *title = Title::Confirmed(floor);
+        }
+    }
+
+    /// Takes this process out of Raft at once, and then stops the node for good.
+    pub fn disown(self: &Arc<Self>, cause: NodeError) {
+        let was = std::mem::replace(&mut *self.title.write(), Title::Lost);
+        if let Some(cluster) = self.cluster().filter(|_| was != Title::Lost) {
+            let local = self.clone();
+            self.tasks.spawn(async move { local.retire(cluster, Retirement::Replaced, cause).await });
+        }
     }
 
     /// Durably replaces the affiliation with what `decide` makes of it.

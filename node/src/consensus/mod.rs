@@ -20,6 +20,7 @@
 //! | [`leader`] | What the leader does for every node's writes and reads |
 //! | [`view`] | Who leads and who belongs |
 //! | [`peers`] | Connections |
+//! | [`witness`] | Finding out a disk that was put back |
 //! | [`time`] | Cluster time, as this node carries it |
 //! | [`local`], [`vitals`], [`tasks`] | Who this node is, how it is doing, and what it runs |
 //!
@@ -43,11 +44,13 @@ mod stop;
 mod tasks;
 mod time;
 mod timekeeper;
+mod title;
 mod tuning;
 mod upgrade;
 mod uses;
 mod view;
 mod vitals;
+mod witness;
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -63,6 +66,7 @@ use seatkeeper_raft_store::state::State;
 use tokio::sync::watch;
 
 use self::local::LocalNode;
+pub(crate) use self::membership::is_fit;
 use self::membership::{Coordinator, HealthMonitor};
 use self::peers::Peers;
 pub(crate) use self::peers::{Credentials, Release};
@@ -75,8 +79,8 @@ use self::time::ClusterClock;
 pub(crate) use self::tuning::{Tuning, in_time};
 use self::uses::Uses;
 use self::view::{View, Views};
-pub(crate) use self::vitals::Presence;
 use self::vitals::Vitals;
+pub(crate) use self::vitals::{Hindrance, Presence};
 use crate::error::{Error, NodeError};
 use crate::metrics::Metrics;
 
@@ -174,6 +178,14 @@ impl Consensus {
 
     pub fn watch_presence(&self) -> watch::Receiver<Presence> {
         self.vitals.watch_presence()
+    }
+
+    /// What keeps this node from serving, with what to tell its operator.
+    pub fn hindrance(&self) -> Option<(Hindrance, String)> {
+        // Only the next announcement withdraws that one, and a read may have passed since.
+        self.vitals
+            .hindrance()
+            .filter(|(kind, _)| *kind != Hindrance::Unconfirmed || self.now_if_current().is_none())
     }
 
     /// Why the node must stop by itself, if it must.

@@ -11,19 +11,22 @@ use std::time::Duration;
 
 use seatkeeper_raft_store::format;
 use seatkeeper_raft_store::machine::Machine;
-use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::Request;
-use seatkeeper_raft_store::proposal::{Change, MAX_CHANGES, Proposal, Serial};
+use seatkeeper_raft_store::proposal::{Change, MAX_CHANGES, Proposal};
 use seatkeeper_raft_store::registry::{Command, Outcome, Time};
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, sleep, timeout_at};
 
 use super::leader::Leader;
+use super::local::LocalNode;
 use super::peers::Peers;
+use super::reads::Reads;
 use super::tuning::CALL_TIMEOUT;
 use super::uses::Uses;
 use super::view::Views;
+use super::vitals::Vitals;
+use super::witness::{FoundOut, Witness};
 use crate::error::Error;
 use crate::metrics::{Metrics, Tally};
 
@@ -44,14 +47,20 @@ pub(super) struct Write {
 pub(super) struct Proposer {
     queue: mpsc::Sender<Write>,
     uses: Arc<Uses>,
+    vitals: Arc<Vitals>,
     metrics: Arc<Metrics>,
 }
 
 impl Proposer {
     /// The queue's other end is for [`Proposals::run`].
-    pub fn new(capacity: usize, uses: Arc<Uses>, metrics: Arc<Metrics>) -> (Self, mpsc::Receiver<Write>) {
+    pub fn new(
+        capacity: usize,
+        uses: Arc<Uses>,
+        vitals: Arc<Vitals>,
+        metrics: Arc<Metrics>,
+    ) -> (Self, mpsc::Receiver<Write>) {
         let (queue, queued) = mpsc::channel(capacity);
-        (Self { queue, uses, metrics }, queued)
+        (Self { queue, uses, vitals, metrics }, queued)
     }
 
     /// Returns the change's outcome once a majority has synced it and this node has applied it.
@@ -69,6 +78,11 @@ impl Proposer {
 
     /// Sends uses that no write has taken along.
     pub async fn report_uses(self) {
+        // The first report goes even if it is empty. It tells the cluster of this process, so that a copy
+        // of the disk from before this start is known for one.
+        while self.submit(None, Instant::now()).await.is_err() {
+            sleep(RESEND_AFTER).await;
+        }
         loop {
             self.uses.due().await;
             self.flush_uses().await;
@@ -82,6 +96,9 @@ impl Proposer {
     }
 
     async fn submit(&self, change: Option<Change>, started: Instant) -> Result<Outcome, Error> {
+        if self.vitals.has_rival() {
+            return Err(Error::Unavailable);
+        }
         let deadline = started + CALL_TIMEOUT;
         let (outcome, answered) = oneshot::channel();
         match self.queue.try_send(Write { change, deadline, outcome }) {
@@ -146,7 +163,9 @@ impl Batch {
 
 /// The task that turns writes into proposals, and sees each through.
 pub(super) struct Proposals {
-    pub id: NodeId,
+    pub local: Arc<LocalNode>,
+    pub witness: Arc<Witness>,
+    pub reads: Arc<Reads>,
     pub uses: Arc<Uses>,
     pub machine: Machine,
     pub leader: Arc<Leader>,
@@ -155,9 +174,13 @@ pub(super) struct Proposals {
 }
 
 impl Proposals {
-    /// `start` must be durable, and higher than that of any earlier run of this node.
-    pub async fn run(self, start: u64, mut queue: mpsc::Receiver<Write>) {
-        let mut serial = Serial { start, sequence: 0 };
+    pub async fn run(self, mut queue: mpsc::Receiver<Write>) {
+        // The state skips a serial that is not above the last. So before this process uses one, it learns
+        // the last, and makes sure that its own disk knew of the process that made it.
+        self.reads.caught_up().await;
+        if self.compare_with_cluster().is_err() || self.local.count_start().await.is_err() {
+            return;
+        }
         while let Some(first) = queue.recv().await {
             // Writes that are ready to run join this proposal instead of causing the next.
             tokio::task::yield_now().await;
@@ -168,18 +191,25 @@ impl Proposals {
             // writes began is in the order by which that write evicts.
             let mut changes = format::encode(&Change::Registry(Command::Uses(self.uses.take())));
             changes.extend_from_slice(&batch.encoded);
-            serial.sequence += 1;
+            let serial = self.local.next_serial();
             let proposal =
-                Proposal { origin: self.id, serial, time: Time::default(), changes: changes.into() };
+                Proposal { origin: self.local.id(), serial, time: Time::default(), changes: changes.into() };
             // A proposal that is given up may still be applied, but never after the next one.
             let outcomes = timeout_at(deadline, self.send_until_applied(proposal)).await;
             self.uses.settle();
+            if outcomes.is_err() && self.compare_with_cluster().is_err() {
+                return;
+            }
             if let Ok(outcomes) = outcomes
                 && let [_of_the_uses, of_the_writes @ ..] = &outcomes[..]
             {
                 batch.answer(of_the_writes);
             }
         }
+    }
+
+    fn compare_with_cluster(&self) -> Result<(), FoundOut> {
+        self.witness.hear(self.witness.testify(self.local.id()))
     }
 
     async fn send_until_applied(&self, proposal: Proposal) -> Arc<Vec<Outcome>> {
@@ -192,10 +222,10 @@ impl Proposals {
             // send again. The timer covers a message that was lost.
             let term = {
                 let state = self.machine.read();
-                if let Some(outcomes) = state.outcomes(self.id, proposal.serial) {
+                if let Some(outcomes) = state.outcomes(self.local.id(), proposal.serial) {
                     return outcomes;
                 }
-                state.applied.map(|id| id.leader_id).filter(|_| state.is_member(self.id))
+                state.applied.map(|id| id.leader_id).filter(|_| state.is_member(self.local.id()))
             };
             let resend_at = match sent {
                 Some((sent_in, resend_at)) if sent_in == term && Instant::now() < resend_at => resend_at,
@@ -212,7 +242,7 @@ impl Proposals {
 
     async fn send_to_leader(&self, proposal: Proposal) -> bool {
         match self.views.leader() {
-            Some(leader) if leader == self.id => self.leader.append(proposal).await.is_ok(),
+            Some(leader) if leader == self.local.id() => self.leader.append(proposal).await.is_ok(),
             Some(leader) => self.peers.notify(leader, &Request::Propose(proposal)),
             None => false,
         }

@@ -13,7 +13,7 @@ use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{Reply, Request};
 use seatkeeper_raft_store::registry::Time;
-use tokio::sync::{Notify, oneshot};
+use tokio::sync::{Notify, SetOnce, oneshot};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::leader::Leader;
@@ -47,14 +47,30 @@ pub(super) struct Reads {
     capacity: usize,
     arrived: Notify,
     current_until: AtomicI64,
+    first_round: SetOnce<()>,
     clock: Arc<ClusterClock>,
+    vitals: Arc<Vitals>,
     metrics: Arc<Metrics>,
 }
 
 impl Reads {
-    pub fn new(capacity: usize, clock: Arc<ClusterClock>, metrics: Arc<Metrics>) -> Self {
+    pub fn new(
+        capacity: usize,
+        clock: Arc<ClusterClock>,
+        vitals: Arc<Vitals>,
+        metrics: Arc<Metrics>,
+    ) -> Self {
         let current_until = Uptime::now().0.into();
-        Self { queue: Mutex::default(), capacity, arrived: Notify::new(), current_until, clock, metrics }
+        Self {
+            queue: Mutex::default(),
+            capacity,
+            arrived: Notify::new(),
+            current_until,
+            first_round: SetOnce::new(),
+            clock,
+            vitals,
+            metrics,
+        }
     }
 
     /// Returns once this node has applied every write that was acknowledged before the call.
@@ -65,7 +81,7 @@ impl Reads {
         self.metrics.read_seconds.observe(started.elapsed().as_secs_f64());
         match passed {
             Ok(Ok(())) => Ok(()),
-            // The deadline passed, or the node has stopped.
+            // The deadline passed, or the node has stopped or refuses to serve.
             Err(_) | Ok(Err(_)) => {
                 self.metrics.count(Tally::ReadUnavailable);
                 Err(Error::Unavailable)
@@ -80,7 +96,7 @@ impl Reads {
             self.metrics.count(Tally::ReadOverloaded);
             return Err(Error::Overloaded);
         }
-        if !queue.closed {
+        if !queue.closed && !self.vitals.has_rival() {
             queue.waiting.push(passed);
         }
         if queue.waiting.len() == 1 {
@@ -92,7 +108,12 @@ impl Reads {
     /// Cluster time, if this node is current.
     pub fn now_if_current(&self) -> Option<Time> {
         let uptime = Uptime::now();
-        self.clock.at(uptime).filter(|_| uptime < self.current_until())
+        self.clock.at(uptime).filter(|_| uptime < self.current_until() && !self.vitals.has_rival())
+    }
+
+    /// Resolves once this node has been up to date, if only for a moment.
+    pub async fn caught_up(&self) {
+        self.first_round.wait().await;
     }
 
     pub fn presence(&self) -> Presence {
@@ -117,6 +138,9 @@ impl Reads {
         self.current_until.store(began.plus(CURRENT_FOR).0, Ordering::Release);
         for waiter in self.queue.lock().waiting.drain(..count) {
             waiter.send(()).ok();
+        }
+        if !self.first_round.initialized() {
+            self.first_round.set(()).ok();
         }
     }
 
@@ -145,11 +169,11 @@ impl ReadRounds {
             // Both are taken before the leader is asked. A read that arrives later may follow a write
             // that this round's index misses, so it waits for the next.
             let (began, served) = (Uptime::now(), self.reads.waiting());
-            let leader = view.borrow_and_update().leader;
+            let leader = view.borrow_and_update().leader.filter(|_| !self.vitals.has_rival());
             let passed = tokio::select! {
                 biased;
                 passed = timeout(ROUND_TIMEOUT * 2, self.round(leader, began)) => matches!(passed, Ok(Some(()))),
-                _ = view.wait_for(|view| view.leader != leader) => continue,
+                _ = view.wait_for(|view| view.leader != leader), if leader.is_some() => continue,
             };
             if !passed {
                 self.reads.queue.lock().waiting.retain(|waiter| !waiter.is_closed());

@@ -1,7 +1,10 @@
 //! Building the parts, handing each what it needs, and starting their tasks.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use futures_util::future::join3;
+use parking_lot::Mutex;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::identity::{Affiliation, Identity, WallOffset};
 use seatkeeper_raft_store::log::Log;
@@ -12,7 +15,10 @@ use super::dispatch::Dispatcher;
 use super::housekeeping::Housekeeper;
 use super::leader::Leader;
 use super::local::LocalNode;
-use super::membership::{Autopilot, Coordinator, Founder, HealthMonitor, Joiner, Reconfigurer};
+use super::membership::{
+    Announcer, Arrival, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Lookout,
+    Observer, Reconfigurer,
+};
 use super::peers::{Credentials, Network, PeerPort, Peers, SnapshotReceiver};
 use super::proposer::{Proposals, Proposer};
 use super::reads::{ReadRounds, Reads};
@@ -25,6 +31,7 @@ use super::upgrade::Upgrader;
 use super::uses::Uses;
 use super::view::Views;
 use super::vitals::Vitals;
+use super::witness::Witness;
 use super::{Consensus, expiry};
 use crate::error::{NodeError, on_disk};
 use crate::metrics::Metrics;
@@ -62,19 +69,29 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         return Err(NodeError::retired(why));
     }
     let config = tuning.raft_config()?;
-    identity.starts += 1;
     identity.name = Some(profile.name.clone());
     let began_empty = identity.affiliation.cluster().is_none();
-    let (id, starts) = (identity.id, identity.starts);
+    let id = identity.id;
     let metrics = Arc::new(Metrics::new());
     let (log, machine, wall_offset) = open(directory.clone(), identity.clone(), &metrics).await?;
 
     let (tasks, vitals) = (Tasks::default(), Arc::new(Vitals::default()));
-    let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), vitals.clone()));
+    let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), vitals.clone(), tasks.clone()));
     let clock = Arc::new(ClusterClock::new(wall_offset));
-    let peers = Arc::new(Peers::new(local.clone(), credentials, tasks.clone()));
-    let raft = Raft::new(id, config.into(), Network(peers.clone()), log.clone(), machine.clone());
+    let witness = Arc::new(Witness::new(local.clone(), log.clone(), machine.clone()));
+    let peers = Arc::new(Peers::new(local.clone(), witness.clone(), credentials, &tuning, tasks.clone()));
+    let network = Network {
+        local: local.clone(),
+        peers: peers.clone(),
+        witness: witness.clone(),
+        machine: machine.clone(),
+        entries_kept: tuning.entries_kept(),
+    };
+    let raft = Raft::new(id, config.into(), network, log.clone(), machine.clone());
     let raft = raft.await.map_err(NodeError::storage)?;
+    // Raft reports what it read from the disk only once it runs. A view made before that would be empty, and
+    // a copy would not see that the cluster has it at another address.
+    raft.is_initialized().await.map_err(NodeError::storage)?;
     let views = Arc::new(Views::new(&local, raft.clone(), peers.clone(), metrics.clone()));
     let leader = Arc::new(Leader {
         raft: raft.clone(),
@@ -83,7 +100,8 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         views: views.clone(),
     });
 
-    let reads = Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), metrics.clone()));
+    let reads =
+        Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), vitals.clone(), metrics.clone()));
     let rounds = ReadRounds {
         id,
         reads: reads.clone(),
@@ -93,19 +111,21 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         peers: peers.clone(),
         vitals: vitals.clone(),
     };
-    tasks.spawn(rounds.run());
 
     let uses = Arc::new(Uses::default());
-    let (proposer, writes) = Proposer::new(tuning.max_pending_calls, uses.clone(), metrics.clone());
+    let (proposer, writes) =
+        Proposer::new(tuning.max_pending_calls, uses.clone(), vitals.clone(), metrics.clone());
     let proposals = Proposals {
-        id,
+        local: local.clone(),
+        witness: witness.clone(),
+        reads: reads.clone(),
         uses: uses.clone(),
         machine: machine.clone(),
         leader: leader.clone(),
         views: views.clone(),
         peers: peers.clone(),
     };
-    tasks.spawn(proposals.run(starts, writes));
+    tasks.spawn(proposals.run(writes));
     tasks.spawn(proposer.clone().report_uses());
     tasks.spawn(expiry::sweep(machine.clone(), clock.clone(), views.clone(), proposer.clone()));
 
@@ -121,7 +141,27 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     };
     tasks.spawn(timekeeper.run());
 
-    let health = Arc::new(HealthMonitor::new(id, raft.clone(), views.clone(), peers.clone(), &tuning));
+    let health = Arc::new(HealthMonitor {
+        id,
+        raft: raft.clone(),
+        log: log.clone(),
+        machine: machine.clone(),
+        clock: clock.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        proposer: proposer.clone(),
+        recently: tuning.election_timeout.max(Duration::from_secs(1)),
+        findings: Mutex::default(),
+    });
+    let observer = Observer {
+        machine: machine.clone(),
+        clock: clock.clone(),
+        views: views.clone(),
+        health: health.clone(),
+        witness,
+        proposer: proposer.clone(),
+    };
+    tasks.spawn(observer.run());
     let reconfigurer = Arc::new(Reconfigurer::new(
         id,
         raft.clone(),
@@ -131,7 +171,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         &tuning,
     ));
     let coordinator = Arc::new(Coordinator {
-        id,
+        local: local.clone(),
         machine: machine.clone(),
         views: views.clone(),
         peers: peers.clone(),
@@ -141,17 +181,48 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         reconfigurer: reconfigurer.clone(),
     });
     let founder = Arc::new(Founder::new(local.clone(), raft.clone(), peers.clone(), &tuning));
-    let joiner = Joiner {
+    let listed = Arc::new(ListedPeers::new(tuning.peers.clone(), peers.clone()));
+    let announcer = Arc::new(Announcer {
         local: local.clone(),
-        listed: tuning.peers.clone(),
+        listed: listed.clone(),
         views: views.clone(),
         peers: peers.clone(),
+        coordinator: coordinator.clone(),
+    });
+    let joiner = Joiner {
+        local: local.clone(),
+        listed: listed.clone(),
+        views: views.clone(),
         reads: reads.clone(),
         founder: founder.clone(),
-        coordinator: coordinator.clone(),
+        announcer: announcer.clone(),
         vitals: vitals.clone(),
     };
-    tasks.spawn(joiner.run());
+    let arrival = Arrival {
+        local: local.clone(),
+        machine: machine.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        announcer,
+        vitals: vitals.clone(),
+    };
+    let lookout = Lookout {
+        local: local.clone(),
+        listed,
+        views: views.clone(),
+        peers: peers.clone(),
+        vitals: vitals.clone(),
+    };
+    // Every read waits for a round, and so does the first write. So no call is served until the node knows
+    // that it is no copy, and that it has no rival.
+    tasks.spawn(async move {
+        arrival.confirm().await;
+        let serve = async {
+            lookout.first_look().await;
+            tokio::join!(biased; rounds.run(), lookout.run());
+        };
+        join3(serve, joiner.run(), arrival.watch_until_known()).await;
+    });
     let autopilot = Autopilot {
         views: views.clone(),
         reads: reads.clone(),
@@ -185,8 +256,9 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     tasks.spawn(housekeeper.run());
 
     let handler = Dispatcher {
-        log: log.clone(),
+        local: local.clone(),
         raft: raft.clone(),
+        log: log.clone(),
         machine: machine.clone(),
         clock: clock.clone(),
         leader,
@@ -194,7 +266,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         health: health.clone(),
         coordinator: coordinator.clone(),
     };
-    let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone());
+    let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone(), local.clone(), vitals.clone());
     let router = PeerPort { peers: peers.clone(), handler, snapshots, tasks: tasks.clone() }.router();
     tasks.spawn_graceful(|stop| listener.serve(router, Progress::AnyByte, stop));
 

@@ -24,6 +24,17 @@ pub(crate) struct Tuning {
 }
 
 impl Tuning {
+    /// How long a member's address must be silent before another process may take the member's place.
+    /// A restart is over sooner.
+    pub(super) fn restart_grace(&self) -> Duration {
+        self.replace_voter_after.min(Duration::from_secs(20))
+    }
+
+    /// How many entries the log keeps behind a snapshot, for members that are a little behind.
+    pub(super) fn entries_kept(&self) -> u64 {
+        (self.snapshot_every / 4).min(1_000)
+    }
+
     pub(super) fn raft_config(&self) -> Result<Config, NodeError> {
         let election = self.election_timeout.as_millis() as u64;
         let config = Config {
@@ -38,7 +49,10 @@ impl Tuning {
             // must not go on in the same term.
             enable_leader_restore: Some(false),
             snapshot_policy: SnapshotPolicy::LogsSinceLast(self.snapshot_every),
-            max_in_snapshot_log_to_keep: (self.snapshot_every / 4).min(1_000),
+            max_in_snapshot_log_to_keep: self.entries_kept(),
+            // A member that has lost entries finds that out for itself, but one of release 1 does not. It is
+            // better sent them again than counted as having them.
+            allow_log_reversion: Some(true),
             // Bounds what a node whose disk has hung takes in.
             api_channel_size: Some(1_024),
             backoff: "50ms 100ms 200ms ...200ms".into(),

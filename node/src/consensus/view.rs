@@ -50,6 +50,11 @@ impl View {
         self.membership.log_id() == other.membership.log_id()
     }
 
+    /// One set, or two during a change. A quorum is a majority of each.
+    pub(super) fn voter_sets(&self) -> &[BTreeSet<NodeId>] {
+        self.membership.get_joint_config()
+    }
+
     pub(super) fn is_changing(&self) -> bool {
         self.membership.get_joint_config().len() > 1
     }

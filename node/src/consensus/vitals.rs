@@ -1,5 +1,10 @@
-//! How this node is doing: whether it is in touch with its cluster, and whether it must stop.
+//! How this node is doing: whether it is in touch with its cluster, what keeps it from serving, and
+//! whether it must stop.
 
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::error::NodeError;
@@ -14,8 +19,35 @@ pub(crate) enum Presence {
     Stopping,
 }
 
+/// Why a node refuses to serve until an operator, or time, has settled something. The gravest is first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Hindrance {
+    RivalCluster,
+    NewAddress,
+    NoCluster,
+    /// The other members turn it away, or too few of them answer.
+    Unconfirmed,
+}
+
+impl Hindrance {
+    pub const ALL: [Self; 4] = [Self::RivalCluster, Self::NewAddress, Self::NoCluster, Self::Unconfirmed];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::RivalCluster => "rival_cluster",
+            Self::NewAddress => "new_address",
+            Self::NoCluster => "no_cluster",
+            Self::Unconfirmed => "unconfirmed",
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Vitals {
+    /// Each with what to tell the operator.
+    hindrances: Mutex<BTreeMap<Hindrance, String>>,
+    /// Every call looks at this one.
+    has_rival: AtomicBool,
     presence: watch::Sender<Presence>,
     failure: watch::Sender<Option<NodeError>>,
 }
@@ -46,6 +78,36 @@ impl Vitals {
             *presence = new;
             true
         });
+    }
+
+    /// Logs it too, whenever its text changes.
+    pub fn hinder(&self, hindrance: Hindrance, why: String) {
+        if hindrance == Hindrance::RivalCluster {
+            self.has_rival.store(true, Ordering::Release);
+        }
+        if self.hindrances.lock().insert(hindrance, why.clone()).as_ref() == Some(&why) {
+            return;
+        }
+        match hindrance {
+            Hindrance::RivalCluster => tracing::error!("refusing to serve: {why}"),
+            Hindrance::NewAddress | Hindrance::Unconfirmed => tracing::warn!("{why}"),
+            Hindrance::NoCluster => tracing::info!("{why}"),
+        }
+    }
+
+    pub fn unhinder(&self, hindrance: Hindrance) {
+        if self.hindrances.lock().remove(&hindrance).is_some() && hindrance == Hindrance::RivalCluster {
+            self.has_rival.store(false, Ordering::Release);
+            tracing::info!("serving again: no rival cluster stands in the way");
+        }
+    }
+
+    pub fn hindrance(&self) -> Option<(Hindrance, String)> {
+        self.hindrances.lock().first_key_value().map(|(hindrance, why)| (*hindrance, why.clone()))
+    }
+
+    pub fn has_rival(&self) -> bool {
+        self.has_rival.load(Ordering::Acquire)
     }
 
     /// Makes the node stop. The first failure is the cause, and is the one kept.

@@ -7,6 +7,7 @@ use axum::response::IntoResponse;
 
 use super::access::Anyone;
 use crate::consensus::Presence;
+use crate::error::Error;
 use crate::web::Problem;
 use crate::wire::problem::{Code, Document};
 
@@ -24,15 +25,23 @@ pub(super) async fn live(_: Anyone) -> &'static str {
 /// Can this node serve linearizable calls?
 #[utoipa::path(get, path = "/readyz", tag = "probes", responses(
     (status = 200, description = "A quorum has just confirmed it.", body = String),
-    (status = 503, description = "It has no quorum, or is stopping.", body = Document),
+    (status = 503, description = "It has no quorum, refuses to serve, or is stopping. The detail says which.", body = Document),
 ))]
 pub(super) async fn ready(Anyone(context): Anyone) -> Result<&'static str, Problem> {
     let node = context.api.registry.node();
     if node.presence() == Presence::Stopping {
         return Err(Problem::new(Code::Unavailable, "this node is stopping"));
     }
-    let unconfirmed = |_| Problem::new(Code::Unavailable, "this node cannot reach a majority of the cluster");
-    tokio::time::timeout(READY_WITHIN, node.barrier()).await.map_err(unconfirmed)??;
+    let confirmed =
+        tokio::time::timeout(READY_WITHIN, node.barrier()).await.unwrap_or(Err(Error::Unavailable));
+    match (confirmed, node.hindrance()) {
+        (Ok(()), _) => {}
+        (Err(Error::Unavailable), Some((_, why))) => return Err(Problem::new(Code::Unavailable, why)),
+        (Err(Error::Unavailable), None) => {
+            return Err(Problem::new(Code::Unavailable, "this node cannot reach a majority of the cluster"));
+        }
+        (Err(other), _) => return Err(other.into()),
+    }
     Ok("ready\n")
 }
 

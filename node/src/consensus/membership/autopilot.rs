@@ -8,7 +8,7 @@ use tokio::time::sleep;
 
 use super::health::HealthMonitor;
 use super::plan;
-use super::reconfigure::{LastSeen, Reconfigurer};
+use super::reconfigure::Reconfigurer;
 use crate::consensus::complaint::Complaint;
 use crate::consensus::reads::Reads;
 use crate::consensus::view::Views;
@@ -28,10 +28,10 @@ impl Autopilot {
     pub async fn run(self) {
         loop {
             let term = self.views.leading().await.term;
-            let (mut last_seen, mut complaint) = (LastSeen::new(), Complaint::default());
+            let mut complaint = Complaint::default();
             while self.views.is_leader() && self.views.current().term == term {
                 sleep(TEND_EVERY).await;
-                if let Err(Declined::Refused(why)) = self.tend(&mut last_seen).await
+                if let Err(Declined::Refused(why)) = self.tend().await
                     && complaint.is_new(&why)
                 {
                     tracing::warn!("a change of membership is due, and must wait: {why}");
@@ -41,9 +41,9 @@ impl Autopilot {
     }
 
     /// Makes the most pressing change that keeps the quorum.
-    async fn tend(&self, last_seen: &mut LastSeen) -> Result<(), Declined> {
+    async fn tend(&self) -> Result<(), Declined> {
         let turn = self.reconfigurer.turn().await;
-        let (members, aims) = self.reconfigurer.survey(last_seen)?;
+        let (members, aims) = self.reconfigurer.survey()?;
         // The plan rests on applied state, which a leader without a quorum cannot trust.
         if self.reads.now_if_current().is_none() || self.vitals.is_stopping() {
             return Ok(());

@@ -5,56 +5,77 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use openraft::Instant;
+use openraft::Instant as _;
 use openraft::async_runtime::WatchReceiver;
-use seatkeeper_raft_store::machine::Raft;
+use parking_lot::Mutex;
+use seatkeeper_raft_store::log::Log;
+use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::member::NodeId;
+use seatkeeper_raft_store::notes::Acknowledged;
 use seatkeeper_raft_store::peer::{Declined, Health, Reply, Request};
+use seatkeeper_raft_store::proposal::Change;
+use seatkeeper_raft_store::registry::Command;
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::consensus::peers::Peers;
-use crate::consensus::tuning::Tuning;
+use crate::consensus::proposer::Proposer;
+use crate::consensus::time::ClusterClock;
 use crate::consensus::view::Views;
 
 /// A member this close to the leader can take a vote without slowing commits.
 const CAUGHT_UP_ENTRIES: u64 = 256;
-const PROBE_TIMEOUT: Duration = Duration::from_millis(500);
+const PING_TIMEOUT: Duration = Duration::from_millis(500);
+/// A member that takes longer than this over a sync cannot be counted on.
+const SYNC_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub(super) fn is_fit(health: Health) -> bool {
+/// Whether a member could acknowledge a write now.
+pub(crate) fn is_fit(health: Health) -> bool {
     health.reachable && health.lag.is_some_and(|lag| lag <= CAUGHT_UP_ENTRIES)
 }
 
+/// What this node has seen in one term as leader.
+#[derive(Default)]
+pub(in crate::consensus) struct Findings {
+    term: u64,
+    stalled: BTreeSet<NodeId>,
+    silent_since: BTreeMap<NodeId, Instant>,
+}
+
 pub(in crate::consensus) struct HealthMonitor {
-    id: NodeId,
-    raft: Raft,
-    views: Arc<Views>,
-    peers: Arc<Peers>,
+    pub id: NodeId,
+    pub raft: Raft,
+    pub log: Log,
+    pub machine: Machine,
+    pub clock: Arc<ClusterClock>,
+    pub views: Arc<Views>,
+    pub peers: Arc<Peers>,
+    pub proposer: Proposer,
     /// A member that was heard within this time is reachable.
-    recently: Duration,
+    pub recently: Duration,
+    pub findings: Mutex<Findings>,
 }
 
 impl HealthMonitor {
-    pub fn new(id: NodeId, raft: Raft, views: Arc<Views>, peers: Arc<Peers>, tuning: &Tuning) -> Self {
-        Self { id, raft, views, peers, recently: tuning.election_timeout.max(Duration::from_secs(1)) }
-    }
-
     /// Only the leader knows, and only while a quorum answers it.
     pub fn report(&self) -> Result<BTreeMap<NodeId, Health>, Declined> {
         let metrics = self.raft.metrics().borrow_watched().clone();
         let (Some(heard), Some(stored)) = (metrics.heartbeat, metrics.replication) else {
             return Err(Declined::unavailable("it does not lead"));
         };
+        let mut findings = self.findings.lock();
+        if findings.term != metrics.current_term {
+            *findings = Findings { term: metrics.current_term, ..Findings::default() };
+        }
         let health_of = |id: &NodeId| {
+            let disk_answers = !findings.stalled.contains(id);
             if *id == self.id {
-                return Health { reachable: true, lag: Some(0) };
+                return Health { reachable: disk_answers, lag: Some(0) };
             }
+            let was_heard = heard.get(id).copied().flatten().is_some_and(|at| at.elapsed() < self.recently);
             let stored = stored.get(id).copied().flatten();
-            Health {
-                reachable: heard.get(id).copied().flatten().is_some_and(|at| at.elapsed() < self.recently),
-                lag: metrics
-                    .last_log_index
-                    .zip(stored)
-                    .map(|(last, stored)| last.saturating_sub(stored.index)),
-            }
+            let lag =
+                metrics.last_log_index.zip(stored).map(|(last, stored)| last.saturating_sub(stored.index));
+            Health { reachable: was_heard && disk_answers, lag }
         };
         Ok(metrics.membership_config.nodes().map(|(id, _)| (*id, health_of(id))).collect())
     }
@@ -65,39 +86,116 @@ impl HealthMonitor {
         if leader == self.id {
             return self.report().ok();
         }
-        match self.peers.call(leader, &Request::Health, PROBE_TIMEOUT).await {
+        match self.peers.call(leader, &Request::Health, PING_TIMEOUT).await {
             Ok(Reply::Health(health)) => Some(health.into_iter().collect()),
             _ => None,
         }
     }
 
-    /// Those of `members` that answer now. A heartbeat from a moment ago is not enough to stake the quorum on.
-    pub(super) async fn answering(&self, members: &BTreeSet<NodeId>) -> BTreeSet<NodeId> {
-        let probe = async |id: NodeId| {
-            (id == self.id || self.peers.call(id, &Request::Clock, PROBE_TIMEOUT).await.is_ok()).then_some(id)
-        };
-        join_all(members.iter().copied().map(probe)).await.into_iter().flatten().collect()
+    /// What the leader's own disk has synced.
+    pub(super) fn own_acknowledgement(&self) -> Option<Acknowledged> {
+        let metrics = self.raft.metrics().borrow_watched().clone();
+        let synced = metrics.replication?.get(&self.id).copied().flatten()?;
+        let is_own = metrics.vote.committed && synced.leader_id == metrics.vote.leader_id;
+        is_own.then_some(Acknowledged { vote: metrics.vote, index: Some(synced.index) })
     }
 
-    /// Refuses voters of whom no majority answers.
+    /// How long each unreachable member has been so. It must be asked often, since it counts from the
+    /// first time that it was.
+    pub(super) fn silences(&self) -> Result<BTreeMap<NodeId, Duration>, Declined> {
+        let (health, now) = (self.report()?, Instant::now());
+        let silent = health.iter().filter(|(_, health)| !health.reachable).map(|(id, _)| *id);
+        let mut findings = self.findings.lock();
+        findings.silent_since =
+            silent.map(|id| (id, findings.silent_since.get(&id).copied().unwrap_or(now))).collect();
+
+        let state = self.machine.read();
+        let silence = |(id, since): (&NodeId, &Instant)| {
+            let seen = now - *since;
+            // A new leader has heard from nobody yet, so an earlier leader's note counts only once this
+            // one has had the time to hear.
+            let noted =
+                state.notes.of(*id).silent_since.zip(self.clock.now()).filter(|_| seen >= self.recently);
+            let noted = noted.map(|(since, now)| Duration::from_millis(now.0.saturating_sub(since.0)));
+            (*id, seen.max(noted.unwrap_or_default()))
+        };
+        Ok(findings.silent_since.iter().map(silence).collect())
+    }
+
+    /// Has every voter sync its log. One that does not counts as unreachable until it does.
+    pub(super) async fn probe_disks(&self) {
+        let stalls = async |id: NodeId| {
+            let synced = match id == self.id {
+                true => matches!(timeout(SYNC_TIMEOUT, self.log.sync()).await, Ok(Ok(()))),
+                false => {
+                    // A node that is down fails at once, and the heartbeats show that sooner.
+                    let began = Instant::now();
+                    self.peers.call(id, &Request::SyncLog, SYNC_TIMEOUT).await.is_ok()
+                        || began.elapsed() < SYNC_TIMEOUT
+                }
+            };
+            (!synced).then_some(id)
+        };
+        let stalled = join_all(self.views.current().voters().into_iter().map(stalls)).await;
+        self.findings.lock().stalled = stalled.into_iter().flatten().collect();
+    }
+
+    /// Those of `members` whose processes answer now. That says nothing of their disks.
+    pub(super) async fn answering(&self, members: &BTreeSet<NodeId>) -> BTreeSet<NodeId> {
+        let ping = async |id: NodeId| {
+            (id == self.id || self.peers.call(id, &Request::Clock, PING_TIMEOUT).await.is_ok()).then_some(id)
+        };
+        join_all(members.iter().copied().map(ping)).await.into_iter().flatten().collect()
+    }
+
+    /// Writes an entry that changes nothing, and waits until `enough` of `members` have synced it. Returns
+    /// how many have.
+    async fn storing(&self, members: &BTreeSet<NodeId>, enough: usize) -> Result<usize, Declined> {
+        let deadline = Instant::now() + SYNC_TIMEOUT * 3 / 2;
+        let after = self.machine.read().applied;
+        let nothing = Change::Registry(Command::Uses(Vec::new()));
+        if !matches!(timeout(SYNC_TIMEOUT, self.proposer.write(nothing)).await, Ok(Ok(_))) {
+            return Err(Declined::unavailable("no quorum"));
+        }
+        loop {
+            let stored = self.raft.metrics().borrow_watched().replication.clone().unwrap_or_default();
+            let count = members.iter().filter(|id| stored.get(id).copied().flatten() > after).count();
+            if count >= enough || Instant::now() > deadline {
+                return Ok(count);
+            }
+            sleep(Duration::from_millis(5)).await;
+        }
+    }
+
+    /// Refuses voters of whom no majority acknowledges a write. Once a change is in the log it cannot be
+    /// taken back without them, so neither a recent heartbeat nor a ping is enough to stake the quorum on.
     pub(super) async fn require_quorum(&self, voters: &BTreeSet<NodeId>) -> Result<(), Declined> {
-        let answering = self.answering(voters).await.len();
-        if answering > voters.len() / 2 {
+        let (answering, majority) = (self.answering(voters).await, voters.len() / 2 + 1);
+        let (count, can) = match answering.len() {
+            count if count < majority => (count, "can be reached"),
+            _ => (self.storing(&answering, majority).await?, "can store a write now"),
+        };
+        if count >= majority {
             return Ok(());
         }
         Err(Declined::refused(format!(
-            "that would cost the quorum: it leaves {} voters, of which {answering} can be reached. Add a node or \
-             bring one back first",
+            "that would cost the quorum: it leaves {} voters, of which {count} {can}. Add a node or bring one \
+             back first",
             voters.len()
         )))
     }
 
     pub(super) async fn require_fit(&self, id: NodeId) -> Result<(), Declined> {
-        let name = self.views.current().name_of(id);
-        if self.answering(&[id].into()).await.is_empty() {
+        let (name, member) = (self.views.current().name_of(id), BTreeSet::from([id]));
+        if self.answering(&member).await.is_empty() {
             return Err(Declined::refused(format!("{name} cannot be reached")));
         }
-        let fit = self.report()?.get(&id).copied().is_some_and(is_fit);
-        if fit { Ok(()) } else { Err(Declined::unavailable(format!("{name} is catching up"))) }
+        if self.report()?.get(&id).is_none_or(|health| health.lag.is_none_or(|lag| lag > CAUGHT_UP_ENTRIES)) {
+            return Err(Declined::unavailable(format!("{name} is catching up")));
+        }
+        match self.storing(&member, 1).await? {
+            0 => Err(Declined::refused(format!("{name} cannot store a write now; look at its disk"))),
+            _ => Ok(()),
+        }
     }
 }

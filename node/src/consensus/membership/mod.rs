@@ -3,19 +3,35 @@
 //! Every node finds its own place: [`founding`] a cluster or [`joining`] one. The leader takes
 //! [`requests`] to change the membership, and its [`autopilot`] follows a [`plan`] from the members'
 //! [`health`]. Both end in [`reconfigure`].
+//!
+//! Two parts guard against operators' slips: [`arrival`] against a copy of a node, and [`lookout`] against
+//! a second cluster.
 
+mod announcing;
+mod arrival;
 mod autopilot;
 mod charter;
 mod founding;
 mod health;
 mod joining;
+mod listed;
+mod lookout;
+mod observer;
 mod plan;
 mod reconfigure;
 mod requests;
+mod rivalry;
+mod welcome;
 
+pub(super) use announcing::Announcer;
+pub(super) use arrival::Arrival;
 pub(super) use autopilot::Autopilot;
 pub(super) use founding::Founder;
 pub(super) use health::HealthMonitor;
+pub(crate) use health::is_fit;
 pub(super) use joining::Joiner;
+pub(super) use listed::ListedPeers;
+pub(super) use lookout::Lookout;
+pub(super) use observer::Observer;
 pub(super) use reconfigure::Reconfigurer;
 pub(super) use requests::Coordinator;

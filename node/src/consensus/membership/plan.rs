@@ -14,7 +14,6 @@ pub(super) struct Seen {
     pub retired: bool,
     /// Reachable and caught up.
     pub fit: bool,
-    /// Counted from when this leader took over, at the earliest.
     pub silent_for: Duration,
 }
 
@@ -24,6 +23,8 @@ pub(super) struct Aims {
     pub voters: usize,
     pub replace_voter_after: Duration,
     pub forget_learner_after: Duration,
+    /// Whether a demotion outlasts being forgotten. If not, a demoted member is kept.
+    pub remembers_demotions: bool,
 }
 
 /// The membership to move to: these voters, and without this member.
@@ -89,6 +90,7 @@ pub(super) fn due(members: &[Seen], aims: Aims) -> Vec<Shape> {
 
     let gone =
         members.iter().filter(|member| !member.votes && member.silent_for >= aims.forget_learner_after);
+    let gone = gone.filter(|member| aims.remembers_demotions || member.pin != Some(Pin::Demoted));
     due.extend(gone.map(|member| Shape { voters: now.clone(), without: Some(member.id) }));
 
     due.retain(|shape| !shape.voters.is_empty());
@@ -120,6 +122,7 @@ mod tests {
             voters,
             replace_voter_after: Duration::from_secs(300),
             forget_learner_after: Duration::from_secs(3_600),
+            remembers_demotions: false,
         };
         let shape =
             due(&Vec::from_iter(members.split(' ').enumerate().map(seen)), aims).into_iter().next()?;
@@ -149,6 +152,7 @@ mod tests {
     #[test]
     fn a_learner_is_forgotten_after_an_hour() {
         assert_eq!(next("v lx lX", 1), Some((vec![1], Some(3))));
+        assert_eq!(next("v lX-", 1), None, "but not if its demotion would be forgotten with it");
     }
 
     #[test]

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use openraft::ChangeMembers;
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::member::{Member, NodeId};
 use seatkeeper_raft_store::peer::Declined;
 use tokio::sync::{Mutex, MutexGuard};
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 
 use super::health::{HealthMonitor, is_fit};
 use super::plan::{Aims, Seen, Shape};
@@ -17,9 +18,6 @@ use crate::consensus::tuning::Tuning;
 use crate::consensus::view::Views;
 
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(2);
-
-/// When each member was last reachable.
-pub(super) type LastSeen = BTreeMap<NodeId, Instant>;
 
 pub(in crate::consensus) struct Reconfigurer {
     id: NodeId,
@@ -55,10 +53,9 @@ impl Reconfigurer {
     }
 
     /// What the plan goes by.
-    pub(super) fn survey(&self, last_seen: &mut LastSeen) -> Result<(Vec<Seen>, Aims), Declined> {
-        let (view, health, now) = (self.views.refresh(), self.health.report()?, Instant::now());
+    pub(super) fn survey(&self) -> Result<(Vec<Seen>, Aims), Declined> {
+        let (view, health, silences) = (self.views.refresh(), self.health.report()?, self.health.silences()?);
         let (voters, state) = (view.voters(), self.machine.read());
-        last_seen.retain(|id, _| health.get(id).is_some_and(|health| !health.reachable));
         let seen = view.members().map(|(id, member)| Seen {
             id,
             votes: voters.contains(&id),
@@ -66,13 +63,14 @@ impl Reconfigurer {
             pin: member.pin,
             retired: state.retirement(id).is_some(),
             fit: health.get(&id).copied().is_some_and(is_fit),
-            silent_for: now - *last_seen.entry(id).or_insert(now),
+            silent_for: silences.get(&id).copied().unwrap_or_default(),
         });
         let aims = Aims {
             leader: self.id,
             voters: state.registry.settings().voters.get().into(),
             replace_voter_after: self.tuning.replace_voter_after,
             forget_learner_after: self.tuning.forget_learner_after,
+            remembers_demotions: state.format >= Format::V2,
         };
         Ok((seen.collect(), aims))
     }

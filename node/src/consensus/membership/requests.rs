@@ -15,8 +15,10 @@ use tokio::time::{sleep, timeout};
 
 use super::health::HealthMonitor;
 use super::plan::{Shape, voters_without};
-use super::reconfigure::{LastSeen, Reconfigurer, Turn};
-use crate::consensus::peers::{ANSWER_WITHIN, Peers};
+use super::reconfigure::{Reconfigurer, Turn};
+use super::welcome;
+use crate::consensus::local::LocalNode;
+use crate::consensus::peers::{ANSWER_WITHIN, Peers, vet_profile};
 use crate::consensus::proposer::Proposer;
 use crate::consensus::reads::Reads;
 use crate::consensus::tuning::CALL_TIMEOUT;
@@ -24,7 +26,7 @@ use crate::consensus::view::Views;
 use crate::error::Error;
 
 pub(in crate::consensus) struct Coordinator {
-    pub id: NodeId,
+    pub local: Arc<LocalNode>,
     pub machine: Machine,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
@@ -67,7 +69,7 @@ impl Coordinator {
 
     async fn send_to_leader(&self, control: Control) -> Result<(), Declined> {
         match self.views.leader() {
-            Some(leader) if leader == self.id => self.carry_out(control).await,
+            Some(leader) if leader == self.local.id() => self.carry_out(control).await,
             Some(leader) => {
                 self.peers.call(leader, &Request::Control(control), ANSWER_WITHIN).await.map(drop)
             }
@@ -97,40 +99,26 @@ impl Coordinator {
 
     async fn welcome(&self, turn: &Turn<'_>, id: NodeId, profile: Profile) -> Result<(), Declined> {
         self.refuse_if_retired(id)?;
-        let format = self.machine.read().format;
-        if profile.format < format.number() {
-            return Err(Declined::refused(format!(
-                "the cluster has moved to format {format}, which this release cannot read; run the release that \
-                 the cluster runs"
-            )));
-        }
-        let view = self.views.refresh();
+        let (view, format) = (self.views.refresh(), self.machine.read().format);
+        welcome::require_format(&profile, format)?;
         if let Some(member) = view.member(id) {
+            // A request in the leader's own name may come from a copy of the leader.
+            let is_own = id == self.local.id() && profile == *self.local.profile();
+            if !is_own && member.profile != profile {
+                let vetted = vet_profile(&self.peers, id, &profile).await;
+                vetted.map_err(|doubt| Declined::unavailable(doubt.reason()))?;
+            }
             return turn.record(id, Member { profile, pin: member.pin }).await;
         }
 
-        let Profile { name, peer_address, .. } = &profile;
-        match self.peers.greet(peer_address).await {
-            Ok(greeting) if greeting.id == id => {}
-            Ok(_) => {
-                return Err(Declined::refused(format!(
-                    "another node answers at {peer_address}; check `advertise`"
-                )));
-            }
-            Err(why) => {
-                return Err(Declined::refused(format!(
-                    "the leader cannot reach {peer_address} ({why}); check `advertise`"
-                )));
-            }
-        }
+        let name = &profile.name;
+        let found = self.peers.greet(&profile.peer_address).await.map(|hello| hello.greeting.id);
+        welcome::require_reachable(id, &profile.peer_address, found)?;
         let namesake = view.members().find(|(_, member)| member.profile.name == *name);
-        if let Some((old, _)) = namesake {
-            let heard = self.health.report()?.get(&old).is_some_and(|health| health.reachable);
-            if heard || !self.health.answering(&[old].into()).await.is_empty() {
-                return Err(Declined::refused(format!(
-                    "a running member is named {name}; stop it, or choose another name"
-                )));
-            }
+        if let Some((old, member)) = namesake {
+            let answers = !self.health.answering(&[old].into()).await.is_empty();
+            let silence = self.health.silences()?.get(&old).copied().filter(|_| !answers);
+            welcome::require_gone(&member.profile, &profile, silence, self.peers.restart_grace())?;
         }
         if view.members().count() >= MAX_MEMBERS {
             return Err(Declined::refused(format!(
@@ -140,7 +128,8 @@ impl Coordinator {
 
         let Some((old, Member { pin, .. })) = namesake else {
             tracing::info!(member = %name, "adding a learner");
-            return turn.record(id, profile.into()).await;
+            let pin = self.machine.read().notes.pin_of_former(name);
+            return turn.record(id, Member { profile, pin }).await;
         };
         tracing::info!(member = %name, "a member has returned with an empty disk, and replaces its old identity");
         self.retire(old, Retirement::Replaced).await?;
@@ -163,7 +152,7 @@ impl Coordinator {
         }
         let shape = self.shape_without_vote(id).await?;
         // A leader hands over first, and its successor is asked again.
-        if let Some(why) = retirement.filter(|_| id != self.id) {
+        if let Some(why) = retirement.filter(|_| id != self.local.id()) {
             self.retire(id, why).await?;
         }
         turn.move_to(Shape { without: Some(id), ..shape }).await
@@ -205,7 +194,7 @@ impl Coordinator {
 
     async fn appoint(&self, id: NodeId) -> Result<(), Declined> {
         let name = self.known(id)?.profile.name;
-        if id == self.id {
+        if id == self.local.id() {
             return Ok(());
         }
         if !self.views.current().voters().contains(&id) {
@@ -221,7 +210,7 @@ impl Coordinator {
     }
 
     async fn shape_without_vote(&self, id: NodeId) -> Result<Shape, Declined> {
-        let (members, aims) = self.reconfigurer.survey(&mut LastSeen::new())?;
+        let (members, aims) = self.reconfigurer.survey()?;
         let voters = voters_without(id, &members, aims);
         self.health.require_quorum(&voters).await?;
         Ok(Shape { voters, without: None })

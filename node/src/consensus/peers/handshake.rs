@@ -9,12 +9,16 @@ use axum::http::{
 };
 use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
-use seatkeeper_raft_store::format::Format;
+use parking_lot::Mutex;
+use seatkeeper_raft_store::format::{self, Format};
 use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
+use seatkeeper_raft_store::peer::Testimony;
+use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::time::timeout;
 
 use super::release::Release;
-use crate::consensus::local::LocalNode;
+use crate::consensus::local::{LocalNode, ProcessId};
+use crate::consensus::witness::Witness;
 use crate::net::{CONNECT_TIMEOUT, Secret, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";
@@ -26,6 +30,14 @@ const ADDRESS: &str = "x-seatkeeper-address";
 const FORMAT: &str = "x-seatkeeper-format";
 /// In a response.
 const RELEASE: &str = "x-seatkeeper-release";
+/// In both directions, like the next.
+const PROCESS: &str = "x-seatkeeper-process";
+/// How far the sender has seen the other node get.
+const TESTIMONY: &str = "x-seatkeeper-testimony";
+/// The membership, by its term and index, in which the caller finds the address that it gives.
+const RECORDED: &str = "x-seatkeeper-recorded";
+/// In a response: the caller is among the `peers` of the node that answers.
+const LISTED: &str = "x-seatkeeper-listed";
 /// Says why a handshake was turned down.
 const REFUSAL: &str = "x-seatkeeper-refusal";
 /// What a connection is upgraded to.
@@ -43,11 +55,44 @@ pub(super) struct Audience {
     pub target: Option<NodeId>,
 }
 
+/// Orders memberships as their entries are ordered in the log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct MembershipId {
+    term: u64,
+    index: u64,
+}
+
+impl MembershipId {
+    pub fn of(membership: &StoredMembership) -> Option<Self> {
+        membership.log_id().map(|id| Self { term: id.leader_id.term, index: id.index })
+    }
+}
+
+impl FromStr for MembershipId {
+    type Err = std::num::ParseIntError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (term, index) = text.split_once('.').unwrap_or_default();
+        Ok(Self { term: term.parse()?, index: index.parse()? })
+    }
+}
+
+/// Which process a caller says that it is.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct Claim {
+    pub address: Address,
+    /// Release 1 says none.
+    pub process: Option<ProcessId>,
+}
+
 /// A caller that has shown the secret, and that means this cluster and this node if it names any.
 #[derive(Debug, Clone)]
 pub(in crate::consensus) struct Caller {
     pub id: NodeId,
-    pub(super) address: Address,
+    pub(super) claim: Claim,
+    /// None if its own log has it at another address.
+    pub(super) recorded_since: Option<MembershipId>,
+    testimony: Option<Testimony>,
     audience: Audience,
 }
 
@@ -76,6 +121,16 @@ fn parsed<T: FromStr>(headers: &HeaderMap, name: &str) -> Result<Option<T>, Reje
     headers.get(name).map(|value| parse(value).ok_or(MALFORMED)).transpose()
 }
 
+fn process_in(headers: &HeaderMap) -> Option<ProcessId> {
+    parsed(headers, PROCESS).ok().flatten().map(ProcessId)
+}
+
+fn testimony_in(headers: &HeaderMap) -> Option<Testimony> {
+    format::decode(&hex::decode(headers.get(TESTIMONY)?).ok()?).ok()
+}
+
+const FOUND_OUT: &str = "its data directory is an older copy";
+
 pub(super) const MALFORMED: Rejection =
     Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
 
@@ -87,37 +142,70 @@ const OUTDATED: Rejection = Rejection(
 pub(super) struct Dialed {
     pub stream: TokioIo<Upgraded>,
     pub release: Option<Release>,
+    pub process: Option<ProcessId>,
+    pub lists_this_node: bool,
 }
 
 /// This node's side of every handshake, as the caller and as the called.
 pub(super) struct Handshake {
     local: Arc<LocalNode>,
+    witness: Arc<Witness>,
     credentials: Credentials,
+    /// The newest that this node has.
+    pub membership: Mutex<Arc<StoredMembership>>,
 }
 
 impl Handshake {
-    pub fn new(local: Arc<LocalNode>, credentials: Credentials) -> Self {
-        Self { local, credentials }
+    pub fn new(local: Arc<LocalNode>, witness: Arc<Witness>, credentials: Credentials) -> Self {
+        Self { local, witness, credentials, membership: Mutex::default() }
     }
 
     /// Opens a connection for messages.
     pub async fn upgrade(&self, address: &Address, audience: Audience) -> Result<Dialed, String> {
         let request = self.request(Method::GET, address, "/peer", audience);
         let request = request.header(header::CONNECTION, "upgrade").header(header::UPGRADE, PROTOCOL);
-        let sending = self.send(address, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
+        let sending = self.send(address, audience, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
         let response = timeout(CONNECT_TIMEOUT, sending).await.map_err(|_| "it did not answer")??;
         let release = Release::stated(response.headers().get(RELEASE).map(HeaderValue::as_bytes));
+        let (process, lists_this_node) =
+            (process_in(response.headers()), response.headers().contains_key(LISTED));
         let stream = response.into_body().ok_or("it did not upgrade the connection")?;
-        Ok(Dialed { stream: TokioIo::new(stream), release })
+        Ok(Dialed { stream: TokioIo::new(stream), release, process, lists_this_node })
     }
 
     /// The headers of the answer to [`upgrade`](Self::upgrade).
-    pub fn acceptance(&self) -> HeaderMap {
-        HeaderMap::from_iter([
+    pub fn acceptance(&self, caller_is_listed: bool) -> HeaderMap {
+        let mut headers = HeaderMap::from_iter([
             (header::CONNECTION, HeaderValue::from_static("upgrade")),
             (header::UPGRADE, HeaderValue::from_static(PROTOCOL)),
             (HeaderName::from_static(RELEASE), HeaderValue::from_static(Release::OWN)),
-        ])
+            (HeaderName::from_static(PROCESS), self.local.process().0.into()),
+        ]);
+        if caller_is_listed {
+            headers.insert(LISTED, HeaderValue::from_static("true"));
+        }
+        headers
+    }
+
+    /// For any answer to a caller of this cluster, also a refusal.
+    pub fn testimony_for(&self, caller: &Caller) -> HeaderMap {
+        let testimony = caller.named_this_cluster().then(|| self.testimony_about(caller.id));
+        testimony.into_iter().map(|value| (HeaderName::from_static(TESTIMONY), value)).collect()
+    }
+
+    fn testimony_about(&self, node: NodeId) -> HeaderValue {
+        hex::encode(format::encode(&self.witness.testify(node))).try_into().expect("hex fits a header")
+    }
+
+    /// Takes in what a caller has seen of this node. Only a vetted member's word counts, so that no stray
+    /// copy of a cluster can stop this node.
+    pub fn hear(&self, caller: &Caller) -> Result<(), Rejection> {
+        match caller.testimony.filter(|_| caller.may_speak_raft()) {
+            Some(testimony) => {
+                self.witness.hear(testimony).map_err(|_| Rejection(StatusCode::CONFLICT, FOUND_OUT))
+            }
+            None => Ok(()),
+        }
     }
 
     pub fn request(
@@ -133,7 +221,15 @@ impl Handshake {
             .header(header::HOST, address.as_str())
             .header(FROM, self.local.id().to_string())
             .header(ADDRESS, self.local.profile().peer_address.as_str())
+            .header(PROCESS, self.local.process().0)
             .header(FORMAT, Format::NEWEST.number());
+        let membership = self.membership.lock().clone();
+        let own = membership.get_node(&self.local.id()).map(|member| &member.profile.peer_address);
+        if let Some(MembershipId { term, index }) = MembershipId::of(&membership)
+            && own == Some(&self.local.profile().peer_address)
+        {
+            request = request.header(RECORDED, format!("{term}.{index}"));
+        }
         if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.header());
         }
@@ -141,7 +237,8 @@ impl Handshake {
             request = request.header(CLUSTER, cluster.to_string());
         }
         if let Some(target) = audience.target {
-            request = request.header(TARGET, target.to_string());
+            request =
+                request.header(TARGET, target.to_string()).header(TESTIMONY, self.testimony_about(target));
         }
         request
     }
@@ -150,12 +247,17 @@ impl Handshake {
     pub async fn send(
         &self,
         address: &Address,
+        audience: Audience,
         request: request::Builder,
         body: Body,
         expected: StatusCode,
     ) -> Result<Response<Option<Upgraded>>, String> {
         let request = request.body(body).map_err(|why| why.to_string())?;
         let response = dial(address, self.credentials.tls.as_deref(), request).await?;
+        // Before any message is sent: a vote request from a disk that was put back must never leave.
+        if let Some(testimony) = testimony_in(response.headers()).filter(|_| audience.target.is_some()) {
+            self.witness.hear(testimony).map_err(|_| FOUND_OUT)?;
+        }
         if response.status() == expected {
             return Ok(response);
         }
@@ -188,6 +290,13 @@ impl Handshake {
         if audience.target.is_some_and(|target| target != self.local.id()) {
             return Err(Rejection(StatusCode::CONFLICT, "another node has that address now"));
         }
-        Ok(Caller { id, address, audience })
+        let claim = Claim { address, process: process_in(headers) };
+        Ok(Caller {
+            id,
+            claim,
+            recorded_since: parsed(headers, RECORDED)?,
+            testimony: testimony_in(headers),
+            audience,
+        })
     }
 }

@@ -2,15 +2,18 @@
 //!
 //! A node dials `GET /peer` on another's peer port and upgrades it to a stream of length-prefixed
 //! messages, which carries all of its requests to that node and their responses. Snapshots go by
-//! `POST /snapshot`, so that they hold nothing else up. Both requests carry the [`handshake`].
+//! `POST /snapshot`, so that they hold nothing else up. Both requests carry the [`handshake`], and
+//! their callers pass [`vetting`].
 
 mod handshake;
 mod link;
+mod member;
 mod network;
 mod release;
 mod server;
 mod snapshots;
 mod table;
+mod vetting;
 
 pub(super) use self::handshake::Caller;
 pub(crate) use self::handshake::Credentials;
@@ -20,3 +23,4 @@ pub(crate) use self::release::Release;
 pub(super) use self::server::{Handler, PeerPort};
 pub(super) use self::snapshots::SnapshotReceiver;
 pub(super) use self::table::Peers;
+pub(super) use self::vetting::vet_profile;

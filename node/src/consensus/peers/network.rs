@@ -5,6 +5,7 @@
 //! could pass on the word of a follower that has since voted for another leader.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::{Stream, StreamExt};
 use openraft::base::{BoxFuture, BoxStream};
@@ -15,32 +16,51 @@ use openraft::raft::{
     TransferLeaderResponse, VoteRequest, VoteResponse,
 };
 use openraft::{OptionalSend, RaftNetworkFactory, RaftNetworkV2};
-use seatkeeper_raft_store::machine::Snapshot;
+use seatkeeper_raft_store::machine::{Machine, Snapshot};
 use seatkeeper_raft_store::member::{Member, NodeId};
+use seatkeeper_raft_store::notes::Acknowledged;
 use seatkeeper_raft_store::peer::{Append, Reply, Request};
 use seatkeeper_raft_store::raft::{Types, Vote};
 use seatkeeper_raft_store::snapshot::SnapshotData;
+use tokio::time::{Instant, sleep};
 
 use super::link::ANSWER_WITHIN;
 use super::snapshots;
 use super::table::Peers;
+use crate::consensus::local::LocalNode;
+use crate::consensus::title::Promise;
+use crate::consensus::witness::Witness;
 
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
 
-pub(in crate::consensus) struct Network(pub Arc<Peers>);
+/// How long a member may keep the log from being compacted.
+const PURGE_PATIENCE: Duration = Duration::from_secs(2);
+/// An append to a member that is being backed off from fails after this long.
+const BACK_OFF_STEP: Duration = Duration::from_millis(100);
+
+#[derive(Clone)]
+pub(in crate::consensus) struct Network {
+    pub local: Arc<LocalNode>,
+    pub peers: Arc<Peers>,
+    pub witness: Arc<Witness>,
+    pub machine: Machine,
+    /// How many entries the log keeps behind a snapshot.
+    pub entries_kept: u64,
+}
 
 impl RaftNetworkFactory<Types> for Network {
     type Network = PeerClient;
 
     async fn new_client(&mut self, target: NodeId, member: &Member) -> PeerClient {
-        self.0.expect(target, &member.profile.peer_address);
-        PeerClient { peers: self.0.clone(), target }
+        self.peers.expect(target, &member.profile.peer_address);
+        PeerClient { network: self.clone(), target, holding_up_purge_since: None }
     }
 }
 
 pub(in crate::consensus) struct PeerClient {
-    peers: Arc<Peers>,
+    network: Network,
     target: NodeId,
+    holding_up_purge_since: Option<Instant>,
 }
 
 fn unreachable(why: impl ToString) -> Unreachable<Types> {
@@ -53,7 +73,31 @@ fn unexpected<T>() -> Result<T, RPCError<Types>> {
 
 impl PeerClient {
     async fn call(&self, request: Request) -> Result<Reply, RPCError<Types>> {
-        Ok(self.peers.call(self.target, &request, ANSWER_WITHIN).await.map_err(unreachable)?)
+        Ok(self.network.peers.call(self.target, &request, ANSWER_WITHIN).await.map_err(unreachable)?)
+    }
+
+    /// Raft purges no entry that a running stream has yet to send, so a member that is slower than the
+    /// cluster would make the leader's log grow without end. Failing its stream lets the purge go ahead,
+    /// and the member catches up by a snapshot.
+    fn has_held_up_purge(&mut self, next: &Append) -> bool {
+        let Network { machine, entries_kept, .. } = &self.network;
+        let purge_upto = machine.snapshot_index().and_then(|index| index.checked_sub(*entries_kept));
+        if next.entries.is_empty() {
+            return false;
+        }
+        if next.previous.map(|id| id.index) >= purge_upto {
+            self.holding_up_purge_since = None;
+            return false;
+        }
+        self.holding_up_purge_since.get_or_insert_with(Instant::now);
+        self.holding_up_purge_since.take_if(|since| since.elapsed() > PURGE_PATIENCE).is_some()
+    }
+
+    /// A vote for this identity in a term that this process never reached was won by a copy. Raft would
+    /// take it for its own, and go on as if it campaigned or led. As the peer's, it only raises the term.
+    fn disown_later(&self, vote: Vote, own_term: u64) -> Vote {
+        let is_a_copys = vote.leader_id.node_id == self.network.local.id() && vote.leader_id.term > own_term;
+        if is_a_copys { Vote::new(vote.leader_id.term, self.target) } else { vote }
     }
 
     async fn ask_vote(
@@ -62,8 +106,16 @@ impl PeerClient {
         pre_vote: bool,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
         let VoteRequest { vote, last_log_id: last, leadership_transfer } = request;
+        // A candidate counts its own vote. A pre-vote that succeeds raises the term, which would depose an
+        // original, so it needs the title too.
+        let promise = if pre_vote { Promise::Campaign } else { Promise::Elect { vote, last } };
+        self.network.local.may(promise).map_err(unreachable)?;
+        let own_term = vote.leader_id.term.saturating_sub(pre_vote.into());
         match self.call(Request::Vote { vote, last, pre_vote, leadership_transfer }).await? {
-            Reply::Voted { vote, last, granted } => Ok(VoteResponse::new(vote, last, granted)),
+            Reply::Voted { vote, last, granted: true } => Ok(VoteResponse::new(vote, last, true)),
+            Reply::Voted { vote, last, granted: false } => {
+                Ok(VoteResponse::new(self.disown_later(vote, own_term), last, false))
+            }
             _ => unexpected(),
         }
     }
@@ -78,10 +130,28 @@ impl RaftNetworkV2<Types> for PeerClient {
         _: RPCOption,
     ) -> Result<AppendEntriesResponse<Types>, RPCError<Types>> {
         let AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed } = request;
-        match self.call(Request::Append(Append { vote, previous, entries, committed })).await? {
-            Reply::Done => Ok(AppendEntriesResponse::Success),
+        let append = Append { vote, previous, entries, committed };
+        if self.network.peers.is_backing_off(self.target) {
+            // Every read round sends every member a heartbeat. Failing at once would have each round wake
+            // each dead member's task again.
+            sleep(BACK_OFF_STEP).await;
+            return Err(unreachable("it was unreachable a moment ago").into());
+        }
+        if self.has_held_up_purge(&append) {
+            tracing::debug!(member = %self.target, "a slow member will catch up by a snapshot");
+            return Err(unreachable("it is too slow for the log").into());
+        }
+        let last = append.entries.last().map(|entry| entry.log_id).or(previous);
+        match self.call(Request::Append(append)).await? {
+            Reply::Done => {
+                let index = last.filter(|id| id.leader_id == vote.leader_id).map(|id| id.index);
+                self.network.witness.note_acknowledged(self.target, Acknowledged { vote, index });
+                Ok(AppendEntriesResponse::Success)
+            }
             Reply::Conflict if previous.is_some() => Ok(AppendEntriesResponse::Conflict),
-            Reply::OwnVote(vote) => Ok(AppendEntriesResponse::HigherVote(vote)),
+            Reply::OwnVote(higher) => {
+                Ok(AppendEntriesResponse::HigherVote(self.disown_later(higher, vote.leader_id.term)))
+            }
             _ => unexpected(),
         }
     }
@@ -144,7 +214,9 @@ impl RaftNetworkV2<Types> for PeerClient {
         tokio::select! {
             biased;
             closed = cancel => Err(closed.into()),
-            sent = snapshots::send(&self.peers, self.target, vote, file) => Ok(SnapshotResponse::new(sent.map_err(unreachable)?)),
+            sent = snapshots::send(&self.network.peers, self.target, vote, file) => {
+                Ok(SnapshotResponse::new(self.disown_later(sent.map_err(unreachable)?, vote.leader_id.term)))
+            }
         }
     }
 }

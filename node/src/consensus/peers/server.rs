@@ -1,10 +1,11 @@
 //! The answering end: the peer port's routes.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use axum::routing::{get, post};
 use futures_util::stream::FuturesUnordered;
@@ -14,15 +15,19 @@ use hyper_util::rt::TokioIo;
 use seatkeeper_raft_store::format::{self, Malformed};
 use seatkeeper_raft_store::peer::{Call, Declined, Request, Response};
 use tokio::time::{interval, timeout};
+use tokio_util::sync::CancellationToken;
 
 use super::handshake::{Caller, MALFORMED, Rejection};
 use super::link::{ANSWER_WITHIN, IDLE_LIFE, flush, messages, put_message};
 use super::snapshots::{SnapshotReceiver, VoteHeader};
 use super::table::Peers;
+use super::vetting;
 use crate::consensus::tasks::Tasks;
 
 /// Past this many requests under way, a connection is not read.
 const MAX_UNDER_WAY: usize = 128;
+/// Leaves the caller time to connect, when an old address does not answer at all.
+const SIDE_VETTING: Duration = Duration::from_millis(1_500);
 
 /// What answers peers' requests.
 pub(in crate::consensus) trait Handler: Send + Sync + 'static {
@@ -45,19 +50,28 @@ impl<H: Handler> PeerPort<H> {
             .with_state(Arc::new(self))
     }
 
-    fn admit(&self, headers: &HeaderMap) -> Result<Caller, Rejection> {
-        let caller = self.peers.handshake().admit(headers)?;
-        if caller.named_this_cluster() {
-            self.peers.heard_from(caller.id, &caller.address);
+    /// Returns the token that ends the caller's connection if another process takes its place.
+    async fn vet(&self, caller: &Caller) -> Result<CancellationToken, Rejection> {
+        if !caller.may_speak_raft() {
+            // It can only greet this node or ask to join, and the leader vets what it asks. But this is
+            // how nodes that have all moved learn of each other's addresses.
+            if caller.named_this_cluster() && self.peers.address_of(caller.id).is_some() {
+                timeout(SIDE_VETTING, vetting::vet(&self.peers, caller)).await.ok();
+            }
+            return Ok(CancellationToken::new());
         }
-        Ok(caller)
+        let vetted = vetting::vet(&self.peers, caller).await;
+        let replaced = vetted.map_err(|doubt| Rejection(StatusCode::CONFLICT, doubt.reason()))?;
+        self.peers.handshake().hear(caller)?;
+        Ok(replaced)
     }
 
     async fn snapshot(
         State(port): State<Arc<Self>>,
         request: axum::extract::Request,
     ) -> Result<VoteHeader, Rejection> {
-        let caller = port.admit(request.headers())?;
+        let caller = port.peers.handshake().admit(request.headers())?;
+        port.vet(&caller).await?;
         port.snapshots.receive(&caller, request).await
     }
 
@@ -65,15 +79,21 @@ impl<H: Handler> PeerPort<H> {
         State(port): State<Arc<Self>>,
         mut request: axum::extract::Request,
     ) -> Result<axum::response::Response, Rejection> {
-        let caller = port.admit(request.headers())?;
-        let headers = port.peers.handshake().acceptance();
+        let handshake = port.peers.handshake();
+        let caller = handshake.admit(request.headers())?;
+        let testimony = handshake.testimony_for(&caller);
+        let replaced = match port.vet(&caller).await {
+            Ok(replaced) => replaced,
+            Err(rejection) => return Ok((testimony, rejection).into_response()),
+        };
+        let headers = handshake.acceptance(port.peers.note_caller(caller.id, &caller.claim.address));
         let upgrading = hyper::upgrade::on(&mut request);
         port.tasks.clone().spawn(async move {
             if let Ok(Ok(stream)) = timeout(ANSWER_WITHIN, upgrading).await {
-                port.answer_all(TokioIo::new(stream), &caller).await;
+                replaced.run_until_cancelled(port.answer_all(TokioIo::new(stream), &caller)).await;
             }
         });
-        Ok((StatusCode::SWITCHING_PROTOCOLS, headers).into_response())
+        Ok((StatusCode::SWITCHING_PROTOCOLS, headers, testimony).into_response())
     }
 
     /// Answers requests as they become ready, so that an append which waits for the disk holds up no

@@ -10,17 +10,21 @@ use axum::http::{HeaderMap, Method, StatusCode};
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
 use seatkeeper_raft_store::format;
+use seatkeeper_raft_store::host::threads;
 use seatkeeper_raft_store::machine::{Machine, Raft, Snapshot};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::SnapshotOffer;
 use seatkeeper_raft_store::raft::Vote;
-use seatkeeper_raft_store::snapshot::{SnapshotData, SnapshotFile};
+use seatkeeper_raft_store::snapshot::{ReceiveError, SnapshotData, SnapshotFile};
 use tokio::sync::Mutex;
 use tokio::time::timeout;
 
 use super::handshake::{Caller, MALFORMED, Rejection};
 use super::table::Peers;
-use crate::error::on_disk;
+use crate::consensus::local::LocalNode;
+use crate::consensus::title::Promise;
+use crate::consensus::vitals::Vitals;
+use crate::error::NodeError;
 use crate::net::piped;
 
 /// The sender's vote, and in the response the receiver's.
@@ -51,7 +55,8 @@ pub(super) async fn send(
     let request =
         handshake.request(Method::POST, &address, "/snapshot", audience).header(VOTE, vote_header(vote));
     let patience = STALL * 3 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
-    let sending = handshake.send(&address, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
+    let sending =
+        handshake.send(&address, audience, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
     let response = timeout(patience, sending).await.map_err(|_| "the transfer was too slow")??;
     vote_in(response.headers()).ok_or_else(|| "it sent no vote".into())
 }
@@ -61,13 +66,15 @@ pub(super) type VoteHeader = [(&'static str, String); 1];
 pub(in crate::consensus) struct SnapshotReceiver {
     raft: Raft,
     machine: Machine,
+    local: Arc<LocalNode>,
+    vitals: Arc<Vitals>,
     /// One at a time, since each is a whole state in memory and on the disk.
     turn: Arc<Mutex<()>>,
 }
 
 impl SnapshotReceiver {
-    pub fn new(raft: Raft, machine: Machine) -> Self {
-        Self { raft, machine, turn: Arc::default() }
+    pub fn new(raft: Raft, machine: Machine, local: Arc<LocalNode>, vitals: Arc<Vitals>) -> Self {
+        Self { raft, machine, local, vitals, turn: Arc::default() }
     }
 
     /// Stores and checks all of the snapshot before Raft hears of it, so that one which is cut short
@@ -80,25 +87,24 @@ impl SnapshotReceiver {
 
         let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.may_speak_raft());
         let vote = vote.ok_or(MALFORMED)?;
+        self.local.may(Promise::Follow(vote)).map_err(|_| FAILED)?;
         let turn = self.turn.clone().try_lock_owned().map_err(|_| BUSY)?;
         tracing::debug!("receiving a snapshot");
 
         // The turn goes with the work, which runs on if the sender hangs up.
         let (machine, chunks) = (self.machine.clone(), chunks_of(request.into_body()));
-        let (received, _turn) =
-            match on_disk(async move { Ok(machine.receive(chunks).await.map(|received| (received, turn))) })
-                .await
-            {
-                Ok(Ok(stored)) => stored,
-                Ok(Err(why)) => {
-                    tracing::warn!("dropping a snapshot: {why}");
-                    return Err(FAILED);
-                }
-                Err(why) => {
-                    tracing::warn!("dropping a snapshot: {why}");
-                    return Err(FAILED);
-                }
-            };
+        let vitals = self.vitals.clone();
+        let storing = threads::spawn_blocking(async move {
+            let received = machine.receive(chunks).await;
+            match &received {
+                Ok(_) => {}
+                Err(ReceiveError::Transfer(why)) => tracing::warn!("dropping a snapshot: {why}"),
+                // Trying again would fail again, and keep the leader sending for ever.
+                Err(ReceiveError::Disk(why)) => vitals.fail(NodeError::disk_failed(why)),
+            }
+            (received, turn)
+        });
+        let Ok((Ok(received), _turn)) = storing.await else { return Err(FAILED) };
 
         let meta = received.state.meta();
         let index = meta.last_log_id.map(|id| id.index);

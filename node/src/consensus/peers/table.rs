@@ -1,24 +1,27 @@
 //! Where each member is, and the connection to it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
+use std::future::ready;
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
+use seatkeeper_raft_store::member::{Address, ClusterId, MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::{Declined, Greeting, Reply, Request, Response};
 use seatkeeper_raft_store::raft::StoredMembership;
-use tokio::time::Instant;
+use tokio::sync::Notify;
+use tokio::time::{Instant, timeout};
+use tokio_util::sync::CancellationToken;
 
-use super::handshake::{Audience, Credentials, Handshake};
+use super::handshake::{Audience, Claim, Credentials, Dialed, Handshake, MembershipId};
 use super::link::Link;
+use super::member::Peer;
 use super::release::Release;
-use crate::consensus::complaint::Complaint;
-use crate::consensus::local::LocalNode;
+use crate::consensus::local::{LocalNode, ProcessId};
 use crate::consensus::tasks::Tasks;
+use crate::consensus::tuning::Tuning;
+use crate::consensus::witness::Witness;
 
-/// A member that is just starting or joining is reached within this time, and is no cause for a warning.
-const QUIET_FOR: Duration = Duration::from_secs(1);
 const HELLO_TIMEOUT: Duration = Duration::from_secs(1);
 const VERSION_TIMEOUT: Duration = Duration::from_millis(400);
 
@@ -29,29 +32,44 @@ pub(in crate::consensus) struct Version {
     pub format: u32,
 }
 
-struct Peer {
-    address: Address,
-    link: Option<Link>,
-    /// What the other end of the link said.
-    release: Option<Release>,
-    trouble: Complaint,
-    failing_since: Option<Instant>,
+/// What a node says when it is greeted.
+pub(in crate::consensus) struct Hello {
+    pub greeting: Greeting,
+    pub process: Option<ProcessId>,
+    pub lists_this_node: bool,
 }
 
 pub(in crate::consensus) struct Peers {
     local: Arc<LocalNode>,
+    witness: Arc<Witness>,
     handshake: Handshake,
     tasks: Tasks,
     members: Mutex<BTreeMap<NodeId, Peer>>,
+    restart_grace: Duration,
+    /// The setting `peers`, and the nodes that have answered there, the latest first.
+    listed: Vec<Address>,
+    listed_ids: Mutex<VecDeque<NodeId>>,
+    stranger_called: Notify,
 }
 
 impl Peers {
-    pub fn new(local: Arc<LocalNode>, credentials: Credentials, tasks: Tasks) -> Self {
+    pub fn new(
+        local: Arc<LocalNode>,
+        witness: Arc<Witness>,
+        credentials: Credentials,
+        tuning: &Tuning,
+        tasks: Tasks,
+    ) -> Self {
         Self {
-            handshake: Handshake::new(local.clone(), credentials),
+            handshake: Handshake::new(local.clone(), witness.clone(), credentials),
             local,
+            witness,
             tasks,
             members: Mutex::default(),
+            restart_grace: tuning.restart_grace(),
+            listed: tuning.peers.clone(),
+            listed_ids: Mutex::default(),
+            stranger_called: Notify::new(),
         }
     }
 
@@ -79,12 +97,19 @@ impl Peers {
         self.open(address.clone(), Audience { cluster, target: None }).call(request, patience).await
     }
 
-    pub async fn greet(self: &Arc<Self>, address: &Address) -> Result<Greeting, String> {
-        match self.ask(address, None, &Request::Hello, HELLO_TIMEOUT).await {
-            Ok(Reply::Hello(greeting)) => Ok(greeting),
-            Ok(_) => Err("it did not say who it is".into()),
-            Err(why) => Err(why.to_string()),
-        }
+    pub async fn greet(&self, address: &Address) -> Result<Hello, String> {
+        let greet = async {
+            let dialed = self.handshake.upgrade(address, Audience { cluster: None, target: None }).await?;
+            let Dialed { stream, process, lists_this_node, .. } = dialed;
+            let (link, running) = Link::over(ready(Ok(stream)));
+            self.tasks.spawn(running);
+            match link.call(&Request::Hello, HELLO_TIMEOUT).await {
+                Ok(Reply::Hello(greeting)) => Ok(Hello { greeting, process, lists_this_node }),
+                Ok(_) => Err("it did not say who it is".into()),
+                Err(why) => Err(why.to_string()),
+            }
+        };
+        timeout(HELLO_TIMEOUT, greet).await.unwrap_or_else(|_| Err("it did not answer".into()))
     }
 
     /// Asks a member what it runs now. A restart closes the link, so an answer is never an old process's.
@@ -104,9 +129,13 @@ impl Peers {
     }
 
     /// Takes the addresses that changed. The others may have been heard fresher from their owners.
-    pub fn follow_membership(&self, old: &StoredMembership, new: &StoredMembership) {
+    pub fn follow_membership(&self, old: &StoredMembership, new: &Arc<StoredMembership>) {
+        *self.handshake.membership.lock() = new.clone();
+        self.witness.forget_all_but(|id| new.get_node(&id).is_some());
         let mut members = self.members.lock();
-        members.retain(|id, _| new.get_node(id).is_some());
+        // A caller that was entered before its membership arrived stays while there is room.
+        let has_room = members.len() <= MAX_MEMBERS;
+        members.retain(|id, _| new.get_node(id).is_some() || (has_room && old.get_node(id).is_none()));
         for (id, member) in new.nodes() {
             let address = &member.profile.peer_address;
             let peer = members.entry(*id).or_insert_with(|| Peer::at(address));
@@ -121,12 +150,72 @@ impl Peers {
         self.members.lock().entry(member).or_insert_with(|| Peer::at(address));
     }
 
-    /// A member that dials says where it is, so a cluster whose addresses all changed at once can
-    /// elect the leader that records them.
-    pub(super) fn heard_from(&self, member: NodeId, address: &Address) {
+    /// The newest membership that this node has, and the member's address in it.
+    pub(super) fn record_of(&self, member: NodeId) -> (Option<MembershipId>, Option<Address>) {
+        let membership = self.handshake.membership.lock();
+        (
+            MembershipId::of(&membership),
+            membership.get_node(&member).map(|member| member.profile.peer_address.clone()),
+        )
+    }
+
+    pub fn restart_grace(&self) -> Duration {
+        self.restart_grace
+    }
+
+    pub(super) fn is_backing_off(&self, member: NodeId) -> bool {
+        self.members.lock().get(&member).is_some_and(Peer::is_backing_off)
+    }
+
+    pub(super) fn confirmed_as(&self, member: NodeId, claim: &Claim) -> Option<CancellationToken> {
+        self.members.lock().get(&member)?.confirmed_as(claim)
+    }
+
+    /// Takes a vetted caller's word for where it is, so a cluster whose addresses all changed at once
+    /// can elect the leader that records them.
+    ///
+    /// A caller that this node has not heard of is entered too. This node may be far behind, and have a vote.
+    pub(super) fn confirm(&self, member: NodeId, claim: &Claim) -> Option<CancellationToken> {
+        let mut members = self.members.lock();
+        let has_room = members.len() < 2 * MAX_MEMBERS || members.contains_key(&member);
+        has_room.then(|| members.entry(member).or_insert_with(|| Peer::at(&claim.address)).confirm(claim))
+    }
+
+    /// Called whenever the old address is found silent. True once it has been for long enough.
+    pub(super) fn has_waited_for_move(&self, member: NodeId, to: &Address) -> bool {
+        let mut members = self.members.lock();
+        let Some(peer) = members.get_mut(&member) else { return false };
+        peer.moving.take_if(|(claimed, _)| claimed != to);
+        peer.moving.get_or_insert_with(|| (to.clone(), Instant::now())).1.elapsed() >= self.restart_grace
+    }
+
+    /// The member has answered at its old address.
+    pub(super) fn reject_move(&self, member: NodeId) {
         if let Some(peer) = self.members.lock().get_mut(&member) {
-            peer.move_to(address);
+            peer.moving = None;
         }
+    }
+
+    /// A node has answered at a listed address, whatever it calls itself.
+    pub fn note_listed(&self, node: NodeId) {
+        let mut listed = self.listed_ids.lock();
+        listed.retain(|id| *id != node);
+        listed.truncate(MAX_MEMBERS - 1);
+        listed.push_front(node);
+    }
+
+    /// Takes note of an admitted caller, and says whether this node lists it.
+    pub(super) fn note_caller(&self, caller: NodeId, address: &Address) -> bool {
+        match self.members.lock().get_mut(&caller) {
+            Some(member) => member.note_alive(),
+            None => self.stranger_called.notify_one(),
+        }
+        self.listed.contains(address) || self.listed_ids.lock().contains(&caller)
+    }
+
+    /// Resolves when a node that is no member has called.
+    pub async fn called_by_stranger(&self) {
+        self.stranger_called.notified().await;
     }
 
     pub(super) fn handshake(&self) -> &Handshake {
@@ -151,10 +240,15 @@ impl Peers {
         let (link, running) = Link::over(async move {
             let dialed = peers.handshake.upgrade(&address, audience).await;
             if let Some(member) = audience.target
-                && let Some(peer) = peers.members.lock().get_mut(&member)
+                && let Some(peer) =
+                    peers.members.lock().get_mut(&member).filter(|peer| peer.address == address)
             {
                 match &dialed {
-                    Ok(dialed) => peer.note_reached(dialed.release.clone()),
+                    Ok(dialed) => {
+                        peer.note_reached(dialed.release.clone());
+                        peer.moving = None;
+                        peer.confirm(&Claim { address: address.clone(), process: dialed.process });
+                    }
                     Err(why) => peer.note_unreachable(why),
                 }
             }
@@ -162,38 +256,5 @@ impl Peers {
         });
         self.tasks.spawn(running);
         link
-    }
-}
-
-impl Peer {
-    fn at(address: &Address) -> Self {
-        Self {
-            address: address.clone(),
-            link: None,
-            release: None,
-            trouble: Complaint::default(),
-            failing_since: None,
-        }
-    }
-
-    fn move_to(&mut self, address: &Address) {
-        if self.address != *address {
-            *self = Self::at(address);
-        }
-    }
-
-    fn note_reached(&mut self, release: Option<Release>) {
-        self.release = release;
-        self.failing_since = None;
-        if self.trouble.withdraw() {
-            tracing::info!(peer = %self.address, "reached a member again");
-        }
-    }
-
-    fn note_unreachable(&mut self, why: &str) {
-        let since = self.failing_since.get_or_insert_with(Instant::now);
-        if since.elapsed() > QUIET_FOR && self.trouble.is_new(why) {
-            tracing::warn!(peer = %self.address, "cannot reach a member: {why}");
-        }
     }
 }

@@ -1,0 +1,119 @@
+//! Which cluster may serve when nodes that list each other belong to several. Pure functions.
+//!
+//! Two clusters would each admit a user up to the limit. So a node that finds a rival goes on only if its
+//! own cluster holds a majority of the nodes that it lists, which at most one cluster can.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use seatkeeper_raft_store::member::{Address, ClusterId, NodeId, NodeName};
+
+/// A node that answered at a listed address.
+#[derive(Debug, Clone)]
+pub(super) struct Sighting {
+    pub address: Address,
+    pub id: NodeId,
+    pub name: NodeName,
+    pub cluster: Option<ClusterId>,
+    pub lists_this_node: bool,
+}
+
+/// A node, as it judges itself.
+pub(super) struct Standpoint<'a> {
+    pub id: NodeId,
+    pub address: &'a Address,
+    pub cluster: ClusterId,
+    pub listed: &'a [Address],
+    /// Where its cluster's members are. One that is silent, perhaps restarting, still counts for it.
+    pub members: BTreeSet<Address>,
+}
+
+impl Standpoint<'_> {
+    /// The nodes of other clusters that list this one. Any other node is no claim on this node's users.
+    pub fn rivals<'s>(&self, sightings: &'s [Sighting]) -> BTreeSet<&'s NodeName> {
+        let is_rival =
+            |seen: &&Sighting| seen.lists_this_node && seen.cluster.is_some_and(|of| of != self.cluster);
+        sightings.iter().filter(is_rival).map(|seen| &seen.name).collect()
+    }
+
+    /// Counts nodes and not addresses, and this node whether it is listed or not.
+    pub fn holds_majority(&self, sightings: &[Sighting]) -> bool {
+        let mut is_ours = BTreeMap::from([(self.id, true)]);
+        for seen in sightings.iter().filter(|seen| seen.id != self.id) {
+            // An empty node at a member's address is about to take that member's place.
+            let ours = seen.cluster.map_or(self.members.contains(&seen.address), |of| of == self.cluster);
+            is_ours.insert(seen.id, ours);
+        }
+        let is_silent = |address: &&Address| {
+            *address != self.address && sightings.iter().all(|seen| seen.address != **address)
+        };
+        let silent = self.listed.iter().filter(is_silent).map(|address| self.members.contains(address));
+        let all = Vec::from_iter(is_ours.into_values().chain(silent));
+        all.iter().filter(|ours| **ours).count() > all.len() / 2
+    }
+}
+
+/// The cluster that an empty node joins: the only one, or the one of most of the listed nodes.
+pub(super) fn cluster_to_join(listed: usize, clusters: &[ClusterId]) -> Option<ClusterId> {
+    let count = |cluster: &ClusterId| clusters.iter().filter(|other| *other == cluster).count();
+    clusters.iter().copied().find(|cluster| count(cluster) == clusters.len() || count(cluster) > listed / 2)
+}
+
+/// A listed address that has led to more than one node.
+pub(super) fn balanced_address(sightings: &[Sighting]) -> Option<&Address> {
+    let is_shared =
+        |seen: &&Sighting| sightings.iter().any(|other| other.address == seen.address && other.id != seen.id);
+    sightings.iter().find(is_shared).map(|seen| &seen.address)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn address(number: usize) -> Address {
+        format!("n{number}:1").parse().unwrap()
+    }
+
+    /// Node 1 of cluster `a` lists one node for each word: its cluster, or `-` if it is silent and `m` if
+    /// it is a silent member; then `!` if it does not list node 1.
+    fn serves(others: &str) -> bool {
+        let words = Vec::from_iter(others.split(' ').zip(2..));
+        let listed = Vec::from_iter((1..=words.len() + 1).map(address));
+        let members =
+            words.iter().filter(|(word, _)| word.starts_with(['a', 'm'])).map(|(_, at)| address(*at));
+        let answering = words.iter().filter(|(word, _)| !word.starts_with(['-', 'm']));
+        let sightings = Vec::from_iter(answering.map(|(word, at)| Sighting {
+            address: address(*at),
+            id: NodeId(*at as u64),
+            name: address(*at).into(),
+            cluster: Some(ClusterId(word.as_bytes()[0].into())),
+            lists_this_node: !word.ends_with('!'),
+        }));
+        let (cluster, members) = (ClusterId(b'a'.into()), members.collect());
+        let own = Standpoint { id: NodeId(1), address: &address(1), cluster, listed: &listed, members };
+        own.rivals(&sightings).is_empty() || own.holds_majority(&sightings)
+    }
+
+    #[test]
+    fn a_cluster_with_a_rival_serves_only_with_a_majority_of_the_list() {
+        assert!(!serves("b c") && !serves("b b") && !serves("b -") && !serves("b") && !serves("a b b"));
+        assert!(serves("a b") && serves("a a b b"));
+    }
+
+    #[test]
+    fn a_member_that_is_restarting_still_counts_for_its_cluster() {
+        assert!(serves("m b"));
+    }
+
+    #[test]
+    fn a_peer_that_is_silent_or_does_not_list_this_node_stops_nobody() {
+        assert!(serves("- -") && serves("b! b!") && serves("b! -"));
+    }
+
+    #[test]
+    fn an_empty_node_joins_the_only_cluster_or_the_majoritys() {
+        let [a, b] = [ClusterId(1), ClusterId(2)];
+        assert_eq!(cluster_to_join(3, &[a]), Some(a));
+        assert_eq!(cluster_to_join(3, &[b, a, a]), Some(a));
+        assert_eq!(cluster_to_join(3, &[b, a]), None);
+    }
+}
