@@ -1,14 +1,17 @@
 //! Runs of faults that once broke the cluster, played on purpose instead of waited for.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use seatkeeper::Error;
 
 use crate::machine::DiskFault;
-use crate::plan::Plan;
+use crate::plan::{BALANCER, PEER_PORT, Plan, name};
 use crate::process::Handles;
 use crate::recorder::{self, Moment};
-use crate::script::{sleep, wait_for};
+use crate::recovery::recover;
+use crate::script::{sleep, together, wait_for};
 use crate::world::{Crash, World};
 
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -26,21 +29,32 @@ pub enum Case {
     SyncFails,
     /// A node is taken in, dies before it hears so, and is removed.
     RemovedBeforeItKnewItHadJoined,
+    /// Three nodes are started alone, and then given each other as peers.
+    StartedAloneThenListed,
+    /// Three empty nodes are given one balanced address as their peers.
+    FoundedThroughABalancer,
+    /// One follower's disk hangs, and an operator removes the other follower.
+    RemovalBesideAHungDisk,
 }
 
 impl Case {
     pub fn adjust(self, plan: Plan) -> Plan {
         let nodes = if matches!(self, Self::RemovedBeforeItKnewItHadJoined) { 4 } else { 3 };
-        Plan { nodes, founders: 3, voters: 3, bulk: matches!(self, Self::KilledWhileSealingASegment), ..plan }
+        Plan {
+            forget_learner_after: Duration::from_secs(3_600),
+            nodes,
+            founders: 3,
+            voters: 3,
+            bulk: matches!(self, Self::KilledWhileSealingASegment),
+            ..plan
+        }
     }
 
     /// Takes the place of the storm. The usual checks follow, with their power cut.
     pub async fn play(self, world: &World) -> Result<()> {
         match self {
             Self::FirstLeaderIsWiped => {
-                let leader = machine_at(Moment::NewLeader).await?;
-                world.crash(leader, Crash::Power);
-                world.servers[leader].machine.drive.wipe();
+                world.reinstall(machine_at(Moment::NewLeader).await?);
             }
             Self::KilledWhileMakingItsDirectory => {
                 let victim = machine_at(Moment::Syncing).await?;
@@ -58,8 +72,10 @@ impl Case {
             Self::RemovedBeforeItKnewItHadJoined => {
                 let joiner = &world.servers[3];
                 let early = joiner.hold();
+                recover(&world.servers[..3]).await?;
                 sleep(GOING_ON).await;
                 drop(early);
+                world.set_up(3, true, |settings| settings);
                 machine_at(Moment::ChangedMembership).await?;
                 world.crash(3, Crash::Process);
                 let _down = joiner.hold();
@@ -68,6 +84,46 @@ impl Case {
                 let removed =
                     world.servers[0].ask(async |Handles { cluster, .. }| cluster.remove("n4").await);
                 removed.await.context("n1 stopped")??;
+            }
+            Self::StartedAloneThenListed => {
+                for at in world.all() {
+                    world.set_up(at, false, |settings| settings.peers([""; 0]));
+                }
+                recover(world.members()).await?;
+                for at in world.all() {
+                    world.set_up(at, false, |settings| settings);
+                    world.crash(at, Crash::Process);
+                }
+                ensure!(clusters_serving(world).await == 0, "a cluster serves beside its rivals");
+                // The operator keeps the first node's data.
+                world.reinstall(1);
+                world.reinstall(2);
+            }
+            Self::FoundedThroughABalancer => {
+                for at in world.all() {
+                    world.set_up(at, false, |settings| settings.peers([format!("{BALANCER}:{PEER_PORT}")]));
+                }
+                ensure!(clusters_serving(world).await <= 1, "several clusters serve");
+                for at in world.all() {
+                    world.reinstall(at);
+                }
+            }
+            Self::RemovalBesideAHungDisk => {
+                recover(world.members()).await?;
+                sleep(GOING_ON).await;
+                let (leader, followers): (Vec<_>, Vec<_>) =
+                    world.all().into_iter().partition(|at| name(*at) == recorder::leader());
+                let (leader, other) = (&world.servers[leader[0]], name(followers[1]));
+                let drive = &world.servers[followers[0]].machine.drive;
+                drive.begin_fault(DiskFault::Hung);
+                let removed =
+                    leader.ask(async move |Handles { cluster, .. }| cluster.remove(&other).await).await;
+                ensure!(
+                    matches!(removed, Some(Err(Error::MembershipRefused(_)))),
+                    "the removal gave {removed:?}"
+                );
+                recover(std::slice::from_ref(leader)).await?;
+                drive.end_fault();
             }
             Self::SyncFails => {
                 sleep(GOING_ON).await;
@@ -82,6 +138,17 @@ impl Case {
         }
         Ok(())
     }
+}
+
+/// How many clusters have a node that answers a read, after a while.
+async fn clusters_serving(world: &World) -> usize {
+    sleep(GOING_ON * 3).await;
+    let serving_in = async |Handles { registry, cluster }| {
+        registry.settings().await.ok()?;
+        cluster.status().await.cluster_id
+    };
+    let clusters = together(world.members().iter().map(|server| server.ask(serving_in))).await;
+    BTreeSet::from_iter(clusters.into_iter().flatten().flatten()).len()
 }
 
 async fn machine_at(moment: Moment) -> Result<usize> {

@@ -15,6 +15,7 @@ mod machine;
 mod plan;
 mod process;
 mod recorder;
+mod recovery;
 mod report;
 mod scenario;
 mod script;

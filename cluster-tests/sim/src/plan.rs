@@ -9,17 +9,21 @@ use rand::seq::IndexedRandom;
 /// How far a machine's clock may run fast or slow, in thousandths.
 pub const MAX_DRIFT: u64 = 45;
 pub const PEER_PORT: u16 = 7200;
+/// A name that leads to one of the first three machines, anew for each connection.
+pub const BALANCER: &str = "balancer";
 
-/// Which of three risks a seed runs. An operator who took two at once could lose the quorum or the
+/// Which of four risks a seed runs. An operator who took two at once could lose the quorum or the
 /// time for good, by no fault of the product.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Risk {
-    /// Disks are lost, which takes three voters.
+    /// Disks are lost, put back or outlived by a copy, which takes three voters.
     Wipes,
     /// Members are demoted and removed, which can leave two voters or one.
     Shrinking,
     /// One machine's wall clock jumps, which takes two others to outvote it.
     ClockJumps,
+    /// Stray processes come and go, none for as long as a member may be silent. None may ever be taken in.
+    Strays,
 }
 
 #[derive(Debug, Clone)]
@@ -49,15 +53,20 @@ impl Plan {
     pub fn draw(rng: &mut StdRng) -> Self {
         let nodes = pick(rng, &[3, 3, 3, 4, 4, 5, 5, 6, 7]);
         let heartbeat = Duration::from_millis(rng.random_range(40..=100));
+        let risk = pick(rng, &[Risk::Wipes, Risk::Wipes, Risk::Shrinking, Risk::ClockJumps, Risk::Strays]);
         Self {
             nodes,
             founders: rng.random_range(3..=nodes),
             voters: if nodes >= 5 && rng.random_bool(0.6) { 5 } else { 3 },
-            risk: pick(rng, &[Risk::Wipes, Risk::Shrinking, Risk::ClockJumps]),
+            risk,
             heartbeat,
             election_timeout: heartbeat * rng.random_range(4..=7),
             snapshot_every: pick(rng, &[8, 20, 60, 300, 100_000]),
-            replace_voter_after: Duration::from_secs(pick(rng, &[1, 3, 300])),
+            replace_voter_after: Duration::from_secs(if risk == Risk::Strays {
+                300
+            } else {
+                pick(rng, &[1, 3, 300])
+            }),
             forget_learner_after: Duration::from_secs(pick(rng, &[1, 3, 3_600])),
             tick: Duration::from_millis(rng.random_range(2..=5)),
             max_latency: Duration::from_millis(rng.random_range(1..=8)),

@@ -25,14 +25,22 @@ pub enum Order {
     Stop,
 }
 
+/// How an operator has set a machine up.
+#[derive(Clone)]
+pub struct Setup {
+    pub settings: Builder,
+    /// A node that is meant to be in another cluster has none, since its answers would be about that one.
+    pub has_clients: bool,
+}
+
 /// How a process is started, and how it ended. Its machine's software looks here at every boot.
 #[derive(Default)]
 pub struct Slot {
-    pub launch: Option<(Builder, mpsc::Receiver<Order>)>,
+    pub launch: Option<(Setup, mpsc::Receiver<Order>)>,
     pub exit: Option<Result<(), NodeError>>,
 }
 
-/// The settings of the node on a machine.
+/// The right settings for the node on a machine.
 pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
     let name = name(machine.index);
     Node::builder()
@@ -52,8 +60,8 @@ pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
 /// A machine that is up and runs no process refuses connections, so this never returns.
 pub async fn boot(machine: Rc<Machine>, slot: Rc<RefCell<Slot>>, workload: Workload) -> turmoil::Result {
     let launch = slot.borrow_mut().launch.take();
-    if let Some((settings, orders)) = launch {
-        let exit = machine.host().run(serve(&machine, settings, orders, workload)).await;
+    if let Some((setup, orders)) = launch {
+        let exit = machine.host().run(serve(&machine, setup, orders, workload)).await;
         slot.borrow_mut().exit = Some(exit);
     }
     std::future::pending().await
@@ -61,13 +69,15 @@ pub async fn boot(machine: Rc<Machine>, slot: Rc<RefCell<Slot>>, workload: Workl
 
 async fn serve(
     machine: &Machine,
-    settings: Builder,
+    setup: Setup,
     mut orders: mpsc::Receiver<Order>,
     workload: Workload,
 ) -> Result<(), NodeError> {
-    let node = settings.start().await?;
+    let node = setup.settings.start().await?;
     let handles = Handles { registry: node.registry(), cluster: node.cluster() };
-    workload.start_clients(machine.index, &handles.registry, &mut machine.rng());
+    if setup.has_clients {
+        workload.start_clients(machine.index, &handles.registry, &mut machine.rng());
+    }
     loop {
         tokio::select! {
             biased;

@@ -39,6 +39,12 @@ rare_states! {
     ClocksDisagreed = "the voters' clocks disagree",
     DiskJudgedSlow = "a write to the log has taken over",
     NodeCutOff = "no quorum: calls",
+    OldDiskFoundOut = "stopping: the cluster has seen this node further along",
+    CopyFoundOut = "stopping: this data directory is a copy",
+    NewAddressInDoubt = "this node was at",
+    RivalClusterFound = "refusing to serve",
+    SlowMemberSentToSnapshot = "a slow member will catch up",
+    CopyTookOver,
     CrashDuringFounding,
     WholeClusterDown,
     UnsyncedWriteLost,
@@ -91,6 +97,8 @@ struct Recorder {
     /// The highest term that has had a leader, and that leader.
     leader: (u64, String),
     receiving_snapshot: BTreeSet<usize>,
+    /// When each machine last answered a call.
+    served: BTreeMap<usize, Duration>,
     failure: Option<String>,
 }
 
@@ -164,6 +172,14 @@ pub fn mark(moment: Moment) {
 pub fn machine_at(moment: Moment) -> Option<usize> {
     let (at, machine) = RECORDER.with_borrow(|recorder| recorder.moments.get(&moment).copied())?;
     (at == now()).then_some(machine)
+}
+
+pub fn note_served(machine: usize) {
+    RECORDER.with_borrow_mut(|recorder| recorder.served.insert(machine, recorder.now));
+}
+
+pub fn last_served(machine: usize) -> Option<Duration> {
+    RECORDER.with_borrow(|recorder| recorder.served.get(&machine).copied())
 }
 
 pub fn take_promises() -> Vec<Promise> {

@@ -9,19 +9,16 @@ use rand::rngs::StdRng;
 
 use crate::cases::Case;
 use crate::faults::{Storm, backup_of};
-use crate::plan::{Plan, name};
+use crate::plan::Plan;
 use crate::process::Handles;
-use crate::recorder::{self, Rare};
+use crate::recorder;
+use crate::recovery::recover;
 use crate::report::Report;
-use crate::script::{sleep, together, within};
+use crate::script::{sleep, together};
 use crate::workload::Workload;
-use crate::world::{Crash, Server, World};
+use crate::world::{Crash, World};
 
 const STORM: Duration = Duration::from_secs(30);
-/// Once the faults have stopped, every member must serve again within this time.
-const RECOVERY: Duration = Duration::from_secs(15);
-/// What the manual adds to that when a bare majority's wall clocks disagree after a full stop.
-const CLOCK_TIE: Duration = Duration::from_secs(30);
 
 #[derive(Debug, Clone, Copy)]
 pub struct Options {
@@ -65,12 +62,17 @@ pub fn run(seed: u64, Options { log, case }: Options) -> Report {
                 Err(why) => recorder::fail(format!("{why:#}")),
             }
         });
+        // Calls that are under way are recorded as their processes die.
+        for at in 0..world.servers.len() {
+            world.crash(at, Crash::Process);
+        }
     });
     // The panic hook has recorded the cause.
-    std::panic::catch_unwind(playing).ok();
+    let is_whole = std::panic::catch_unwind(playing).is_ok();
 
     // A wrong answer says more than a cluster that did not come back, so it is looked for either way.
-    let failure = workload.judge().err().map(|why| format!("{why:#}")).or_else(recorder::failure);
+    let violation = is_whole.then(|| workload.judge().err()).flatten();
+    let failure = violation.map(|why| format!("{why:#}")).or_else(recorder::failure);
     let report = Report {
         faults: storm.strikes(),
         reached: recorder::reached(),
@@ -97,7 +99,7 @@ async fn weather(world: &World, storm: &Storm<'_>) -> Result<()> {
 /// Says how long the slower of two recoveries took.
 async fn check_in_calm(world: &World, workload: &Workload) -> Result<Duration> {
     recorder::narrate("the faults stop");
-    let first = recover(&world.servers).await.context("the cluster did not recover")?;
+    let first = recover(world.members()).await.context("the cluster did not recover")?;
 
     // Whatever was acknowledged must be on the platters, so the last reads come after a power cut.
     recorder::narrate("the power fails everywhere");
@@ -105,7 +107,7 @@ async fn check_in_calm(world: &World, workload: &Workload) -> Result<Duration> {
     for at in world.all() {
         world.crash(at, Crash::Power);
     }
-    let second = recover(&world.servers).await.context("the cluster did not recover from a power cut")?;
+    let second = recover(world.members()).await.context("the cluster did not recover from a power cut")?;
 
     let listing = workload.clone();
     let listed =
@@ -115,33 +117,10 @@ async fn check_in_calm(world: &World, workload: &Workload) -> Result<Duration> {
     Ok(first.max(second))
 }
 
-/// Waits until each of these has taken a write and a read, and says how long that took.
-async fn recover(servers: &[Server]) -> Result<Duration> {
-    let began = recorder::now();
-    let serve = async |Handles { registry, .. }| {
-        registry.revoke_all("nobody", None).await.is_ok() && registry.check("nothing").await.is_ok()
-    };
-    let serves = async |server: &Server| {
-        while server.ask(serve).await != Some(true) {
-            sleep(Duration::from_millis(50)).await;
-        }
-    };
-    let mut patience = RECOVERY;
-    for (at, server) in servers.iter().enumerate() {
-        while within(patience.saturating_sub(recorder::now() - began), serves(server)).await.is_none() {
-            if patience > RECOVERY || !recorder::has_reached(Rare::ClocksDisagreed) {
-                bail!("{} did not serve within {patience:?}", name(at));
-            }
-            patience += CLOCK_TIE;
-        }
-    }
-    Ok(recorder::now() - began)
-}
-
 /// The cluster may still write by itself, so the backups are taken until they are of one moment.
 async fn require_identical_replicas(world: &World) -> Result<()> {
     for _ in 0..100 {
-        let states = together(world.servers.iter().map(backup_of)).await;
+        let states = together(world.members().iter().map(backup_of)).await;
         if let Some(states) = states.into_iter().collect::<Option<Vec<_>>>()
             && states.windows(2).all(|pair| pair[0].applied == pair[1].applied)
         {

@@ -12,10 +12,11 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use rand::RngExt;
 use rand::rngs::StdRng;
-use seatkeeper::NodeError;
+use seatkeeper::{Builder, NodeError};
+use seatkeeper_raft_store::StoreError;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::identity::Identity;
-use seatkeeper_raft_store::log;
+use seatkeeper_raft_store::log::{self, Marks};
 use tokio::sync::oneshot::error::TryRecvError;
 use tokio::sync::{mpsc, oneshot};
 use turmoil::Sim;
@@ -23,7 +24,7 @@ use turmoil::Sim;
 use crate::links::{Cut, Harm, Links};
 use crate::machine::Machine;
 use crate::plan::{MAX_DRIFT, Plan, name, pick};
-use crate::process::{self, Handles, Order, Slot};
+use crate::process::{self, Handles, Order, Setup, Slot};
 use crate::recorder::{self, Promise, Rare};
 use crate::workload::Workload;
 
@@ -48,8 +49,10 @@ pub struct Server {
     restart_at: Cell<Duration>,
     /// Whether an operator has asked for its removal, so that it may stop for that reason.
     pub may_be_removed: Cell<bool>,
-    /// Whether its next process leaves the cluster when it is stopped.
-    pub leave_on_exit: Cell<bool>,
+    /// Whether its disk is an old one, or a copy has taken over, so that it may stop for that reason.
+    pub may_be_found_out: Cell<bool>,
+    /// How its next process is started, if not in the right way. A spare runs nothing without it.
+    pub setup: RefCell<Option<Setup>>,
 }
 
 /// Keeps a machine's process from being started again, until it is dropped.
@@ -81,6 +84,11 @@ impl Server {
         self.machine.read_durable(Directory::identity_in).ok().flatten()
     }
 
+    /// The vote and the last entry that it has synced.
+    pub fn synced_marks(&self) -> Result<Marks, StoreError> {
+        self.machine.read_durable(|dir| Ok(log::replay(&dir.join("log"))?.contents.marks))
+    }
+
     /// Has its process do something. None if there is none, or if it dies first.
     pub async fn ask<T, F>(&self, errand: impl FnOnce(Handles) -> F + 'static) -> Option<T>
     where
@@ -103,6 +111,7 @@ impl Server {
 
 pub struct World {
     pub plan: Plan,
+    /// Those of the members, and last a spare.
     pub servers: Vec<Server>,
     sim: RefCell<Sim<'static>>,
     links: RefCell<Links>,
@@ -122,7 +131,7 @@ impl World {
             .enable_random_order()
             .build();
         let mut servers = Vec::new();
-        for index in 0..plan.nodes {
+        for index in 0..=plan.nodes {
             let drift = if plan.clocks_drift { MAX_DRIFT } else { 0 };
             let rate = pick(&mut rng, &[1_000 - drift, 1_000, 1_000 + drift]);
             let machine = Rc::new(Machine::new(index, rate, plan.max_sync, &mut rng));
@@ -140,7 +149,8 @@ impl World {
                 holds: Cell::default(),
                 restart_at: Duration::from_millis(first_start).into(),
                 may_be_removed: Cell::default(),
-                leave_on_exit: Cell::default(),
+                may_be_found_out: Cell::default(),
+                setup: RefCell::default(),
             });
         }
         let links = Links::new(plan.max_latency).into();
@@ -170,8 +180,33 @@ impl World {
         self.rng.borrow_mut()
     }
 
+    /// The members' machines.
     pub fn all(&self) -> Vec<usize> {
-        (0..self.servers.len()).collect()
+        (0..self.plan.nodes).collect()
+    }
+
+    pub fn members(&self) -> &[Server] {
+        &self.servers[..self.plan.nodes]
+    }
+
+    pub fn spare(&self) -> usize {
+        self.plan.nodes
+    }
+
+    /// Starts a machine's next processes with other settings than the right ones.
+    pub fn set_up(&self, at: usize, has_clients: bool, change: impl FnOnce(Builder) -> Builder) {
+        let server = &self.servers[at];
+        let settings = change(process::settings(&self.plan, &server.machine));
+        server.setup.replace(Some(Setup { settings, has_clients }));
+        server.restart_at.set(recorder::now());
+    }
+
+    /// The machine loses its disk, and is set up in the right way again.
+    pub fn reinstall(&self, at: usize) {
+        self.crash(at, Crash::Power);
+        self.servers[at].machine.drive.wipe();
+        self.servers[at].setup.take();
+        self.servers[at].may_be_found_out.set(false);
     }
 
     pub fn cut(&self, from: &[usize], to: &[usize], harm: Harm) -> Cut {
@@ -192,13 +227,13 @@ impl World {
         match crash {
             Crash::Process => self.end_process(server),
             Crash::Power => {
-                let silence = self.cut(&[at], &self.all(), Harm::DropOneWay);
+                let silence = self.cut(&[at], &Vec::from_iter(0..self.servers.len()), Harm::DropOneWay);
                 self.end_process(server);
                 self.mend(silence);
                 server.machine.drive.lose_power();
             }
         }
-        if was_running && !self.servers.iter().any(Server::is_running) {
+        if was_running && !self.members().iter().any(Server::is_running) {
             recorder::reach(Rare::WholeClusterDown);
         }
         was_running
@@ -219,6 +254,7 @@ impl World {
 
     fn supervise(&self, server: &Server) {
         let name = || name(server.machine.index);
+        let is_spare = server.machine.index == self.spare();
         let exit = server.slot.borrow_mut().exit.take();
         if let Some(exit) = exit {
             recorder::narrate(format!("{} has exited", name()));
@@ -229,18 +265,30 @@ impl World {
                 Ok(()) => {}
                 Err(NodeError::Removed) if server.may_be_removed.get() => server.machine.drive.wipe(),
                 Err(NodeError::Storage(_)) if disk_failed => {}
+                Err(NodeError::Outdated | NodeError::Copied { .. } | NodeError::Replaced) if is_spare => {}
+                Err(NodeError::Outdated | NodeError::Copied { .. } | NodeError::Replaced)
+                    if server.may_be_found_out.take() =>
+                {
+                    server.machine.drive.wipe();
+                }
                 // Stopping does not wait for ever on a disk that hangs, or on a process that is paused.
                 Err(NodeError::Storage(why))
                     if why == "the disk has stopped answering" && server.holds.get() > 0 => {}
                 Err(why) => recorder::fail(format!("{} stopped for no good reason: {why}", name())),
             }
         }
-        if !server.is_running() && server.holds.get() == 0 && recorder::now() >= server.restart_at.get() {
+        let is_wanted = !is_spare || server.setup.borrow().is_some();
+        if is_wanted
+            && !server.is_running()
+            && server.holds.get() == 0
+            && recorder::now() >= server.restart_at.get()
+        {
             recorder::narrate(format!("{} starts", name()));
-            let settings =
-                process::settings(&self.plan, &server.machine).leave_on_exit(server.leave_on_exit.get());
+            let right =
+                || Setup { settings: process::settings(&self.plan, &server.machine), has_clients: true };
+            let setup = server.setup.borrow().clone().unwrap_or_else(right);
             let (orders, to_carry_out) = mpsc::channel(64);
-            server.slot.borrow_mut().launch = Some((settings, to_carry_out));
+            server.slot.borrow_mut().launch = Some((setup, to_carry_out));
             server.orders.replace(Some(orders));
             self.sim.borrow_mut().bounce(name());
         }
@@ -248,8 +296,8 @@ impl World {
 
     /// A vote that a candidate has been told of must survive a power cut, or it could be given twice.
     fn require_kept(&self, Promise { machine, term }: Promise) {
-        let log = self.servers[machine].machine.read_durable(|dir| log::replay(&dir.join("log")));
-        let synced = log.map(|log| log.contents.marks.vote.map(|vote| vote.leader_id.term));
+        let synced =
+            self.servers[machine].synced_marks().map(|marks| marks.vote.map(|vote| vote.leader_id.term));
         if !matches!(synced, Ok(Some(synced)) if synced >= term) {
             let name = name(machine);
             recorder::fail(format!(

@@ -46,3 +46,15 @@ fn what_a_dead_process_left_unsynced_is_made_durable_before_it_is_trusted() {
 fn a_node_that_was_removed_before_it_knew_it_had_joined_stops() {
     sim(&["--case", "removed-before-it-knew-it-had-joined", "--seeds", "3"]);
 }
+
+#[test]
+fn of_nodes_that_list_each_other_at_most_one_cluster_serves() {
+    for case in ["started-alone-then-listed", "founded-through-a-balancer"] {
+        sim(&["--case", case, "--seeds", "3"]);
+    }
+}
+
+#[test]
+fn a_removal_that_leaves_the_quorum_to_a_hung_disk_is_refused() {
+    sim(&["--case", "removal-beside-a-hung-disk", "--seeds", "3"]);
+}

@@ -18,9 +18,13 @@ async fn crash(world: &World, victims: &[usize], crash: Crash) -> bool {
     narrate(format!("{crash:?} crash of {}", names(victims)));
     let struck = Vec::from_iter(victims.iter().map(|at| world.crash(*at, crash)));
     let holds = Vec::from_iter(victims.iter().map(|at| world.servers[*at].hold()));
-    together(holds.into_iter().map(async |_hold| {
-        let _held = _hold;
-        if victims.len() == 1 { last(world).await } else { linger(world, 0..800).await }
+    together(holds.into_iter().map(async |hold| {
+        if victims.len() == 1 {
+            last(world).await
+        } else {
+            linger(world, 0..800).await
+        }
+        drop(hold);
     }))
     .await;
     struck.contains(&true)
@@ -47,7 +51,8 @@ pub async fn kill_then_cut_power(world: &World) -> bool {
 pub async fn slow_all_disks_then_cut_power(world: &World) -> bool {
     narrate("all disks are slow");
     let slow = DiskFault::Slow(Duration::from_millis(150));
-    let slowed = Vec::from_iter(world.servers.iter().filter(|server| server.machine.drive.begin_fault(slow)));
+    let slowed =
+        Vec::from_iter(world.members().iter().filter(|server| server.machine.drive.begin_fault(slow)));
     linger(world, 50..400).await;
     for server in slowed {
         server.machine.drive.end_fault();

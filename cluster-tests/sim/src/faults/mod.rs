@@ -1,6 +1,7 @@
 //! Choosing faults, their victims and their moments, and counting those that struck.
 
 mod infrastructure;
+mod mistakes;
 mod operator;
 mod victims;
 
@@ -10,6 +11,7 @@ use std::time::Duration;
 
 use rand::RngExt;
 
+use self::mistakes::Mistakes;
 use self::operator::Operator;
 pub use self::operator::backup_of;
 use self::victims::linger;
@@ -34,13 +36,15 @@ faults! {
     Isolate, Split, OneWayPartition, BridgePartition, Delay,
     SlowDisk, HungDisk, FullDisk, FailingDisk, AllDisksSlowThenPowerCut,
     ClockJump,
-    MoveLeader, Demote, Remove, Leave, Wipe,
+    MoveLeader, Demote, Remove, Leave,
+    Wipe, PutBackOldDisk, CopyMayTakeOver, StartAlone, Copy, Namesake, Visitor,
 }
 
 impl Fault {
     fn risk(self) -> Option<Risk> {
         match self {
-            Self::Wipe => Some(Risk::Wipes),
+            Self::Wipe | Self::PutBackOldDisk | Self::CopyMayTakeOver | Self::StartAlone => Some(Risk::Wipes),
+            Self::Copy | Self::Namesake | Self::Visitor => Some(Risk::Strays),
             Self::Demote | Self::Remove | Self::Leave => Some(Risk::Shrinking),
             Self::ClockJump => Some(Risk::ClockJumps),
             _ => None,
@@ -51,6 +55,7 @@ impl Fault {
 pub struct Storm<'a> {
     world: &'a World,
     operator: Operator<'a>,
+    mistakes: Mistakes<'a>,
     /// This seed's faults, each as often as it is likely.
     mix: Vec<Fault>,
     /// The only machine whose wall clock jumps.
@@ -72,7 +77,7 @@ impl<'a> Storm<'a> {
         }
         let jumpy = world.rng().random_range(0..world.plan.nodes);
         let strikes = RefCell::new(FAULTS.iter().map(|fault| (*fault, Strikes::default())).collect());
-        Self { world, operator: Operator::new(world), mix, jumpy, strikes }
+        Self { world, operator: Operator::new(world), mistakes: Mistakes::new(world), mix, jumpy, strikes }
     }
 
     pub fn strikes(&self) -> BTreeMap<String, Strikes> {
@@ -102,7 +107,7 @@ impl<'a> Storm<'a> {
     async fn inflict(&self, fault: Fault) -> bool {
         use infrastructure::*;
 
-        let Self { world, operator, .. } = self;
+        let Self { world, operator, mistakes, .. } = self;
         match fault {
             Fault::Kill => crash_one(world, Crash::Process).await,
             Fault::PowerCut => crash_one(world, Crash::Power).await,
@@ -129,7 +134,13 @@ impl<'a> Storm<'a> {
             Fault::Demote => operator.demote().await,
             Fault::Remove => operator.remove().await,
             Fault::Leave => operator.leave().await,
-            Fault::Wipe => operator.wipe().await,
+            Fault::Wipe => mistakes.wipe().await,
+            Fault::PutBackOldDisk => mistakes.put_back().await,
+            Fault::CopyMayTakeOver => mistakes.copy_that_may_take_over().await,
+            Fault::StartAlone => mistakes.start_alone().await,
+            Fault::Copy => mistakes.copy().await,
+            Fault::Namesake => mistakes.namesake().await,
+            Fault::Visitor => mistakes.visitor().await,
         }
     }
 }

@@ -1,6 +1,5 @@
 //! What an operator does to the membership. Each says whether the cluster took it.
 
-use std::cell::Cell;
 use std::time::Duration;
 
 use seatkeeper_raft_store::state::State;
@@ -15,7 +14,7 @@ use crate::script::within;
 use crate::world::{Crash, Server, World};
 
 /// The operator does not wait longer than this for a node that is paused or cut off.
-const PATIENCE: Duration = Duration::from_secs(2);
+pub const PATIENCE: Duration = Duration::from_secs(2);
 
 /// A node's state, as of a moment during the call.
 pub async fn backup_of(server: &Server) -> Option<State> {
@@ -37,12 +36,11 @@ enum Command {
 
 pub struct Operator<'a> {
     world: &'a World,
-    wipes: Cell<u32>,
 }
 
 impl<'a> Operator<'a> {
     pub fn new(world: &'a World) -> Self {
-        Self { world, wipes: Cell::new(0) }
+        Self { world }
     }
 
     /// Gives a command through any node.
@@ -80,35 +78,10 @@ impl<'a> Operator<'a> {
     /// Restarts a node with `leave_on_exit`, and stops it a while later. It comes back with its data.
     pub async fn leave(&self) -> bool {
         let subject = victim(self.world).await;
-        self.world.servers[subject].leave_on_exit.set(true);
+        self.world.set_up(subject, true, |settings| settings.leave_on_exit(true));
         self.world.crash(subject, Crash::Process);
         last(self.world).await;
-        self.world.servers[subject].leave_on_exit.set(false);
+        self.world.servers[subject].setup.take();
         stop_gently(self.world, subject).await
-    }
-
-    /// The first disk may be lost at any time, during the founding too. Another is lost only once the
-    /// cluster has got over the last, since no quorum outlives the loss of a majority's disks.
-    pub async fn wipe(&self) -> bool {
-        let wipes = self.wipes.get();
-        let safe = wipes == 0 || within(PATIENCE, self.every_voter_has_its_disk()).await == Some(true);
-        let subject = victim(self.world).await;
-        if !safe || self.wipes.get() != wipes {
-            return false;
-        }
-        self.wipes.set(wipes + 1);
-        narrate(format!("the disk of {} is lost", name(subject)));
-        self.world.crash(subject, Crash::Power);
-        self.world.servers[subject].machine.drive.wipe();
-        true
-    }
-
-    async fn every_voter_has_its_disk(&self) -> bool {
-        let Some(state) = backup_of(&self.world.servers[anyone(self.world)]).await else { return false };
-        let identities = self.world.servers.iter().filter_map(Server::identity);
-        let joined = Vec::from_iter(identities.filter(|identity| identity.affiliation.cluster().is_some()));
-        let has_disk = |id| joined.iter().any(|identity| identity.id == id);
-        matches!(&state.membership.get_joint_config()[..], [voters] if voters.len() >= 3)
-            && state.membership.nodes().all(|(id, _)| has_disk(*id))
     }
 }

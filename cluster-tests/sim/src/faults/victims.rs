@@ -44,7 +44,8 @@ pub async fn victim(world: &World) -> usize {
     let waits = world.rng().random_bool(0.5);
     let moment = pick(&mut world.rng(), MOMENTS);
     if waits
-        && let Some(machine) = wait_for(MOMENT_PATIENCE, || recorder::machine_at(moment)).await
+        && let Some(machine) =
+            wait_for(MOMENT_PATIENCE, || recorder::machine_at(moment).filter(|at| *at != world.spare())).await
         && world.rng().random_bool(0.7)
     {
         return machine;

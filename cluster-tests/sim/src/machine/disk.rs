@@ -60,7 +60,8 @@ impl Drive {
         Mount { drive: self.clone(), process: self.state.lock().process }
     }
 
-    pub(super) fn durable_copy(&self) -> Arc<Self> {
+    /// What a snapshot of the volume would hold.
+    pub fn durable_copy(&self) -> Arc<Self> {
         let copy = Self::new(self.max_sync, StdRng::seed_from_u64(0));
         copy.state.lock().tree = self.state.lock().tree.durable_copy();
         Arc::new(copy)
@@ -97,6 +98,10 @@ impl Drive {
     pub fn lose_power(&self) {
         let State { tree, rng, .. } = &mut *self.state.lock();
         tree.lose_power(rng);
+    }
+
+    pub fn restore(&self, image: &Self) {
+        self.state.lock().tree = image.state.lock().tree.durable_copy();
     }
 
     pub fn wipe(&self) {

@@ -5,7 +5,10 @@ use std::net::SocketAddr;
 
 use futures_util::future::BoxFuture;
 use seatkeeper_raft_store::host::network::{Network, Port, Stream};
+use seatkeeper_raft_store::host::random;
 use turmoil::net::{TcpListener, TcpStream};
+
+use crate::plan::{BALANCER, name};
 
 #[derive(Debug)]
 pub(super) struct Turmoil;
@@ -17,6 +20,7 @@ impl Network for Turmoil {
                 return Ok(vec![numeric]);
             }
             let (host, port) = address.rsplit_once(':').ok_or(io::ErrorKind::InvalidInput)?;
+            let host = if host == BALANCER { name(random::next_u64() as usize % 3) } else { host.into() };
             Ok(vec![SocketAddr::new(turmoil::lookup(host), port.parse().map_err(io::Error::other)?)])
         })
     }

@@ -35,6 +35,7 @@ pub async fn perform(registry: &Registry, node: usize, principal: &Principal, ca
     match send(registry, principal, call).await {
         Ok(reply) => {
             recorder::trace(format!("{call:?}{reply:?}").as_bytes());
+            recorder::note_served(node);
             pending.record.answered = Some((recorder::stamp(), reply));
         }
         Err(why) if why.downcast_ref() == Some(&Error::Unavailable) => {}
