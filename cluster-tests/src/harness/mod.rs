@@ -48,6 +48,19 @@ pub async fn until(what: &str, holds: impl Fn() -> bool) -> Result<()> {
     eventually(what, || std::future::ready(holds().then_some(()).context("it never did"))).await
 }
 
+/// Copies a directory, as a snapshot of its volume would. A file that vanishes meanwhile is left out.
+pub fn copy_dir(from: &Path, to: &Path) -> Result<()> {
+    for file in files_below(from) {
+        let copy = to.join(file.strip_prefix(from)?);
+        std::fs::create_dir_all(copy.parent().context("the copy has no parent")?)?;
+        match std::fs::copy(&file, copy) {
+            Err(why) if why.kind() != std::io::ErrorKind::NotFound => return Err(why.into()),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
 pub fn files_below(dir: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(dir).into_iter().flatten().flatten().map(|entry| entry.path());
     entries.flat_map(|path| if path.is_dir() { files_below(&path) } else { vec![path] }).collect()

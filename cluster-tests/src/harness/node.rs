@@ -16,7 +16,9 @@ use super::{Api, Process, Program, eventually, until};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DiskFault {
     Full,
+    NoRoomForSnapshot,
     Hang,
+    Slow,
     HoldSnapshot,
 }
 
@@ -128,7 +130,9 @@ impl Node {
     pub fn disk_fault(&self, fault: Option<DiskFault>) -> Result<()> {
         let switches = [
             (DiskFault::Full, "full"),
+            (DiskFault::NoRoomForSnapshot, "no-room"),
             (DiskFault::Hang, "hang"),
+            (DiskFault::Slow, "slow"),
             (DiskFault::HoldSnapshot, "hold-snapshot"),
         ];
         for (_, file) in switches {

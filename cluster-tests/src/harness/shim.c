@@ -5,7 +5,9 @@
 //
 // Files in the directory $SHIM_DIR switch faults on:
 //   full           writes fail with ENOSPC
+//   no-room        only the write of a snapshot does
 //   hang           a sync waits
+//   slow           a sync takes 400 ms
 //   hold-snapshot  the sync of a snapshot waits
 // A fault that has struck makes the file `struck`. A name that ends in ".test" resolves to the address
 // in the file of that name in $SHIM_HOSTS.
@@ -68,7 +70,8 @@ static struct held *take(int fd) {
 
 ssize_t pwrite64(int fd, const void *bytes, size_t length, off64_t offset) {
     if (!is_file(fd)) return syscall(SYS_pwrite64, fd, bytes, length, offset);
-    if (strikes("full")) return errno = ENOSPC, -1;
+    int is_snapshot = length >= 8 && memcmp(bytes, "SEATSNAP", 8) == 0;
+    if (strikes("full") || (is_snapshot && strikes("no-room"))) return errno = ENOSPC, -1;
     struct held *one = malloc(sizeof *one + length);
     if (!one) abort();
     *one = (struct held){.fd = fd, .offset = offset, .length = length};
@@ -92,6 +95,7 @@ int fsync(int fd) {
     struct held *one = take(fd);
     int is_snapshot = one && one->length >= 8 && memcmp(one->bytes, "SEATSNAP", 8) == 0;
     // A slow sync leaves time for a kill to land between a write and its sync.
+    if (strikes("slow")) usleep(400000);
     do usleep(3000);
     while (strikes("hang") || (is_snapshot && strikes("hold-snapshot")));
     int result = 0;

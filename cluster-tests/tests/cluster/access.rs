@@ -145,7 +145,8 @@ async fn a_peer_with_the_wrong_secret_or_cluster_changes_nothing() -> Result<()>
     foreign[0]
         .set("peer_listen", cluster[down].setting("peer_listen"))
         .set("advertise", cluster[down].setting("advertise"));
-    foreign[0].start().await?;
+    foreign[0].spawn()?;
+    foreign[0].logs("refusing to serve").await?;
     cluster[cluster.leader().await?].logs("it belongs to another cluster").await?;
     assert_eq!(foreign[0].api.metric("active_sessions").await?, 1.0);
     foreign[0].kill().await?;
