@@ -7,6 +7,11 @@ groups:
         for: 30s
         labels: { severity: page }
         annotations: { summary: "This node answers every call as unavailable." }
+      - alert: SeatkeeperRefusesToServe
+        expr: seatkeeper_refusing == 1
+        for: 1m
+        labels: { severity: page }
+        annotations: { summary: "This node's /readyz says why, and what to do." }
       - alert: SeatkeeperHasNoVoterToSpare
         expr: seatkeeper_failure_tolerance < 1
         for: 10m
