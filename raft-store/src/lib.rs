@@ -12,6 +12,7 @@
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
 //! - [`host`]: the seams to the clocks, disk, network, threads and randomness.
 
+pub mod change;
 mod convert;
 pub mod directory;
 mod error;

@@ -2,28 +2,9 @@
 
 use std::fmt;
 
-use crate::format::{self, Format, Malformed};
-use crate::member::{NodeId, Retirement};
-use crate::notes::Note;
-use crate::registry::{Command, Time};
+use crate::member::NodeId;
+use crate::registry::Time;
 use bytes::Bytes;
-
-/// The most bytes of changes in one proposal.
-pub const MAX_PROPOSAL_BYTES: usize = 2 << 20;
-/// The most changes in one proposal.
-pub const MAX_CHANGES: usize = 1_024;
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Change {
-    Registry(Command),
-    Retire(NodeId, Retirement),
-    /// UTC minus cluster time, in milliseconds.
-    SetUtcOffset(i64),
-    /// Proposed once every member has said that it reads the format.
-    RaiseFormat(Format),
-    /// What the leader has seen of a member.
-    Note(NodeId, Note),
-}
 
 /// Orders one node's proposals across its restarts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,23 +22,9 @@ pub struct Proposal {
     pub serial: Serial,
     /// Set by the leader when it appends the proposal.
     pub time: Time,
-    /// Encoded [`Change`]s, one after another. They stay encoded until they are applied, which makes
+    /// Encoded changes, one after another. They stay encoded until they are applied, which makes
     /// an entry small to keep and cheap to copy.
     pub changes: Bytes,
-}
-
-impl Proposal {
-    pub fn decode_changes(&self) -> Result<Vec<Change>, Malformed> {
-        let mut rest = &self.changes[..];
-        let mut changes = Vec::new();
-        while !rest.is_empty() {
-            if changes.len() == MAX_CHANGES || rest.len() > MAX_PROPOSAL_BYTES {
-                return Err(Malformed);
-            }
-            changes.push(format::take(&mut rest)?);
-        }
-        Ok(changes)
-    }
 }
 
 impl fmt::Display for Proposal {

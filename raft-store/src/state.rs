@@ -8,10 +8,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::change::Change;
 use crate::format::{Format, Malformed};
 use crate::member::{MAX_MEMBERS, NodeId, Retirement};
 use crate::notes::Notes;
-use crate::proposal::{Change, Proposal, Serial};
+use crate::proposal::{Proposal, Serial};
 use crate::raft::{Entry, LogId, SnapshotMeta, StoredMembership};
 use crate::registry::{Outcome, RegistryState, Time};
 use openraft::EntryPayload;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::machine::Machine;
-use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::Command;
 use tokio::time::sleep;
 

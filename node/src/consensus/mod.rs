@@ -57,10 +57,10 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile};
 use seatkeeper_raft_store::peer::{Control, Health};
-use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::{Outcome, Session, Time};
 use seatkeeper_raft_store::state::State;
 use tokio::sync::watch;

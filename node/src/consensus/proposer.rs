@@ -9,10 +9,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use seatkeeper_raft_store::change::{Change, MAX_CHANGES};
 use seatkeeper_raft_store::format;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::peer::Request;
-use seatkeeper_raft_store::proposal::{Change, MAX_CHANGES, Proposal};
+use seatkeeper_raft_store::proposal::Proposal;
 use seatkeeper_raft_store::registry::{Command, Outcome, Time};
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};

@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{join, join_all};
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::host::clock::unix_ms;
 use seatkeeper_raft_store::identity::WallOffset;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{ClockReading, Reply, Request};
-use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::Time;
 use tokio::time::{Instant, sleep};
 

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{join, join_all};
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::Machine;
-use seatkeeper_raft_store::proposal::Change;
 use tokio::time::sleep;
 
 use super::complaint::Complaint;

@@ -12,7 +12,7 @@ mod waiting;
 use std::fmt;
 use std::sync::Arc;
 
-use seatkeeper_raft_store::proposal::Change;
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::registry::{Command, Handle, Outcome, Principal};
 use tokio::sync::Semaphore;
 use tokio_util::sync::DropGuard;

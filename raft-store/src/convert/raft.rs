@@ -6,10 +6,11 @@ use openraft::EntryPayload;
 use openraft::impls::leader_id_adv::LeaderId;
 
 use super::form::{Convert, checked_text, same_fields, same_number, same_variants, stored_by_variant};
+use crate::change::Change;
 use crate::format::{Malformed, v1, v2};
 use crate::member::{Address, ClusterId, MAX_MEMBERS, Member, NodeId, NodeName, Pin, Profile, Retirement};
 use crate::notes::{Acknowledged, Note};
-use crate::proposal::{Change, Proposal, Serial};
+use crate::proposal::{Proposal, Serial};
 use crate::raft::{Entry, LogId, Membership, StoredMembership, Vote};
 
 /// Terms and indexes stay below this, so that adding to one cannot overflow.

@@ -8,12 +8,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use openraft::EntryPayload;
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::{Format, decode, encode};
 use seatkeeper_raft_store::identity::{Affiliation, Charter, Identity, WallOffset};
 use seatkeeper_raft_store::log::{Marks, Record};
 use seatkeeper_raft_store::member::{ClusterId, Member, NodeId, Pin, Profile, Retirement};
 use seatkeeper_raft_store::peer::*;
-use seatkeeper_raft_store::proposal::{Change, Proposal, Serial};
+use seatkeeper_raft_store::proposal::{Proposal, Serial};
 use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
 use seatkeeper_raft_store::registry::*;
 use seatkeeper_raft_store::state::State;

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use openraft::EntryPayload;
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::{Format, Stored, decode, encode};
 use seatkeeper_raft_store::member::{Member, NodeId, Pin, Profile};
 use seatkeeper_raft_store::notes::{Acknowledged, Note, Notes};
 use seatkeeper_raft_store::peer::{Request, Testimony};
-use seatkeeper_raft_store::proposal::{Change, Serial};
+use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
 use seatkeeper_raft_store::registry::Time;
 use seatkeeper_raft_store::state::State;

@@ -7,13 +7,14 @@ use openraft::impls::leader_id_adv::LeaderId;
 use openraft::storage::{RaftLogStorageExt, RaftStateMachine};
 use openraft::{EntryPayload, RaftLogReader, RaftSnapshotBuilder};
 use seatkeeper_raft_store::StoreError;
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::format::encode;
 use seatkeeper_raft_store::host::threads::block_on;
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Snapshot};
 use seatkeeper_raft_store::member::{Member, NodeId};
-use seatkeeper_raft_store::proposal::{Change, Proposal, Serial};
+use seatkeeper_raft_store::proposal::{Proposal, Serial};
 use seatkeeper_raft_store::raft::{Entry, LogId, Membership};
 use seatkeeper_raft_store::registry::{Command, Handle, Login, Principal, Time};
 

@@ -8,12 +8,12 @@ use futures_util::future::join_all;
 use openraft::Instant as _;
 use openraft::async_runtime::WatchReceiver;
 use parking_lot::Mutex;
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::notes::Acknowledged;
 use seatkeeper_raft_store::peer::{Declined, Health, Reply, Request};
-use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::Command;
 use tokio::time::{Instant, sleep, timeout};
 

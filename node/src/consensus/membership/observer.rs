@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{join, join_all};
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::notes::Note;
-use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::Time;
 use tokio::time::sleep;
 

@@ -6,10 +6,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::{MAX_MEMBERS, Member, NodeId, Pin, Profile, Retirement};
 use seatkeeper_raft_store::peer::{Control, Declined, Request};
-use seatkeeper_raft_store::proposal::Change;
 use seatkeeper_raft_store::registry::Voters;
 use tokio::time::{sleep, timeout};
 
