@@ -4,6 +4,7 @@
 //! B-trees or many small hash tables, so growing one never stalls for long. They are not part of a
 //! snapshot, and are rebuilt from the records.
 
+mod deadlines;
 mod endings;
 mod handle_index;
 mod owners;

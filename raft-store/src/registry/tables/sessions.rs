@@ -1,14 +1,14 @@
 //! Active sessions, found by handle, by principal or by deadline.
 
-use std::collections::BTreeMap;
 use std::ops::{Bound, Index};
 use std::sync::Arc;
 
+use super::deadlines::Deadlines;
 use super::handle_index::HandleIndex;
 use super::owners::Owners;
 use super::pages::{Slab, Slot};
 use super::seats::{Seats, deadline_key};
-use crate::registry::{Details, Handle, Principal, SeatNumber, Session, Time};
+use crate::registry::{Details, Handle, Principal, Session, Time};
 
 /// How many different details are kept at hand for sharing.
 const SHARED_KINDS: usize = 8;
@@ -20,7 +20,7 @@ pub struct Sessions {
     slab: Slab<Session>,
     by_handle: HandleIndex,
     by_principal: Owners,
-    by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
+    by_deadline: Deadlines,
     /// By slot: whether the principal has a counted session that was used later. Saves a check the
     /// look at its siblings.
     outranked: Vec<bool>,
@@ -57,7 +57,7 @@ impl Sessions {
     }
 
     pub fn next_deadline(&self) -> Option<(Time, Slot)> {
-        self.by_deadline.first_key_value().map(|((at, _), slot)| (*at, *slot))
+        self.by_deadline.first()
     }
 
     pub fn first_past_of(&self, principal: &Principal, now: Time) -> Option<Slot> {
@@ -71,8 +71,7 @@ impl Sessions {
 
     /// Whether no other session has one of this session's keys.
     pub fn has_room_for(&self, session: &Session) -> bool {
-        deadline_key(session).is_none_or(|key| !self.by_deadline.contains_key(&key))
-            && self.seats(&session.principal).is_none_or(|seats| seats.has_room_for(session))
+        self.seats(&session.principal).is_none_or(|seats| seats.has_room_for(session))
     }
 
     /// Most sessions without a device or attributes have the same details, and need no copy of their own.
@@ -94,7 +93,7 @@ impl Sessions {
         let slot = self.slab.insert(session);
         let session = &self.slab[slot];
         self.by_handle.insert(session.handle, slot);
-        self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
+        self.by_deadline.set(slot, deadline_key(session));
         if self.outranked.len() <= slot as usize {
             self.outranked.resize(slot as usize + 1, false);
         }
@@ -106,16 +105,14 @@ impl Sessions {
     pub fn remove(&mut self, slot: Slot) -> Session {
         let session = &self.slab[slot];
         self.by_handle.remove(session.handle, slot);
-        if let Some(key) = deadline_key(session) {
-            self.by_deadline.remove(&key);
-        }
+        self.by_deadline.set(slot, None);
         let left = self.by_principal.remove(slot, &self.slab);
         if let Some(heir) = left.filter(|_| !self.outranked[slot as usize]).and_then(Seats::most_recent) {
             self.outranked[heir as usize] = false;
         }
         let session = self.slab.remove(slot);
         if self.slab.len() == 0 {
-            (self.slab, self.by_principal, self.outranked) = Default::default();
+            (self.slab, self.by_principal, self.by_deadline, self.outranked) = Default::default();
         }
         session
     }
@@ -127,11 +124,8 @@ impl Sessions {
         let session = &mut self.slab[slot];
         let mut indexes = self.by_principal.index_of(slot, session);
         indexes.iter_mut().for_each(|many| many.remove(session));
-        if let Some(key) = deadline_key(session) {
-            self.by_deadline.remove(&key);
-        }
         (session.used_at, session.use_order) = (at, order);
-        self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
+        self.by_deadline.set(slot, deadline_key(session));
         indexes.into_iter().for_each(|many| many.insert(slot, session));
         self.rank(slot, rival);
     }
