@@ -63,6 +63,13 @@ bounded_text! {
     Device, 128
 }
 
+impl Principal {
+    /// Where to begin a search for any text. None if it is empty, and so before every principal.
+    pub(super) fn as_bound(text: &str) -> Option<Self> {
+        (!text.is_empty()).then(|| Self(SmolStr::new(text)))
+    }
+}
+
 impl Default for PolicyName {
     fn default() -> Self {
         Self(SmolStr::new_inline("default"))

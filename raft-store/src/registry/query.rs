@@ -96,9 +96,10 @@ impl RegistryState {
         after: Option<&'a str>,
         now: Time,
     ) -> impl Iterator<Item = (&'a Principal, usize)> {
-        let from = after.filter(|after| *after >= prefix).map_or(Bound::Included(prefix), Bound::Excluded);
+        let from = after.map_or(prefix, |after| after.max(prefix));
         self.sessions
-            .principals(from)
+            .principals(Principal::as_bound(from))
+            .skip_while(move |(principal, _)| principal.as_str() < from || Some(principal.as_str()) == after)
             .take_while(move |(principal, _)| principal.as_str().starts_with(prefix))
             .map(move |(principal, seats)| (principal, seats.len() - seats.past(now).count()))
     }

@@ -1,20 +1,34 @@
 //! Remembered endings, oldest first, found by handle or by principal.
 
-use std::collections::BTreeSet;
-use std::hash::{BuildHasher, RandomState};
-
 use super::Queue;
-use super::handle_index::HandleIndex;
+use super::hash_index::HashIndex;
+use super::range_index::RangeIndex;
 use crate::registry::{Cursor, Ending, Handle, MAX_ENDINGS, Principal, SeatNumber};
 
+type Key = (Principal, Cursor);
+
+/// The indexes hold the low 32 bits of an ending's number, which tell apart the few that are kept.
 #[derive(Debug, Default)]
 pub struct Endings {
     queue: Queue<Ending>,
-    /// Holds the low 32 bits of an ending's number, which tell apart the few that are kept.
-    by_handle: HandleIndex,
-    /// Keyed by a hash of the principal, for size. Readers compare the principal itself.
-    by_principal: BTreeSet<(u64, Cursor)>,
-    hasher: RandomState,
+    by_handle: HashIndex,
+    /// Those that have an owner.
+    by_principal: RangeIndex<Key>,
+}
+
+fn numbered(queue: &Queue<Ending>, low: u32) -> (u64, &Ending) {
+    let first = queue.numbers().start;
+    let number = first + u64::from(low.wrapping_sub(first as u32));
+    (number, queue.get(number).expect("an ending leaves the indexes before the queue"))
+}
+
+fn key((number, ending): (u64, &Ending)) -> Option<Key> {
+    let (principal, seat) = ending.owner.clone()?;
+    Some((principal, Cursor { seat, ending: number }))
+}
+
+fn key_at(queue: &Queue<Ending>) -> impl Fn(u32) -> Key {
+    |low| key(numbered(queue, low)).expect("only endings with an owner are indexed by principal")
 }
 
 impl Endings {
@@ -35,9 +49,8 @@ impl Endings {
     }
 
     pub fn get(&self, handle: Handle) -> Option<&Ending> {
-        let first = self.queue.numbers().start;
-        let at = |low: u32| self.queue.get(first + u64::from(low.wrapping_sub(first as u32)));
-        at(self.by_handle.find(handle, |low| at(low).map(|ending| ending.handle))?)
+        let at = |low| numbered(&self.queue, low).1;
+        self.by_handle.find(&handle, |low| at(low).handle == handle).map(at)
     }
 
     /// A principal's endings from a cursor on.
@@ -46,14 +59,16 @@ impl Endings {
         principal: &'a Principal,
         from: Cursor,
     ) -> impl Iterator<Item = (Cursor, &'a Ending)> {
-        let hash = self.hasher.hash_one(principal);
-        let keys = self.by_principal.range((hash, from)..).take_while(move |key| key.0 == hash);
-        keys.filter_map(|(_, cursor)| Some((*cursor, self.owned(principal, *cursor)?)))
+        self.by_principal
+            .since(Some((principal.clone(), from)), key_at(&self.queue))
+            .take_while(move |((owner, _), _)| owner == principal)
+            .map(|((_, cursor), low)| (cursor, numbered(&self.queue, low).1))
     }
 
     pub fn last_in_seat(&self, principal: &Principal, seat: SeatNumber) -> Option<&Ending> {
-        let key = |ending| (self.hasher.hash_one(principal), Cursor { seat, ending });
-        self.owned(principal, self.by_principal.range(key(0)..key(u64::MAX)).next_back()?.1)
+        let upto = (principal.clone(), Cursor { seat, ending: u64::MAX });
+        let ((owner, cursor), low) = self.by_principal.last_upto(&upto, key_at(&self.queue))?;
+        (owner == *principal && cursor.seat == seat).then(|| numbered(&self.queue, low).1)
     }
 
     pub fn push(&mut self, ending: Ending) {
@@ -61,28 +76,21 @@ impl Endings {
             self.forget_oldest();
         }
         let number = self.queue.numbers().end;
-        self.by_handle.insert(ending.handle, number as u32);
-        self.by_principal.extend(self.key(&ending, number));
+        let key = key((number, &ending));
+        self.by_handle.insert(&ending.handle, number as u32);
         self.queue.push(ending);
+        if let Some(key) = key {
+            self.by_principal.insert(&key, number as u32, key_at(&self.queue));
+        }
     }
 
     pub fn forget_oldest(&mut self) {
         let number = self.queue.numbers().start;
         let Some(ending) = self.queue.front() else { return };
-        self.by_handle.remove(ending.handle, number as u32);
-        if let Some(key) = self.key(ending, number) {
-            self.by_principal.remove(&key);
+        self.by_handle.remove(&ending.handle, number as u32);
+        if let Some(key) = key((number, ending)) {
+            self.by_principal.remove(&key, number as u32);
         }
         self.queue.pop();
-    }
-
-    fn key(&self, ending: &Ending, number: u64) -> Option<(u64, Cursor)> {
-        let (principal, seat) = ending.owner.as_ref()?;
-        Some((self.hasher.hash_one(principal), Cursor { seat: *seat, ending: number }))
-    }
-
-    fn owned(&self, principal: &Principal, cursor: Cursor) -> Option<&Ending> {
-        let ending = self.queue.get(cursor.ending)?;
-        ending.owner.as_ref().is_some_and(|(owner, _)| owner == principal).then_some(ending)
     }
 }

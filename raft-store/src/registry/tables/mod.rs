@@ -1,14 +1,15 @@
 //! Where sessions and endings lie in memory. No rule lives here.
 //!
-//! Records lie in small copy-on-write pages, so a snapshot starts by copying pointers. Indexes are
-//! B-trees or many small hash tables, so growing one never stalls for long. They are not part of a
-//! snapshot, and are rebuilt from the records.
+//! Records lie in small copy-on-write pages, so a snapshot starts by copying pointers. Indexes hold places
+//! and not keys, in many small parts, so they take little memory and growing one never stalls for long. They
+//! are not part of a snapshot, and are rebuilt from the records.
 
 mod deadlines;
 mod endings;
-mod handle_index;
+mod hash_index;
 mod owners;
 mod pages;
+mod range_index;
 mod seats;
 mod sessions;
 

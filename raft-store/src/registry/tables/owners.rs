@@ -4,19 +4,21 @@
 //! a session to its siblings without a search. A principal with more gets indexes of its own.
 
 use std::collections::BTreeMap;
-use std::ops::Bound;
 
+use super::hash_index::HashIndex;
 use super::pages::{Slab, Slot};
+use super::range_index::RangeIndex;
 use super::seats::{Few, Many, SeatIndex, Seats};
 use crate::registry::{Principal, Session};
 
-/// In place of a slot: the principal is in `indexed`.
+/// In place of the next slot: the principal is in `indexed`.
 const INDEXED: Slot = Slot::MAX;
 
 #[derive(Debug, Default)]
 pub struct Owners {
-    /// One slot of each principal's ring.
-    rings: BTreeMap<Principal, Slot>,
+    /// One session of each principal, which stands for it. The same one is in `in_order`.
+    by_name: HashIndex,
+    in_order: RangeIndex<Principal>,
     /// By slot: the next in its ring.
     next: Vec<Slot>,
     indexed: BTreeMap<Principal, Many>,
@@ -29,34 +31,41 @@ fn ring(next: &[Slot], start: Slot) -> Few {
 
 impl Owners {
     pub fn of<'a>(&'a self, principal: &Principal, slab: &'a Slab<Session>) -> Option<Seats<'a>> {
-        Some(self.view(principal, *self.rings.get(principal)?, slab))
+        Some(self.around(self.find(principal, slab)?, slab))
     }
 
     /// The sessions of this one's principal.
     pub fn around<'a>(&'a self, slot: Slot, slab: &'a Slab<Session>) -> Seats<'a> {
-        self.view(&slab[slot].principal, self.next[slot as usize], slab)
+        let index = match self.next[slot as usize] {
+            INDEXED => SeatIndex::Many(&self.indexed[&slab[slot].principal]),
+            _ => SeatIndex::Few(ring(&self.next, slot).into()),
+        };
+        Seats::new(index, slab)
     }
 
     pub fn since<'a>(
         &'a self,
-        from: Bound<&str>,
+        from: Option<Principal>,
         slab: &'a Slab<Session>,
     ) -> impl Iterator<Item = (&'a Principal, Seats<'a>)> + use<'a> {
-        let rings = self.rings.range::<str, _>((from, Bound::Unbounded));
-        rings.map(move |(principal, start)| (principal, self.view(principal, *start, slab)))
+        let slots = self.in_order.since(from, |slot| slab[slot].principal.clone());
+        slots.map(move |(_, slot)| (&slab[slot].principal, self.around(slot, slab)))
     }
 
     pub fn insert(&mut self, slot: Slot, slab: &Slab<Session>) {
-        let (session, at) = (&slab[slot], slot as usize);
+        let (principal, at) = (&slab[slot].principal, slot as usize);
         self.next.resize(self.next.len().max(at + 1), INDEXED);
         self.next[at] = slot;
-        let start = self.rings.entry(session.principal.clone()).or_insert(slot);
-        let few = if *start == INDEXED { Few::new() } else { ring(&self.next, *start) };
-        if *start != INDEXED && !few.is_full() {
-            return self.next.swap(at, *start as usize);
+        let Some(sibling) = self.find(principal, slab) else {
+            self.by_name.insert(principal, slot);
+            return self.in_order.insert(principal, slot, |slot| slab[slot].principal.clone());
+        };
+        let is_indexed = self.next[sibling as usize] == INDEXED;
+        let few = if is_indexed { Few::new() } else { ring(&self.next, sibling) };
+        if !is_indexed && !few.is_full() {
+            return self.next.swap(at, sibling as usize);
         }
-        *start = INDEXED;
-        let many = self.indexed.entry(session.principal.clone()).or_default();
+        let many = self.indexed.entry(principal.clone()).or_default();
         for slot in few.into_iter().chain([slot]) {
             many.insert(slot, &slab[slot]);
             self.next[slot as usize] = INDEXED;
@@ -66,24 +75,28 @@ impl Owners {
     /// Returns the principal's sessions that are left.
     pub fn remove<'a>(&'a mut self, slot: Slot, slab: &'a Slab<Session>) -> Option<Seats<'a>> {
         let (session, next) = (&slab[slot], self.next[slot as usize]);
-        let is_last = match self.index_of(slot, session) {
+        let principal = &session.principal;
+        let sibling = match self.index_of(slot, session) {
             Some(many) => {
                 many.remove(session);
-                many.is_empty()
+                many.newest()
             }
-            None => next == slot,
+            None => {
+                let previous = *ring(&self.next, slot).last()?;
+                self.next[previous as usize] = next;
+                (next != slot).then_some(next)
+            }
         };
-        if is_last {
-            self.rings.remove(&session.principal);
-            self.indexed.remove(&session.principal);
+        let Some(sibling) = sibling else {
+            self.by_name.remove(principal, slot);
+            self.in_order.remove(principal, slot);
+            self.indexed.remove(principal);
             return None;
+        };
+        if self.by_name.replace(principal, slot, sibling) {
+            self.in_order.replace(principal, slot, sibling);
         }
-        if next != INDEXED {
-            let previous = *ring(&self.next, slot).last()?;
-            self.next[previous as usize] = next;
-            *self.rings.get_mut(&session.principal)? = next;
-        }
-        Some(self.view(&session.principal, next, slab))
+        Some(self.around(sibling, slab))
     }
 
     /// The indexes that the session is in, which must be told when its keys change.
@@ -91,11 +104,7 @@ impl Owners {
         (self.next[slot as usize] == INDEXED).then(|| self.indexed.get_mut(&session.principal))?
     }
 
-    fn view<'a>(&'a self, principal: &Principal, start: Slot, slab: &'a Slab<Session>) -> Seats<'a> {
-        let index = match start {
-            INDEXED => SeatIndex::Many(&self.indexed[principal]),
-            start => SeatIndex::Few(ring(&self.next, start).into()),
-        };
-        Seats::new(index, slab)
+    fn find(&self, principal: &Principal, slab: &Slab<Session>) -> Option<Slot> {
+        self.by_name.find(principal, |slot| slab[slot].principal == *principal)
     }
 }

@@ -56,8 +56,8 @@ struct Pool {
 }
 
 impl Many {
-    pub fn is_empty(&self) -> bool {
-        self.all.is_empty()
+    pub fn newest(&self) -> Option<Slot> {
+        self.all.values().next_back().copied()
     }
 
     pub fn insert(&mut self, slot: Slot, session: &Session) {

@@ -1,10 +1,10 @@
 //! Active sessions, found by handle, by principal or by deadline.
 
-use std::ops::{Bound, Index};
+use std::ops::Index;
 use std::sync::Arc;
 
 use super::deadlines::Deadlines;
-use super::handle_index::HandleIndex;
+use super::hash_index::HashIndex;
 use super::owners::Owners;
 use super::pages::{Slab, Slot};
 use super::seats::{Seats, deadline_key};
@@ -18,7 +18,7 @@ const SHARERS: usize = 64;
 #[derive(Debug, Default)]
 pub struct Sessions {
     slab: Slab<Session>,
-    by_handle: HandleIndex,
+    by_handle: HashIndex,
     by_principal: Owners,
     by_deadline: Deadlines,
     /// By slot: whether the principal has a counted session that was used later. Saves a check the
@@ -41,14 +41,14 @@ impl Sessions {
     }
 
     pub fn find(&self, handle: Handle) -> Option<Slot> {
-        self.by_handle.find(handle, |slot| Some(self.slab[slot].handle))
+        self.by_handle.find(&handle, |slot| self.slab[slot].handle == handle)
     }
 
     pub fn seats(&self, principal: &Principal) -> Option<Seats<'_>> {
         self.by_principal.of(principal, &self.slab)
     }
 
-    pub fn principals(&self, from: Bound<&str>) -> impl Iterator<Item = (&Principal, Seats<'_>)> {
+    pub fn principals(&self, from: Option<Principal>) -> impl Iterator<Item = (&Principal, Seats<'_>)> {
         self.by_principal.since(from, &self.slab)
     }
 
@@ -92,7 +92,7 @@ impl Sessions {
     pub fn insert(&mut self, session: Session) {
         let slot = self.slab.insert(session);
         let session = &self.slab[slot];
-        self.by_handle.insert(session.handle, slot);
+        self.by_handle.insert(&session.handle, slot);
         self.by_deadline.set(slot, deadline_key(session));
         if self.outranked.len() <= slot as usize {
             self.outranked.resize(slot as usize + 1, false);
@@ -104,7 +104,7 @@ impl Sessions {
 
     pub fn remove(&mut self, slot: Slot) -> Session {
         let session = &self.slab[slot];
-        self.by_handle.remove(session.handle, slot);
+        self.by_handle.remove(&session.handle, slot);
         self.by_deadline.set(slot, None);
         let left = self.by_principal.remove(slot, &self.slab);
         if let Some(heir) = left.filter(|_| !self.outranked[slot as usize]).and_then(Seats::most_recent) {

@@ -1,10 +1,8 @@
-//! Finds a record by its handle without storing the handle again.
+//! Finds a record by a key that the record holds, without storing that key again.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash};
 
 use hashbrown::{DefaultHashBuilder, HashTable};
-
-use crate::registry::Handle;
 
 /// Each shard grows by itself, so one insertion never moves more than a few thousand entries.
 const SHARDS: usize = 256;
@@ -17,32 +15,42 @@ struct Entry {
 }
 
 #[derive(Debug)]
-pub struct HandleIndex {
+pub struct HashIndex {
     shards: Box<[HashTable<Entry>]>,
     hasher: DefaultHashBuilder,
 }
 
-impl Default for HandleIndex {
+impl Default for HashIndex {
     fn default() -> Self {
         Self { shards: vec![HashTable::new(); SHARDS].into(), hasher: DefaultHashBuilder::default() }
     }
 }
 
-impl HandleIndex {
-    /// The place whose record, as `handle_at` reads it, has this handle.
-    pub fn find(&self, handle: Handle, handle_at: impl Fn(u32) -> Option<Handle>) -> Option<u32> {
-        let (shard, hash) = self.locate(handle);
-        let matches = |entry: &Entry| entry.hash == hash && handle_at(entry.place) == Some(handle);
+impl HashIndex {
+    /// The place whose record has this key, as `has_key` tells.
+    pub fn find(&self, key: &impl Hash, has_key: impl Fn(u32) -> bool) -> Option<u32> {
+        let (shard, hash) = self.locate(key);
+        let matches = |entry: &Entry| entry.hash == hash && has_key(entry.place);
         self.shards[shard].find(widen(hash), matches).map(|entry| entry.place)
     }
 
-    pub fn insert(&mut self, handle: Handle, place: u32) {
-        let (shard, hash) = self.locate(handle);
+    pub fn insert(&mut self, key: &impl Hash, place: u32) {
+        let (shard, hash) = self.locate(key);
         self.shards[shard].insert_unique(widen(hash), Entry { hash, place }, |entry| widen(entry.hash));
     }
 
-    pub fn remove(&mut self, handle: Handle, place: u32) {
-        let (shard, hash) = self.locate(handle);
+    /// Says whether `old` was the key's place.
+    pub fn replace(&mut self, key: &impl Hash, old: u32, new: u32) -> bool {
+        let (shard, hash) = self.locate(key);
+        let Some(entry) = self.shards[shard].find_mut(widen(hash), |entry| entry.place == old) else {
+            return false;
+        };
+        entry.place = new;
+        true
+    }
+
+    pub fn remove(&mut self, key: &impl Hash, place: u32) {
+        let (shard, hash) = self.locate(key);
         let shard = &mut self.shards[shard];
         if let Ok(entry) = shard.find_entry(widen(hash), |entry| entry.place == place) {
             entry.remove();
@@ -52,8 +60,8 @@ impl HandleIndex {
         }
     }
 
-    fn locate(&self, handle: Handle) -> (usize, u32) {
-        let hash = self.hasher.hash_one(handle);
+    fn locate(&self, key: &impl Hash) -> (usize, u32) {
+        let hash = self.hasher.hash_one(key);
         ((hash >> 32) as usize % SHARDS, hash as u32)
     }
 }
