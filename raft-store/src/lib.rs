@@ -8,7 +8,7 @@
 //! - [`state`]: the registry plus what makes a resent [`proposal`] exact, and the [`member`]s with
 //!   the [`notes`] on them.
 //! - [`log`], [`snapshot`] and [`machine`]: openraft's storage traits over them.
-//! - [`format`](mod@format): the encodings. [`peer`]: what nodes say to each other.
+//! - [`format`](mod@format): the encodings. [`peer`] and [`lease`]: what nodes say to each other.
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
 //! - [`host`]: the seams to the clocks, disk, network, threads and randomness.
 
@@ -20,6 +20,7 @@ mod files;
 pub mod format;
 pub mod host;
 pub mod identity;
+pub mod lease;
 mod lock;
 pub mod log;
 pub mod machine;

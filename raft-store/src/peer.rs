@@ -5,6 +5,7 @@
 
 use crate::format::{self, Malformed};
 use crate::identity::Charter;
+use crate::lease::{Grant, Incarnation, Notice};
 use crate::member::{ClusterId, NodeId, Profile, Retirement};
 use crate::notes::Acknowledged;
 use crate::proposal::{Proposal, Serial};
@@ -53,6 +54,12 @@ pub enum Request {
     Control(Control),
     /// Sync your log, to show that you could acknowledge a write. Format 2.
     SyncLog,
+    /// May this process answer checks from its memory for a while? Format 2, like the next two.
+    Lease(Incarnation),
+    /// This process will never answer from its memory again.
+    ReturnLease(Incarnation),
+    /// Doubt what this proposal names. It is for the given process, or for any if none is known.
+    Doubt(Option<Incarnation>, Notice),
 }
 
 #[derive(Debug, Clone)]
@@ -118,6 +125,8 @@ pub enum Reply {
     },
     Clock(ClockReading),
     Health(Vec<(NodeId, Health)>),
+    /// Format 2.
+    Lease(Grant),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

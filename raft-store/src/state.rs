@@ -75,6 +75,11 @@ impl State {
         self.latest.get(&origin).map(|latest| latest.serial)
     }
 
+    /// Whether a proposal has taken effect, or never can because a later one has.
+    pub fn has_seen(&self, origin: NodeId, serial: Serial) -> bool {
+        self.latest_serial(origin) >= Some(serial)
+    }
+
     pub fn is_member(&self, id: NodeId) -> bool {
         self.membership.get_node(&id).is_some()
     }
@@ -89,8 +94,7 @@ impl State {
 
     fn apply_proposal(&mut self, proposal: &Proposal) -> Result<(), Malformed> {
         let Proposal { origin, serial, time, .. } = *proposal;
-        let seen = self.latest.get(&origin).is_some_and(|latest| latest.serial >= serial);
-        if seen || !self.is_member(origin) {
+        if self.has_seen(origin, serial) || !self.is_member(origin) {
             return Ok(());
         }
         let changes = proposal.decode_changes()?;

@@ -1,18 +1,19 @@
 //! What nodes say to each other.
 
 use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form, stored_by_variant};
-use crate::format::{Malformed, v1, v2};
+use crate::format::{Malformed, Stored, v1, v2};
+use crate::lease::{Grant, Incarnation, Key, Notice, Scope};
 use crate::peer::{
     Append, Call, ClockReading, Control, Declined, Greeting, Health, Reply, Request, Response, SnapshotOffer,
     Testimony,
 };
 
-stored_as_form!(Call, Response, SnapshotOffer, Testimony);
+stored_as_form!(Call, Declined, SnapshotOffer, Testimony);
 
 same_number!(Call => v1::Call);
 
 stored_by_variant!(Request {
-    v2 { SyncLog }
+    v2 { SyncLog, Lease(process), ReturnLease(process), Doubt(process, notice) }
     v1 {
         Hello,
         Accept(charter),
@@ -34,15 +35,18 @@ same_variants!(Control => v1::Control<'a> {
     Join(id, profile), Leave(id), Remove(id), Promote(id), Demote(id), Lead(id),
 });
 
-same_variants!(Reply => v1::Reply<'a> {
-    Done,
-    Hello(greeting),
-    Conflict,
-    OwnVote(vote),
-    Voted { vote, last, granted },
-    ReadIndex { index, time },
-    Clock(reading),
-    Health(members),
+stored_by_variant!(Reply {
+    v2 { Lease(grant) }
+    v1 {
+        Done,
+        Hello(greeting),
+        Conflict,
+        OwnVote(vote),
+        Voted { vote, last, granted },
+        ReadIndex { index, time },
+        Clock(reading),
+        Health(members),
+    }
 });
 
 same_variants!(Declined => v1::Declined<'a> { Unavailable(why), Refused(why), Retired(why) });
@@ -55,17 +59,42 @@ same_fields!(Testimony => v2::Testimony { serial, acknowledged });
 
 same_fields!(Health => v1::Health { reachable, lag });
 
-impl Convert for Response {
-    type Form<'a> = Result<v1::Reply<'a>, v1::Declined<'a>>;
+same_fields!(Incarnation => v2::Incarnation { start, process });
+
+same_fields!(Notice => v2::Notice { origin, serial, stamp, scope });
+
+same_fields!(Grant => v2::Grant { index, pending });
+
+impl Convert for Scope {
+    type Form<'a> = Option<Vec<u32>>;
 
     fn to_form(&self) -> Self::Form<'_> {
-        self.as_ref().map(Reply::to_form).map_err(Declined::to_form)
+        match self {
+            Self::Named(keys) => Some(keys.iter().map(|key| key.0).collect()),
+            Self::Everything => None,
+        }
     }
 
-    fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        match form {
-            Ok(reply) => Reply::from_form(reply).map(Ok),
-            Err(declined) => Declined::from_form(declined).map(Err),
+    fn from_form(keys: Self::Form<'_>) -> Result<Self, Malformed> {
+        Ok(keys.map_or(Self::Everything, |keys| Self::named(keys.into_iter().map(Key).collect())))
+    }
+}
+
+/// As postcard writes a `Result`: 0 and the reply, or 1 and why there is none.
+impl Stored for Response {
+    fn put(&self, out: &mut Vec<u8>) {
+        out.push(self.is_err().into());
+        match self {
+            Ok(reply) => reply.put(out),
+            Err(declined) => declined.put(out),
+        }
+    }
+
+    fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+        match bytes.split_off_first() {
+            Some(0) => Reply::take(bytes).map(Ok),
+            Some(1) => Declined::take(bytes).map(Err),
+            _ => Err(Malformed),
         }
     }
 }

@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use openraft::EntryPayload;
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::{Format, Stored, decode, encode};
+use seatkeeper_raft_store::lease::{Grant, Incarnation, Notice, Scope};
 use seatkeeper_raft_store::member::{Member, NodeId, Pin, Profile};
 use seatkeeper_raft_store::notes::{Acknowledged, Note, Notes};
-use seatkeeper_raft_store::peer::{Request, Testimony};
+use seatkeeper_raft_store::peer::{Reply, Request, Response, Testimony};
 use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
-use seatkeeper_raft_store::registry::Time;
+use seatkeeper_raft_store::registry::{Command, Handle, Login, Principal, Time};
 use seatkeeper_raft_store::state::State;
 
 use crate::sample::*;
@@ -60,10 +61,19 @@ fn written(state: &State) -> Vec<u8> {
 #[test]
 fn every_value_keeps_its_bytes() {
     let serial = Some(Serial { start: 2, sequence: 300 });
+    let process = Incarnation { start: 2, process: 300 };
+    let login = Login::new(Principal::new("alice").unwrap(), Handle::of("a"));
+    let changes = [Command::Admit(login), Command::Logout(Handle::of("b"))].map(Change::Registry);
+    let notice = |scope| Notice { origin: NODE, serial: serial.unwrap(), stamp: Time(500), scope };
+    let grant = Grant { index: 200, pending: vec![notice(Scope::Everything)] };
     let lines = [
         line("Change::RaiseFormat", Change::RaiseFormat(Format::V2)),
         line("Change::Note", Change::Note(NODE, note())),
         line("Request::SyncLog", Request::SyncLog),
+        line("Request::Lease", Request::Lease(process)),
+        line("Request::ReturnLease", Request::ReturnLease(process)),
+        line("Request::Doubt", Request::Doubt(Some(process), notice(Scope::of(&changes)))),
+        line("Reply::Lease", Response::Ok(Reply::Lease(grant))),
         line("Testimony", Testimony { serial, acknowledged: note().acknowledged }),
         format!("snapshot {}", hex::encode(written(&with_notes(Format::V2)))),
     ];

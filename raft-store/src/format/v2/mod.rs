@@ -28,6 +28,37 @@ pub enum SnapshotItem<'a> {
 #[derive(Serialize, Deserialize)]
 pub enum Request {
     SyncLog,
+    Lease(Incarnation),
+    ReturnLease(Incarnation),
+    Doubt(Option<Incarnation>, Notice),
+}
+
+/// A response that is a reply has the byte 0 before this, or before format 1's reply.
+#[derive(Serialize, Deserialize)]
+pub enum Reply {
+    Lease(Grant),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Incarnation {
+    pub start: u64,
+    pub process: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Notice {
+    pub origin: NodeId,
+    pub serial: Serial,
+    pub stamp: Time,
+    /// None is everything. A key is the CRC-32 of a principal, or a handle's first four bytes as a
+    /// little-endian number.
+    pub scope: Option<Vec<u32>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Grant {
+    pub index: u64,
+    pub pending: Vec<Notice>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -1,0 +1,113 @@
+//! What nodes say to each other about read leases. Format 2, and never stored.
+
+use crate::change::Change;
+use crate::member::NodeId;
+use crate::proposal::{Proposal, Serial};
+use crate::registry::{Command, Handle, Principal, Session, Time};
+
+/// A proposal that names more than this is taken to name everything.
+pub const MAX_KEYS: usize = 512;
+
+/// Tells one process of a member from the others that it has had.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Incarnation {
+    /// As in the process's serials, so a later process has a higher one.
+    pub start: u64,
+    /// A random number, since a copy of a disk has the same `start`.
+    pub process: u64,
+}
+
+/// Stands for a principal or a handle. Two may share one, which only costs a check a barrier.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Key(pub u32);
+
+impl Key {
+    fn of_principal(principal: &Principal) -> Self {
+        Self(crc32fast::hash(principal.as_str().as_bytes()))
+    }
+
+    fn of_handle(Handle([a, b, c, d, ..]): Handle) -> Self {
+        Self(u32::from_le_bytes([a, b, c, d]))
+    }
+}
+
+/// The sessions that a proposal could end, apart from those that are past their time at its stamp.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Scope {
+    /// Those whose principal or handle is here. The keys are sorted.
+    Named(Vec<Key>),
+    Everything,
+}
+
+impl Scope {
+    pub fn named(mut keys: Vec<Key>) -> Self {
+        keys.sort_unstable();
+        if keys.len() > MAX_KEYS { Self::Everything } else { Self::Named(keys) }
+    }
+
+    pub fn of(changes: &[Change]) -> Self {
+        let mut keys = Vec::new();
+        for change in changes {
+            let command = match change {
+                Change::Registry(command) => command,
+                Change::Retire(..) | Change::SetUtcOffset(_) | Change::RaiseFormat(_) | Change::Note(..) => {
+                    continue;
+                }
+            };
+            match command {
+                Command::Admit(login) => keys.push(Key::of_principal(&login.principal)),
+                Command::RevokeAll { principal, .. } => keys.push(Key::of_principal(principal)),
+                Command::Logout(handle) | Command::Rotate { old: handle, .. } => {
+                    keys.push(Key::of_handle(*handle))
+                }
+                // It follows rotations, so the session that it ends may have any handle by then.
+                Command::Revoke(_) => return Self::Everything,
+                // These end only what is past its time.
+                Command::Check { .. } | Command::Uses(_) | Command::Expire(_) | Command::Sweep => {}
+                // These count from the next login on.
+                Command::PutPolicy(..)
+                | Command::DeletePolicy(_)
+                | Command::PutOverride(..)
+                | Command::DeleteOverride(_)
+                | Command::PatchSettings { .. } => {}
+            }
+        }
+        Self::named(keys)
+    }
+
+    pub fn covers(&self, session: &Session) -> bool {
+        match self {
+            Self::Named(keys) if keys.is_empty() => false,
+            Self::Named(keys) => [Key::of_handle(session.handle), Key::of_principal(&session.principal)]
+                .iter()
+                .any(|key| keys.binary_search(key).is_ok()),
+            Self::Everything => true,
+        }
+    }
+}
+
+/// Word of a proposal that the leader is about to append.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Notice {
+    pub origin: NodeId,
+    pub serial: Serial,
+    pub stamp: Time,
+    pub scope: Scope,
+}
+
+impl Notice {
+    /// The proposal must have its stamp.
+    pub fn of(proposal: &Proposal) -> Self {
+        let scope = proposal.decode_changes().map_or(Scope::Everything, |changes| Scope::of(&changes));
+        Self { origin: proposal.origin, serial: proposal.serial, stamp: proposal.time, scope }
+    }
+}
+
+/// A lease, as the leader gives it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Grant {
+    /// It may be used once this entry is applied.
+    pub index: u64,
+    /// The proposals that may come after that entry without a notice of their own.
+    pub pending: Vec<Notice>,
+}
