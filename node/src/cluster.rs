@@ -272,6 +272,7 @@ impl Cluster {
                 "Ended sessions that are still remembered.",
                 Some(state.registry.ending_count() as u64),
             ),
+            ("holds_lease", "Whether this node holds a read lease.", Some(node.holds_lease().into())),
             ("snapshot_bytes", "The size of this node's snapshot.", Some(node.snapshot_bytes())),
         ];
         drop(state);

@@ -39,12 +39,20 @@ tallies! {
 /// Threads count apart, so that checks on different cores share no cache line.
 const STRIPES: usize = 16;
 
+fn stripe() -> usize {
+    static THREADS: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static STRIPE: usize = THREADS.fetch_add(1, Relaxed) % STRIPES);
+    STRIPE.with(|stripe| *stripe)
+}
+
 pub(crate) struct Metrics {
     tallies: [CachePadded<[AtomicU64; LABELS.len()]>; STRIPES],
+    checks_from_memory: [CachePadded<AtomicU64>; STRIPES],
     calls: HistogramVec,
     pub write_seconds: Histogram,
     pub read_seconds: Histogram,
     pub sync_seconds: Histogram,
+    pub lease_wait_seconds: Histogram,
     pub leader_changes: IntCounter,
 }
 
@@ -61,8 +69,14 @@ impl Metrics {
         let calls = seconds("call_duration_seconds", "How long calls waited for the cluster.");
         let calls = HistogramVec::new(calls, &["kind"]).expect(VALID);
         let syncs = seconds("log_sync_duration_seconds", "How long a write and sync of the log took.");
+        let lease_waits = seconds(
+            "lease_wait_duration_seconds",
+            "How long proposals waited for leaseholders on this node.",
+        );
         Self {
             tallies: Default::default(),
+            checks_from_memory: Default::default(),
+            lease_wait_seconds: Histogram::with_opts(lease_waits).expect(VALID),
             write_seconds: calls.with_label_values(&["write"]),
             read_seconds: calls.with_label_values(&["read"]),
             calls,
@@ -73,9 +87,11 @@ impl Metrics {
     }
 
     pub fn count(&self, tally: Tally) {
-        static THREADS: AtomicUsize = AtomicUsize::new(0);
-        thread_local!(static STRIPE: usize = THREADS.fetch_add(1, Relaxed) % STRIPES);
-        self.tallies[STRIPE.with(|stripe| *stripe)][tally as usize].fetch_add(1, Relaxed);
+        self.tallies[stripe()][tally as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn count_check_from_memory(&self) {
+        self.checks_from_memory[stripe()].fetch_add(1, Relaxed);
     }
 
     /// Everything, in Prometheus's text format.
@@ -103,6 +119,13 @@ impl Metrics {
                 .inc_by(self.tallies.iter().map(|row| row[at].load(Relaxed)).sum());
         }
         registry.register(Box::new(outcomes))?;
+        let from_memory = IntCounter::new(
+            "checks_from_memory_total",
+            "Checks that this node answered without asking another.",
+        )?;
+        from_memory.inc_by(self.checks_from_memory.iter().map(|count| count.load(Relaxed)).sum());
+        registry.register(Box::new(from_memory))?;
+        registry.register(Box::new(self.lease_wait_seconds.clone()))?;
         registry.register(Box::new(self.calls.clone()))?;
         registry.register(Box::new(self.sync_seconds.clone()))?;
         registry.register(Box::new(self.leader_changes.clone()))?;

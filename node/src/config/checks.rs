@@ -165,6 +165,7 @@ impl Builder {
             peers,
             join_only: self.join_only,
             leave_on_exit: self.leave_on_exit,
+            read_lease: self.read_lease,
             heartbeat,
             election_timeout: within("election_timeout", self.election_timeout, heartbeat * 4..=SECOND * 60)?,
             replace_voter_after: within("replace_voter_after", self.replace_voter_after, SECOND..=LONG)?,

@@ -58,6 +58,7 @@ pub struct Builder {
     role: Role,
     join_only: bool,
     leave_on_exit: bool,
+    read_lease: bool,
     app_token: Option<SecretSource>,
     admin_token: Option<SecretSource>,
     cluster_secret: Option<SecretSource>,
@@ -89,6 +90,7 @@ impl Default for Builder {
             role: Role::Voter,
             join_only: false,
             leave_on_exit: false,
+            read_lease: true,
             app_token: None,
             admin_token: None,
             cluster_secret: None,
@@ -164,6 +166,12 @@ impl Builder {
     /// each node with a fresh one.
     pub fn leave_on_exit(self, leave_on_exit: bool) -> Self {
         Self { leave_on_exit, ..self }
+    }
+
+    /// With `false` this node takes no read lease, so each of its linearizable checks asks a quorum: for
+    /// machines whose clocks can stand still. The default is `true`.
+    pub fn read_lease(self, read_lease: bool) -> Self {
+        Self { read_lease, ..self }
     }
 
     /// The token that opens the HTTP calls on sessions.

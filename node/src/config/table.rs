@@ -53,6 +53,11 @@ fn switch(text: &str) -> Result<bool, String> {
     parse_word(text, &words).map_err(|_| "must be true or false".into())
 }
 
+fn on_off(text: &str) -> Result<bool, String> {
+    let word = parse_word(text, &[("on", true), ("off", false)]);
+    word.or_else(|_| switch(text)).map_err(|_| "must be on or off".into())
+}
+
 fn word<T: FromStr<Err = Invalid>>(text: &str) -> Result<T, String> {
     text.parse::<T>().map_err(|why| why.to_string())
 }
@@ -87,6 +92,7 @@ settings! {
     role, word, Some("ROLE"), "voter, or learner to never get a vote [default: voter]";
     join_only, switch, None, "Join a cluster, and never found one";
     leave_on_exit, switch, None, "Hand over the vote and leave the cluster on SIGTERM";
+    read_lease, on_off, Some("on|off"), "Answer checks from memory under a lease, which trusts this machine's clock to run on [default: on]";
     app_token, text, Some("TOKEN"), "Opens the HTTP calls on sessions";
     app_token_file, text, Some("FILE"), "Reads the app token from a file";
     admin_token, text, Some("TOKEN"), "Opens every HTTP call";

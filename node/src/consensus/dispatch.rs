@@ -8,6 +8,7 @@ use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
 
 use super::leader::{Leader, ReadIndex};
+use super::leases::{Gate, Lease};
 use super::local::LocalNode;
 use super::membership::{Coordinator, Founder, HealthMonitor};
 use super::peers::{Caller, Handler};
@@ -21,6 +22,8 @@ pub(super) struct Dispatcher {
     pub machine: Machine,
     pub clock: Arc<ClusterClock>,
     pub leader: Arc<Leader>,
+    pub gate: Arc<Gate>,
+    pub lease: Arc<Lease>,
     pub founder: Arc<Founder>,
     pub health: Arc<HealthMonitor>,
     pub coordinator: Arc<Coordinator>,
@@ -62,10 +65,20 @@ impl Handler for Dispatcher {
                 let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
                 done(Box::pin(taken).await.map_err(Declined::unavailable)?.map_err(Declined::unavailable))
             }
-            Request::Propose(proposal) => done(self.leader.append(proposal).await),
+            Request::Propose(proposal) => done(self.gate.propose(proposal)),
             Request::ReadIndex => {
-                let ReadIndex { index, time } = self.leader.read_index(caller.id).await?;
+                let ReadIndex { index, time, .. } = self.leader.read_index(caller.id).await?;
                 Ok(Reply::ReadIndex { index, time })
+            }
+            Request::Lease(process) => Ok(Reply::Lease(Box::pin(self.gate.grant(caller.id, process)).await?)),
+            Request::ReturnLease(process) => done(Box::pin(self.gate.take_back(caller.id, process)).await),
+            // A process that has taken over this address must not acknowledge for the one that holds the lease.
+            Request::Doubt(Some(meant), _) if meant != self.local.incarnation() => {
+                Err(Declined::unavailable("it is another process"))
+            }
+            Request::Doubt(_, notice) => {
+                self.lease.doubt(notice, &self.machine.read());
+                Ok(Reply::Done)
             }
             Request::Clock => Ok(Reply::Clock(self.clock.reading(self.machine.read().utc_offset_ms))),
             Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),

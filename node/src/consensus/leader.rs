@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use openraft::ReadPolicy;
+use openraft::impls::ProgressResponder;
+use openraft::impls::leader_id_adv::LeaderId;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::Declined;
@@ -15,11 +17,14 @@ use super::view::Views;
 /// A read that began before this was asked for may go ahead once its node has applied `index`.
 pub(super) struct ReadIndex {
     pub index: u64,
+    /// The term in which a quorum confirmed it.
+    pub term: u64,
     /// The leader's clock, which the other nodes follow.
     pub time: Time,
 }
 
 pub(super) struct Leader {
+    pub id: NodeId,
     pub raft: Raft,
     pub machine: Machine,
     pub clock: Arc<ClusterClock>,
@@ -27,11 +32,14 @@ pub(super) struct Leader {
 }
 
 impl Leader {
-    /// Stamps the proposal and hands it to Raft, which drops it if this node does not lead. Success
-    /// promises nothing: the origin sends the proposal again until it sees it applied.
-    pub async fn append(&self, proposal: Proposal) -> Result<(), Declined> {
-        let stamped = Proposal { time: self.time()?, ..proposal };
-        self.raft.client_write_ff(stamped, None).await.map_err(Declined::unavailable)
+    /// Appends the proposal if this node still leads in that term. Returns once it is applied here, or Raft
+    /// has dropped it or given up leadership.
+    pub async fn append(&self, proposal: Proposal, term: u64) {
+        let (responder, done) = ProgressResponder::complete_only();
+        let leader = LeaderId { term, node_id: self.id };
+        if self.raft.write(proposal).with_leader(leader).responder(responder).await.is_ok() {
+            done.await.ok();
+        }
     }
 
     /// Names the commit index, and confirms with a quorum that this node still leads.
@@ -44,12 +52,12 @@ impl Leader {
             return Err(Declined::unavailable("the asking node is not a member"));
         }
         let confirmed = self.raft.get_read_linearizer(ReadPolicy::ReadIndex).await;
-        let index = confirmed.map_err(Declined::unavailable)?.read_log_id().index();
-        Ok(ReadIndex { index, time: self.time()? })
+        let last = *confirmed.map_err(Declined::unavailable)?.read_log_id();
+        Ok(ReadIndex { index: last.index(), term: last.committed_leader_id().term, time: self.time()? })
     }
 
     /// Cluster time, never before a stamp that an earlier leader put in the log.
-    fn time(&self) -> Result<Time, Declined> {
+    pub fn time(&self) -> Result<Time, Declined> {
         let stamped = self.machine.read().registry.now();
         self.clock
             .not_before(stamped)

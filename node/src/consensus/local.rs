@@ -8,6 +8,7 @@ use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::host::random;
 use seatkeeper_raft_store::identity::{Affiliation, Identity};
+use seatkeeper_raft_store::lease::Incarnation;
 use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile, Retirement};
 use seatkeeper_raft_store::peer::Declined;
 use seatkeeper_raft_store::proposal::Serial;
@@ -75,6 +76,10 @@ impl LocalNode {
 
     pub fn process(&self) -> ProcessId {
         self.process
+    }
+
+    pub fn incarnation(&self) -> Incarnation {
+        Incarnation { start: self.start, process: self.process.0 }
     }
 
     /// None until this node durably belongs to a cluster. Until then it takes no part in Raft.

@@ -17,6 +17,7 @@
 //! | [`timekeeper`] | Learning cluster time, and saving it |
 //! | [`proposer`], [`uses`] | Writes |
 //! | [`reads`] | Read barriers |
+//! | [`leases`] | Checks that need no barrier, and the gate that every write passes for their sake |
 //! | [`leader`] | What the leader does for every node's writes and reads |
 //! | [`view`] | Who leads and who belongs |
 //! | [`peers`] | Connections |
@@ -25,15 +26,16 @@
 //! | [`local`], [`vitals`], [`tasks`] | Who this node is, how it is doing, and what it runs |
 //!
 //! A write goes to this node's [`proposer`], which sends it to the [`leader`] until it shows up in the
-//! state here. The leader stamps it and appends it; Raft commits it once a majority has synced it; and
-//! every node applies it. A read waits in [`reads`] while the leader confirms that it still leads and
-//! names its commit index, and goes ahead once this node has applied that much.
+//! state here. The leader stamps it, tells those who hold [`leases`], and appends it; Raft commits it once a
+//! majority has synced it; and every node applies it. A read waits in [`reads`] while the leader confirms
+//! that it still leads and names its commit index, and goes ahead once this node has applied that much.
 
 mod complaint;
 mod dispatch;
 mod expiry;
 mod housekeeping;
 mod leader;
+mod leases;
 mod local;
 mod membership;
 mod peers;
@@ -65,6 +67,7 @@ use seatkeeper_raft_store::registry::{Outcome, Session, Time};
 use seatkeeper_raft_store::state::State;
 use tokio::sync::watch;
 
+use self::leases::Lease;
 use self::local::LocalNode;
 pub(crate) use self::membership::is_fit;
 use self::membership::{Coordinator, HealthMonitor};
@@ -95,6 +98,7 @@ pub(crate) struct Consensus {
     proposer: Proposer,
     uses: Arc<Uses>,
     reads: Arc<Reads>,
+    lease: Arc<Lease>,
     views: Arc<Views>,
     peers: Arc<Peers>,
     health: Arc<HealthMonitor>,
@@ -134,6 +138,16 @@ impl Consensus {
     /// Cluster time, if this node has lately been confirmed as up to date.
     pub fn now_if_current(&self) -> Option<Time> {
         self.reads.now_if_current()
+    }
+
+    /// The time by which to judge a session in `state`, if a lease vouches that nothing else has ended it.
+    pub fn now_if_leased(&self, state: &State, session: &Session) -> Option<Time> {
+        let (uptime, latest_stamp) = self.lease.vouch(state, session)?;
+        self.clock.at(uptime).filter(|_| !self.vitals.has_rival()).map(|now| now.max(latest_stamp))
+    }
+
+    pub fn holds_lease(&self) -> bool {
+        self.lease.is_held()
     }
 
     /// See [`Uses::note`].

@@ -19,7 +19,7 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::leader::Leader;
+use super::leases::Gate;
 use super::local::LocalNode;
 use super::peers::Peers;
 use super::reads::Reads;
@@ -169,7 +169,7 @@ pub(super) struct Proposals {
     pub reads: Arc<Reads>,
     pub uses: Arc<Uses>,
     pub machine: Machine,
-    pub leader: Arc<Leader>,
+    pub gate: Arc<Gate>,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
 }
@@ -231,7 +231,7 @@ impl Proposals {
             let resend_at = match sent {
                 Some((sent_in, resend_at)) if sent_in == term && Instant::now() < resend_at => resend_at,
                 _ => {
-                    let gone = term.is_some() && self.send_to_leader(proposal.clone()).await;
+                    let gone = term.is_some() && self.send_to_leader(proposal.clone());
                     let resend_at = Instant::now() + if gone { RESEND_AFTER } else { RESEND_AFTER / 10 };
                     sent = Some((term, resend_at));
                     resend_at
@@ -241,9 +241,9 @@ impl Proposals {
         }
     }
 
-    async fn send_to_leader(&self, proposal: Proposal) -> bool {
+    fn send_to_leader(&self, proposal: Proposal) -> bool {
         match self.views.leader() {
-            Some(leader) if leader == self.local.id() => self.leader.append(proposal).await.is_ok(),
+            Some(leader) if leader == self.local.id() => self.gate.propose(proposal).is_ok(),
             Some(leader) => self.peers.notify(leader, &Request::Propose(proposal)),
             None => false,
         }

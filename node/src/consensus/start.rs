@@ -14,6 +14,7 @@ use seatkeeper_raft_store::member::Profile;
 use super::dispatch::Dispatcher;
 use super::housekeeping::Housekeeper;
 use super::leader::Leader;
+use super::leases::{Gate, Lease, Renewal};
 use super::local::LocalNode;
 use super::membership::{
     Announcer, Arrival, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Lookout,
@@ -94,11 +95,28 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     raft.is_initialized().await.map_err(NodeError::storage)?;
     let views = Arc::new(Views::new(&local, raft.clone(), peers.clone(), metrics.clone()));
     let leader = Arc::new(Leader {
+        id,
         raft: raft.clone(),
         machine: machine.clone(),
         clock: clock.clone(),
         views: views.clone(),
     });
+
+    let lease = Arc::new(Lease::default());
+    let gate =
+        Arc::new(Gate::new(id, lease.clone(), leader.clone(), peers.clone(), metrics.clone(), tasks.clone()));
+    let renewal = Arc::new(Renewal {
+        local: local.clone(),
+        lease: lease.clone(),
+        gate: gate.clone(),
+        machine: machine.clone(),
+        views: views.clone(),
+        peers: peers.clone(),
+        vitals: vitals.clone(),
+    });
+    if tuning.read_lease {
+        tasks.spawn(renewal.clone().run());
+    }
 
     let reads =
         Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), vitals.clone(), metrics.clone()));
@@ -121,7 +139,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         reads: reads.clone(),
         uses: uses.clone(),
         machine: machine.clone(),
-        leader: leader.clone(),
+        gate: gate.clone(),
         views: views.clone(),
         peers: peers.clone(),
     };
@@ -168,6 +186,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         machine.clone(),
         views.clone(),
         health.clone(),
+        gate.clone(),
         &tuning,
     ));
     let coordinator = Arc::new(Coordinator {
@@ -262,6 +281,8 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         machine: machine.clone(),
         clock: clock.clone(),
         leader,
+        gate,
+        lease: lease.clone(),
         founder,
         health: health.clone(),
         coordinator: coordinator.clone(),
@@ -278,6 +299,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         machine: machine.clone(),
         directory,
         proposer: proposer.clone(),
+        renewal,
         reconfigurer,
         coordinator: coordinator.clone(),
         vitals: vitals.clone(),
@@ -290,6 +312,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         proposer,
         uses,
         reads,
+        lease,
         views,
         peers,
         health,

@@ -10,6 +10,7 @@ use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::Control;
 use tokio::time::timeout;
 
+use super::leases::Renewal;
 use super::local::LocalNode;
 use super::membership::{Coordinator, Reconfigurer};
 use super::proposer::Proposer;
@@ -28,6 +29,7 @@ pub(super) struct Shutdown {
     pub machine: Machine,
     pub directory: Directory,
     pub proposer: Proposer,
+    pub renewal: Arc<Renewal>,
     pub reconfigurer: Arc<Reconfigurer>,
     pub coordinator: Arc<Coordinator>,
     pub vitals: Arc<Vitals>,
@@ -47,6 +49,8 @@ impl Shutdown {
         if self.vitals.failure().is_none() && self.local.cluster().is_some() {
             self.take_leave().await;
         }
+        // Last, since a leader that was elected meanwhile takes this node for a leaseholder.
+        self.renewal.give_back().await;
         // Tasks first, or one of them would take Raft's stop for a failure.
         self.tasks.stop();
         self.machine.stop();

@@ -15,6 +15,7 @@ pub(crate) struct Tuning {
     pub peers: Vec<Address>,
     pub join_only: bool,
     pub leave_on_exit: bool,
+    pub read_lease: bool,
     pub heartbeat: Duration,
     pub election_timeout: Duration,
     pub replace_voter_after: Duration,

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use openraft::async_runtime::WatchReceiver;
+use seatkeeper_raft_store::host::clock::Uptime;
 use seatkeeper_raft_store::machine::Raft;
 use seatkeeper_raft_store::member::{Member, NodeId, NodeName};
 use seatkeeper_raft_store::raft::StoredMembership;
@@ -18,6 +19,8 @@ pub(crate) struct View {
     /// The last leader heard of, which may be dead.
     pub leader: Option<NodeId>,
     pub term: u64,
+    /// When this node learned of that leader in that term, which is after its election.
+    pub(super) led_since: Uptime,
     /// The newest in the log, committed or not.
     membership: Arc<StoredMembership>,
     /// A restored node is recorded under a placeholder until it has announced itself.
@@ -120,13 +123,14 @@ impl Views {
             let server = self.raft.server_metrics().borrow_watched().clone();
             let term = server.vote.leader_id.term;
             assert!(term >= old.term, "the term never falls");
+            let led_anew = (server.current_leader, term) != (old.leader, old.term);
             let new = View {
                 leader: server.current_leader,
                 term,
+                led_since: if led_anew { Uptime::now() } else { old.led_since },
                 membership: server.membership_config,
                 own: old.own.clone(),
             };
-            let led_anew = (new.leader, new.term) != (old.leader, old.term);
             if let Some(leader) = new.leader.filter(|_| led_anew) {
                 self.metrics.leader_changes.inc();
                 tracing::info!(leader = %new.name_of(leader), term, "following a leader");

@@ -3,7 +3,10 @@
 use std::str::FromStr;
 use std::time::Duration;
 
-use seatkeeper_raft_store::registry::{Command, Handle, Invalid, Lookup, Outcome, Time, parse_word};
+use seatkeeper_raft_store::registry::{
+    self as store, Command, Handle, Invalid, Lookup, Outcome, Time, parse_word,
+};
+use seatkeeper_raft_store::state::State;
 
 use super::{Registry, handle_of, unexpected};
 use crate::consensus::in_time;
@@ -18,19 +21,25 @@ const CLOCK_MARGIN: Duration = Duration::from_millis(100);
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Consistency {
-    /// It reflects every write acknowledged before the check began.
+    /// It reflects every write acknowledged before the check began. While this node holds a read lease, an
+    /// active session is answered from its memory, which trusts that its clock runs on.
     #[default]
     Linearizable,
     /// It comes from this node's memory, and may say "active" for up to two seconds after an ending. A
     /// node that is out of touch, or does not know the id, makes the linearizable check instead.
     Local,
+    /// Linearizable, and confirmed by a quorum each time, so that it trusts no clock.
+    Quorum,
 }
 
 impl FromStr for Consistency {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        parse_word(text, &[("linearizable", Self::Linearizable), ("local", Self::Local)])
+        parse_word(
+            text,
+            &[("linearizable", Self::Linearizable), ("local", Self::Local), ("quorum", Self::Quorum)],
+        )
     }
 }
 
@@ -105,11 +114,20 @@ impl Registry {
     }
 
     pub(crate) async fn check_handle(&self, handle: Handle, check: Check) -> Result<Status, Error> {
-        let now = (check.consistency == Consistency::Local).then(|| self.node().now_if_current()).flatten();
-        let status = match now.and_then(|now| self.recall(handle, check.touch, now)) {
+        let from_memory = match check.consistency {
+            Consistency::Linearizable => self.recall_under_lease(handle, check.touch),
+            Consistency::Local => {
+                self.node().now_if_current().and_then(|now| self.recall(handle, check.touch, now))
+            }
+            Consistency::Quorum => None,
+        };
+        let status = match from_memory {
             // Boxed, so that the future of a check from memory stays small.
             None | Some(Status::Unknown) => Box::pin(self.confirm(handle, check.touch)).await?,
-            Some(status) => status,
+            Some(status) => {
+                self.node().metrics().count_check_from_memory();
+                status
+            }
         };
         self.node().metrics().count(match status {
             Status::Active(_) => Tally::CheckedActive,
@@ -144,19 +162,36 @@ impl Registry {
         in_time(steps).await
     }
 
+    /// None unless the session is active and this node's lease vouches for it.
+    fn recall_under_lease(&self, handle: Handle, touch: bool) -> Option<Status> {
+        let state = self.node().state();
+        let Lookup::Active { session, most_recent } = state.registry.lookup(handle) else { return None };
+        let now = self.node().now_if_leased(&state, session)?;
+        self.let_in(&state, session, most_recent, touch, now)
+    }
+
     /// The answer from memory. None if only the log can give it.
     fn recall(&self, handle: Handle, touch: bool, now: Time) -> Option<Status> {
         let state = self.node().state();
-        let (calendar, now) = (Calendar::of(&state), now.max(state.registry.now()));
         match state.registry.lookup(handle) {
-            Lookup::Active { session, most_recent } => {
-                let safe = !session.is_past(now + CLOCK_MARGIN)
-                    && (!touch
-                        || !session.is_nearly_idle(now) && self.node().note_use(session, most_recent, now));
-                safe.then(|| Status::Active(calendar.session(session.clone())))
-            }
-            Lookup::Ended(ending) => Some(Status::Ended(calendar.ending(ending.clone()))),
+            Lookup::Active { session, most_recent } => self.let_in(&state, session, most_recent, touch, now),
+            Lookup::Ended(ending) => Some(Status::Ended(Calendar::of(&state).ending(ending.clone()))),
             Lookup::Unknown => Some(Status::Unknown),
         }
+    }
+
+    /// None if the session is near a deadline, or if its use cannot be noted.
+    fn let_in(
+        &self,
+        state: &State,
+        session: &store::Session,
+        most_recent: bool,
+        touch: bool,
+        now: Time,
+    ) -> Option<Status> {
+        let now = now.max(state.registry.now());
+        let safe = !session.is_past(now + CLOCK_MARGIN)
+            && (!touch || !session.is_nearly_idle(now) && self.node().note_use(session, most_recent, now));
+        safe.then(|| Status::Active(Calendar::of(state).session(session.clone())))
     }
 }

@@ -33,7 +33,7 @@ fn positive(description: &str) -> ObjectBuilder {
 schema!(LimitSchema as "Limit", AnyOfBuilder::new().item(positive("At most this many.").maximum(Some(u32::MAX))).item(text_schema("Any number.").enum_values(Some(["unlimited"]))));
 schema!(TimeoutSchema as "Timeout", AnyOfBuilder::new().item(positive("Seconds.")).item(text_schema("A duration of at least a second, or \"never\".").examples(["90s", "1h 30m", "7d", "never"])));
 schema!(OnLimitSchema as "OnLimit", text_schema("What a login does at a limit.").enum_values(Some(["reject", "evict_least_recent", "evict_oldest"])));
-schema!(ConsistencySchema as "Consistency", text_schema("`local` may say active for up to 2 s after an ending.").enum_values(Some(["linearizable", "local"])));
+schema!(ConsistencySchema as "Consistency", text_schema("`quorum` is linearizable without a lease. `local` may say active for up to 2 s after an ending.").enum_values(Some(["linearizable", "local", "quorum"])));
 schema!(PrincipalSchema as "Principal", AnyOfBuilder::new().item(text_schema("A stable user id of up to 512 bytes.").min_length(Some(1)).max_length(Some(512))).item(ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(0))));
 schema!(SessionIdSchema as "SessionId", text_schema("The app's secret for one login: 128 random bits or more, in up to 4,096 bytes.").min_length(Some(1)).max_length(Some(4096)));
 schema!(HandleSchema as "Handle", text_schema("The public name of a session: the first 16 bytes of the SHA-256 of its id.").pattern(Some("^[0-9a-fA-F]{32}$")));

@@ -29,7 +29,7 @@ pub fn unix_ms() -> u64 {
 }
 
 /// Milliseconds on a clock that never jumps and that, unlike `Instant`, runs on while the machine sleeps.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Uptime(pub i64);
 
 impl Uptime {
@@ -43,6 +43,11 @@ impl Uptime {
         #[cfg(not(target_os = "linux"))]
         let now = clock_gettime(ClockId::Monotonic);
         Self(now.tv_sec * 1_000 + now.tv_nsec / 1_000_000)
+    }
+
+    /// Zero if `earlier` is not.
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_millis(self.0.saturating_sub(earlier.0).max(0) as u64)
     }
 
     pub fn plus(self, span: Duration) -> Self {

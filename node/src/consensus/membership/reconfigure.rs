@@ -14,6 +14,7 @@ use tokio::time::timeout;
 
 use super::health::{HealthMonitor, is_fit};
 use super::plan::{Aims, Seen, Shape};
+use crate::consensus::leases::Gate;
 use crate::consensus::tuning::Tuning;
 use crate::consensus::view::Views;
 
@@ -25,6 +26,7 @@ pub(in crate::consensus) struct Reconfigurer {
     machine: Machine,
     views: Arc<Views>,
     health: Arc<HealthMonitor>,
+    gate: Arc<Gate>,
     tuning: Tuning,
     turn: Mutex<()>,
 }
@@ -43,9 +45,10 @@ impl Reconfigurer {
         machine: Machine,
         views: Arc<Views>,
         health: Arc<HealthMonitor>,
+        gate: Arc<Gate>,
         tuning: &Tuning,
     ) -> Self {
-        Self { id, raft, machine, views, health, tuning: tuning.clone(), turn: Mutex::default() }
+        Self { id, raft, machine, views, health, gate, tuning: tuning.clone(), turn: Mutex::default() }
     }
 
     pub async fn turn(&self) -> Turn<'_> {
@@ -128,7 +131,7 @@ impl Turn<'_> {
             return Err(Declined::unavailable("it no longer leads"));
         }
         if let Some(id) = without {
-            self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id]))).await?;
+            self.on.gate.remove(id, self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id])))).await?;
             tracing::info!(member = %view.name_of(id), "a member is out");
         }
         Ok(())

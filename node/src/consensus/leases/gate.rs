@@ -1,0 +1,219 @@
+//! On the leader: granting leases, and holding each proposal back until their holders have heard of it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use parking_lot::Mutex;
+use seatkeeper_raft_store::format::Format;
+use seatkeeper_raft_store::host::clock::Uptime;
+use seatkeeper_raft_store::lease::{Grant, Incarnation, Notice};
+use seatkeeper_raft_store::machine::Machine;
+use seatkeeper_raft_store::member::{MAX_MEMBERS, NodeId};
+use seatkeeper_raft_store::peer::{Declined, Request};
+use seatkeeper_raft_store::proposal::Proposal;
+use seatkeeper_raft_store::raft::LogId;
+use tokio::sync::Semaphore;
+use tokio::time::{Instant, sleep, timeout};
+
+use super::LEASE_ON_LEADER;
+use super::lease::Lease;
+use super::ledger::{Leaseholder, Ledger, PROMPT};
+use crate::consensus::leader::Leader;
+use crate::consensus::peers::Peers;
+use crate::consensus::tasks::Tasks;
+use crate::consensus::view::Views;
+use crate::metrics::Metrics;
+
+/// Each member has one proposal under way, and some that it has given up on.
+const MAX_PENDING: usize = 4 * MAX_MEMBERS;
+const FIRST_ENTRY_PATIENCE: Duration = Duration::from_secs(1);
+const RETRY_AFTER: Duration = Duration::from_millis(10);
+
+/// One term of this node's as leader.
+struct Term {
+    number: u64,
+    ledger: Mutex<Ledger>,
+}
+
+pub(in crate::consensus) struct Gate {
+    id: NodeId,
+    lease: Arc<Lease>,
+    leader: Arc<Leader>,
+    machine: Machine,
+    views: Arc<Views>,
+    peers: Arc<Peers>,
+    metrics: Arc<Metrics>,
+    tasks: Tasks,
+    term: Mutex<Option<Arc<Term>>>,
+    room: Arc<Semaphore>,
+}
+
+impl Gate {
+    pub fn new(
+        id: NodeId,
+        lease: Arc<Lease>,
+        leader: Arc<Leader>,
+        peers: Arc<Peers>,
+        metrics: Arc<Metrics>,
+        tasks: Tasks,
+    ) -> Self {
+        let (machine, views) = (leader.machine.clone(), leader.views.clone());
+        let room = Arc::new(Semaphore::new(MAX_PENDING));
+        Self { id, lease, leader, machine, views, peers, metrics, tasks, term: Mutex::default(), room }
+    }
+
+    /// Takes a proposal on its way to the log. Success promises nothing: the origin sends the proposal
+    /// again until it sees it applied.
+    pub fn propose(self: &Arc<Self>, proposal: Proposal) -> Result<(), Declined> {
+        let stamped = Proposal { time: self.leader.time()?, ..proposal };
+        let place = self.room.clone().try_acquire_owned().map_err(|_| Declined::unavailable("it is busy"))?;
+        let gate = self.clone();
+        self.tasks.spawn(async move {
+            if let Ok(term) = gate.term().await {
+                gate.pass(&term, stamped).await;
+            }
+            drop(place);
+        });
+        Ok(())
+    }
+
+    async fn pass(&self, term: &Term, proposal: Proposal) {
+        let (origin, serial, now) = (proposal.origin, proposal.serial, Uptime::now());
+        let Some(leaseholders) = term.ledger.lock().begin(&proposal, now) else { return };
+        if !leaseholders.is_empty() {
+            let (notice, began) = (&Notice::of(&proposal), Instant::now());
+            let inform = async |leaseholder: Leaseholder| {
+                let acknowledged = self.inform(term, leaseholder, notice.clone()).await;
+                term.ledger.lock().note_wait(leaseholder.member, now, acknowledged, Uptime::now());
+            };
+            join_all(leaseholders.into_iter().map(inform)).await;
+            self.metrics.lease_wait_seconds.observe(began.elapsed().as_secs_f64());
+        }
+        // In a later term there may be other leaseholders. And the proposal stays pending until a new
+        // grant's index would cover it, or until this node grants no more.
+        self.leader.append(proposal, term.number).await;
+        term.ledger.lock().finish(origin, serial);
+    }
+
+    /// Returns once the leaseholder has the notice, or its lease is over. Says whether it has it.
+    async fn inform(&self, term: &Term, leaseholder: Leaseholder, notice: Notice) -> bool {
+        let Leaseholder { member, process, until } = leaseholder;
+        if member == self.id {
+            // The leader's own memory is behind its log too.
+            self.lease.doubt(notice, &self.machine.read());
+            return true;
+        }
+        let request = Request::Doubt(process, notice);
+        loop {
+            let now = Uptime::now();
+            if now >= until || term.ledger.lock().lease_of(member, now).is_none() {
+                return false;
+            }
+            if self.peers.call(member, &request, until.since(now)).await.is_ok() {
+                return true;
+            }
+            // A refused connection does not prove that the process is gone.
+            sleep(RETRY_AFTER.min(until.since(Uptime::now()))).await;
+        }
+    }
+
+    /// Grants a lease that runs from when the member began to ask.
+    pub async fn grant(&self, member: NodeId, process: Incarnation) -> Result<Grant, Declined> {
+        let term = self.term().await?;
+        // One that cannot be reached would cost the next write a whole lease.
+        let is_renewal = term.ledger.lock().lease_of(member, Uptime::now()).is_some();
+        if !is_renewal && member != self.id {
+            self.peers.call(member, &Request::Clock, PROMPT).await?;
+        }
+        self.require_eligible(member, process)?;
+
+        // The lease is recorded first. Every proposal from here on is sent to the member, and every
+        // earlier one is among these or is covered by the index that is read next.
+        let pending = {
+            let (view, mut ledger, now) = (self.views.current(), term.ledger.lock(), Uptime::now());
+            ledger.forget_all_but(|id| view.member(id).is_some(), now);
+            ledger.grant(member, process, now)?
+        };
+        // The round shows that no other leader was elected before the member asked. So any successor
+        // begins to wait out this lease after it began to run.
+        let confirmed = self.leader.read_index(member).await?;
+        if confirmed.term != term.number {
+            return Err(Declined::unavailable("it has been elected anew"));
+        }
+        Ok(Grant { index: confirmed.index, pending: pending.iter().map(Notice::of).collect() })
+    }
+
+    /// Only a node that any successor will take for a leaseholder may be one.
+    fn require_eligible(&self, member: NodeId, process: Incarnation) -> Result<(), Declined> {
+        let is_listed = self.views.current().member(member).is_some();
+        let state = self.machine.read();
+        if state.format < Format::V2 {
+            return Err(Declined::unavailable("a member may run a release that knows no leases"));
+        }
+        if !is_listed || !state.is_member(member) {
+            return Err(Declined::unavailable("the asking node is not a member"));
+        }
+        if state.latest_serial(member).map(|serial| serial.start) != Some(process.start) {
+            return Err(Declined::unavailable("the asking process has not made itself known"));
+        }
+        Ok(())
+    }
+
+    pub async fn take_back(&self, member: NodeId, from: Incarnation) -> Result<(), Declined> {
+        let term = self.term().await?;
+        let latest_start = self.machine.read().latest_serial(member).map(|serial| serial.start);
+        term.ledger.lock().take_back(member, from, latest_start);
+        Ok(())
+    }
+
+    /// Runs a member's removal once it has no lease, and can get none. The next leader would not know of one.
+    pub async fn remove(
+        &self,
+        member: NodeId,
+        removal: impl Future<Output = Result<(), Declined>>,
+    ) -> Result<(), Declined> {
+        let term = self.term().await?;
+        term.ledger.lock().set_being_removed(member, true);
+        let lease_is_over = async {
+            while term.ledger.lock().lease_of(member, Uptime::now()).is_some() {
+                sleep(RETRY_AFTER).await;
+            }
+        };
+        if timeout(LEASE_ON_LEADER * 2, lease_is_over).await.is_err()
+            || self.views.refresh().term != term.number
+        {
+            return Err(Declined::unavailable("it no longer leads"));
+        }
+        // A removal that fails may yet take effect, so the mark then stays.
+        removal.await?;
+        term.ledger.lock().set_being_removed(member, false);
+        Ok(())
+    }
+
+    /// The current term, once this node has applied its first entry as leader. Only then does it know every
+    /// member that was given a lease, and whether the cluster's format allowed any.
+    async fn term(&self) -> Result<Arc<Term>, Declined> {
+        let view = self.views.current();
+        if view.leader != Some(self.id) {
+            return Err(Declined::unavailable("it does not lead"));
+        }
+        if let Some(term) = self.term.lock().clone().filter(|term| term.number == view.term) {
+            return Ok(term);
+        }
+        let mut applied = self.machine.applied();
+        let is_own = |id: LogId| (id.leader_id.term, id.leader_id.node_id) == (view.term, self.id);
+        let first_entry = async {
+            while !self.machine.read().applied.is_some_and(is_own) && applied.changed().await.is_ok() {}
+        };
+        timeout(FIRST_ENTRY_PATIENCE, first_entry).await.map_err(|_| Declined::unavailable("no quorum"))?;
+
+        let ledger = match self.machine.read() {
+            state if state.format < Format::V2 => Ledger::default(),
+            state => Ledger::inheriting(state.membership.nodes().map(|(id, _)| *id), view.led_since),
+        };
+        let mut current = self.term.lock();
+        current.take_if(|term| term.number < view.term);
+        Ok(current.get_or_insert_with(|| Arc::new(Term { number: view.term, ledger: ledger.into() })).clone())
+    }
+}

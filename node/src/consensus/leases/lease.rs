@@ -1,0 +1,211 @@
+//! This node's own lease, and what it doubts meanwhile.
+
+use std::sync::PoisonError;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use crossbeam_utils::sync::{ShardedLock, ShardedLockWriteGuard};
+use seatkeeper_raft_store::host::clock::Uptime;
+use seatkeeper_raft_store::lease::Notice;
+use seatkeeper_raft_store::registry::{Session, Time};
+use seatkeeper_raft_store::state::State;
+use tokio::sync::Notify;
+
+use super::LEASE;
+
+/// A node that is further behind than this many proposals gives its lease up.
+const MAX_DOUBTS: usize = 256;
+
+/// Counts the notices that this process has had.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Heard(u64);
+
+/// The moment at which a node began to ask for a lease.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Ask {
+    began: Uptime,
+    heard: Heard,
+}
+
+#[derive(Default)]
+struct Terms {
+    until: Option<Uptime>,
+    doubts: Vec<(Heard, Notice)>,
+    heard: Heard,
+    /// Notices up to this one were dropped unapplied, so only a later ask can bring a lease.
+    dropped: Heard,
+    /// The latest stamp of any notice. A proposal may end whatever is past its time at its stamp.
+    horizon: Time,
+    returned: bool,
+}
+
+#[derive(Default)]
+pub(in crate::consensus) struct Lease {
+    /// Sharded, so that checks on different threads share no cache line.
+    terms: ShardedLock<Terms>,
+    wanted: AtomicBool,
+    newly_wanted: Notify,
+}
+
+impl Lease {
+    /// Vouches that nothing has ended the session anywhere, unless it is past its time at the stamp that
+    /// is returned. The uptime that is returned was within the lease.
+    ///
+    /// The caller holds the state's guard, so no doubt can be settled after the session was read. The clock
+    /// is read last: a thread that is paused before that finds the lease over, and if it is paused after,
+    /// its answer was true at a moment during its call.
+    pub fn vouch(&self, state: &State, session: &Session) -> Option<(Uptime, Time)> {
+        if !self.wanted.load(Relaxed) {
+            self.wanted.store(true, Relaxed);
+            self.newly_wanted.notify_one();
+        }
+        let terms = self.terms.read().unwrap_or_else(PoisonError::into_inner);
+        let until = terms.until?;
+        let is_doubted =
+            |(_, notice): &(Heard, Notice)| !is_settled(notice, state) && notice.scope.covers(session);
+        if terms.doubts.iter().any(is_doubted) {
+            return None;
+        }
+        let now = Uptime::now();
+        (now < until).then_some((now, terms.horizon))
+    }
+
+    pub fn is_held(&self) -> bool {
+        Some(Uptime::now()) < self.terms.read().unwrap_or_else(PoisonError::into_inner).until
+    }
+
+    /// Must come before the notice is acknowledged, since the proposal may then take effect at once.
+    pub fn doubt(&self, notice: Notice, state: &State) {
+        let terms = &mut *self.write();
+        terms.heard.0 += 1;
+        terms.horizon = terms.horizon.max(notice.stamp);
+        terms.doubts.retain(|(_, notice)| !is_settled(notice, state));
+        terms.doubts.push((terms.heard, notice));
+        if terms.doubts.len() > MAX_DOUBTS {
+            (terms.until, terms.dropped) = (None, terms.heard);
+            terms.doubts.clear();
+        }
+    }
+
+    /// Must come before the request is sent. Its answer may be on its way for any length of time, so the
+    /// lease runs from here.
+    pub(super) fn begin_ask(&self) -> Ask {
+        Ask { began: Uptime::now(), heard: self.write().heard }
+    }
+
+    /// Takes up a lease whose index has been applied. Until then the old one has served.
+    ///
+    /// A proposal that was noticed before the ask is by now applied, among `pending`, or lost with a deposed
+    /// leader. So those doubts go, and one that would never be settled does not stay for ever.
+    pub(super) fn renew(&self, ask: Ask, pending: Vec<Notice>) {
+        let terms = &mut *self.write();
+        if terms.returned || ask.heard < terms.dropped {
+            return;
+        }
+        terms.doubts.retain(|(heard, _)| *heard > ask.heard);
+        for notice in pending {
+            terms.horizon = terms.horizon.max(notice.stamp);
+            terms.doubts.push((ask.heard, notice));
+        }
+        terms.until = Some(ask.began.plus(LEASE));
+    }
+
+    /// Ends the lease, and takes no other.
+    pub(super) fn give_up(&self) {
+        let terms = &mut *self.write();
+        (terms.until, terms.returned) = (None, true);
+    }
+
+    pub(super) fn is_given_up(&self) -> bool {
+        self.write().returned
+    }
+
+    /// Whether a check has wanted a lease since this was last asked.
+    pub(super) fn take_wanted(&self) -> bool {
+        self.wanted.swap(false, Relaxed)
+    }
+
+    pub(super) async fn wanted(&self) {
+        while !self.take_wanted() {
+            self.newly_wanted.notified().await;
+        }
+    }
+
+    fn write(&self) -> ShardedLockWriteGuard<'_, Terms> {
+        self.terms.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn is_settled(notice: &Notice, state: &State) -> bool {
+    state.has_seen(notice.origin, notice.serial)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use seatkeeper_raft_store::lease::Scope;
+    use seatkeeper_raft_store::member::NodeId;
+    use seatkeeper_raft_store::proposal::Serial;
+    use seatkeeper_raft_store::registry::{Command, Handle, Login, Outcome, Principal};
+
+    use super::*;
+
+    fn with_session() -> (State, Session) {
+        let (mut state, login) =
+            (State::default(), Login::new(Principal::new("a").unwrap(), Handle::of("a")));
+        let Outcome::Admitted(session, _) = state.registry.apply(Command::Admit(login), Time(0)) else {
+            panic!()
+        };
+        (state, session)
+    }
+
+    fn notice(stamp: u64, scope: Scope) -> Notice {
+        Notice { origin: NodeId(1), serial: Serial { start: 1, sequence: 1 }, stamp: Time(stamp), scope }
+    }
+
+    /// Dated ahead, so that no test depends on its own speed.
+    fn ask(lease: &Lease) -> Ask {
+        Ask { began: Uptime::now().plus(Duration::from_secs(3_600)), ..lease.begin_ask() }
+    }
+
+    #[test]
+    fn a_renewal_clears_the_doubts_from_before_its_ask_and_no_others() {
+        let (lease, (state, session)) = (Lease::default(), with_session());
+        let first = ask(&lease);
+        lease.doubt(notice(0, Scope::Everything), &state);
+        lease.renew(first, Vec::new());
+        assert_eq!(lease.vouch(&state, &session), None);
+        lease.renew(ask(&lease), Vec::new());
+        assert!(lease.vouch(&state, &session).is_some());
+    }
+
+    #[test]
+    fn the_stamps_of_notices_and_of_pending_proposals_count() {
+        let (lease, (state, session)) = (Lease::default(), with_session());
+        lease.renew(ask(&lease), vec![notice(5, Scope::named(Vec::new()))]);
+        assert_eq!(lease.vouch(&state, &session).unwrap().1, Time(5));
+        lease.doubt(notice(9, Scope::named(Vec::new())), &state);
+        assert_eq!(lease.vouch(&state, &session).unwrap().1, Time(9));
+    }
+
+    #[test]
+    fn too_many_doubts_end_the_lease_and_the_ask_under_way() {
+        let (lease, (state, session)) = (Lease::default(), with_session());
+        lease.renew(ask(&lease), Vec::new());
+        let under_way = ask(&lease);
+        for _ in 0..=MAX_DOUBTS {
+            lease.doubt(notice(0, Scope::Everything), &state);
+        }
+        lease.renew(under_way, Vec::new());
+        assert_eq!(lease.vouch(&state, &session), None);
+    }
+
+    #[test]
+    fn a_grant_that_arrives_after_the_lease_was_given_up_is_not_taken() {
+        let lease = Lease::default();
+        let under_way = ask(&lease);
+        lease.give_up();
+        lease.renew(under_way, Vec::new());
+        assert!(!lease.is_held());
+    }
+}

@@ -1,0 +1,229 @@
+//! What a leader has promised in its term, and who deserves another promise. It reads no clock.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use seatkeeper_raft_store::host::clock::Uptime;
+use seatkeeper_raft_store::lease::Incarnation;
+use seatkeeper_raft_store::member::NodeId;
+use seatkeeper_raft_store::peer::Declined;
+use seatkeeper_raft_store::proposal::{Proposal, Serial};
+
+use super::LEASE_ON_LEADER;
+
+/// An acknowledgement that takes longer than this is slow.
+pub(super) const PROMPT: Duration = Duration::from_millis(25);
+/// A slow acknowledgement adds this to a leaseholder's slowness, and a prompt one takes 1 away.
+const SLOW_ONCE: u32 = 4;
+/// Three slow ones close together.
+const TOO_SLOW: u32 = 10;
+const FIRST_BACK_OFF: Duration = Duration::from_millis(500);
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
+/// A member that gives no trouble for this long starts afresh.
+const FORGIVE_AFTER: Duration = Duration::from_secs(60);
+
+/// One lease, as it stood when a proposal came.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Leaseholder {
+    pub member: NodeId,
+    /// None for a lease that an earlier leader may have granted.
+    pub process: Option<Incarnation>,
+    pub until: Uptime,
+}
+
+#[derive(Debug, Default)]
+struct Account {
+    lease: Option<Leaseholder>,
+    being_removed: bool,
+    /// When each notice was sent that it has yet to acknowledge, oldest first.
+    unanswered: Vec<Uptime>,
+    slowness: u32,
+    /// When its last slow acknowledgement came. Notices that were sent before that met the same delay.
+    slow_at: Option<Uptime>,
+    /// How long it was last refused, and until when.
+    back_off: Option<(Duration, Uptime)>,
+}
+
+impl Account {
+    fn live_lease(&self, now: Uptime) -> Option<Leaseholder> {
+        self.lease.filter(|lease| now < lease.until)
+    }
+
+    fn back_off(&mut self, now: Uptime) {
+        let span = match self.back_off {
+            Some((_, until)) if now < until => return,
+            Some((span, until)) if now < until.plus(FORGIVE_AFTER) => (span * 2).min(LONGEST_BACK_OFF),
+            Some(_) | None => FIRST_BACK_OFF,
+        };
+        (self.back_off, self.slowness) = (Some((span, now.plus(span))), 0);
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Ledger {
+    accounts: BTreeMap<NodeId, Account>,
+    /// Proposals that have come to the gate, and that this leader has neither applied nor dropped.
+    pending: BTreeMap<(NodeId, Serial), Proposal>,
+}
+
+impl Ledger {
+    /// A new leader does not know who holds a lease, so it takes every member for a leaseholder.
+    pub fn inheriting(members: impl Iterator<Item = NodeId>, elected: Uptime) -> Self {
+        let until = elected.plus(LEASE_ON_LEADER);
+        let account = |member| Account {
+            lease: Some(Leaseholder { member, process: None, until }),
+            ..Account::default()
+        };
+        Self { accounts: members.map(|member| (member, account(member))).collect(), ..Self::default() }
+    }
+
+    /// Returns those who must hear of the proposal, or None if it is pending already.
+    ///
+    /// Whoever gets a lease later finds the proposal in that grant. So the caller waits for these leases as
+    /// they are now, whatever renews them.
+    pub fn begin(&mut self, proposal: &Proposal, now: Uptime) -> Option<Vec<Leaseholder>> {
+        let key = (proposal.origin, proposal.serial);
+        if self.pending.contains_key(&key) {
+            return None;
+        }
+        self.pending.insert(key, proposal.clone());
+        let mut leaseholders = Vec::new();
+        for account in self.accounts.values_mut() {
+            if let Some(lease) = account.live_lease(now) {
+                account.unanswered.push(now);
+                leaseholders.push(lease);
+            }
+        }
+        Some(leaseholders)
+    }
+
+    pub fn finish(&mut self, origin: NodeId, serial: Serial) {
+        self.pending.remove(&(origin, serial));
+    }
+
+    /// The wait for a notice that was sent at `sent` is over.
+    pub fn note_wait(&mut self, member: NodeId, sent: Uptime, acknowledged: bool, now: Uptime) {
+        let Some(account) = self.accounts.get_mut(&member) else { return };
+        if let Some(at) = account.unanswered.iter().position(|unanswered| *unanswered == sent) {
+            account.unanswered.remove(at);
+        }
+        if now <= sent.plus(PROMPT) {
+            account.slowness = account.slowness.saturating_sub(1);
+        } else if !acknowledged {
+            account.back_off(now);
+        } else if account.slow_at <= Some(sent) {
+            (account.slowness, account.slow_at) = (account.slowness + SLOW_ONCE, Some(now));
+            if account.slowness >= TOO_SLOW {
+                account.back_off(now);
+            }
+        }
+    }
+
+    pub fn lease_of(&self, member: NodeId, now: Uptime) -> Option<Leaseholder> {
+        self.accounts.get(&member)?.live_lease(now)
+    }
+
+    /// Records the lease, and returns the proposals that its holder will get no notice of.
+    pub fn grant(
+        &mut self,
+        member: NodeId,
+        process: Incarnation,
+        now: Uptime,
+    ) -> Result<Vec<Proposal>, Declined> {
+        let account = self.accounts.entry(member).or_default();
+        if account.being_removed {
+            return Err(Declined::unavailable("the asking node is being removed"));
+        }
+        // Each write would wait for it, so a member that can ask and not hear must not keep a lease alive.
+        let is_late = account.unanswered.first().is_some_and(|sent| sent.plus(PROMPT) < now);
+        if is_late || account.back_off.is_some_and(|(_, until)| now < until) {
+            return Err(Declined::unavailable("the asking node has kept writes waiting"));
+        }
+        if account.live_lease(now).and_then(|lease| lease.process).is_some_and(|other| other != process) {
+            return Err(Declined::unavailable("another process holds that member's lease"));
+        }
+        account.lease =
+            Some(Leaseholder { member, process: Some(process), until: now.plus(LEASE_ON_LEADER) });
+        Ok(self.pending.values().cloned().collect())
+    }
+
+    /// The message may have been on its way across a restart, and must not end the next process's lease.
+    /// `latest_start` is that of the member's last proposal, which comes before a process's first lease.
+    pub fn take_back(&mut self, member: NodeId, from: Incarnation, latest_start: Option<u64>) {
+        if let Some(account) = self.accounts.get_mut(&member) {
+            account.lease.take_if(|lease| match lease.process {
+                Some(holder) => holder == from,
+                None => latest_start <= Some(from.start),
+            });
+        }
+    }
+
+    pub fn set_being_removed(&mut self, member: NodeId, being_removed: bool) {
+        self.accounts.entry(member).or_default().being_removed = being_removed;
+    }
+
+    pub fn forget_all_but(&mut self, is_member: impl Fn(NodeId) -> bool, now: Uptime) {
+        self.accounts.retain(|id, account| is_member(*id) || account.live_lease(now).is_some());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use seatkeeper_raft_store::registry::Time;
+
+    use super::*;
+
+    const MEMBER: NodeId = NodeId(1);
+    const FIRST: Incarnation = Incarnation { start: 1, process: 7 };
+    const SECOND: Incarnation = Incarnation { start: 2, process: 3 };
+
+    fn write(ledger: &mut Ledger, at: i64) -> Vec<Leaseholder> {
+        let serial = Serial { start: 1, sequence: at as u64 };
+        let proposal = Proposal { origin: NodeId(2), serial, time: Time(0), changes: Default::default() };
+        ledger.begin(&proposal, Uptime(at)).unwrap()
+    }
+
+    /// How many milliseconds of the first minute the writes wait for a member that asks without pause.
+    fn waited_for(answers_after: i64) -> i64 {
+        let (mut ledger, mut now, mut waited) = (Ledger::default(), 0, 0);
+        while now < 60_000 {
+            ledger.grant(MEMBER, FIRST, Uptime(now)).ok();
+            for Leaseholder { until, .. } in write(&mut ledger, now) {
+                let wait = answers_after.min(until.0 - now);
+                ledger.note_wait(MEMBER, Uptime(now), wait == answers_after, Uptime(now + wait));
+                (now, waited) = (now + wait, waited + wait);
+            }
+            now += 50;
+        }
+        waited
+    }
+
+    #[test]
+    fn a_slow_or_silent_member_holds_writes_up_ever_more_rarely_and_a_prompt_one_keeps_its_lease() {
+        assert_eq!(waited_for(i64::MAX), 7 * 275);
+        assert!(waited_for(60) < 3_000);
+        assert_eq!(waited_for(10), 10 * 1_000);
+    }
+
+    #[test]
+    fn a_lease_is_not_renewed_while_a_notice_is_overdue() {
+        let mut ledger = Ledger::default();
+        ledger.grant(MEMBER, FIRST, Uptime(0)).unwrap();
+        write(&mut ledger, 10);
+        assert!(ledger.grant(MEMBER, FIRST, Uptime(100)).is_err());
+        ledger.note_wait(MEMBER, Uptime(10), true, Uptime(110));
+        assert_eq!(ledger.grant(MEMBER, FIRST, Uptime(120)).unwrap().len(), 1);
+    }
+
+    #[test]
+    fn a_late_return_does_not_end_the_next_processs_lease() {
+        let mut ledger = Ledger::inheriting([MEMBER].into_iter(), Uptime(0));
+        ledger.take_back(MEMBER, FIRST, Some(SECOND.start));
+        assert_eq!(write(&mut ledger, 1).len(), 1);
+        ledger.grant(MEMBER, SECOND, Uptime(2)).unwrap();
+        ledger.take_back(MEMBER, FIRST, Some(SECOND.start));
+        assert_eq!(write(&mut ledger, 3).len(), 1);
+        ledger.take_back(MEMBER, SECOND, Some(SECOND.start));
+        assert_eq!(write(&mut ledger, 4), []);
+    }
+}

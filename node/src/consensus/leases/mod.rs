@@ -1,0 +1,34 @@
+//! Read leases, which let any member answer a linearizable check from its memory.
+//!
+//! Only an ending can make "active" wrong. So a node may say "active" by itself while it is sure to hear
+//! of every proposal before that can take effect anywhere. A lease is the leader's promise of this.
+//!
+//! 1. The leader's [`gate`] appends no proposal until each leaseholder has acknowledged a notice of it, or
+//!    its lease has run out. Delaying only the writer's answer would not do: one node would say "ended",
+//!    and another later "active".
+//! 2. A node's [`lease`] doubts the sessions that a notice names, until it has applied that proposal.
+//! 3. An active session that is not in doubt is answered at once. Any other check takes the barrier.
+//!
+//! The gate stands before Raft, and a notice needs no disk. So Raft's safety is untouched, and a
+//! leaseholder with a slow disk delays nobody's write.
+//!
+//! The leader keeps its promises in a [`ledger`], and a node asks for them in [`renewal`].
+
+mod gate;
+mod lease;
+mod ledger;
+mod renewal;
+
+use std::time::Duration;
+
+pub(super) use self::gate::Gate;
+pub(super) use self::lease::Lease;
+pub(super) use self::renewal::Renewal;
+
+/// How long a lease lasts, on its holder's clock and from when that began to ask.
+///
+/// It is a constant of the protocol: a new leader waits out leases that it knows nothing of, so no release
+/// may make it longer while it shares a cluster with this one.
+const LEASE: Duration = Duration::from_millis(250);
+/// How long the leader counts a lease, on its own clock. The tenth more allows for the clocks' rates.
+const LEASE_ON_LEADER: Duration = Duration::from_millis(275);

@@ -1,0 +1,93 @@
+//! Asking for a lease while checks want one, and giving it back. An idle node holds none.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use seatkeeper_raft_store::format::Format;
+use seatkeeper_raft_store::lease::Grant;
+use seatkeeper_raft_store::machine::Machine;
+use seatkeeper_raft_store::peer::{Reply, Request};
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::LEASE;
+use super::gate::Gate;
+use super::lease::Lease;
+use crate::consensus::local::LocalNode;
+use crate::consensus::peers::Peers;
+use crate::consensus::view::Views;
+use crate::consensus::vitals::Vitals;
+
+/// Leaves time for one renewal to fail.
+const RENEW_EVERY: Duration = Duration::from_millis(80);
+/// How long after its last check a node goes on renewing.
+const LINGER: Duration = Duration::from_secs(3);
+
+pub(in crate::consensus) struct Renewal {
+    pub local: Arc<LocalNode>,
+    pub lease: Arc<Lease>,
+    pub gate: Arc<Gate>,
+    pub machine: Machine,
+    pub views: Arc<Views>,
+    pub peers: Arc<Peers>,
+    pub vitals: Arc<Vitals>,
+}
+
+impl Renewal {
+    pub async fn run(self: Arc<Self>) {
+        loop {
+            self.lease.wanted().await;
+            let mut last_wanted = Instant::now();
+            while last_wanted.elapsed() < LINGER {
+                let next = Instant::now() + RENEW_EVERY;
+                if self.may_ask() {
+                    timeout(LEASE, self.renew()).await.ok();
+                }
+                sleep_until(next).await;
+                if self.lease.take_wanted() {
+                    last_wanted = Instant::now();
+                }
+            }
+        }
+    }
+
+    fn may_ask(&self) -> bool {
+        let is_known = {
+            let state = self.machine.read();
+            let latest = state.latest_serial(self.local.id());
+            state.format >= Format::V2 && latest.is_some_and(|serial| self.local.is_own(serial))
+        };
+        is_known && !self.vitals.has_rival() && !self.lease.is_given_up()
+    }
+
+    async fn renew(&self) {
+        let ask = self.lease.begin_ask();
+        let Some(Grant { index, pending }) = self.ask_leader().await else { return };
+        // What was committed while this node held no lease came with no notice.
+        if self.machine.applied().wait_for(|applied| *applied >= Some(index)).await.is_ok() {
+            self.lease.renew(ask, pending);
+        }
+    }
+
+    async fn ask_leader(&self) -> Option<Grant> {
+        let (leader, process) = (self.views.leader()?, self.local.incarnation());
+        if leader == self.local.id() {
+            return self.gate.grant(leader, process).await.ok();
+        }
+        match self.peers.call(leader, &Request::Lease(process), LEASE).await {
+            Ok(Reply::Lease(grant)) => Some(grant),
+            _ => None,
+        }
+    }
+
+    /// Ends this process's lease for good, and tells the leader, so that no write waits for it to run out.
+    pub async fn give_back(&self) {
+        self.lease.give_up();
+        let (own, process) = (self.local.id(), self.local.incarnation());
+        let leader = self.views.leader().filter(|_| self.machine.read().format >= Format::V2);
+        match leader {
+            Some(leader) if leader == own => drop(timeout(LEASE, self.gate.take_back(own, process)).await),
+            Some(leader) => drop(self.peers.call(leader, &Request::ReturnLease(process), LEASE).await),
+            None => {}
+        }
+    }
+}
