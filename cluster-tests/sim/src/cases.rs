@@ -6,9 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use seatkeeper::Error;
 
+use crate::links::Harm;
 use crate::machine::DiskFault;
 use crate::plan::{BALANCER, PEER_PORT, Plan, name};
-use crate::process::Handles;
+use crate::process::{Handles, Order};
 use crate::recorder::{self, Moment};
 use crate::recovery::recover;
 use crate::script::{sleep, together, wait_for};
@@ -35,11 +36,27 @@ pub enum Case {
     FoundedThroughABalancer,
     /// One follower's disk hangs, and an operator removes the other follower.
     RemovalBesideAHungDisk,
+    /// A learner that holds a lease is removed, and the leader is stopped at once.
+    LeaseholderIsRemoved,
+    /// Again and again, the node with the slowest clock is cut off from a leader with the fastest.
+    LeaseholderIsCutOff,
 }
 
 impl Case {
     pub fn adjust(self, plan: Plan) -> Plan {
-        let nodes = if matches!(self, Self::RemovedBeforeItKnewItHadJoined) { 4 } else { 3 };
+        let nodes = if matches!(self, Self::RemovedBeforeItKnewItHadJoined | Self::LeaseholderIsRemoved) {
+            4
+        } else {
+            3
+        };
+        // A lease that is wrong is so for a moment, and a slow cluster would let that pass unused.
+        let plan = match self {
+            Self::LeaseholderIsRemoved | Self::LeaseholderIsCutOff => {
+                let quick = Duration::from_millis(1);
+                Plan { tick: quick, max_latency: quick, max_sync: quick, clocks_drift: true, ..plan }
+            }
+            _ => plan,
+        };
         Plan {
             forget_learner_after: Duration::from_secs(3_600),
             nodes,
@@ -124,6 +141,35 @@ impl Case {
                 );
                 recover(std::slice::from_ref(leader)).await?;
                 drive.end_fault();
+            }
+            Self::LeaseholderIsRemoved => {
+                recover(world.members()).await?;
+                sleep(GOING_ON * 2).await;
+                let leader = world.all().into_iter().find(|at| name(*at) == recorder::leader());
+                let leader = &world.servers[leader.context("nobody leads")?];
+                world.servers[3].may_be_removed.set(true);
+                leader
+                    .ask(async |Handles { cluster, .. }| cluster.remove("n4").await)
+                    .await
+                    .context("it stopped")??;
+                leader.order(Order::Stop);
+                sleep(GOING_ON * 3).await;
+            }
+            Self::LeaseholderIsCutOff => {
+                recover(world.members()).await?;
+                let mut by_rate = world.all();
+                by_rate.sort_by_key(|at| world.servers[*at].machine.clocks.rate());
+                let fastest = name(by_rate[2]);
+                world.servers[0]
+                    .ask(async move |Handles { cluster, .. }| cluster.move_leader(&fastest).await)
+                    .await;
+                // The pauses grow as the leader's back-off does.
+                for seconds in [3, 1, 2, 3, 5] {
+                    sleep(Duration::from_secs(seconds)).await;
+                    let cut = world.cut(&by_rate[..1], &by_rate[1..], Harm::Hold);
+                    sleep(Duration::from_millis(400)).await;
+                    world.mend(cut);
+                }
             }
             Self::SyncFails => {
                 sleep(GOING_ON).await;

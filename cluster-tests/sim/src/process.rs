@@ -52,6 +52,7 @@ pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
         .cluster_secret("secret")
         .heartbeat(plan.heartbeat)
         .election_timeout(plan.election_timeout.mul_f64(machine.rng().random_range(1.0..1.2)))
+        .read_lease(machine.rng().random_bool(0.9))
         .snapshot_every(plan.snapshot_every)
         .replace_voter_after(plan.replace_voter_after)
         .forget_learner_after(plan.forget_learner_after)

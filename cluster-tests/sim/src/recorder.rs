@@ -44,6 +44,8 @@ rare_states! {
     NewAddressInDoubt = "this node was at",
     RivalClusterFound = "refusing to serve",
     SlowMemberSentToSnapshot = "a slow member will catch up",
+    LeaseWaitedOut = "a lease ended before its holder",
+    CheckUnderLease,
     CopyTookOver,
     CrashDuringFounding,
     WholeClusterDown,

@@ -58,3 +58,12 @@ fn of_nodes_that_list_each_other_at_most_one_cluster_serves() {
 fn a_removal_that_leaves_the_quorum_to_a_hung_disk_is_refused() {
     sim(&["--case", "removal-beside-a-hung-disk", "--seeds", "3"]);
 }
+
+#[test]
+fn no_lease_outlives_its_holders_removal_or_the_leaders_count_of_it() {
+    for case in ["leaseholder-is-removed", "leaseholder-is-cut-off"] {
+        let stdout = sim(&["--case", case, "--seeds", "3"]);
+        let leased = stdout.lines().find_map(|line| line.strip_prefix("CheckUnderLease")).unwrap();
+        assert!(leased.trim().parse::<u64>().unwrap() > 100, "{stdout}");
+    }
+}

@@ -32,6 +32,10 @@ impl Clocks {
         Self { rate, uptime_at_start, wall_error_ms: wall_error_ms.into() }
     }
 
+    pub fn rate(&self) -> u64 {
+        self.rate
+    }
+
     pub fn jump(&self, by_ms: i64) {
         self.wall_error_ms.fetch_add(by_ms, Relaxed);
     }

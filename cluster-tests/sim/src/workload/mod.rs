@@ -1,5 +1,6 @@
 //! The apps' calls, through each node's own `Registry` handle, and the verdict on their answers.
 
+mod leases;
 mod seats;
 mod timeouts;
 
@@ -8,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
 use judge::model::Call;
 use judge::principals::Roster;
 use rand::rngs::StdRng;
@@ -17,6 +18,7 @@ use seatkeeper::{Login, Registry, SettingsChange};
 use seatkeeper_raft_store::host::threads;
 use tokio::time::sleep;
 
+use self::leases::Probes;
 use self::timeouts::Timeouts;
 use crate::plan::{Plan, pick};
 
@@ -30,6 +32,7 @@ pub struct Workload(Arc<Shared>);
 struct Shared {
     roster: Roster,
     timeouts: Timeouts,
+    probes: Probes,
     voters: u8,
     bulk: bool,
     is_set_up: AtomicBool,
@@ -41,6 +44,7 @@ impl Workload {
         Self(Arc::new(Shared {
             roster: Roster::new(PRINCIPALS_AT_ONCE),
             timeouts: Timeouts::default(),
+            probes: Probes::default(),
             voters: plan.voters,
             bulk: plan.bulk,
             is_set_up: AtomicBool::default(),
@@ -57,6 +61,7 @@ impl Workload {
             threads::spawn(self.clone().contend(machine, slot, registry.clone(), StdRng::from_rng(rng)));
         }
         threads::spawn(self.clone().watch_timeouts(registry.clone(), StdRng::from_rng(rng)));
+        threads::spawn(self.clone().probe_leases(registry.clone(), StdRng::from_rng(rng)));
         if self.0.bulk {
             threads::spawn(fill_log(registry.clone(), StdRng::from_rng(rng)));
         }
@@ -74,6 +79,10 @@ impl Workload {
             let longest_pause = pick(&mut rng, &[2, 30, 200]);
             sleep(Duration::from_millis(rng.random_range(1..longest_pause))).await;
         }
+    }
+
+    async fn probe_leases(self, registry: Registry, mut rng: StdRng) {
+        join(self.0.probes.end_sessions(&registry, &mut rng), self.0.probes.probe(&registry)).await;
     }
 
     async fn watch_timeouts(self, registry: Registry, mut rng: StdRng) {

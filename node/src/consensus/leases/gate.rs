@@ -108,6 +108,7 @@ impl Gate {
         loop {
             let now = Uptime::now();
             if now >= until || term.ledger.lock().lease_of(member, now).is_none() {
+                tracing::debug!(%member, "a lease ended before its holder acknowledged a notice");
                 return false;
             }
             if self.peers.call(member, &request, until.since(now)).await.is_ok() {
