@@ -43,6 +43,8 @@ pub struct Report {
     faults: BTreeMap<Fault, (u64, u64)>,
     calls: Calls,
     histories: usize,
+    /// As counted by the processes that lived to the end of a round.
+    checks_from_memory: u64,
     rounds: usize,
 }
 
@@ -67,6 +69,7 @@ impl Report {
         let Calls { answered, unknown, failed } = self.calls;
         let enough = answered * 100 >= (answered + unknown + failed) * LEAST_PERCENT
             && answered >= struck * LEAST_CALLS_PER_FAULT;
+        ensure!(self.checks_from_memory > 0, "no check was answered under a lease");
         ensure!(enough, "too few calls were answered: {:?}", self.calls);
         Ok(())
     }
@@ -84,6 +87,7 @@ impl fmt::Display for Report {
             f,
             "{answered} calls answered, {unknown} writes of unknown outcome, {failed} reads unanswered"
         )?;
+        writeln!(f, "at least {} checks answered under a lease", self.checks_from_memory)?;
         write!(f, "{} histories found linearizable", self.histories)
     }
 }
@@ -152,6 +156,9 @@ impl Round<'_> {
         let mut weathered = self.storm().await;
         while weathered.is_ok() && Instant::now() < end {
             weathered = self.storm().await;
+        }
+        for api in apis.iter().filter(|_| weathered.is_ok()) {
+            self.report.checks_from_memory += api.metric("checks_from_memory_total").await? as u64;
         }
         workload.stop().await?;
         if weathered.is_ok() {

@@ -19,6 +19,7 @@ mod events;
 mod examples;
 mod founding;
 mod input;
+mod leases;
 mod manual;
 mod membership;
 mod overload;

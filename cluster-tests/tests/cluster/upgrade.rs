@@ -49,6 +49,13 @@ async fn a_half_done_upgrade_goes_back_under_load_and_a_whole_one_does_not() -> 
     cluster[0].api.post("/v1/cluster/leader", json!({ "name": "n1" })).await?.of(200)?;
     cluster[0].logs("stays at format 1 until these run a newer release: n3").await?;
     reports(&cluster, 0, 1, json!([RELEASE, RELEASE, "0.1.0"])).await?;
+    // Release 1 could come to lead, and would keep no lease's promise.
+    cluster[0].api.admit("checked", "checked").await?.of(201)?;
+    for _ in 0..20 {
+        assert_eq!(cluster[1].api.state("checked").await?, "active");
+        tokio::time::sleep(std::time::Duration::from_millis(25)).await;
+    }
+    assert_eq!(cluster[1].api.metric("checks_from_memory_total").await?, 0.0);
 
     // n2's record now says that it reads format 2. It is down, and will come back on release 1.
     cluster[2].stop().await?;
