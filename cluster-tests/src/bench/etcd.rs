@@ -1,14 +1,14 @@
 //! Three members of etcd, with its default settings.
 
+use std::collections::BTreeMap;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
-use tokio::net::TcpStream;
 
 use super::call::fresh_login;
 use super::etcd_client::Client;
-use super::system::{Protocol, System};
+use super::system::{Protocol, System, dial};
 use crate::harness::{Ports, Process, eventually};
 
 const INSTALL: &str = "`etcd` is needed on the PATH: install Debian's `etcd-server`, or conda-forge's `etcd`";
@@ -42,22 +42,25 @@ impl Etcd {
             etcd.args(["--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer]);
             members.push(Process::spawn(&mut etcd, &dir.path().join("log"))?);
         }
-        let addresses = urls.into_iter().map(|(client, _)| client).collect();
+        let mut clients = BTreeMap::new();
+        for (address, _) in &urls {
+            let client = eventually("etcd is ready", || async {
+                let mut client = Client::new(dial(address).await?).await?;
+                client.call(fresh_login(0..1)).await.map(|()| client)
+            });
+            clients.insert(address.clone(), client.await?);
+        }
         let system = System {
-            protocol: Protocol::Etcd,
-            addresses,
+            protocol: Protocol::Etcd(clients.into()),
+            addresses: urls.into_iter().map(|(client, _)| client).collect(),
             process_ids: members.iter().map(Process::id).collect(),
         };
-        for at in 0..3 {
-            eventually("etcd is ready", || async { system.connect(at).await?.call(fresh_login(0..1)).await })
-                .await?;
-        }
         Ok(Self { members, system, _place: (dir, ports) })
     }
 
     pub async fn leader(&self) -> Result<usize> {
         for (at, address) in self.system.addresses.iter().enumerate() {
-            let mut client = Client::new(TcpStream::connect(address).await?).await?;
+            let mut client = Client::new(dial(address).await?).await?;
             if client.leads().await? {
                 return Ok(at);
             }

@@ -47,6 +47,8 @@ struct Response {
     found: Vec<Stored>,
 }
 
+/// Clones share the connection, as the callers of etcd's own clients do.
+#[derive(Debug, Clone)]
 pub struct Client(h2::client::SendRequest<Bytes>);
 
 impl Client {

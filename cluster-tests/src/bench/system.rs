@@ -1,6 +1,10 @@
 //! A system under measurement, and a connection to it.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use anyhow::{Context, Result};
+use tokio::net::TcpStream;
 
 use super::call::Call;
 use super::{etcd_client, http, redis_client};
@@ -11,7 +15,8 @@ pub enum Protocol {
     Http,
     /// Every call gets the same answer.
     Bare,
-    Etcd,
+    /// With the one connection to each member.
+    Etcd(Arc<BTreeMap<String, etcd_client::Client>>),
     Redis {
         script: String,
         replicated: bool,
@@ -26,6 +31,12 @@ pub struct System {
     pub process_ids: Vec<u32>,
 }
 
+pub async fn dial(address: &str) -> Result<TcpStream> {
+    let stream = TcpStream::connect(address).await?;
+    stream.set_nodelay(true)?;
+    Ok(stream)
+}
+
 impl System {
     pub fn of(cluster: &Cluster) -> Self {
         let addresses =
@@ -38,14 +49,13 @@ impl System {
     }
 
     pub async fn connect(&self, number: usize) -> Result<Connection> {
-        let stream = tokio::net::TcpStream::connect(&self.addresses[number % self.addresses.len()]).await?;
-        stream.set_nodelay(true)?;
+        let address = &self.addresses[number % self.addresses.len()];
         Ok(match &self.protocol {
-            Protocol::Http => Connection::Http(http::Client::new(stream, true)),
-            Protocol::Bare => Connection::Http(http::Client::new(stream, false)),
-            Protocol::Etcd => Connection::Etcd(etcd_client::Client::new(stream).await?),
+            Protocol::Http => Connection::Http(http::Client::new(dial(address).await?, true)),
+            Protocol::Bare => Connection::Http(http::Client::new(dial(address).await?, false)),
+            Protocol::Etcd(members) => Connection::Etcd(members[address].clone()),
             Protocol::Redis { script, replicated } => {
-                Connection::Redis(redis_client::Client::new(stream, script, *replicated))
+                Connection::Redis(redis_client::Client::new(dial(address).await?, script, *replicated))
             }
         })
     }
