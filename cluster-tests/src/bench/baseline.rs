@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use anyhow::{Result, ensure};
+use seatkeeper::Consistency::{Linearizable, Local};
 
 use super::Options;
 use super::call::Call;
@@ -28,7 +29,7 @@ impl FromStr for Baseline {
 }
 
 impl Baseline {
-    fn binary(&self) -> Result<PathBuf> {
+    pub(super) fn binary(&self) -> Result<PathBuf> {
         match self {
             Self::Release1 => release_1_binary(),
             Self::Binary(path) => {
@@ -51,8 +52,8 @@ pub async fn run(baseline: &Baseline, options: Options) -> Result<()> {
     let (_baseline_nodes, baseline) = filled(Cluster::of(3).binary(binary)).await?;
     let (_current_nodes, current) = filled(Cluster::of(3)).await?;
 
-    let (linearizable, local) = (check(CHECKED, LIMIT, false), check(CHECKED, LIMIT, true));
-    let busy = check(BUSY, 1, true);
+    let (linearizable, local) = (check(CHECKED, LIMIT, Linearizable), check(CHECKED, LIMIT, Local));
+    let busy = check(BUSY, 1, Local);
     // The two turns that make a ratio are next to each other, so that they meet the same noise.
     let entries = [
         ("logins: current", &current, 64, &login as &dyn Fn() -> Call),

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use seatkeeper::Consistency;
+
 #[derive(Debug, Clone, Copy)]
 pub enum Call {
     Login { principal: u64, id: u128 },
-    Check { principal: u64, id: u128, local: bool },
+    Check { principal: u64, id: u128, consistency: Consistency },
 }
 
 /// The sessions that are checked have ids that follow from their principal. No login evicts them.

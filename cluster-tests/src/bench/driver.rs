@@ -1,6 +1,7 @@
 //! Closed-loop load: each connection sends its next call when the last is answered.
 
 use std::cell::{Cell, RefCell};
+use std::convert::Infallible;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
@@ -96,6 +97,26 @@ pub async fn measure(
         times,
         cpu_us_per_call: (system.cpu_seconds()? - cpu) * 1e6 / calls,
     })
+}
+
+/// Runs `work` while each address gets a call every `pace`, on a connection of its own.
+pub async fn beside<T>(
+    system: &System,
+    pace: Duration,
+    call: &dyn Fn() -> Call,
+    work: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    let client = async |number| -> Result<Infallible> {
+        let (mut connection, mut turns) = (system.connect(number).await?, tokio::time::interval(pace));
+        loop {
+            turns.tick().await;
+            connection.call(call()).await?;
+        }
+    };
+    tokio::select! {
+        result = work => result,
+        Err(why) = try_join_all((0..system.addresses.len()).map(client)) => Err(why),
+    }
 }
 
 /// Gives each of the principals this many sessions, with [known](known_id) ids.

@@ -1,120 +1,145 @@
-//! A node inside this process, with two more beside it; and the `screens` example's streams.
+//! Checks on a follower inside this process, with two more nodes beside it.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
-use futures_util::FutureExt;
-use seatkeeper::{Check, Node, Registry, Status};
+use anyhow::{Result, ensure};
+use futures_util::future::try_join_all;
+use hdrhistogram::Histogram;
+use seatkeeper::Consistency::{self, Linearizable, Local, Quorum};
+use seatkeeper::{Check, Node, Registry};
+use tokio::runtime::Handle;
 
 use super::Options;
 use super::call::known_id;
-use super::driver::{Times, fill, measure};
+use super::driver::{fill, measure};
 use super::figures::{Series, Target, judge};
 use super::redis::Redis;
 use super::system::System;
-use super::throughput::{CHECKED, check};
-use crate::harness::{Answer, Cluster, EventStream, eventually};
+use super::throughput::{CHECKED, LIMIT, LOGGING_IN, check, login};
+use crate::harness::Cluster;
 
-/// Checks per second, over all the threads.
-async fn check_locally(registry: &Registry, ids: &[String], threads: usize, span: Duration) -> Result<f64> {
-    let work = move |registry: Registry, ids: Vec<String>| -> Result<f64> {
-        let (began, mut count) = (Instant::now(), 0);
-        let runtime = tokio::runtime::Handle::current();
-        while began.elapsed() < span {
-            for id in ids.iter().cycle().skip(count % ids.len()).take(1_000) {
-                let mut checking = std::pin::pin!(registry.check_with(id, Check::local()));
-                let status =
-                    checking.as_mut().now_or_never().unwrap_or_else(|| runtime.block_on(checking))?;
-                ensure!(matches!(status, Status::Active(_)), "{status:?}");
-            }
-            count += 1_000;
-        }
-        Ok(count as f64 / began.elapsed().as_secs_f64())
-    };
-    let workers = (0..threads).map(|_| {
-        let (registry, mut ids) = (registry.clone(), ids.to_vec());
-        rand::seq::SliceRandom::shuffle(&mut ids[..], &mut rand::rng());
-        // A request's id is fresh in the cache, so these are laid out in the order of their use.
-        let ids = ids.clone();
-        tokio::task::spawn_blocking(move || work(registry, ids))
-    });
-    futures_util::future::try_join_all(workers).await?.into_iter().sum()
+const CALLERS: usize = 64;
+const LOGIN_CONNECTIONS: usize = 4;
+
+/// An app with a runtime of its own, whose requests each make one check.
+struct App {
+    runtime: Handle,
+    registry: Registry,
+    /// In a random order. Callers read on from a random place, since a request's id is fresh in the cache.
+    ids: Arc<[[u8; 32]]>,
 }
 
-async fn check_linearizably(registry: &Registry, ids: &[String], span: Duration) -> Result<f64> {
-    let (began, mut times) = (Instant::now(), Times::default());
-    for id in ids.iter().cycle().take_while(|_| began.elapsed() < span) {
-        let asked = Instant::now();
-        ensure!(registry.check(id).await?.is_active());
-        times.record(asked.elapsed());
+struct Checked {
+    per_second: f64,
+    median_us: f64,
+}
+
+impl App {
+    async fn check(&self, consistency: Consistency, callers: usize, span: Duration) -> Result<Checked> {
+        let began = Instant::now();
+        let caller = |_| {
+            let (registry, ids) = (self.registry.clone(), self.ids.clone());
+            self.runtime.spawn(async move {
+                let mut nanoseconds = Histogram::<u32>::new_with_max(10_000_000_000, 2)?;
+                for id in ids[rand::random_range(0..ids.len())..].iter().chain(ids.iter().cycle()) {
+                    let asked = Instant::now();
+                    if asked - began > span {
+                        break;
+                    }
+                    ensure!(
+                        registry.check_with(id, Check::default().consistency(consistency)).await?.is_active()
+                    );
+                    nanoseconds.saturating_record(asked.elapsed().as_nanos() as u64);
+                    // A request ends, and gives the node's own tasks their turn.
+                    tokio::task::yield_now().await;
+                }
+                Ok(nanoseconds)
+            })
+        };
+        let mut all = Histogram::<u32>::new(2)?;
+        for times in try_join_all((0..callers).map(caller)).await? {
+            all.add(times?)?;
+        }
+        let per_second = all.len() as f64 / began.elapsed().as_secs_f64();
+        Ok(Checked { per_second, median_us: all.value_at_quantile(0.5) as f64 / 1e3 })
     }
-    Ok(times.ms(0.5) * 1e3)
 }
 
 pub async fn run(options: Options) -> Result<()> {
+    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    let result = run_on(runtime.handle().clone(), options).await;
+    runtime.shutdown_background();
+    result
+}
+
+async fn run_on(runtime: Handle, options: Options) -> Result<()> {
     let mut cluster = Cluster::of(3).quiet().lay_out()?;
     let own = &cluster[0];
     let builder = Node::builder().name("n1").data_dir(own.data_dir()).peer_listen(own.setting("peer_listen"));
-    let node = builder.peers(own.setting("peers").split(',')).start().await?;
+    let node = runtime.spawn(builder.peers(own.setting("peers").split(',')).start()).await??;
     cluster.nodes[1..].iter_mut().try_for_each(|node| node.spawn())?;
     cluster.all_ready().await?;
-    let (registry, redis) = (node.registry(), Redis::start(false).await?);
-    fill(&System::of(&cluster), CHECKED, 1).await?;
-    fill(&redis.system, CHECKED, 1).await?;
-    let ids = Vec::from_iter(CHECKED.map(|principal| format!("{:032x}", known_id(principal, 0))));
-
-    let threads = std::thread::available_parallelism()?.get();
-    let [mut one, mut many, mut round_trips, mut leading, mut following] = <[Series; 5]>::default();
-    for _ in 0..options.rounds {
-        one.0.push(check_locally(&registry, &ids, 1, options.turn).await?);
-        many.0.push(check_locally(&registry, &ids, threads, options.turn).await?);
-        round_trips
-            .0
-            .push(measure(&redis.system, 1, options.turn, &check(CHECKED, 1, true)).await?.per_second);
-        for (leader, series) in [("n1", &mut leading), ("n2", &mut following)] {
-            node.cluster().move_leader(leader).await?;
-            series.0.push(check_linearizably(&registry, &ids, options.turn / 2).await?);
-        }
+    node.cluster().move_leader("n2").await?;
+    cluster[1].api.limit(LIMIT as u32, "evict_least_recent").await?;
+    let (others, redis) = (System::of(&cluster), Redis::start(false).await?);
+    for system in [&others, &redis.system] {
+        fill(system, LOGGING_IN.start..CHECKED.end, LIMIT).await?;
     }
-    let nanoseconds = |rates: &Series| Series(rates.0.iter().map(|rate| 1e9 / rate).collect());
-    println!("{:<58}{}", "local check, ns", nanoseconds(&one));
-    println!("{:<58}{}", "Redis round trip, ns", nanoseconds(&round_trips));
-    println!("{:<58}{}", format!("local checks on {threads} threads, over one thread"), many.over(&one));
-    println!("{:<58}{leading}", "linearizable check on the leader, median us");
-    println!("{:<58}{following}", "linearizable check on a follower, median us");
-    judge("local check, times faster than the round trip", &one.over(&round_trips), Target::AtLeast(50.0));
-    node.shutdown().await?;
-    drop((cluster, redis));
-    stream_stops().await
+    let ids = CHECKED
+        .flat_map(|principal| (0..LIMIT).map(move |seat| format!("{:032x}", known_id(principal, seat))));
+    let mut ids = ids.map(|id| id.as_bytes().try_into()).collect::<Result<Vec<[u8; 32]>, _>>()?;
+    rand::seq::SliceRandom::shuffle(&mut ids[..], &mut rand::rng());
+    let app = App { runtime, registry: node.registry(), ids: ids.into() };
+
+    one_caller(&app, &others, &redis, options).await?;
+    many_callers(&app, &redis, options).await?;
+    Ok(node.shutdown().await?)
 }
 
-/// From sending a login to one process until the stream on another has said why it stops.
-async fn stream_stops() -> Result<()> {
-    let cluster = Cluster::of(3).quiet().example("screens").start().await?;
-    eventually("the plans exist", || async { cluster[0].api.get("/v1/policies/solo").await?.of(200) })
-        .await?;
-    let log_in = async |at: usize| -> Result<String> {
-        let request = cluster[at % 3]
-            .site
-            .request("POST", "/login")
-            .header("content-type", "application/x-www-form-urlencoded");
-        let answer = Answer::to(request.body("name=alice&device=tv&plan=solo")).await?;
-        Ok(answer.header("set-cookie").split_once(';').context("no cookie")?.0.into())
-    };
-    let (mut cookie, mut times) = (log_in(0).await?, Times::default());
-    for at in 0..1_000 {
-        let mut stream =
-            EventStream::open(cluster[at % 3].site.request("GET", "/stream").header("cookie", &cookie))
-                .await?;
-        stream.expect("playing").await?;
-        let began = Instant::now();
-        let stopped = async { Ok((stream.expect("stopped").await?, began.elapsed())) };
-        let (next, (why, took)) = tokio::try_join!(log_in(at + 1), stopped)?;
-        ensure!(why == "replaced", "it stopped as {why}");
-        times.record(took);
-        cookie = next;
+async fn one_caller(app: &App, others: &System, redis: &Redis, options: Options) -> Result<()> {
+    let (span, get) = (options.turn, check(CHECKED, LIMIT, Linearizable));
+    let [mut alone, mut redis_alone, mut busy, mut redis_busy, mut local, mut quorum] =
+        <[Series; 6]>::default();
+    for _ in 0..options.rounds {
+        alone.0.push(app.check(Linearizable, 1, span).await?.median_us);
+        local.0.push(app.check(Local, 1, span / 2).await?.median_us);
+        quorum.0.push(app.check(Quorum, 1, span / 2).await?.median_us);
+        redis_alone.0.push(measure(&redis.system, 1, span, &get).await?.times.ms(0.5) * 1e3);
+        let logins = |system| measure(system, LOGIN_CONNECTIONS, span, &login);
+        busy.0.push(tokio::try_join!(app.check(Linearizable, 1, span), logins(others))?.0.median_us);
+        tokio::time::sleep(span / 8).await;
+        let (gets, _) = tokio::try_join!(measure(&redis.system, 1, span, &get), logins(&redis.system))?;
+        redis_busy.0.push(gets.times.ms(0.5) * 1e3);
     }
-    println!("from a login until the stream on another process stops: {times}");
-    judge("its p99, ms", &Series(vec![times.ms(0.99)]), Target::AtMost(50.0));
+    for (what, series) in [
+        ("default check", &alone),
+        ("local check", &local),
+        ("quorum check", &quorum),
+        ("Redis round trip", &redis_alone),
+        ("default check beside logins", &busy),
+        ("Redis round trip beside logins", &redis_busy),
+    ] {
+        println!("{:<66}{series}", format!("one caller, median us: {what}"));
+    }
+    judge("default check, times faster than Redis", &redis_alone.over(&alone), Target::AtLeast(25.0));
+    judge("the same, beside logins", &redis_busy.over(&busy), Target::AtLeast(25.0));
+    Ok(())
+}
+
+async fn many_callers(app: &App, redis: &Redis, options: Options) -> Result<()> {
+    let (span, get) = (options.turn, check(CHECKED, LIMIT, Linearizable));
+    let [mut ours, mut separate, mut pipelined] = <[Series; 3]>::default();
+    for _ in 0..options.rounds {
+        ours.0.push(app.check(Linearizable, CALLERS, span).await?.per_second);
+        tokio::time::sleep(span / 8).await;
+        separate.0.push(measure(&redis.system, CALLERS, span, &get).await?.per_second);
+        pipelined.0.push(redis.pipelined_gets(CALLERS, span, &get).await?);
+    }
+    println!("\n{:<66}{ours}", format!("{CALLERS} callers, a second: default checks"));
+    println!("{:<66}{separate}", "Redis GETs, a connection each");
+    println!("{:<66}{pipelined}", "Redis GETs, pipelined");
+    judge("default checks, over GETs on a connection each", &ours.over(&separate), Target::AtLeast(5.0));
+    judge("default checks, over pipelined GETs", &ours.over(&pipelined), Target::AtLeast(5.0));
     Ok(())
 }

@@ -6,17 +6,18 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use futures_util::future::try_join_all;
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use seatkeeper::Consistency::Linearizable;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use super::Options;
-use super::driver::{fill, measure};
+use super::driver::{beside, fill, measure};
 use super::etcd::Etcd;
 use super::figures::{Series, Target, judge};
 use super::scale::disk_mib;
 use super::system::System;
-use super::throughput::login;
-use crate::harness::{Cluster, PATIENCE};
+use super::throughput::{CHECKED, check, login};
+use crate::harness::{Cluster, PATIENCE, eventually};
 
 /// A new login is tried on a survivor every 20 ms, so that one stuck call does not decide the figure.
 async fn first_login_ms(system: &System, dead: usize) -> Result<f64> {
@@ -41,8 +42,19 @@ pub async fn failover(options: Options) -> Result<()> {
     for _ in 0..options.rounds * 2 - 1 {
         let (mut cluster, mut etcd) = (Cluster::of(3).quiet().start().await?, Etcd::start().await?);
         let system = System::of(&cluster);
-        measure(&system, 3, options.turn / 4, &login).await?;
-        let leader = cluster.leader().await?;
+        fill(&system, CHECKED.start..CHECKED.start + 1, 1).await?;
+        let all_hold_leases = async {
+            measure(&system, 3, options.turn / 4, &login).await?;
+            for node in &cluster.nodes {
+                eventually("it holds a lease", || async {
+                    Ok(ensure!(node.api.metric("holds_lease").await? == 1.0))
+                })
+                .await?;
+            }
+            cluster.leader().await
+        };
+        let checks = check(CHECKED.start..CHECKED.start + 1, 1, Linearizable);
+        let leader = beside(&system, Duration::from_millis(10), &checks, all_hold_leases).await?;
         cluster[leader].signal(Signal::KILL)?;
         ours.0.push(first_login_ms(&system, leader).await?);
 

@@ -24,6 +24,11 @@ impl Series {
         self.sorted()[self.0.len() / 2]
     }
 
+    /// The greater of the two in each round.
+    pub fn or_better(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(a, b)| a.max(*b)).collect())
+    }
+
     /// Round by round, so that a noisy moment weighs on both sides.
     pub fn over(&self, other: &Self) -> Self {
         Self(self.0.iter().zip(&other.0).map(|(a, b)| a / b).collect())
@@ -48,7 +53,7 @@ pub fn judge(what: &str, series: &Series, target: Target) {
         Target::AtLeast(bound) => (series.median() >= bound, "at least", bound),
         Target::AtMost(bound) => (series.median() <= bound, "at most", bound),
     };
-    println!("{what:<58}{series:<26}{words} {bound}: {}", if met { "met" } else { "MISSED" });
+    println!("{what:<66}{series:<26}{words} {bound}: {}", if met { "met" } else { "MISSED" });
 }
 
 /// A name, a system, a number of connections, and the calls.

@@ -4,6 +4,7 @@ use std::io::Write;
 
 use anyhow::{Context, Result, ensure};
 use axum::serve::ListenerExt;
+use seatkeeper::Consistency;
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
@@ -31,8 +32,12 @@ impl Client {
                 write!(self.body, r#"{{"principal":"user-{principal}","session_id":"{id:032x}"}}"#)?;
                 ("", 201, principal)
             }
-            Call::Check { principal, id, local } => {
-                let consistency = if local { r#","consistency":"local""# } else { "" };
+            Call::Check { principal, id, consistency } => {
+                let consistency = match consistency {
+                    Consistency::Local => r#","consistency":"local""#,
+                    Consistency::Quorum => r#","consistency":"quorum""#,
+                    _ => "",
+                };
                 write!(self.body, r#"{{"session_id":"{id:032x}"{consistency}}}"#)?;
                 ("/check", 200, if self.names_principal { principal } else { BARE_PRINCIPAL })
             }

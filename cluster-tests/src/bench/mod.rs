@@ -12,9 +12,13 @@ mod etcd_client;
 mod failures;
 mod figures;
 mod http;
+mod leases;
+mod mixed;
 mod redis;
 mod redis_client;
 mod scale;
+mod sick;
+mod streams;
 mod system;
 mod throughput;
 
@@ -30,14 +34,20 @@ pub use self::http::serve_bare;
 pub enum Part {
     /// Logins and checks beside etcd, Redis and the bare handler
     Throughput,
-    /// Checks inside an app's process, and how soon a stream learns of its ending
+    /// Checks inside an app's process
     Embedded,
+    /// How soon a stream learns of its session's ending
+    Streams,
+    /// Logins with read leases and without, and beside a leaseholder with a slow disk
+    Leases,
     /// The first login after the leader is killed, beside etcd
     Failover,
     /// A principal with 100,000 sessions, and a cluster with six learners
     Shapes,
     /// A million sessions: memory, churn, snapshots, restart, catch-up and expiry
     Scale,
+    /// Dead learners, and a slow one
+    Sick,
     /// An idle cluster, and one that is overloaded
     Extremes,
 }
@@ -51,10 +61,14 @@ pub struct Options {
     pub churn: Duration,
 }
 
-/// With a baseline, [`Part::Throughput`] is measured beside it, in place of the other systems.
+/// With a baseline, [`Part::Throughput`] is measured beside it, in place of the other systems, and so is
+/// [`Part::Scale`].
 pub async fn run(parts: &[Part], baseline: Option<&Baseline>, options: Options) -> Result<()> {
     let throughput = parts.contains(&Part::Throughput);
-    ensure!(throughput || baseline.is_none(), "--baseline is for the part `throughput`; name that part too");
+    ensure!(
+        throughput || parts.contains(&Part::Scale) || baseline.is_none(),
+        "--baseline is for the parts `throughput` and `scale`; name one of them too"
+    );
     let beside_peers = throughput && baseline.is_none();
     if beside_peers || parts.contains(&Part::Failover) {
         println!("{}", etcd::version()?);
@@ -74,9 +88,12 @@ pub async fn run(parts: &[Part], baseline: Option<&Baseline>, options: Options) 
                 None => throughput::beside_peers(options).boxed_local(),
             },
             Part::Embedded => embedded::run(options).boxed_local(),
+            Part::Streams => streams::run().boxed_local(),
+            Part::Leases => leases::run(options).boxed_local(),
+            Part::Sick => sick::run(options).boxed_local(),
             Part::Failover => failures::failover(options).boxed_local(),
             Part::Shapes => throughput::shapes(options).boxed_local(),
-            Part::Scale => scale::run(options).boxed_local(),
+            Part::Scale => scale::run(baseline, options).boxed_local(),
             Part::Extremes => failures::extremes().boxed_local(),
         }
         .await?;

@@ -1,13 +1,15 @@
 //! Redis, with a Lua script that does a login: a sorted set for each principal, and an expiring key for each session.
 
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 use tokio::net::TcpStream;
 
+use super::call::Call;
 use super::redis_client::Client;
-use super::system::{Protocol, System};
+use super::system::{Protocol, System, dial};
 use crate::harness::{Ports, Process, eventually};
 
 const LOGIN: &str = "
@@ -76,5 +78,26 @@ impl Redis {
             process_ids: servers.iter().map(Process::id).collect(),
         };
         Ok(Self { system, _servers: servers, _place: (dir, ports) })
+    }
+
+    /// GETs a second, at the best that a client which shares connections among its callers could do. With two
+    /// connections, the server works on one batch while the client reads the other.
+    pub async fn pipelined_gets(
+        &self,
+        callers: usize,
+        span: Duration,
+        check: &dyn Fn() -> Call,
+    ) -> Result<f64> {
+        let began = Instant::now();
+        let half = async || -> Result<usize> {
+            let (mut client, mut count) = (Client::new(dial(&self.system.addresses[0]).await?, "", false), 0);
+            while began.elapsed() < span {
+                client.check_all(&Vec::from_iter((0..callers / 2).map(|_| check()))).await?;
+                count += callers / 2;
+            }
+            Ok(count)
+        };
+        let (first, second) = tokio::try_join!(half(), half())?;
+        Ok((first + second) as f64 / began.elapsed().as_secs_f64())
     }
 }

@@ -40,6 +40,20 @@ impl Client {
         Ok(())
     }
 
+    /// Sends a GET for each of the checks, and only then reads the answers.
+    pub async fn check_all(&mut self, checks: &[Call]) -> Result<()> {
+        let mut bytes = Vec::with_capacity(checks.len() * 64);
+        for Call::Login { id, .. } | Call::Check { id, .. } in checks {
+            write!(bytes, "*2\r\n$3\r\nGET\r\n$32\r\n{id:032x}\r\n")?;
+        }
+        self.stream.write_all(&bytes).await?;
+        for Call::Login { principal, .. } | Call::Check { principal, .. } in checks {
+            let owner = self.reply().await?.strip_prefix("user-").map(str::parse);
+            ensure!(owner == Some(Ok(*principal)), "{}", self.line);
+        }
+        Ok(())
+    }
+
     /// In one write.
     pub async fn send(&mut self, commands: &[&[&str]]) -> Result<()> {
         let mut bytes = Vec::with_capacity(256);

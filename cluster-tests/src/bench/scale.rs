@@ -9,12 +9,13 @@ use seatkeeper_raft_store::identity::WallOffset;
 use tokio::time::sleep;
 
 use super::Options;
+use super::baseline::Baseline;
 use super::call::{Call, fresh_login};
 use super::driver::{Times, drive, fill, measure};
 use super::figures::{Series, Target, interleave, judge};
 use super::redis::Redis;
 use super::system::System;
-use crate::harness::{Cluster, files_below};
+use crate::harness::{Cluster, Plan, files_below};
 
 const MILLION: u64 = 1_000_000;
 
@@ -36,41 +37,92 @@ async fn until_no_snapshot(cluster: &Cluster) -> Result<()> {
     crate::harness::until("no snapshot is being written", || !is_writing_snapshot(cluster)).await
 }
 
-pub async fn run(options: Options) -> Result<()> {
+/// What one build came to. Times are in seconds.
+struct Subject {
+    name: &'static str,
+    cluster: Cluster,
+    memory_mib: Series,
+    memory_with_endings_mib: Series,
+    restart: Series,
+    catch_up: Series,
+    expiry: Series,
+}
+
+impl Subject {
+    async fn filled(name: &'static str, plan: Plan) -> Result<Self> {
+        let cluster = plan.quiet().start().await?;
+        let system = System::of(&cluster);
+        println!("{name}: filling, with no failed call: {}", fill(&system, 0..MILLION, 1).await?);
+        until_no_snapshot(&cluster).await?;
+        let memory_mib = Series(vec![system.memory_mib()?]);
+        let [memory_with_endings_mib, restart, catch_up, expiry] = Default::default();
+        Ok(Self { name, cluster, memory_mib, memory_with_endings_mib, restart, catch_up, expiry })
+    }
+}
+
+/// With a baseline, that binary goes through the same steps, each right after this tree's.
+pub async fn run(baseline: Option<&Baseline>, options: Options) -> Result<()> {
     let redis = Redis::start(false).await?;
     fill(&redis.system, 0..MILLION, 1).await?;
-    let redis_mib = redis.system.memory_mib()?;
+    let redis_mib = Series(vec![redis.system.memory_mib()?]);
     drop(redis);
 
-    let mut cluster = Cluster::of(3).quiet().start().await?;
-    let large = System::of(&cluster);
-    println!("filling, with no failed call: {}", fill(&large, 0..MILLION, 1).await?);
-    until_no_snapshot(&cluster).await?;
-    println!("memory, MiB: {:.0} on the largest node, {redis_mib:.0} in Redis", large.memory_mib()?);
-    judge("memory, over Redis's", &Series(vec![large.memory_mib()? / redis_mib]), Target::AtMost(1.0));
+    let mut subjects = vec![Subject::filled("current", Cluster::of(3)).await?];
+    if let Some(baseline) = baseline {
+        subjects.push(Subject::filled("baseline", Cluster::of(3).binary(baseline.binary()?)).await?);
+    }
+    beside_a_tenth(&subjects[0].cluster, options).await?;
+    for subject in &mut subjects {
+        print!("{}: ", subject.name);
+        subject.memory_with_endings_mib.0.push(churn(&subject.cluster, options.churn).await?);
+    }
+    for _ in 0..options.rounds.min(3) {
+        for subject in &mut subjects {
+            restart_and_join(subject).await?;
+        }
+    }
+    for subject in &mut subjects {
+        let endings = subject.cluster[0].api.metric("remembered_endings").await?;
+        print!("{}, with {endings} endings: ", subject.name);
+        subject.expiry.0.push(expire_all(&mut subject.cluster).await?);
+    }
 
+    println!("\nRedis: {:.0} MiB", redis_mib.median());
+    for Subject { name, memory_mib, memory_with_endings_mib, restart, catch_up, expiry, .. } in &subjects {
+        let [memory, with_endings, expiry] =
+            [memory_mib, memory_with_endings_mib, expiry].map(Series::median);
+        println!(
+            "{name}: {memory:.0} MiB, {with_endings:.0} with endings; seconds to restart {restart}, to catch up \
+             {catch_up}, to expire {expiry:.1}"
+        );
+    }
+    judge("memory, over Redis's", &subjects[0].memory_mib.over(&redis_mib), Target::AtMost(0.8));
+    if let [ours, theirs] = &subjects[..] {
+        let memory = ours.memory_with_endings_mib.over(&theirs.memory_with_endings_mib);
+        judge("memory with endings, over the baseline's", &memory, Target::AtMost(0.75));
+        judge("a restart, over the baseline's", &ours.restart.over(&theirs.restart), Target::AtMost(0.5));
+        judge("catching up, over the baseline's", &ours.catch_up.over(&theirs.catch_up), Target::AtMost(0.5));
+        judge("all expiring, over the baseline's", &ours.expiry.over(&theirs.expiry), Target::AtMost(0.5));
+    }
+    Ok(())
+}
+
+async fn beside_a_tenth(cluster: &Cluster, options: Options) -> Result<()> {
     let smaller = Cluster::of(3).quiet().start().await?;
-    let small = System::of(&smaller);
+    let (small, large) = (System::of(&smaller), System::of(cluster));
     fill(&small, 0..MILLION / 10, 1).await?;
     let entries = [
         ("logins: 100,000 sessions", &small, 64, &(|| fresh_login(0..MILLION / 10)) as &dyn Fn() -> Call),
         ("logins: 1,000,000 sessions", &large, 64, &|| fresh_login(0..MILLION)),
     ];
     let [at_small, at_large] = interleave(entries, options).await?;
-    judge(
-        "logins at a million, over those at a tenth",
-        &at_large.per_second.over(&at_small.per_second),
-        Target::AtLeast(0.8),
-    );
-    drop(smaller);
-
-    churn(&cluster, options.churn).await?;
-    restart_and_join(&mut cluster).await?;
-    expire_all(&mut cluster).await
+    let ratio = at_large.per_second.over(&at_small.per_second);
+    judge("logins at a million, over those at a tenth", &ratio, Target::AtLeast(0.8));
+    Ok(())
 }
 
-/// Saturating logins, each of which evicts.
-async fn churn(cluster: &Cluster, span: Duration) -> Result<()> {
+/// Saturating logins, each of which evicts. Returns the most memory that a node took, in MiB.
+async fn churn(cluster: &Cluster, span: Duration) -> Result<f64> {
     let (system, term) = (System::of(cluster), async || cluster[0].api.metric("term").await);
     let (first_term, began, snapshotting) = (term().await?, Instant::now(), Cell::new(false));
     let times = RefCell::new([Times::default(), Times::default()]);
@@ -99,28 +151,28 @@ async fn churn(cluster: &Cluster, span: Duration) -> Result<()> {
         Target::AtMost(2.0),
     );
     judge("elections", &Series(vec![term().await? - first_term]), Target::AtMost(0.0));
-    Ok(())
+    Ok(memory.into_iter().fold(0.0, f64::max))
 }
 
-async fn restart_and_join(cluster: &mut Cluster) -> Result<()> {
+async fn restart_and_join(Subject { cluster, restart, catch_up, .. }: &mut Subject) -> Result<()> {
     until_no_snapshot(cluster).await?;
     let [_, follower, _] = cluster.by_rank().await?;
-    let endings = cluster[follower].api.metric("remembered_endings").await?;
     cluster[follower].kill().await?;
     let joiner = cluster.add("n4")?;
-    for (what, at) in [("a restart after kill -9", follower), ("a new node", joiner)] {
+    for (series, at) in [(restart, follower), (catch_up, joiner)] {
         let began = Instant::now();
         cluster[at].start().await?;
-        println!("{what} is ready in {:.1?}, with a million sessions and {endings} endings", began.elapsed());
+        series.0.push(began.elapsed().as_secs_f64());
     }
     cluster[joiner].kill().await?;
     cluster[0].api.delete("/v1/cluster/members/n4").await?.of(200)?;
+    std::fs::remove_dir_all(cluster[joiner].data_dir().parent().context("it has no home")?)?;
     cluster.nodes.truncate(joiner);
     Ok(())
 }
 
 /// The nodes are told that they were down for an hour, so every session is past its time at one moment.
-async fn expire_all(cluster: &mut Cluster) -> Result<()> {
+async fn expire_all(cluster: &mut Cluster) -> Result<f64> {
     let login = || fresh_login(MILLION..MILLION + 1_000);
     let before = measure(&System::of(cluster), 8, Duration::from_secs(3), &login).await?.times;
     cluster.kill(&[0, 1, 2]).await?;
@@ -145,7 +197,8 @@ async fn expire_all(cluster: &mut Cluster) -> Result<()> {
         drive(&system, 8, || (!done.get()).then(login), |took| during.borrow_mut().record(took)),
         watch
     )?;
-    println!("all expire together: from {left} to {} sessions in {:.1?}", active().await?, began.elapsed());
+    let (took, now) = (began.elapsed(), active().await?);
+    println!("all expire together: from {left} to {now} sessions in {took:.1?}");
     println!("  logins on 8 connections before: {before}\n  meanwhile: {}", during.into_inner());
-    Ok(())
+    Ok(took.as_secs_f64())
 }

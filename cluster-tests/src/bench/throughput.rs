@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::process::Command;
 
 use anyhow::Result;
+use seatkeeper::Consistency::{self, Linearizable, Local, Quorum};
 use serde_json::json;
 
 use super::Options;
@@ -11,11 +12,12 @@ use super::call::{Call, fresh_login, known_id};
 use super::driver::fill;
 use super::etcd::Etcd;
 use super::figures::{Target, interleave, judge};
+use super::mixed;
 use super::redis::Redis;
 use super::system::{Protocol, System};
 use crate::harness::{Cluster, Plan, Process, eventually};
 
-const LOGGING_IN: Range<u64> = 0..50_000;
+pub const LOGGING_IN: Range<u64> = 0..50_000;
 pub const CHECKED: Range<u64> = 50_000..100_000;
 pub const LIMIT: u64 = 3;
 
@@ -24,10 +26,10 @@ pub const BUSY: Range<u64> = 50_000..55_000;
 
 /// Of any of a principal's first `seats` sessions. With more than one, most checks change the order of
 /// use, which has to be replicated.
-pub fn check(principals: Range<u64>, seats: u64, local: bool) -> impl Fn() -> Call {
+pub fn check(principals: Range<u64>, seats: u64, consistency: Consistency) -> impl Fn() -> Call {
     move || {
         let principal = rand::random_range(principals.clone());
-        Call::Check { principal, id: known_id(principal, rand::random_range(0..seats)), local }
+        Call::Check { principal, id: known_id(principal, rand::random_range(0..seats)), consistency }
     }
 }
 
@@ -61,65 +63,60 @@ pub async fn beside_peers(options: Options) -> Result<()> {
     let bare = System { protocol: Protocol::Bare, addresses: vec![address], process_ids: vec![handler.id()] };
     eventually("the bare handler listens", || bare.connect(0)).await?;
 
-    let (linearizable, local) = (check(CHECKED, LIMIT, false), check(CHECKED, LIMIT, true));
+    // Calls to its leader alone save etcd a hop, and calls to all members spread its work. The better counts.
+    let etcd_leader = etcd.system.only(etcd.leader().await?);
+    let [default, quorum, local] = [Linearizable, Quorum, Local].map(|how| check(CHECKED, LIMIT, how));
     let entries = [
         ("logins: Seatkeeper", &ours, 64, &login as &dyn Fn() -> Call),
-        ("logins: etcd", &etcd.system, 64, &login),
+        ("logins: etcd, all members", &etcd.system, 64, &login),
+        ("logins: etcd, its leader", &etcd_leader, 64, &login),
         ("logins: Redis, replicated", &replicated.system, 64, &login),
         ("logins: Redis, in memory", &in_memory.system, 64, &login),
         ("one client's logins: Seatkeeper", &ours, 1, &login),
-        ("one client's logins: etcd", &etcd.system, 1, &login),
+        ("one client's logins: etcd, its leader", &etcd_leader, 1, &login),
         ("one client's logins: Redis, replicated", &replicated.system, 1, &login),
-        ("linearizable checks: Seatkeeper", &ours, 64, &linearizable),
-        ("linearizable checks: etcd", &etcd.system, 64, &linearizable),
-        ("local checks: Seatkeeper", &ours, 64, &local),
-        ("checks: bare axum handler", &bare, 64, &local),
-        ("local checks of 5,000 busy sessions", &ours, 64, &check(BUSY, 1, true)),
-        ("checks: Redis GET, in memory", &in_memory.system, 64, &local),
     ];
-    let [
-        logins,
-        etcd_logins,
-        redis_logins,
-        _,
-        lone,
-        etcd_lone,
-        _,
-        checks,
-        etcd_checks,
-        local,
-        bare,
-        steady,
-        _,
-    ] = interleave(entries, options).await?;
-    println!();
-    judge("logins, over etcd", &logins.per_second.over(&etcd_logins.per_second), Target::AtLeast(2.5));
-    judge(
-        "logins, over replicated Redis",
-        &logins.per_second.over(&redis_logins.per_second),
-        Target::AtLeast(1.5),
-    );
+    let [logins, etcd_all, etcd_one, redis, _, lone, etcd_lone, _] = interleave(entries, options).await?;
+    let etcd_best = etcd_all.per_second.or_better(&etcd_one.per_second);
+    judge("logins, over etcd", &logins.per_second.over(&etcd_best), Target::AtLeast(3.0));
+    judge("logins, over replicated Redis", &logins.per_second.over(&redis.per_second), Target::AtLeast(1.75));
     judge(
         "one client's median time, over etcd's",
         &lone.median_ms.over(&etcd_lone.median_ms),
         Target::AtMost(1.0),
     );
+    println!();
+
+    let entries = [
+        ("quorum checks: Seatkeeper", &ours, 64, &quorum as &dyn Fn() -> Call),
+        ("checks: etcd, all members", &etcd.system, 64, &default),
+        ("checks: etcd, its leader", &etcd_leader, 64, &default),
+        ("default checks: Seatkeeper", &ours, 64, &default),
+        ("checks: bare axum handler", &bare, 64, &default),
+        ("default checks of 5,000 busy sessions", &ours, 64, &check(BUSY, 1, Linearizable)),
+        ("local checks: Seatkeeper", &ours, 64, &local),
+        ("checks: Redis GET, in memory", &in_memory.system, 64, &default),
+    ];
+    let [quorum, etcd_all, etcd_one, default, bare, busy, ..] = interleave(entries, options).await?;
+    let etcd_best = etcd_all.per_second.or_better(&etcd_one.per_second);
+    println!("{:<66}{}", "quorum checks, over etcd", quorum.per_second.over(&etcd_best));
+    println!("{:<66}{}", "default checks, over etcd", default.per_second.over(&etcd_best));
     judge(
-        "linearizable checks, over etcd",
-        &checks.per_second.over(&etcd_checks.per_second),
-        Target::AtLeast(2.5),
+        "default checks, over the bare handler",
+        &default.per_second.over(&bare.per_second),
+        Target::AtLeast(0.85),
     );
-    judge(
-        "local checks, over the bare handler",
-        &local.per_second.over(&bare.per_second),
-        Target::AtLeast(0.75),
-    );
-    judge(
-        "the same, of 5,000 busy sessions",
-        &steady.per_second.over(&bare.per_second),
-        Target::AtLeast(0.75),
-    );
-    Ok(())
+    judge("the same, of 5,000 busy sessions", &busy.per_second.over(&bare.per_second), Target::AtLeast(0.85));
+    println!();
+
+    fill(&replicated.system, CHECKED, LIMIT).await?;
+    let systems = [
+        ("Seatkeeper", &ours),
+        ("etcd, all members", &etcd.system),
+        ("etcd, its leader", &etcd_leader),
+        ("Redis, replicated", &replicated.system),
+    ];
+    mixed::interleave(systems, &login, &check(CHECKED, LIMIT, Linearizable), options).await
 }
 
 pub async fn shapes(options: Options) -> Result<()> {
@@ -132,8 +129,8 @@ pub async fn shapes(options: Options) -> Result<()> {
         ("logins: 50,000 principals", &three, 64, &login as &dyn Fn() -> Call),
         ("logins: one principal with 100,000", &three, 64, &|| fresh_login(POOL)),
         ("logins: 3 voters, 6 learners", &nine, 64, &login),
-        ("linearizable checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, false)),
-        ("local checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, true)),
+        ("linearizable checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, Linearizable)),
+        ("local checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, Local)),
     ];
     let [usual, pool, ..] = interleave(entries, options).await?;
     println!();

@@ -13,9 +13,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[derive(Parser)]
 #[command(name = "scripts/bench", bin_name = "scripts/bench")]
 struct Arguments {
-    /// What to measure [default: everything, which takes about 25 minutes]
+    /// What to measure [default: everything, which takes about 35 minutes]
     parts: Vec<Part>,
-    /// Measure throughput beside this seatkeeper binary, in place of the other systems. `release-1` builds that release
+    /// Measure `throughput` and `scale` beside this seatkeeper binary. `release-1` builds that release
     #[arg(long, value_name = "BIN")]
     baseline: Option<Baseline>,
     /// How many rounds are interleaved

@@ -19,6 +19,7 @@ pub enum DiskFault {
     NoRoomForSnapshot,
     Hang,
     Slow,
+    Sluggish,
     HoldSnapshot,
 }
 
@@ -133,6 +134,7 @@ impl Node {
             (DiskFault::NoRoomForSnapshot, "no-room"),
             (DiskFault::Hang, "hang"),
             (DiskFault::Slow, "slow"),
+            (DiskFault::Sluggish, "sluggish"),
             (DiskFault::HoldSnapshot, "hold-snapshot"),
         ];
         for (_, file) in switches {

@@ -8,6 +8,7 @@
 //   no-room        only the write of a snapshot does
 //   hang           a sync waits
 //   slow           a sync takes 400 ms
+//   sluggish       a sync takes 40 ms
 //   hold-snapshot  the sync of a snapshot waits
 // A fault that has struck makes the file `struck`. A name that ends in ".test" resolves to the address
 // in the file of that name in $SHIM_HOSTS.
@@ -96,6 +97,7 @@ int fsync(int fd) {
     int is_snapshot = one && one->length >= 8 && memcmp(one->bytes, "SEATSNAP", 8) == 0;
     // A slow sync leaves time for a kill to land between a write and its sync.
     if (strikes("slow")) usleep(400000);
+    if (strikes("sluggish")) usleep(37000);
     do usleep(3000);
     while (strikes("hang") || (is_snapshot && strikes("hold-snapshot")));
     int result = 0;
