@@ -47,7 +47,8 @@ pub async fn failover(options: Options) -> Result<()> {
             measure(&system, 3, options.turn / 4, &login).await?;
             for node in &cluster.nodes {
                 eventually("it holds a lease", || async {
-                    Ok(ensure!(node.api.metric("holds_lease").await? == 1.0))
+                    ensure!(node.api.metric("holds_lease").await? == 1.0);
+                    Ok(())
                 })
                 .await?;
             }

@@ -35,7 +35,8 @@ async fn every_member_answers_from_memory_while_it_is_asked_and_none_after_an_en
     assert!(cluster[cluster.leader().await?].api.metric("lease_wait_duration_seconds_count").await? > 0.0);
     for node in &cluster.nodes {
         eventually("an idle node holds no lease", || async {
-            Ok(ensure!(node.api.metric("holds_lease").await? == 0.0))
+            ensure!(node.api.metric("holds_lease").await? == 0.0);
+            Ok(())
         })
         .await?;
     }
@@ -49,7 +50,8 @@ async fn the_auth_route_is_answered_from_memory() -> Result<()> {
     api.admit("alice", "a").await?.of(201)?;
     eventually("it is answered from memory", || async {
         assert!(Answer::to(api.request("GET", "/v1/auth").header("x-session-id", "a")).await?.status < 300);
-        Ok(ensure!(api.metric(FROM_MEMORY).await? > 0.0))
+        ensure!(api.metric(FROM_MEMORY).await? > 0.0);
+        Ok(())
     })
     .await
 }

@@ -17,7 +17,11 @@ async fn member(api: &Api, name: &str) -> Result<Option<Value>> {
 }
 
 async fn forgotten(api: &Api, name: &str) -> Result<()> {
-    eventually("it is forgotten", || async { Ok(ensure!(member(api, name).await?.is_none())) }).await
+    eventually("it is forgotten", || async {
+        ensure!(member(api, name).await?.is_none());
+        Ok(())
+    })
+    .await
 }
 
 #[tokio::test]
@@ -27,14 +31,21 @@ async fn a_voter_whose_disk_hangs_is_not_counted_on() -> Result<()> {
     let api = &cluster[leader].api;
     cluster[hung].disk_fault(Some(DiskFault::Hang))?;
     // Nothing is being written.
-    eventually("no voter is spare", || async { Ok(ensure!(api.cluster().await?["failure_tolerance"] == 0)) })
-        .await?;
+    eventually("no voter is spare", || async {
+        ensure!(api.cluster().await?["failure_tolerance"] == 0);
+        Ok(())
+    })
+    .await?;
 
     let refusal = api.delete(&format!("/v1/cluster/members/{}", cluster[other].name)).await?.of(409)?;
     assert!(refusal["detail"].as_str().unwrap().contains("would cost the quorum"), "{refusal}");
     api.admit("alice", "a").await?.of(201)?;
     cluster[hung].disk_fault(None)?;
-    eventually("one is again", || async { Ok(ensure!(api.cluster().await?["failure_tolerance"] == 1)) }).await
+    eventually("one is again", || async {
+        ensure!(api.cluster().await?["failure_tolerance"] == 1);
+        Ok(())
+    })
+    .await
 }
 
 #[tokio::test]
@@ -61,8 +72,11 @@ async fn a_slow_learner_does_not_keep_the_leaders_log_from_being_compacted() -> 
             .map(|file| file.len())
             .sum::<u64>()
     };
-    eventually("the log is small", || async { Ok(ensure!(log_bytes() < 16 << 20, "{} bytes", log_bytes())) })
-        .await?;
+    eventually("the log is small", || async {
+        ensure!(log_bytes() < 16 << 20, "{} bytes", log_bytes());
+        Ok(())
+    })
+    .await?;
     cluster[learner].disk_fault(None)?;
     cluster.require_identical_replicas().await
 }

@@ -98,7 +98,7 @@ impl Frozen {
         let retired = self.retired.into_iter().map(|(id, why)| SnapshotItem::Retired(id, why));
         let notes = self.notes.members.into_iter().map(|(id, note)| SnapshotItem::Note(id, note));
         let notes = notes.chain(self.notes.demoted.into_iter().map(SnapshotItem::Demoted));
-        let registry = self.registry.into_iter().map(SnapshotItem::Registry);
+        let registry = self.registry.map(SnapshotItem::Registry);
         Chunks::new(
             Kind::Snapshot,
             self.format,

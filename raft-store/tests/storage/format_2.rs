@@ -60,11 +60,11 @@ fn written(state: &State) -> Vec<u8> {
 
 #[test]
 fn every_value_keeps_its_bytes() {
-    let serial = Some(Serial { start: 2, sequence: 300 });
+    let serial = Serial { start: 2, sequence: 300 };
     let process = Incarnation { start: 2, process: 300 };
     let login = Login::new(Principal::new("alice").unwrap(), Handle::of("a"));
     let changes = [Command::Admit(login), Command::Logout(Handle::of("b"))].map(Change::Registry);
-    let notice = |scope| Notice { origin: NODE, serial: serial.unwrap(), stamp: Time(500), scope };
+    let notice = |scope| Notice { origin: NODE, serial, stamp: Time(500), scope };
     let grant = Grant { index: 200, pending: vec![notice(Scope::Everything)] };
     let lines = [
         line("Change::RaiseFormat", Change::RaiseFormat(Format::V2)),
@@ -74,7 +74,7 @@ fn every_value_keeps_its_bytes() {
         line("Request::ReturnLease", Request::ReturnLease(process)),
         line("Request::Doubt", Request::Doubt(Some(process), notice(Scope::of(&changes)))),
         line("Reply::Lease", Response::Ok(Reply::Lease(grant))),
-        line("Testimony", Testimony { serial, acknowledged: note().acknowledged }),
+        line("Testimony", Testimony { serial: Some(serial), acknowledged: note().acknowledged }),
         format!("snapshot {}", hex::encode(written(&with_notes(Format::V2)))),
     ];
     assert_eq!(lines.join("\n"), include_str!("format_2.txt").trim_end());
