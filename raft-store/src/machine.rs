@@ -67,7 +67,7 @@ impl Machine {
 
     /// The applied state. Entries wait while the guard is held.
     pub fn read(&self) -> ShardedLockReadGuard<'_, State> {
-        // A panic in `apply` stops Raft, and with it the read barriers that every answer depends on.
+        // A panic in `apply` stops Raft, and with it the read barriers and renewals that every answer depends on.
         self.0.state.read().unwrap_or_else(PoisonError::into_inner)
     }
 

@@ -20,7 +20,7 @@ pub struct Serial {
 pub struct Proposal {
     pub origin: NodeId,
     pub serial: Serial,
-    /// Set by the leader when it appends the proposal.
+    /// Set by the leader when the proposal reaches it.
     pub time: Time,
     /// Encoded changes, one after another. They stay encoded until they are applied, which makes
     /// an entry small to keep and cheap to copy.

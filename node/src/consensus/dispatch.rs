@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use openraft::raft::{AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest};
+use seatkeeper_raft_store::lease::{Incarnation, Notice};
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
@@ -72,14 +73,7 @@ impl Handler for Dispatcher {
             }
             Request::Lease(process) => Ok(Reply::Lease(Box::pin(self.gate.grant(caller.id, process)).await?)),
             Request::ReturnLease(process) => done(Box::pin(self.gate.take_back(caller.id, process)).await),
-            // A process that has taken over this address must not acknowledge for the one that holds the lease.
-            Request::Doubt(Some(meant), _) if meant != self.local.incarnation() => {
-                Err(Declined::unavailable("it is another process"))
-            }
-            Request::Doubt(_, notice) => {
-                self.lease.doubt(notice, &self.machine.read());
-                Ok(Reply::Done)
-            }
+            Request::Doubt(meant, notice) => done(self.doubt(meant, notice)),
             Request::Clock => Ok(Reply::Clock(self.clock.reading(self.machine.read().utc_offset_ms))),
             Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),
             Request::SyncLog => done(self.log.sync().await.map_err(Declined::unavailable)),
@@ -89,6 +83,19 @@ impl Handler for Dispatcher {
 }
 
 impl Dispatcher {
+    /// A process that has taken over this address must not acknowledge for the one that holds the lease. A
+    /// new leader does not know which that is, but only one that the cluster knows can have been given any.
+    fn doubt(&self, meant: Option<Incarnation>, notice: Notice) -> Result<(), Declined> {
+        let state = self.machine.read();
+        let is_meant =
+            meant.map_or(self.local.is_known_to(&state), |meant| meant == self.local.incarnation());
+        if !is_meant {
+            return Err(Declined::unavailable("it may be another process"));
+        }
+        self.lease.doubt(notice, &state);
+        Ok(())
+    }
+
     /// Raft answers once the entries are synced, because the leader counts the answer toward a commit.
     async fn append(&self, Append { vote, previous, entries, committed }: Append) -> Response {
         self.local.may(Promise::Follow(vote))?;

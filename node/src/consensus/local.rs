@@ -12,6 +12,7 @@ use seatkeeper_raft_store::lease::Incarnation;
 use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile, Retirement};
 use seatkeeper_raft_store::peer::Declined;
 use seatkeeper_raft_store::proposal::Serial;
+use seatkeeper_raft_store::state::State;
 use tokio::sync::Mutex;
 
 use super::tasks::Tasks;
@@ -116,6 +117,11 @@ impl LocalNode {
     /// Whether this process made the serial.
     pub fn is_own(&self, Serial { start, sequence }: Serial) -> bool {
         start == self.start && sequence > self.process.0 && sequence <= self.sequence.load(SeqCst)
+    }
+
+    /// Whether this process made its identity's last proposal.
+    pub fn is_known_to(&self, state: &State) -> bool {
+        state.latest_serial(self.id).is_some_and(|serial| self.is_own(serial))
     }
 
     /// Whether a serial of this identity comes from a process that this disk knows nothing of.

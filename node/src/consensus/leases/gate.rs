@@ -175,9 +175,19 @@ impl Gate {
         removal: impl Future<Output = Result<(), Declined>>,
     ) -> Result<(), Declined> {
         let term = self.term().await?;
-        term.ledger.lock().set_being_removed(member, true);
+        // The bar runs out by itself if the caller gives up during the wait.
+        term.ledger.lock().bar(member, Some(Uptime::now().plus(LEASE_ON_LEADER * 4)));
+        let is_over = || {
+            let mut ledger = term.ledger.lock();
+            let is_over = ledger.lease_of(member, Uptime::now()).is_none();
+            if is_over {
+                // A removal that fails may yet take effect, so this bar then stays for the term.
+                ledger.bar(member, Some(Uptime(i64::MAX)));
+            }
+            is_over
+        };
         let lease_is_over = async {
-            while term.ledger.lock().lease_of(member, Uptime::now()).is_some() {
+            while !is_over() {
                 sleep(RETRY_AFTER).await;
             }
         };
@@ -186,9 +196,8 @@ impl Gate {
         {
             return Err(Declined::unavailable("it no longer leads"));
         }
-        // A removal that fails may yet take effect, so the mark then stays.
         removal.await?;
-        term.ledger.lock().set_being_removed(member, false);
+        term.ledger.lock().bar(member, None);
         Ok(())
     }
 

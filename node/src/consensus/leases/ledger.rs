@@ -34,7 +34,10 @@ pub(super) struct Leaseholder {
 #[derive(Debug, Default)]
 struct Account {
     lease: Option<Leaseholder>,
-    being_removed: bool,
+    /// Its request for a lease may still be under way.
+    returned_by: Option<Incarnation>,
+    /// For a removal.
+    barred_until: Option<Uptime>,
     /// When each notice was sent that it has yet to acknowledge, oldest first.
     unanswered: Vec<Uptime>,
     slowness: u32,
@@ -131,8 +134,8 @@ impl Ledger {
         now: Uptime,
     ) -> Result<Vec<Proposal>, Declined> {
         let account = self.accounts.entry(member).or_default();
-        if account.being_removed {
-            return Err(Declined::unavailable("the asking node is being removed"));
+        if Some(now) < account.barred_until || account.returned_by == Some(process) {
+            return Err(Declined::unavailable("the asking node is stopping, or being removed"));
         }
         // Each write would wait for it, so a member that can ask and not hear must not keep a lease alive.
         let is_late = account.unanswered.first().is_some_and(|sent| sent.plus(PROMPT) < now);
@@ -151,6 +154,7 @@ impl Ledger {
     /// `latest_start` is that of the member's last proposal, which comes before a process's first lease.
     pub fn take_back(&mut self, member: NodeId, from: Incarnation, latest_start: Option<u64>) {
         if let Some(account) = self.accounts.get_mut(&member) {
+            account.returned_by = Some(from);
             account.lease.take_if(|lease| match lease.process {
                 Some(holder) => holder == from,
                 None => latest_start <= Some(from.start),
@@ -158,8 +162,8 @@ impl Ledger {
         }
     }
 
-    pub fn set_being_removed(&mut self, member: NodeId, being_removed: bool) {
-        self.accounts.entry(member).or_default().being_removed = being_removed;
+    pub fn bar(&mut self, member: NodeId, until: Option<Uptime>) {
+        self.accounts.entry(member).or_default().barred_until = until;
     }
 
     pub fn forget_all_but(&mut self, is_member: impl Fn(NodeId) -> bool, now: Uptime) {
@@ -224,6 +228,7 @@ mod tests {
         ledger.take_back(MEMBER, FIRST, Some(SECOND.start));
         assert_eq!(write(&mut ledger, 3).len(), 1);
         ledger.take_back(MEMBER, SECOND, Some(SECOND.start));
+        assert!(ledger.grant(MEMBER, SECOND, Uptime(4)).is_err(), "nor does a late request bring one back");
         assert_eq!(write(&mut ledger, 4), []);
     }
 }

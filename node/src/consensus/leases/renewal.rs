@@ -39,7 +39,7 @@ impl Renewal {
             let mut last_wanted = Instant::now();
             while last_wanted.elapsed() < LINGER {
                 let next = Instant::now() + RENEW_EVERY;
-                if self.may_ask() {
+                if self.is_eligible() && !self.vitals.has_rival() && !self.lease.is_given_up() {
                     timeout(LEASE, self.renew()).await.ok();
                 }
                 sleep_until(next).await;
@@ -50,13 +50,9 @@ impl Renewal {
         }
     }
 
-    fn may_ask(&self) -> bool {
-        let is_known = {
-            let state = self.machine.read();
-            let latest = state.latest_serial(self.local.id());
-            state.format >= Format::V2 && latest.is_some_and(|serial| self.local.is_own(serial))
-        };
-        is_known && !self.vitals.has_rival() && !self.lease.is_given_up()
+    fn is_eligible(&self) -> bool {
+        let state = self.machine.read();
+        state.format >= Format::V2 && self.local.is_known_to(&state)
     }
 
     async fn renew(&self) {
@@ -83,7 +79,8 @@ impl Renewal {
     pub async fn give_back(&self) {
         self.lease.give_up();
         let (own, process) = (self.local.id(), self.local.incarnation());
-        let leader = self.views.leader().filter(|_| self.machine.read().format >= Format::V2);
+        // A copy must not give back its original's lease.
+        let leader = self.views.leader().filter(|_| self.is_eligible());
         match leader {
             Some(leader) if leader == own => drop(timeout(LEASE, self.gate.take_back(own, process)).await),
             Some(leader) => drop(self.peers.call(leader, &Request::ReturnLease(process), LEASE).await),

@@ -82,8 +82,7 @@ impl Arrival {
     pub async fn watch_until_known(&self) {
         loop {
             sleep(LOOK_EVERY * 2).await;
-            let latest = self.machine.read().latest_serial(self.local.id());
-            if latest.is_some_and(|serial| self.local.is_own(serial)) {
+            if self.local.is_known_to(&self.machine.read()) {
                 return;
             }
             if let Some(recorded) = self.recorded_address() {
