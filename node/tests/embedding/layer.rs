@@ -68,6 +68,8 @@ async fn without_a_quorum_it_answers_503_unless_told_to_let_known_sessions_throu
     let (strict, lenient) = (app(layer.clone().optional()), app(layer.allow_when_unavailable()));
     assert_eq!(get(&lenient, "/me", &[("cookie", "s=new")]).await?.gist(), (200, "alice"));
     voter.shutdown().await?;
+    // Until its lease has run out, the learner can still vouch for the session.
+    soon(async { while learner.cluster().metrics().await.contains("seatkeeper_holds_lease 1") {} }).await;
 
     let (strict, active, ended, unknown) = tokio::try_join!(
         get(&strict, "/anyone", &[("cookie", "s=new")]),
