@@ -62,8 +62,19 @@ impl Scope {
                 }
                 // It follows rotations, so the session that it ends may have any handle by then.
                 Command::Revoke(_) => return Self::Everything,
-                // These end only what is past its time.
-                Command::Check { .. } | Command::Uses(_) | Command::Expire(_) | Command::Sweep => {}
+                Command::RevokePool(_)
+                | Command::RevokeEverything
+                | Command::DeleteHolder(..)
+                | Command::LapseHolders => {
+                    return Self::Everything;
+                }
+                // These end only what is dead already.
+                Command::Check { .. }
+                | Command::Uses(_)
+                | Command::Expire(_)
+                | Command::Sweep
+                | Command::SweepSome(_) => {}
+                Command::PutHolder(..) | Command::ChargeHolders { .. } => {}
                 // These count from the next login on.
                 Command::PutPolicy(..)
                 | Command::DeletePolicy(_)

@@ -137,7 +137,7 @@ impl Machine {
     }
 
     async fn install(&self, data: SnapshotData) -> io::Result<()> {
-        let Received { staged, state } = match data {
+        let Received { staged, mut state } = match data {
             SnapshotData::Received(received) => *received,
             SnapshotData::Stored(file) => {
                 self.receive(stream::iter(file.chunks())).await.map_err(io::Error::other)?
@@ -146,7 +146,11 @@ impl Machine {
         // Raft purges the log once this returns, so the snapshot must be durable by then.
         self.publish(staged, state.meta()).await?;
         let index = state.applied.map(|id| id.index);
-        let outdated = std::mem::replace(&mut *self.write(), state);
+        let outdated = {
+            let mut current = self.write();
+            state.registry.inherit_refusals(&mut current.registry);
+            std::mem::replace(&mut *current, state)
+        };
         self.0.applied_bytes.store(0, Ordering::Relaxed);
         self.0.applied.send_replace(index);
         drop(outdated);

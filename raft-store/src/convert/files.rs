@@ -1,6 +1,8 @@
 //! What the files of a data directory hold.
 
-use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form, stored_by_variant};
+use super::form::{
+    Convert, ConvertNewer, same_fields, same_number, same_variants, stored_as_form, stored_as_oldest_form,
+};
 use crate::format::{Format, Malformed, v1, v2};
 use crate::identity::{Affiliation, Charter, Identity, WallOffset};
 use crate::log::{Marks, Record};
@@ -47,13 +49,39 @@ same_variants!(Record => v1::Record<'a> {
 
 same_fields!(Marks => v1::Marks { vote, committed, purged, last });
 
-stored_by_variant!(SnapshotItem {
-    v2 { Note(id, note), Demoted(name) }
-    v1 {
-        Head { applied, membership, utc_offset_ms },
-        Registry(item),
-        Latest(origin, serial, at),
-        Outcome(origin, outcome),
-        Retired(id, why),
+stored_as_oldest_form!(SnapshotItem);
+
+same_variants!(SnapshotItem => v1::SnapshotItem<'a> {
+    Head { applied, membership, utc_offset_ms },
+    Registry(item),
+    Latest(origin, serial, at),
+    Outcome(origin, outcome),
+    Retired(id, why),
+} except { Note, Demoted });
+
+impl ConvertNewer for SnapshotItem {
+    type Newer<'a> = v2::SnapshotItem<'a>;
+
+    fn to_newer(&self) -> Option<Self::Newer<'_>> {
+        use v2::SnapshotItem as Form;
+        match self {
+            Self::Registry(item) => item.to_newer().map(Form::Registry),
+            Self::Outcome(origin, outcome) => Some(Form::Outcome(origin.to_form(), outcome.to_newer()?)),
+            Self::Note(id, note) => Some(Form::Note(id.to_form(), note.to_form())),
+            Self::Demoted(name) => Some(Form::Demoted(name.to_form())),
+            Self::Head { .. } | Self::Latest(..) | Self::Retired(..) => None,
+        }
     }
-});
+
+    fn from_newer(form: Self::Newer<'_>) -> Result<Self, Malformed> {
+        use v2::SnapshotItem as Form;
+        Ok(match form {
+            Form::Registry(item) => Self::Registry(ConvertNewer::from_newer(item)?),
+            Form::Outcome(origin, outcome) => {
+                Self::Outcome(Convert::from_form(origin)?, ConvertNewer::from_newer(outcome)?)
+            }
+            Form::Note(id, note) => Self::Note(Convert::from_form(id)?, Convert::from_form(note)?),
+            Form::Demoted(name) => Self::Demoted(Convert::from_form(name)?),
+        })
+    }
+}

@@ -16,44 +16,57 @@ pub(super) trait Convert: Sized + 'static {
     fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed>;
 }
 
-/// For a struct whose form has the same fields.
+/// A working type of which format 1 holds only some values. Its [`Convert`] is for those.
+pub(super) trait ConvertNewer: Convert {
+    /// The type in [`v2`](crate::format::v2) that holds the others.
+    type Newer<'a>;
+
+    /// None if format 1 holds the value.
+    fn to_newer(&self) -> Option<Self::Newer<'_>>;
+    fn from_newer(form: Self::Newer<'_>) -> Result<Self, Malformed>;
+}
+
+/// For a struct whose form has the same fields, but for those after `except`, which then have their defaults.
 macro_rules! same_fields {
-    ($name:ident => $form:ty { $($field:ident),+ $(,)? }) => {
+    ($name:ident => $form:ty { $($field:ident),+ $(,)? } $(except { $($newer:ident),+ })?) => {
         impl Convert for $name {
             type Form<'a> = $form;
 
             fn to_form(&self) -> Self::Form<'_> {
                 type Form<'a> = $form;
-                let Self { $($field),+ } = self;
+                let Self { $($field,)+ $($($newer: _,)+)? } = self;
                 Form { $($field: $field.to_form()),+ }
             }
 
             fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
-                Ok(Self { $($field: Convert::from_form(form.$field)?),+ })
+                Ok(Self { $($field: Convert::from_form(form.$field)?,)+ $($($newer: Default::default(),)+)? })
             }
         }
     };
 }
 
-/// For an enum whose form has the same variants.
+/// For an enum whose form has the same variants, but for those after `except`.
 macro_rules! same_variants {
     ($name:ident => $form:ty {
         $($variant:ident $(($($position:ident),+))? $({ $($field:ident),+ })?),+ $(,)?
-    }) => {
+    } $(except { $($newer:ident),+ $(,)? })?) => {
         impl Convert for $name {
             type Form<'a> = $form;
 
             fn to_form(&self) -> Self::Form<'_> {
+                type Form<'a> = $form;
                 match self {
                     $(Self::$variant $(($($position),+))? $({ $($field),+ })? => {
-                        v1::$name::$variant $(($($position.to_form()),+))? $({ $($field: $field.to_form()),+ })?
+                        Form::$variant $(($($position.to_form()),+))? $({ $($field: $field.to_form()),+ })?
                     })+
+                    $($(Self::$newer { .. })|+ => unreachable!("`to_newer` is asked first, and takes this"),)?
                 }
             }
 
             fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
+                type Form<'a> = $form;
                 Ok(match form {
-                    $(v1::$name::$variant $(($($position),+))? $({ $($field),+ })? => {
+                    $(Form::$variant $(($($position),+))? $({ $($field),+ })? => {
                         Self::$variant $(($(Convert::from_form($position)?),+))? $({ $($field: Convert::from_form($field)?),+ })?
                     })+
                 })
@@ -111,6 +124,33 @@ macro_rules! stored_as_form {
     };
 }
 
+/// For a type that stands by itself, and that is a [`ConvertNewer`].
+macro_rules! stored_as_oldest_form {
+    ($($name:ty),+ $(,)?) => {
+        $(impl crate::format::Stored for $name {
+            fn put(&self, out: &mut Vec<u8>) {
+                match self.to_newer() {
+                    Some(form) => {
+                        out.extend_from_slice(crate::format::v2::PREFIX);
+                        crate::format::put_form(&form, out);
+                    }
+                    None => crate::format::put_form(&self.to_form(), out),
+                }
+            }
+
+            fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+                match bytes.strip_prefix(crate::format::v2::PREFIX) {
+                    Some(rest) => {
+                        *bytes = rest;
+                        Self::from_newer(crate::format::take_form(bytes)?)
+                    }
+                    None => Self::from_form(crate::format::take_form(bytes)?),
+                }
+            }
+        })+
+    };
+}
+
 /// For an enum that stands by itself, and that has variants which only format 2 holds.
 macro_rules! stored_by_variant {
     ($name:ident {
@@ -143,7 +183,10 @@ macro_rules! stored_by_variant {
     };
 }
 
-pub(super) use {checked_text, same_fields, same_number, same_variants, stored_as_form, stored_by_variant};
+pub(super) use {
+    checked_text, same_fields, same_number, same_variants, stored_as_form, stored_as_oldest_form,
+    stored_by_variant,
+};
 
 macro_rules! unchanged {
     ($($name:ty),+) => {

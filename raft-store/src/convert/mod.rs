@@ -11,3 +11,4 @@ mod form;
 mod peer;
 mod raft;
 mod rules;
+mod rules_2;

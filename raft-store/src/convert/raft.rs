@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use openraft::EntryPayload;
 use openraft::impls::leader_id_adv::LeaderId;
 
-use super::form::{Convert, checked_text, same_fields, same_number, same_variants, stored_by_variant};
+use super::form::{
+    Convert, ConvertNewer, checked_text, same_fields, same_number, same_variants, stored_as_oldest_form,
+};
 use crate::change::Change;
 use crate::format::{Malformed, v1, v2};
 use crate::member::{Address, ClusterId, MAX_MEMBERS, Member, NodeId, NodeName, Pin, Profile, Retirement};
@@ -35,10 +37,32 @@ same_fields!(Member => v1::Member<'a> { profile, pin });
 
 same_variants!(Retirement => v1::Retirement { Removed, Replaced });
 
-stored_by_variant!(Change {
-    v2 { RaiseFormat(format), Note(id, note) }
-    v1 { Registry(command), Retire(id, why), SetUtcOffset(offset_ms) }
-});
+stored_as_oldest_form!(Change);
+
+same_variants!(Change => v1::Change<'a> {
+    Registry(command), Retire(id, why), SetUtcOffset(offset_ms),
+} except { RaiseFormat, Note });
+
+impl ConvertNewer for Change {
+    type Newer<'a> = v2::Change<'a>;
+
+    fn to_newer(&self) -> Option<Self::Newer<'_>> {
+        match self {
+            Self::Registry(command) => command.to_newer().map(v2::Change::Registry),
+            Self::RaiseFormat(format) => Some(v2::Change::RaiseFormat(format.to_form())),
+            Self::Note(id, note) => Some(v2::Change::Note(id.to_form(), note.to_form())),
+            Self::Retire(..) | Self::SetUtcOffset(_) => None,
+        }
+    }
+
+    fn from_newer(form: Self::Newer<'_>) -> Result<Self, Malformed> {
+        Ok(match form {
+            v2::Change::Registry(command) => Self::Registry(ConvertNewer::from_newer(command)?),
+            v2::Change::RaiseFormat(format) => Self::RaiseFormat(Convert::from_form(format)?),
+            v2::Change::Note(id, note) => Self::Note(NodeId(id), Convert::from_form(note)?),
+        })
+    }
+}
 
 same_fields!(Note => v2::Note { acknowledged, silent_since });
 

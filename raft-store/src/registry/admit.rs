@@ -1,43 +1,42 @@
 //! A login: decide everything first, then change the state, so that a refusal changes nothing.
 
-use std::collections::BTreeMap;
-
-use super::tables::{Order, Seats, Slot};
+use super::room::Room;
+use super::session::Class;
+use super::tables::Slot;
 use super::{
-    Details, Ended, Event, Group, Limit, Login, MAX_LISTED, OnLimit, Outcome, Policy, Reason, Refusal,
-    RegistryState, SeatNumber, Session,
+    Details, Ended, Event, Limit, Login, Outcome, Policy, Reason, Refusal, RegistryState, SeatNumber, Session,
 };
-
-/// The sessions that a login will end, in admission order.
-type Doomed = BTreeMap<SeatNumber, (Slot, Reason)>;
 
 impl RegistryState {
     pub(super) fn admit(&mut self, login: Login) -> Outcome {
-        self.expire_principal(&login.principal);
+        self.end_dead_of(&login.principal);
         if let Some(slot) = self.live_slot(login.handle) {
-            if self.sessions[slot].principal != login.principal {
-                return Outcome::IdInUse;
-            }
-            self.touch(slot, self.now);
-            return Outcome::Active(self.sessions[slot].clone());
+            return self.admit_again(slot, &login);
         }
         if let Some(ending) = self.endings.get(login.handle) {
             return Outcome::EndedBefore(ending.clone());
         }
         let Some(policy) = self.policies.get(&login.policy) else { return Outcome::Unknown };
-        let (idle_timeout, max_lifetime) = (policy.idle_timeout, policy.max_lifetime);
-        let doomed = match self.make_room(&login, policy) {
-            Ok(doomed) => doomed,
-            Err(refusal) => return Outcome::Refused(refusal),
+        if login.ties.holder().is_some_and(|holder| !self.holders.contains_key(holder)) {
+            return Outcome::HolderUnknown;
+        }
+        let idle_timeout = login.idle_timeout.unwrap_or(policy.idle_timeout);
+        let max_lifetime = login.max_lifetime.unwrap_or(policy.max_lifetime);
+        let leaving = match self.make_room(&login, policy) {
+            Ok(leaving) => leaving,
+            Err(refusal) => {
+                self.note_refusal(login, &refusal);
+                return Outcome::Refused(refusal);
+            }
         };
-        if doomed.is_empty() && !self.has_capacity() {
+        if leaving.is_empty() && !self.has_capacity() {
             return Outcome::Full;
         }
 
-        let Login { handle, principal, policy, group, device, attributes, counted, .. } = login;
-        let ended: Ended =
-            doomed.into_values().map(|(slot, why)| self.end(slot, why, Some(handle))).collect();
-        let details = Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime };
+        let Login { handle, principal, policy, group, device, attributes, counted, ties, .. } = login;
+        let ended: Ended = leaving.into_iter().map(|(slot, why)| self.end(slot, why, Some(handle))).collect();
+        let details =
+            Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, ties };
         let order = self.take_order();
         let session = Session {
             handle,
@@ -53,64 +52,51 @@ impl RegistryState {
         Outcome::Admitted(session, ended)
     }
 
-    /// Sessions past their time hold no capacity, whether or not a sweep has reached them.
-    fn has_capacity(&mut self) -> bool {
-        while self.sessions.len() as u64 >= self.settings.max_active_sessions.get() {
-            if !self.expire_next() {
-                return false;
-            }
-        }
-        true
-    }
-
-    fn make_room(&self, login: &Login, policy: &Policy) -> Result<Doomed, Refusal> {
-        let mut doomed = Doomed::new();
-        let Some(seats) = self.sessions.seats(&login.principal) else { return Ok(doomed) };
-
-        let named = login.replace.iter().filter_map(|handle| self.follow(*handle));
-        let named = named.filter(|slot| self.sessions[*slot].principal == login.principal);
-        let same_device = login.device.as_ref().and_then(|device| seats.on_device(device, login.counted));
-        doomed.extend(
-            named.chain(same_device).map(|slot| (self.sessions[slot].seat, (slot, Reason::Replaced))),
-        );
+    /// The sessions that the login ends. Each step sees what the steps before it have ended.
+    fn make_room(&self, login: &Login, policy: &Policy) -> Result<Vec<(Slot, Reason)>, Refusal> {
+        let mut room = Room::new(&self.sessions, login, login.on_limit.unwrap_or(policy.on_limit));
+        room.replace(login, login.replace.iter().filter_map(|handle| self.follow(*handle)));
         if !login.counted {
-            return Ok(doomed);
+            return Ok(room.into_leaving());
         }
 
-        let action = login.on_limit.unwrap_or(policy.on_limit);
-        if let Some((group, limit)) = login.group.as_ref().and_then(|g| policy.group_limits.get_key_value(g))
+        if let Some(group) = &login.group
+            && let Some(limit) = policy.group_limits.get(group)
         {
-            self.meet_limit(seats, Some(group), *limit, action, &mut doomed)?;
+            room.limit_sessions(Class::Group(group.clone()), *limit)?;
         }
-        let limit = self.overrides.get(&login.principal).copied().or(login.max_sessions);
-        self.meet_limit(seats, None, limit.unwrap_or(policy.max_sessions), action, &mut doomed)?;
-        Ok(doomed)
+        let max_places = login.max_places.or(policy.max_places).unwrap_or(Limit::Unlimited);
+        room.limit_places(login.ties.place(), max_places)?;
+        let max_sessions = self.overrides.get(&login.principal).copied().or(login.max_sessions);
+        room.limit_sessions(Class::All, max_sessions.unwrap_or(policy.max_sessions))?;
+        if let Some(pool) = login.ties.pool() {
+            room.limit_pool(pool, login.pool_limits)?;
+        }
+        Ok(room.into_leaving())
     }
 
-    /// Leaves room for one more among the counted sessions of `group`, or of all groups.
-    fn meet_limit(
-        &self,
-        seats: Seats<'_>,
-        group: Option<&Group>,
-        limit: Limit,
-        action: OnLimit,
-        doomed: &mut Doomed,
-    ) -> Result<(), Refusal> {
-        let Some(limit) = limit.count() else { return Ok(()) };
-        let leaving = doomed.values().filter(|(slot, _)| self.sessions[*slot].is_counted_in(group)).count();
-        let excess = (seats.count(group) - leaving + 1).saturating_sub(limit as usize);
-        if excess == 0 {
-            return Ok(());
+    /// A login whose id is active is a use, and changes the timeouts that it gives.
+    fn admit_again(&mut self, slot: Slot, login: &Login) -> Outcome {
+        if self.sessions[slot].principal != login.principal {
+            return Outcome::IdInUse;
         }
-        let order = if action == OnLimit::EvictLeastRecent { Order::Use } else { Order::Admission };
-        let staying =
-            seats.counted(group, order).filter(|slot| !doomed.contains_key(&self.sessions[*slot].seat));
-        if action == OnLimit::Reject {
-            let sessions = staying.take(MAX_LISTED).map(|slot| self.sessions[slot].clone()).collect();
-            return Err(Refusal { limit, group: group.cloned(), sessions });
+        self.touch(slot, self.now);
+        if login.idle_timeout.is_some() || login.max_lifetime.is_some() {
+            let mut session = self.sessions.remove(slot);
+            let mut details = Details::clone(&session.details);
+            details.idle_timeout = login.idle_timeout.unwrap_or(details.idle_timeout);
+            details.max_lifetime = login.max_lifetime.unwrap_or(details.max_lifetime);
+            session.details = self.sessions.share(details);
+            self.sessions.insert(session);
         }
-        let victims: Vec<Slot> = staying.take(excess).collect();
-        doomed.extend(victims.into_iter().map(|slot| (self.sessions[slot].seat, (slot, Reason::Evicted))));
-        Ok(())
+        // A shorter lifetime may be over already.
+        self.check(login.handle, false)
+    }
+
+    /// Dead sessions hold no capacity, whether or not a sweep has reached them.
+    fn has_capacity(&mut self) -> bool {
+        let capacity = usize::try_from(self.settings.max_active_sessions.get()).unwrap_or(usize::MAX);
+        let excess = (self.sessions.len() + 1).saturating_sub(capacity);
+        excess == 0 || self.end_dead(excess) == excess
     }
 }

@@ -2,9 +2,10 @@
 
 use std::num::NonZeroU64;
 
+use super::word::words;
 use super::{
-    Attributes, Device, Ending, Group, Handle, Limit, OnLimit, Policy, PolicyName, Principal, Session,
-    Settings, Time, Voters,
+    Attributes, Device, Ending, Generation, Group, Handle, HolderName, Limit, OnLimit, Policy, PolicyName,
+    PoolName, Principal, Session, Settings, Ties, Time, Timeout, Ttl, Voters,
 };
 
 /// The most sessions that one outcome lists.
@@ -30,9 +31,9 @@ pub enum Command {
     },
     /// Checks that a node answered from memory. Those of one principal are in the order they happened.
     Uses(Vec<Use>),
-    /// Ends the principal's sessions that are past their time.
+    /// Ends the principal's sessions that are dead.
     Expire(Principal),
-    /// Ends a bounded batch of sessions past their time, and forgets old endings and events.
+    /// Ends a bounded batch of dead sessions, and forgets old endings and events.
     Sweep,
     PutPolicy(PolicyName, Policy),
     DeletePolicy(PolicyName),
@@ -42,6 +43,22 @@ pub enum Command {
         max_active_sessions: Option<NonZeroU64>,
         voters: Option<Voters>,
     },
+    /// A sweep with a batch of this size, up to the usual one.
+    SweepSome(u32),
+    RevokePool(PoolName),
+    RevokeEverything,
+    /// Makes a holder, or renews it.
+    PutHolder(HolderName, Ttl),
+    /// With a generation, only if it is still that one.
+    DeleteHolder(HolderName, Option<Generation>),
+    /// The cluster had a quorum through this span, so it is taken from the time that holders have left.
+    ChargeHolders {
+        from: Time,
+        until: Time,
+    },
+    /// Ends the holders that have no time left. It is apart from the charge, so that only it casts doubt on
+    /// checks under a lease.
+    LapseHolders,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -56,6 +73,18 @@ pub struct Login {
     pub attributes: Attributes,
     pub replace: Vec<Handle>,
     pub counted: bool,
+    pub ties: Ties,
+    /// Of the pool in `ties`.
+    pub pool_limits: PoolLimits,
+    pub max_places: Option<Limit>,
+    pub idle_timeout: Option<Timeout>,
+    pub max_lifetime: Option<Timeout>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct PoolLimits {
+    pub max_sessions: Option<Limit>,
+    pub max_principals: Option<Limit>,
 }
 
 impl Login {
@@ -72,6 +101,11 @@ impl Login {
             attributes: Attributes::default(),
             replace: Vec::new(),
             counted: true,
+            ties: Ties::default(),
+            pool_limits: PoolLimits::default(),
+            max_places: None,
+            idle_timeout: None,
+            max_lifetime: None,
         }
     }
 }
@@ -93,14 +127,21 @@ pub enum Outcome {
     Ended(Ended),
     /// The session had ended before.
     EndedBefore(Ending),
-    /// There is no such session, policy or override.
+    /// There is no such session, policy, override or holder.
     Unknown,
     IdInUse,
-    /// The table of sessions, policies or overrides is at its bound.
+    /// The table of sessions, policies, overrides or holders is at its bound.
     Full,
     /// The default policy cannot be deleted.
     Protected,
     Settings(Settings),
+    /// The holder has been made or renewed.
+    Held {
+        generation: Generation,
+        is_new: bool,
+    },
+    /// The login names a holder that does not exist.
+    HolderUnknown,
 }
 
 /// The sessions that one command ended: how many, and the first [`MAX_LISTED`].
@@ -133,6 +174,39 @@ impl FromIterator<Ending> for Ended {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Refusal {
     pub limit: u32,
+    pub kind: LimitKind,
+    /// The group whose limit it is.
     pub group: Option<Group>,
+    /// Empty for a pool's limit, since those are other people's.
     pub sessions: Vec<Session>,
 }
+
+/// Which limit a login met.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LimitKind {
+    /// The principal's overall limit.
+    Sessions,
+    /// The limit of the login's group.
+    Group,
+    /// The limit on the principal's places.
+    Places,
+    /// The limit on the sessions of the login's pool.
+    PoolSessions,
+    /// The limit on the principals of the login's pool.
+    PoolPrincipals,
+}
+
+impl LimitKind {
+    #[doc(hidden)]
+    pub const ALL: [Self; 5] =
+        [Self::Sessions, Self::Group, Self::Places, Self::PoolSessions, Self::PoolPrincipals];
+}
+
+words!(LimitKind {
+    Sessions = (0, "sessions"),
+    Group = (1, "group"),
+    Places = (2, "places"),
+    PoolSessions = (3, "pool_sessions"),
+    PoolPrincipals = (4, "pool_principals"),
+});

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::tables::{Endings, Queue};
 use super::{
-    Ending, Event, Limit, MAX_EVENTS, Policy, PolicyName, Principal, RegistryState, Session, Settings, Time,
+    Cohort, Ending, Event, Holder, HolderName, Limit, MAX_EVENTS, Policy, PolicyName, Principal,
+    RegistryState, SeatNumber, Session, Settings, Time,
 };
 
 /// One piece of the registry.
@@ -23,6 +24,9 @@ pub enum Item {
     Session(Session),
     Ending(Ending),
     Event(Event),
+    Holder(HolderName, Holder),
+    /// The cohort's sessions up to this seat are condemned. None is everyone. It comes before every session.
+    Condemned(Option<Cohort>, SeatNumber),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -60,9 +64,18 @@ impl RegistryState {
                 .map(|(principal, limit)| Item::Override(principal.clone(), *limit))
                 .collect::<Vec<_>>()
         });
+        let holders = self.holders.clone().into_iter().map(|(name, holder)| Item::Holder(name, holder));
+        let cohorts = self.sessions.cohorts();
+        let (through, left) = cohorts.condemned_with_everyone();
+        let everyone = (left > 0).then_some(Item::Condemned(None, through));
+        let condemned = cohorts.condemned().clone().into_iter();
+        let condemned = condemned.map(|(cohort, through)| Item::Condemned(Some(cohort), through));
         Image(Box::new(
             std::iter::once(counters)
                 .chain(policies)
+                .chain(holders)
+                .chain(everyone)
+                .chain(condemned)
                 .chain(self.sessions.frozen().map(Item::Session))
                 .chain(self.endings.queue().frozen().map(Item::Ending))
                 .chain(self.events.frozen().map(Item::Event))
@@ -111,6 +124,13 @@ impl Restorer {
                     "a session is too new",
                 )?;
                 require(registry.sessions.has_room_for(&session), "two sessions hold one seat or device")?;
+                require(session.seat.0 > 0, "a session has no seat")?;
+                let is_held =
+                    session.details.ties.holder().is_none_or(|name| registry.holders.contains_key(name));
+                require(
+                    is_held || registry.sessions.cohorts().verdict(&session).is_some(),
+                    "a session has no holder",
+                )?;
                 session.details = registry.sessions.share(Arc::unwrap_or_clone(session.details));
                 registry.sessions.insert(session);
             }
@@ -122,12 +142,24 @@ impl Restorer {
                 require(registry.events.len() < MAX_EVENTS, "there are too many events")?;
                 registry.events.push(event);
             }
+            Item::Holder(name, holder) => drop(registry.holders.insert(name, holder)),
+            Item::Condemned(cohort, through) => {
+                require(registry.sessions.len() == 0, "sessions are condemned after the first of them")?;
+                require(through.0 <= registry.next_order, "sessions are condemned that are yet to come")?;
+                registry.sessions.recall_condemned(cohort, through);
+            }
         }
         Ok(())
     }
 
     pub fn finish(self) -> Result<RegistryState, Inconsistent> {
-        self.0.ok_or(Inconsistent("the counters are missing"))
+        let registry = self.0.ok_or(Inconsistent("the counters are missing"))?;
+        // Otherwise the leader would sweep for ever.
+        require(
+            registry.sessions.cohorts().each_condemned_has_a_member(),
+            "a cohort is condemned without a member",
+        )?;
+        Ok(registry)
     }
 }
 

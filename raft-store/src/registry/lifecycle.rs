@@ -1,14 +1,7 @@
-//! What happens to a session after its admission: use, rotation, and every way to end.
-
-use std::time::Duration;
+//! What happens to a session after its admission: use, rotation, and the calls that end it.
 
 use super::tables::Slot;
 use super::{Ended, Ending, Event, Handle, Outcome, Principal, Reason, RegistryState, Time, Use};
-
-/// How long an ending or an event is remembered.
-const MEMORY: Duration = Duration::from_secs(24 * 60 * 60);
-/// How much of each kind one sweep takes on, so that calls are applied between sweeps.
-const SWEEP_BATCH: usize = 1_000;
 
 impl RegistryState {
     pub(super) fn check(&mut self, handle: Handle, touch: bool) -> Outcome {
@@ -21,7 +14,7 @@ impl RegistryState {
 
     /// A use still counts if its session was rotated while it was on its way.
     pub(super) fn record_use(&mut self, used: Use) {
-        if let Some(slot) = self.follow(used.handle).and_then(|slot| self.unless_past(slot)) {
+        if let Some(slot) = self.follow(used.handle).and_then(|slot| self.unless_dead(slot)) {
             self.touch(slot, used.at.min(self.now));
         }
     }
@@ -63,12 +56,12 @@ impl RegistryState {
     }
 
     pub(super) fn revoke(&mut self, handle: Handle) -> Ended {
-        let slot = self.follow(handle).and_then(|slot| self.unless_past(slot));
+        let slot = self.follow(handle).and_then(|slot| self.unless_dead(slot));
         slot.into_iter().map(|slot| self.end(slot, Reason::Revoked, None)).collect()
     }
 
     pub(super) fn revoke_all(&mut self, principal: &Principal, except: Option<Handle>) -> Ended {
-        self.expire_principal(principal);
+        self.end_dead_of(principal);
         let spared = except.and_then(|handle| self.follow(handle));
         let seats = self.sessions.seats(principal).into_iter();
         let slots: Vec<Slot> =
@@ -76,46 +69,9 @@ impl RegistryState {
         slots.into_iter().map(|slot| self.end(slot, Reason::Revoked, None)).collect()
     }
 
-    pub(super) fn expire_principal(&mut self, principal: &Principal) {
-        while let Some(slot) = self.sessions.first_past_of(principal, self.now) {
-            self.unless_past(slot);
-        }
-    }
-
-    /// Ends the session whose deadline passed first, and says whether there was one.
-    pub(super) fn expire_next(&mut self) -> bool {
-        self.sessions.next_deadline().is_some_and(|(_, slot)| self.unless_past(slot).is_none())
-    }
-
-    pub(super) fn sweep(&mut self) {
-        let now = self.now;
-        for _ in 0..SWEEP_BATCH {
-            if !self.expire_next() {
-                break;
-            }
-        }
-        for _ in 0..SWEEP_BATCH {
-            if self.endings.oldest().is_none_or(|ending| ending.at + MEMORY > now) {
-                break;
-            }
-            self.endings.forget_oldest();
-        }
-        while self.events.front().is_some_and(|event| event_time(event) + MEMORY <= now) {
-            self.events.pop();
-        }
-    }
-
-    /// When a sweep next has work. Forgetting is not urgent, so it waits a second for company.
-    pub fn next_sweep(&self) -> Option<Time> {
-        let oldest = self.endings.oldest().map(|ending| ending.at).into_iter();
-        let forget = oldest.chain(self.events.front().map(event_time));
-        let forget = forget.map(|at| at + MEMORY + Duration::from_secs(1));
-        forget.chain(self.sessions.next_deadline().map(|(at, _)| at)).min()
-    }
-
     /// The active session of this very handle.
     pub(super) fn live_slot(&mut self, handle: Handle) -> Option<Slot> {
-        self.sessions.find(handle).and_then(|slot| self.unless_past(slot))
+        self.sessions.find(handle).and_then(|slot| self.unless_dead(slot))
     }
 
     /// The session that this handle names now, through any rotations.
@@ -124,17 +80,6 @@ impl RegistryState {
             let (principal, seat) = self.endings.get(handle)?.owner.as_ref()?;
             self.sessions.seats(principal)?.numbered(*seat)
         })
-    }
-
-    /// Ends the session if it is past its time, and hands it back otherwise.
-    fn unless_past(&mut self, slot: Slot) -> Option<Slot> {
-        match self.sessions[slot].deadline() {
-            Some((at, reason)) if at <= self.now => {
-                self.end(slot, reason, None);
-                None
-            }
-            _ => Some(slot),
-        }
     }
 
     fn not_active(&self, handle: Handle) -> Outcome {
@@ -155,12 +100,5 @@ impl RegistryState {
         self.endings.push(ending.clone());
         self.announce(Event::Ended(ending.clone()));
         ending
-    }
-}
-
-fn event_time(event: &Event) -> Time {
-    match event {
-        Event::Admitted(session) => session.created_at,
-        Event::Ended(ending) => ending.at,
     }
 }

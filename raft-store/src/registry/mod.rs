@@ -6,17 +6,21 @@
 //!
 //! A log is replayed by later releases: changing what an existing command does needs a new command.
 //!
-//! No operation scans all sessions. Revoking all of a principal's sessions, or admitting far above a
-//! lowered limit, costs time in proportion to the sessions it ends, because it must be one step.
+//! No operation scans all sessions. A call on one principal costs time in proportion to the sessions of
+//! that principal that it ends or finds dead, because it must be one step.
 
 mod admit;
 mod command;
+mod dead;
 mod handle;
+mod holders;
 mod image;
 mod lifecycle;
 mod names;
 mod policy;
 mod query;
+mod refusals;
+mod room;
 mod session;
 mod tables;
 mod time;
@@ -24,16 +28,20 @@ mod word;
 
 use std::collections::BTreeMap;
 
-pub use command::{Command, Ended, Login, MAX_LISTED, Outcome, Refusal, Use};
+pub use command::{Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use};
 pub use handle::Handle;
+pub use holders::{Generation, Holder, MAX_HOLDERS, Ttl};
 pub use image::{Image, Inconsistent, Item, Restorer};
-pub use names::{Attributes, Device, Group, Invalid, PolicyName, Principal};
+pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal};
 pub use policy::{Limit, OnLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
-pub use session::{Details, Ending, Event, Reason, SeatNumber, Session};
+pub use refusals::RefusedLogin;
+pub use session::{Cohort, Details, Ending, Event, Reason, SeatNumber, Session, Ties};
+pub use tables::Headcount;
 pub use time::{Time, Timeout};
 pub use word::parse_word;
 
+use dead::SWEEP_BATCH;
 use tables::{Endings, Queue, Sessions};
 
 /// The most policies that a cluster holds.
@@ -45,7 +53,7 @@ pub const MAX_ENDINGS: usize = 1_000_000;
 /// How many events are kept for listeners that resume.
 pub const MAX_EVENTS: usize = 16_384;
 
-/// Every session, ending, policy and override of one cluster.
+/// Every session, ending, policy, override and holder of one cluster.
 #[derive(Debug)]
 pub struct RegistryState {
     now: Time,
@@ -54,9 +62,11 @@ pub struct RegistryState {
     settings: Settings,
     policies: BTreeMap<PolicyName, Policy>,
     overrides: rpds::RedBlackTreeMapSync<Principal, Limit>,
+    holders: BTreeMap<HolderName, Holder>,
     sessions: Sessions,
     endings: Endings,
     events: Queue<Event>,
+    refusals: Queue<RefusedLogin>,
 }
 
 impl Default for RegistryState {
@@ -67,9 +77,11 @@ impl Default for RegistryState {
             settings: Settings::default(),
             policies: BTreeMap::from([(PolicyName::default(), Policy::default())]),
             overrides: rpds::RedBlackTreeMapSync::default(),
+            holders: BTreeMap::new(),
             sessions: Sessions::default(),
             endings: Endings::default(),
             events: Queue::default(),
+            refusals: Queue::default(),
         }
     }
 }
@@ -92,11 +104,27 @@ impl RegistryState {
                 Outcome::Done
             }
             Command::Expire(principal) => {
-                self.expire_principal(&principal);
+                self.end_dead_of(&principal);
                 Outcome::Done
             }
             Command::Sweep => {
-                self.sweep();
+                self.sweep(SWEEP_BATCH);
+                Outcome::Done
+            }
+            Command::SweepSome(most) => {
+                self.sweep(SWEEP_BATCH.min(most as usize));
+                Outcome::Done
+            }
+            Command::RevokePool(pool) => Outcome::Ended(self.condemn([Some(Cohort::Pool(pool))])),
+            Command::RevokeEverything => Outcome::Ended(self.condemn([None])),
+            Command::PutHolder(name, ttl) => self.put_holder(name, ttl),
+            Command::DeleteHolder(name, generation) => self.delete_holder(name, generation),
+            Command::ChargeHolders { from, until } => {
+                self.charge_holders(from, until);
+                Outcome::Done
+            }
+            Command::LapseHolders => {
+                self.lapse_holders();
                 Outcome::Done
             }
             Command::PutPolicy(name, policy) => self.put_policy(name, policy),
@@ -113,10 +141,12 @@ impl RegistryState {
         }
     }
 
-    fn put_policy(&mut self, name: PolicyName, policy: Policy) -> Outcome {
+    fn put_policy(&mut self, name: PolicyName, mut policy: Policy) -> Outcome {
         if self.policies.len() >= MAX_POLICIES && !self.policies.contains_key(&name) {
             return Outcome::Full;
         }
+        // A client that does not know of places must not lift their limit.
+        policy.max_places = policy.max_places.or(self.policies.get(&name).and_then(|old| old.max_places));
         self.policies.insert(name, policy);
         Outcome::Done
     }

@@ -62,6 +62,25 @@ bounded_text! {
     /// The app's name for one browser or device.
     Device, 128
 }
+bounded_text! {
+    /// The name of a limit that many principals share.
+    PoolName, 128
+}
+bounded_text! {
+    /// The app's name for a household, a network or a machine.
+    Place, 128
+}
+bounded_text! {
+    /// The name of a process whose sessions end with it.
+    HolderName, 128
+}
+
+impl PoolName {
+    /// Where to begin a search for any text.
+    pub(super) fn as_bound(text: &str) -> Self {
+        Self(SmolStr::new(text))
+    }
+}
 
 impl Principal {
     /// Where to begin a search for any text. None if it is empty, and so before every principal.

@@ -108,6 +108,8 @@ pub struct Policy {
     pub idle_timeout: Timeout,
     pub max_lifetime: Timeout,
     pub group_limits: BTreeMap<Group, Limit>,
+    /// None if it was never given, which is unlimited. A policy that is put with none keeps what it had.
+    pub max_places: Option<Limit>,
 }
 
 impl Default for Policy {
@@ -118,6 +120,7 @@ impl Default for Policy {
             idle_timeout: Timeout::After(Duration::from_secs(30 * 60)),
             max_lifetime: Timeout::Never,
             group_limits: BTreeMap::new(),
+            max_places: None,
         }
     }
 }

@@ -1,13 +1,13 @@
-//! Reading the registry. A session past its time stays here until a command ends it, so a reader
-//! compares deadlines with its own clock.
+//! Reading the registry. A dead session stays here until a command ends it, so a reader asks
+//! [`RegistryState::cause_of_death`] with its own clock.
 
 use std::ops::Bound;
 
 use itertools::Itertools;
 
 use super::{
-    Ending, Event, Handle, Limit, Policy, PolicyName, Principal, RegistryState, SeatNumber, Session,
-    Settings, Time,
+    Cohort, Ending, Event, Handle, Headcount, Holder, HolderName, Limit, Policy, PolicyName, PoolName,
+    Principal, RegistryState, SeatNumber, Session, Settings, Time,
 };
 
 /// What is known of one handle.
@@ -83,13 +83,13 @@ impl RegistryState {
         active.merge_by(ended, |a, b| a.0 < b.0).filter(move |(cursor, _)| *cursor > after)
     }
 
-    /// Whether any of the principal's sessions is past its time.
-    pub fn has_expired(&self, principal: &Principal, now: Time) -> bool {
-        self.sessions.first_past_of(principal, now).is_some()
+    /// Whether any of the principal's sessions is dead.
+    pub fn has_dead(&self, principal: &Principal, now: Time) -> bool {
+        self.sessions.first_past_of(principal, now).is_some() || !self.condemned_of(principal).is_empty()
     }
 
     /// Principals in byte order, each with the number of its sessions that are active at `now`. That
-    /// is zero where all are past their time.
+    /// is zero where all are dead.
     pub fn principals<'a>(
         &'a self,
         prefix: &'a str,
@@ -101,7 +101,43 @@ impl RegistryState {
             .principals(Principal::as_bound(from))
             .skip_while(move |(principal, _)| principal.as_str() < from || Some(principal.as_str()) == after)
             .take_while(move |(principal, _)| principal.as_str().starts_with(prefix))
-            .map(move |(principal, seats)| (principal, seats.len() - seats.past(now).count()))
+            .map(move |(principal, seats)| {
+                let condemned = self.sessions.condemned_among(seats).into_iter();
+                let dead = seats.past(now).chain(condemned.filter(|slot| !self.sessions[*slot].is_past(now)));
+                (principal, seats.len() - dead.count())
+            })
+    }
+
+    /// Pools in byte order. One whose sessions have all been revoked may still come, with none active.
+    pub fn pools<'a>(
+        &'a self,
+        prefix: &'a str,
+        after: Option<&'a str>,
+    ) -> impl Iterator<Item = (&'a PoolName, Headcount)> {
+        let from = after.map_or(prefix, |after| after.max(prefix));
+        self.sessions
+            .cohorts()
+            .pools_from(PoolName::as_bound(from))
+            .skip_while(move |(pool, _)| Some(pool.as_str()) == after)
+            .take_while(move |(pool, _)| pool.as_str().starts_with(prefix))
+    }
+
+    /// A pool's sessions after a seat, in admission order. Some may be dead.
+    pub fn sessions_in(&self, pool: PoolName, after: SeatNumber) -> impl Iterator<Item = &Session> {
+        self.sessions.cohorts().members_after(&Cohort::Pool(pool), after).map(|slot| &self.sessions[slot])
+    }
+
+    /// In byte order.
+    pub fn holders(&self, after: Option<HolderName>) -> impl Iterator<Item = (&HolderName, &Holder)> {
+        self.holders.range((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded))
+    }
+
+    pub fn holder(&self, name: &HolderName) -> Option<&Holder> {
+        self.holders.get(name)
+    }
+
+    pub fn headcount(&self, cohort: &Cohort) -> Headcount {
+        self.sessions.cohorts().headcount(cohort)
     }
 
     pub fn policies(&self) -> impl Iterator<Item = (&PolicyName, &Policy)> {
@@ -124,8 +160,23 @@ impl RegistryState {
         self.settings
     }
 
+    /// It leaves out the revoked, and takes in other dead sessions until their endings are recorded.
     pub fn active_count(&self) -> usize {
-        self.sessions.len()
+        self.sessions.cohorts().unrevoked()
+    }
+
+    /// How many revoked sessions have yet to get their endings.
+    pub fn revoked_count(&self) -> usize {
+        self.sessions.len() - self.active_count()
+    }
+
+    /// It takes in a revoked pool until the endings of its sessions are recorded.
+    pub fn pool_count(&self) -> usize {
+        self.sessions.cohorts().pool_count()
+    }
+
+    pub fn holder_count(&self) -> usize {
+        self.holders.len()
     }
 
     pub fn ending_count(&self) -> usize {

@@ -4,14 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::word::words;
-use super::{Attributes, Device, Group, Handle, PolicyName, Principal, Time, Timeout};
+use super::{
+    Attributes, Device, Group, Handle, HolderName, Place, PolicyName, PoolName, Principal, Time, Timeout,
+};
 
 /// How long a use may take to travel from the node that saw it into the log.
 const REPORTING_MARGIN: Duration = Duration::from_millis(500);
 const MAX_SLACK: Duration = Duration::from_secs(10);
 
 /// A session's place in admission order. It is unique, and a rotation keeps it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Default)]
 pub struct SeatNumber(pub u64);
 
 /// An active session.
@@ -27,7 +29,7 @@ pub struct Session {
     pub details: Arc<Details>,
 }
 
-/// What never changes in a session's life. Sessions with equal details may share one copy.
+/// What a session's login said. Sessions with equal details may share one copy.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Details {
     pub policy: PolicyName,
@@ -37,6 +39,62 @@ pub struct Details {
     pub attributes: Attributes,
     pub idle_timeout: Timeout,
     pub max_lifetime: Timeout,
+    pub ties: Ties,
+}
+
+/// A session's pool, place and holder. They are boxed, since most sessions have none.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Ties(Option<Box<TieNames>>);
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+struct TieNames {
+    pool: Option<PoolName>,
+    place: Option<Place>,
+    holder: Option<HolderName>,
+}
+
+impl Ties {
+    pub fn new(pool: Option<PoolName>, place: Option<Place>, holder: Option<HolderName>) -> Self {
+        let names = TieNames { pool, place, holder };
+        Self((names != TieNames::default()).then(|| Box::new(names)))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
+    pub fn pool(&self) -> Option<&PoolName> {
+        self.0.as_ref()?.pool.as_ref()
+    }
+
+    pub fn place(&self) -> Option<&Place> {
+        self.0.as_ref()?.place.as_ref()
+    }
+
+    pub fn holder(&self) -> Option<&HolderName> {
+        self.0.as_ref()?.holder.as_ref()
+    }
+
+    pub(super) fn cohorts(&self) -> impl Iterator<Item = Cohort> {
+        self.pool().cloned().map(Cohort::Pool).into_iter().chain(self.holder().cloned().map(Cohort::Holder))
+    }
+}
+
+/// Sessions of any number of principals that can be ended at one stroke.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cohort {
+    Holder(HolderName),
+    Pool(PoolName),
+}
+
+/// Those of a principal's counted sessions that one limit looks at.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Class {
+    All,
+    Group(Group),
+    Pool(PoolName),
+    /// Last, so that the places are the tail of a sorted map.
+    Place(Place),
 }
 
 impl Session {
@@ -57,7 +115,7 @@ impl Session {
         self.idle_at().into_iter().chain(self.lifetime_at()).min()
     }
 
-    pub fn is_past(&self, now: Time) -> bool {
+    pub(super) fn is_past(&self, now: Time) -> bool {
         self.deadline().is_some_and(|(at, _)| at <= now)
     }
 
@@ -68,9 +126,27 @@ impl Session {
         self.used_at + idle <= now + (idle / 2).min(Duration::from_secs(5))
     }
 
-    /// Whether it takes a seat in `group`, or any seat.
-    pub(super) fn is_counted_in(&self, group: Option<&Group>) -> bool {
-        self.details.counted && group.is_none_or(|group| self.details.group.as_ref() == Some(group))
+    pub(super) fn is_counted_in(&self, class: &Class) -> bool {
+        let details = &self.details;
+        details.counted
+            && match class {
+                Class::All => true,
+                Class::Group(group) => details.group.as_ref() == Some(group),
+                Class::Pool(pool) => details.ties.pool() == Some(pool),
+                Class::Place(place) => details.ties.place() == Some(place),
+            }
+    }
+
+    /// The classes that it is counted in.
+    pub(super) fn classes(&self) -> impl Iterator<Item = Class> {
+        let Details { group, ties, counted, .. } = &*self.details;
+        let classes = [
+            Some(Class::All),
+            group.clone().map(Class::Group),
+            ties.pool().cloned().map(Class::Pool),
+            ties.place().cloned().map(Class::Place),
+        ];
+        classes.into_iter().flatten().filter(|_| *counted)
     }
 
     pub(super) fn recency(&self) -> (Time, u64) {
@@ -94,9 +170,9 @@ pub enum Reason {
     Evicted,
     /// A login named it in `replace`, or came from the same device.
     Replaced,
-    /// Its holder logged out.
+    /// Its user logged out.
     LoggedOut,
-    /// It was ended by its handle, or with all of its principal's sessions.
+    /// It was ended by its handle, or with all the sessions of its principal, its pool or the cluster.
     Revoked,
     /// It was given a new id.
     Rotated,
@@ -104,6 +180,8 @@ pub enum Reason {
     IdleTimeout,
     /// It reached its greatest age.
     MaxLifetime,
+    /// The holder that its login named lapsed or was deleted.
+    HolderGone,
 }
 
 words!(Reason {
@@ -114,6 +192,7 @@ words!(Reason {
     Rotated = (4, "rotated"),
     IdleTimeout = (5, "idle_timeout"),
     MaxLifetime = (6, "max_lifetime"),
+    HolderGone = (7, "holder_gone"),
 });
 
 /// What is remembered of an ended session.

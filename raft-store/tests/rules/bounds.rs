@@ -68,3 +68,26 @@ fn the_table_of_policies_is_bounded() {
     assert!((1..MAX_POLICIES).all(|name| put(name) == Outcome::Done));
     assert_eq!((put(MAX_POLICIES), put(1)), (Outcome::Full, Outcome::Done));
 }
+
+#[test]
+fn the_table_of_holders_is_bounded() {
+    let mut registry = RegistryState::default();
+    let mut put = |name: usize| {
+        let command = Command::PutHolder(HolderName::new(&name.to_string()).unwrap(), "30s".parse().unwrap());
+        registry.apply(command, Time(0))
+    };
+    assert!((0..10_000).all(|name| matches!(put(name), Outcome::Held { is_new: true, .. })));
+    assert_eq!(put(10_000), Outcome::Full);
+    assert!(matches!(put(1), Outcome::Held { is_new: false, .. }));
+}
+
+#[test]
+fn a_flood_of_refusals_is_bounded_and_costs_no_event() {
+    let mut registry = RegistryState::default();
+    for id in 0..20_000 {
+        registry
+            .apply(Command::Admit(Login { on_limit: Some(OnLimit::Reject), ..login("alice", id) }), Time(0));
+    }
+    assert_eq!(registry.event_numbers(), 0..1);
+    assert_eq!(registry.next_refusal() - registry.refusal_from(0).unwrap().0, 4_096);
+}

@@ -1,7 +1,8 @@
 //! Runs the scripts in `scripts/`. Each makes one claim: commands, `---`, and what they must print.
 //!
 //! A session is named by its id. `wait` moves the clock without running a sweep, and `use` is a
-//! check's report that arrives now and happened `ago`.
+//! check's report that arrives now and happened `ago`. `quorum` is a wait that holders are charged for.
+//! `crowd` admits one login for that many principals, with a number after the principal and the id.
 
 use std::collections::{BTreeMap, HashMap};
 use std::error::Error;
@@ -88,6 +89,33 @@ impl Script {
                 Command::PatchSettings { max_active_sessions: Some(word(args)?.parse()?), voters: None }
             }
             "sweep" => Command::Sweep,
+            "revoke_pool" => Command::RevokePool(PoolName::new(word(args)?)?),
+            "revoke_everything" => Command::RevokeEverything,
+            "holder" => Command::PutHolder(HolderName::new(word(args)?)?, word(args)?.parse()?),
+            "delete_holder" => Command::DeleteHolder(HolderName::new(word(args)?)?, None),
+            "quorum" => {
+                let from = self.now;
+                self.now = from + humantime::parse_duration(word(args)?)?;
+                self.registry.apply(Command::ChargeHolders { from, until: self.now }, self.now);
+                Command::LapseHolders
+            }
+            "crowd" => {
+                let (count, login) = (word(args)?.parse()?, self.login(args)?);
+                for number in 0..count {
+                    let principal = Principal::new(&format!("{}{number:03}", login.principal.as_str()))?;
+                    let handle = self.handle(&format!("{}{number}", self.ids[&login.handle]));
+                    self.registry
+                        .apply(Command::Admit(Login { principal, handle, ..login.clone() }), self.now);
+                }
+                return Ok(String::new());
+            }
+            "pools" => {
+                let pools = self.registry.pools("", None).filter(|(_, held)| held.active > 0);
+                let mut pools = pools.map(|(name, held)| {
+                    format!("{} sessions={} principals={}", name.as_str(), held.counted, held.principals)
+                });
+                return Ok(format!("pools: [{}]", pools.join(", ")));
+            }
             "wait" => {
                 self.now = self.now + humantime::parse_duration(word(args)?)?;
                 return Ok(String::new());
@@ -121,6 +149,18 @@ impl Script {
             group: args.take_key("group").map(Group::new).transpose()?,
             device: args.take_key("device").map(Device::new).transpose()?,
             counted: option(args, "counted")?.unwrap_or(true),
+            ties: Ties::new(
+                args.take_key("pool").map(PoolName::new).transpose()?,
+                args.take_key("place").map(Place::new).transpose()?,
+                args.take_key("holder").map(HolderName::new).transpose()?,
+            ),
+            pool_limits: PoolLimits {
+                max_sessions: option(args, "sessions")?,
+                max_principals: option(args, "principals")?,
+            },
+            max_places: option(args, "places")?,
+            idle_timeout: option(args, "idle")?,
+            max_lifetime: option(args, "lifetime")?,
             ..Login::new(Principal::new(word(args)?)?, self.handle(word(args)?))
         })
     }
@@ -141,11 +181,17 @@ impl Script {
             Outcome::Done | Outcome::Settings(_) => return None,
             Outcome::Admitted(_, ended) => ["admitted".to_owned()].into_iter().chain(each(ended)).join(", "),
             Outcome::Active(session) => format!("{} is active", self.ids[&session.handle]),
-            Outcome::Refused(Refusal { limit, group, sessions }) => {
-                let group = group.map_or(String::new(), |group| format!(" of {}", group.as_str()));
+            Outcome::Refused(Refusal { limit, kind, group, sessions }) => {
+                let group = match kind {
+                    LimitKind::Sessions => String::new(),
+                    _ => format!(" of {}", group.as_ref().map_or(kind.as_str(), Group::as_str)),
+                };
                 let sessions = sessions.iter().map(|session| &self.ids[&session.handle]).join(", ");
                 format!("refused at limit {limit}{group} by [{sessions}]")
             }
+            Outcome::Ended(Ended { count: count @ 1.., listed }) if listed.is_empty() => count.to_string(),
+            Outcome::Held { is_new, .. } => if is_new { "made" } else { "renewed" }.into(),
+            Outcome::HolderUnknown => "holder unknown".into(),
             Outcome::Ended(ended) => format!("[{}]", each(ended).join(", ")),
             Outcome::EndedBefore(ending) => {
                 let by = ending.by.map_or(String::new(), |by| format!(" by {}", self.ids[&by]));
@@ -168,6 +214,7 @@ fn policy(args: &mut ArgumentConsumer) -> Result<Policy, Box<dyn Error>> {
         idle_timeout: option(args, "idle")?.unwrap_or(start.idle_timeout),
         max_lifetime: option(args, "lifetime")?.unwrap_or(start.max_lifetime),
         group_limits: BTreeMap::new(),
+        max_places: option(args, "places")?,
     };
     while let Some((group, limit)) = args.next_key() {
         policy.group_limits.insert(Group::new(group)?, limit.parse()?);

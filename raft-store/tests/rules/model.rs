@@ -1,7 +1,8 @@
 //! The rules again, as plainly as they can be written: two lists, scanned for everything.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use seatkeeper_raft_store::registry::*;
 
@@ -13,6 +14,9 @@ pub struct Model {
     pub endings: Vec<Ending>,
     policies: BTreeMap<PolicyName, Policy>,
     overrides: BTreeMap<Principal, Limit>,
+    pub holders: BTreeMap<HolderName, Holder>,
+    /// Each session is marked by itself, with the cohorts that it was condemned with and when. None is everyone.
+    marks: BTreeMap<SeatNumber, BTreeMap<Option<Cohort>, u64>>,
     settings: Settings,
     now: Time,
     order: u64,
@@ -36,6 +40,8 @@ impl Model {
             endings: Vec::new(),
             policies: BTreeMap::from([(PolicyName::default(), Policy::default())]),
             overrides: BTreeMap::new(),
+            holders: BTreeMap::new(),
+            marks: BTreeMap::new(),
             settings: Settings::default(),
             now: Time(0),
             order: 0,
@@ -48,7 +54,7 @@ impl Model {
         match command {
             Command::Admit(login) => return self.admit(login),
             Command::Check { handle, touch } => {
-                self.expire(|s| s.handle == handle, usize::MAX);
+                self.expire(|s| s.handle == handle);
                 if touch {
                     self.touch(handle, now);
                 }
@@ -56,7 +62,7 @@ impl Model {
             }
             Command::Rotate { old, new } => return self.rotate(old, new),
             Command::Logout(handle) => {
-                self.expire(|s| s.handle == handle, usize::MAX);
+                self.expire(|s| s.handle == handle);
                 if self.status(handle) == Outcome::Unknown {
                     self.endings.push(Ending {
                         handle,
@@ -70,11 +76,11 @@ impl Model {
             }
             Command::Revoke(handle) => {
                 let handle = self.follow(handle);
-                self.expire(|s| s.handle == handle, usize::MAX);
+                self.expire(|s| s.handle == handle);
                 return Outcome::Ended(self.end(handle, Reason::Revoked, None).into_iter().collect());
             }
             Command::RevokeAll { principal, except } => {
-                self.expire(|s| s.principal == principal, usize::MAX);
+                self.expire(|s| s.principal == principal);
                 let spared = except.map(|handle| self.follow(handle));
                 let all = self.active.clone().into_iter();
                 let doomed = all.filter(|s| s.principal == principal && Some(s.handle) != spared);
@@ -85,16 +91,55 @@ impl Model {
             Command::Uses(uses) => {
                 for used in uses {
                     let handle = self.follow(used.handle);
-                    self.expire(|s| s.handle == handle, usize::MAX);
+                    self.expire(|s| s.handle == handle);
                     self.touch(handle, used.at.min(now));
                 }
             }
-            Command::Expire(principal) => drop(self.expire(|s| s.principal == principal, usize::MAX)),
-            Command::Sweep => {
-                self.expire(|_| true, usize::MAX);
-                self.endings.retain(|ending| ending.at.0 + DAY_MS > now.0);
+            Command::Expire(principal) => drop(self.expire(|s| s.principal == principal)),
+            Command::Sweep => return self.apply(Command::SweepSome(1_000), now),
+            Command::SweepSome(most) => {
+                self.sweep(most as usize);
+                let old = self.endings.iter().filter(|ending| ending.at.0 + DAY_MS <= now.0).count();
+                self.endings.drain(..old.min(most as usize));
             }
-            Command::PutPolicy(name, policy) => drop(self.policies.insert(name, policy)),
+            Command::RevokePool(pool) => return self.condemn(vec![Some(Cohort::Pool(pool))]),
+            Command::RevokeEverything => return self.condemn(vec![None]),
+            Command::PutHolder(name, ttl) => {
+                let known = self.holders.get(&name).map(|holder| holder.generation);
+                self.order += u64::from(known.is_none());
+                let generation = known.unwrap_or(Generation(self.order));
+                self.holders.insert(name, Holder { ttl, generation, left: ttl.get(), charged_until: now });
+                return Outcome::Held { generation, is_new: known.is_none() };
+            }
+            Command::DeleteHolder(name, only) => {
+                if self
+                    .holders
+                    .get(&name)
+                    .is_none_or(|holder| only.is_some_and(|only| only != holder.generation))
+                {
+                    return Outcome::Unknown;
+                }
+                self.holders.remove(&name);
+                self.condemn(vec![Some(Cohort::Holder(name))]);
+            }
+            Command::ChargeHolders { from, until } => {
+                for holder in self.holders.values_mut() {
+                    let charged = from.max(holder.charged_until).0..until.min(now).0;
+                    holder.left = holder.left.saturating_sub(Duration::from_millis(charged.count() as u64));
+                    holder.charged_until = holder.charged_until.max(until.min(now));
+                }
+            }
+            Command::LapseHolders => {
+                let spent = self.holders.iter().filter(|(_, holder)| holder.left.is_zero());
+                let spent = spent.map(|(name, _)| Some(Cohort::Holder(name.clone()))).collect();
+                self.holders.retain(|_, holder| !holder.left.is_zero());
+                self.condemn(spent);
+            }
+            Command::PutPolicy(name, policy) => {
+                let max_places =
+                    policy.max_places.or(self.policies.get(&name).and_then(|old| old.max_places));
+                self.policies.insert(name, Policy { max_places, ..policy });
+            }
             Command::DeletePolicy(name) if name.as_str() == "default" => return Outcome::Protected,
             Command::DeletePolicy(name) => return found(self.policies.remove(&name).is_some()),
             Command::PutOverride(principal, limit) => drop(self.overrides.insert(principal, limit)),
@@ -108,14 +153,25 @@ impl Model {
     }
 
     fn admit(&mut self, login: Login) -> Outcome {
-        self.expire(|s| s.principal == login.principal, usize::MAX);
-        self.expire(|s| s.handle == login.handle, usize::MAX);
+        self.expire(|s| s.principal == login.principal);
+        self.expire(|s| s.handle == login.handle);
         match self.status(login.handle) {
             Outcome::Active(session) if session.principal != login.principal => return Outcome::IdInUse,
             Outcome::Unknown => {}
-            _ => return self.apply(Command::Check { handle: login.handle, touch: true }, self.now),
+            _ => {
+                self.touch(login.handle, self.now);
+                for session in self.active.iter_mut().filter(|s| s.handle == login.handle) {
+                    let details = Arc::make_mut(&mut session.details);
+                    details.idle_timeout = login.idle_timeout.unwrap_or(details.idle_timeout);
+                    details.max_lifetime = login.max_lifetime.unwrap_or(details.max_lifetime);
+                }
+                return self.apply(Command::Check { handle: login.handle, touch: false }, self.now);
+            }
         }
         let Some(policy) = self.policies.get(&login.policy).cloned() else { return Outcome::Unknown };
+        if login.ties.holder().is_some_and(|name| !self.holders.contains_key(name)) {
+            return Outcome::HolderUnknown;
+        }
         let own: Vec<_> = self.active.iter().filter(|s| s.principal == login.principal).cloned().collect();
         let mut doomed = BTreeMap::new();
         for session in &own {
@@ -126,24 +182,13 @@ impl Model {
             }
         }
 
-        let overall = self.overrides.get(&login.principal).copied().or(login.max_sessions);
-        let of_group = login.group.as_ref().and_then(|group| policy.group_limits.get(group).copied());
-        for (group, limit) in [(login.group.clone(), of_group), (None, overall.or(Some(policy.max_sessions)))]
+        if login.counted
+            && let Err(refusal) = self.meet_limits(&login, &policy, &own, &mut doomed)
         {
-            let (Some(Limit::AtMost(limit)), true) = (limit, login.counted) else { continue };
-            let mut held = own.clone();
-            held.retain(|s| s.details.counted && !doomed.contains_key(&s.handle));
-            held.retain(|s| group.is_none() || s.details.group == group);
-            match login.on_limit.unwrap_or(policy.on_limit) {
-                _ if held.len() < limit as usize => continue,
-                OnLimit::Reject => return Outcome::Refused(Refusal { limit, group, sessions: held }),
-                OnLimit::EvictLeastRecent => held.sort_by_key(|s| (s.used_at, s.use_order)),
-                _ => {}
-            }
-            doomed.extend(held[..=held.len() - limit as usize].iter().map(|s| (s.handle, Reason::Evicted)));
+            return Outcome::Refused(refusal);
         }
         while doomed.is_empty() && self.active.len() as u64 >= self.settings.max_active_sessions.get() {
-            if self.expire(|_| true, 1) == 0 {
+            if self.sweep(1) == 0 {
                 return Outcome::Full;
             }
         }
@@ -151,8 +196,9 @@ impl Model {
         let by = Some(login.handle);
         let ended = own.iter().filter_map(|s| self.end(s.handle, *doomed.get(&s.handle)?, by)).collect();
         self.order += 1;
-        let Login { handle, principal, policy: name, group, device, attributes, counted, .. } = login;
-        let Policy { idle_timeout, max_lifetime, .. } = policy;
+        let Login { handle, principal, policy: name, group, device, attributes, counted, ties, .. } = login;
+        let idle_timeout = login.idle_timeout.unwrap_or(policy.idle_timeout);
+        let max_lifetime = login.max_lifetime.unwrap_or(policy.max_lifetime);
         let session = Session {
             handle,
             principal,
@@ -168,15 +214,134 @@ impl Model {
                 attributes,
                 idle_timeout,
                 max_lifetime,
+                ties,
             }),
         };
         self.active.push(session.clone());
         Outcome::Admitted(session, ended)
     }
 
+    fn meet_limits(
+        &self,
+        login: &Login,
+        policy: &Policy,
+        own: &[Session],
+        doomed: &mut BTreeMap<Handle, Reason>,
+    ) -> Result<(), Refusal> {
+        let overall = self.overrides.get(&login.principal).copied().or(login.max_sessions);
+        let limits = [
+            (
+                LimitKind::Group,
+                login.group.as_ref().and_then(|group| policy.group_limits.get(group).copied()),
+            ),
+            (LimitKind::Places, login.max_places.or(policy.max_places)),
+            (LimitKind::Sessions, overall.or(Some(policy.max_sessions))),
+        ];
+        for (kind, limit) in limits {
+            let Some(Limit::AtMost(limit)) = limit else { continue };
+            let group = login.group.clone().filter(|_| kind == LimitKind::Group);
+            let place = |s: &Session| s.details.ties.place().filter(|_| kind == LimitKind::Places).cloned();
+            let mut held = own.to_vec();
+            held.retain(|s| s.details.counted && !doomed.contains_key(&s.handle));
+            held.retain(|s| group.is_none() || s.details.group == group);
+            held.retain(|s| place(s).is_none() || place(s).as_ref() != login.ties.place());
+            // What the limit counts: places, or single sessions.
+            let mut units: Vec<Vec<Session>> = Vec::new();
+            for session in held.clone() {
+                match units
+                    .iter_mut()
+                    .find(|unit| place(&session).is_some() && place(&unit[0]) == place(&session))
+                {
+                    Some(unit) => unit.push(session),
+                    None => units.push(vec![session]),
+                }
+            }
+            match login.on_limit.unwrap_or(policy.on_limit) {
+                _ if units.len() < limit as usize => continue,
+                OnLimit::Reject => {
+                    held.truncate(MAX_LISTED);
+                    return Err(Refusal { limit, kind, group, sessions: held });
+                }
+                OnLimit::EvictLeastRecent => {
+                    units.sort_by_key(|unit| unit.iter().map(|s| (s.used_at, s.use_order)).max())
+                }
+                _ => {}
+            }
+            let victims = units[..=units.len() - limit as usize].iter().flatten();
+            doomed.extend(victims.map(|s| (s.handle, Reason::Evicted)));
+        }
+
+        let Some(pool) = login.ties.pool() else { return Ok(()) };
+        let before = Vec::from_iter(self.in_pool(pool).filter(|s| s.details.counted));
+        let after = before.iter().filter(|s| !doomed.contains_key(&s.handle)).map(|s| &s.principal);
+        let after = Vec::from_iter(after.chain([&login.principal]));
+        let before = Vec::from_iter(before.iter().map(|s| &s.principal));
+        let distinct = |all: &[&Principal]| BTreeSet::from_iter(all).len();
+        let PoolLimits { max_sessions, max_principals } = login.pool_limits;
+        for (kind, limit, before, after) in [
+            (LimitKind::PoolSessions, max_sessions, before.len(), after.len()),
+            (LimitKind::PoolPrincipals, max_principals, distinct(&before), distinct(&after)),
+        ] {
+            if let Some(Limit::AtMost(limit)) = limit
+                && after > before.max(limit as usize)
+            {
+                return Err(Refusal { limit, kind, group: None, sessions: Vec::new() });
+            }
+        }
+        Ok(())
+    }
+
+    pub fn in_pool(&self, pool: &PoolName) -> impl Iterator<Item = &Session> {
+        self.unrevoked().filter(move |s| s.details.ties.pool() == Some(pool))
+    }
+
+    pub fn unrevoked(&self) -> impl Iterator<Item = &Session> {
+        self.active
+            .iter()
+            .filter(|s| self.marks_on(s).all(|(with, _)| matches!(with, Some(Cohort::Holder(_)))))
+    }
+
+    fn marks_on(&self, session: &Session) -> impl Iterator<Item = (&Option<Cohort>, &u64)> + use<'_> {
+        self.marks.get(&session.seat).into_iter().flatten()
+    }
+
+    fn condemn(&mut self, cohorts: Vec<Option<Cohort>>) -> Outcome {
+        self.order += 1;
+        let unrevoked = self.unrevoked().count();
+        for (cohort, session) in itertools::iproduct!(&cohorts, &self.active) {
+            let belongs = match cohort {
+                Some(Cohort::Pool(pool)) => session.details.ties.pool() == Some(pool),
+                Some(Cohort::Holder(holder)) => session.details.ties.holder() == Some(holder),
+                None => true,
+            };
+            if belongs {
+                self.marks.entry(session.seat).or_default().insert(cohort.clone(), self.order);
+            }
+        }
+        let count = (unrevoked - self.unrevoked().count()) as u64;
+        self.sweep(100);
+        Outcome::Ended(Ended { count, listed: Vec::new() })
+    }
+
+    pub fn cause_of_death(&self, session: &Session) -> Option<Reason> {
+        match self.marks_on(session).min_by_key(|(_, when)| **when) {
+            Some((Some(Cohort::Holder(_)), _)) => Some(Reason::HolderGone),
+            Some(_) => Some(Reason::Revoked),
+            None => deadline(session).filter(|(at, _)| *at <= self.now.0).map(|(_, reason)| reason),
+        }
+    }
+
+    /// Timeouts, then each cohort's sessions, and then the others by their principals.
+    fn sweep(&mut self, most: usize) -> usize {
+        self.end_dead(most, |model, s| {
+            let cohort = model.marks_on(s).find_map(|(with, _)| with.clone());
+            Some((cohort.is_none(), cohort.clone().ok_or(s.principal.clone())))
+        })
+    }
+
     fn rotate(&mut self, old: Handle, new: Handle) -> Outcome {
-        self.expire(|s| s.handle == new, usize::MAX);
-        self.expire(|s| s.handle == old, usize::MAX);
+        self.expire(|s| s.handle == new);
+        self.expire(|s| s.handle == old);
         match (self.status(old), self.status(new)) {
             (Outcome::Active(_), Outcome::Active(_)) => Outcome::IdInUse,
             (Outcome::Active(session), Outcome::Unknown) => {
@@ -215,12 +380,19 @@ impl Model {
         }
     }
 
-    fn expire(&mut self, among: impl Fn(&Session) -> bool, most: usize) -> usize {
-        let chosen = self.active.iter().filter(|s| among(s));
-        let mut due: Vec<_> = chosen.filter_map(|s| Some((deadline(s)?, s.handle))).collect();
-        due.retain(|((at, _), _)| *at <= self.now.0);
-        due.sort_by_key(|((at, _), _)| *at);
-        due.into_iter().take(most).filter_map(|((_, reason), handle)| self.end(handle, reason, None)).count()
+    fn expire(&mut self, among: impl Fn(&Session) -> bool) -> usize {
+        self.end_dead(usize::MAX, |_, session| among(session).then_some(()))
+    }
+
+    /// Of the dead that have a rank, those past their time come first.
+    fn end_dead<K: Ord>(&mut self, most: usize, rank: impl Fn(&Self, &Session) -> Option<K>) -> usize {
+        let dead = self.active.iter().filter_map(|s| {
+            let past = deadline(s).map(|(at, _)| at).filter(|at| *at <= self.now.0);
+            Some((past.ok_or(rank(self, s)?), s.handle, self.cause_of_death(s)?))
+        });
+        let mut dead = Vec::from_iter(dead);
+        dead.sort_by(|a, b| a.0.cmp(&b.0));
+        dead.into_iter().take(most).filter_map(|(_, handle, reason)| self.end(handle, reason, None)).count()
     }
 
     fn end(&mut self, handle: Handle, reason: Reason, by: Option<Handle>) -> Option<Ending> {

@@ -3,6 +3,7 @@
 use std::num::NonZeroU64;
 use std::time::Duration;
 
+use itertools::Itertools;
 use proptest::collection::{btree_map, vec};
 use proptest::option;
 use proptest::prelude::*;
@@ -13,7 +14,9 @@ use seatkeeper_raft_store::registry::*;
 use crate::model::Model;
 use crate::restored;
 
-const PRINCIPALS: [&str; 2] = ["alice", "bob"];
+const PRINCIPALS: [&str; 3] = ["alice", "bob", "carol"];
+const POOLS: [&str; 2] = ["acme", "bolt"];
+const HOLDERS: [&str; 2] = ["h1", "h2"];
 
 fn handle() -> impl Strategy<Value = Handle> {
     (0..90u8).prop_map(|id| Handle::of([id]))
@@ -27,7 +30,7 @@ fn named<T: std::fmt::Debug>(
 }
 
 fn principal() -> impl Strategy<Value = Principal> {
-    named(&PRINCIPALS, Principal::new)
+    named(&["alice", "alice", "bob", "bob", "carol"], Principal::new)
 }
 
 fn policy_name() -> impl Strategy<Value = PolicyName> {
@@ -46,21 +49,42 @@ fn on_limit() -> impl Strategy<Value = OnLimit> {
     select(&[OnLimit::Reject, OnLimit::EvictLeastRecent, OnLimit::EvictOldest][..])
 }
 
-fn policy() -> impl Strategy<Value = Policy> {
-    let timeout =
-        || prop_oneof![Just(Timeout::Never), (1..90u64).prop_map(|s| Duration::from_secs(s).into())];
-    (limit(), on_limit(), timeout(), timeout(), btree_map(group(), (1..4u32).prop_map(Limit::AtMost), 0..3))
-        .prop_map(|(max_sessions, on_limit, idle_timeout, max_lifetime, group_limits)| Policy {
-            max_sessions,
-            on_limit,
-            idle_timeout,
-            max_lifetime,
-            group_limits,
-        })
+fn timeout() -> impl Strategy<Value = Timeout> {
+    prop_oneof![Just(Timeout::Never), (1..90u64).prop_map(|s| Duration::from_secs(s).into())]
+}
+
+fn few() -> impl Strategy<Value = Limit> {
+    (1..4u32).prop_map(Limit::AtMost)
+}
+
+fn pool() -> impl Strategy<Value = PoolName> {
+    named(&POOLS, PoolName::new)
+}
+
+fn holder() -> impl Strategy<Value = HolderName> {
+    named(&HOLDERS, HolderName::new)
 }
 
 prop_compose! {
-    fn login()(
+    fn policy()(
+        max_sessions in limit(), on_limit in on_limit(), idle_timeout in timeout(), max_lifetime in timeout(),
+        group_limits in btree_map(group(), few(), 0..3), max_places in option::weighted(0.3, limit()),
+    ) -> Policy {
+        Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places }
+    }
+}
+
+prop_compose! {
+    fn ties()(
+        pool in option::of(pool()), holder in option::weighted(0.3, holder()),
+        place in option::weighted(0.7, named(&["home", "cabin", "office", "hotel"], Place::new)),
+    ) -> Ties {
+        Ties::new(pool, place, holder)
+    }
+}
+
+prop_compose! {
+    fn plain_login()(
         principal in principal(), handle in handle(), policy in policy_name(),
         max_sessions in option::weighted(0.3, limit()), on_limit in option::weighted(0.2, on_limit()),
         group in option::of(group()), device in option::weighted(0.3, named(&["d1", "d2", "d3"], Device::new)),
@@ -70,11 +94,55 @@ prop_compose! {
     }
 }
 
-/// A use's time is drawn as its age, and `history` turns it into a time.
+prop_compose! {
+    fn login()(
+        plain in plain_login(), ties in ties(), max_places in option::weighted(0.2, few()),
+        max_sessions in option::of(limit()), max_principals in option::of(few()),
+        idle_timeout in option::weighted(0.2, timeout()), max_lifetime in option::weighted(0.2, timeout()),
+    ) -> Login {
+        let pool_limits = PoolLimits { max_sessions, max_principals };
+        Login { ties, pool_limits, max_places, idle_timeout, max_lifetime, ..plain }
+    }
+}
+
+/// So many sessions that one stroke leaves some of them condemned and not yet ended.
+fn crowd() -> impl Strategy<Value = Vec<Command>> {
+    let logins = vec((principal(), ties(), proptest::bool::weighted(0.9)), 110..260);
+    logins.prop_map(|logins| {
+        let holders =
+            HOLDERS.map(|name| Command::PutHolder(HolderName::new(name).unwrap(), "9s".parse().unwrap()));
+        let logins = logins.into_iter().zip(0..=u8::MAX).map(|((principal, ties, counted), id)| {
+            // Most share a pool and a holder, so that those are large too.
+            let crowded =
+                Ties::new(PoolName::new("acme").ok(), ties.place().cloned(), HolderName::new("h1").ok());
+            let ties = if id % 4 == 0 { ties } else { crowded };
+            let login = Login::new(principal, Handle::of([u8::MAX - id]));
+            Command::Admit(Login { ties, counted, max_sessions: Some(Limit::Unlimited), ..login })
+        });
+        holders.into_iter().chain(logins).collect()
+    })
+}
+
+fn stroke() -> impl Strategy<Value = Command> {
+    prop_oneof![
+        pool().prop_map(Command::RevokePool),
+        Just(Command::RevokeEverything),
+        (holder(), option::weighted(0.2, (1..4u64).prop_map(Generation)))
+            .prop_map(|(name, generation)| Command::DeleteHolder(name, generation)),
+    ]
+}
+
+/// Times in the past are drawn as their age, and `history` turns them into times.
 fn command() -> impl Strategy<Value = Command> {
     let used = (handle(), 0..3_000u64).prop_map(|(handle, age)| Use { handle, at: Time(age) });
     prop_oneof![
+        15 => plain_login().prop_map(Command::Admit),
         40 => login().prop_map(Command::Admit),
+        3 => stroke(),
+        5 => (holder(), 2..9u64).prop_map(|(name, ttl)| Command::PutHolder(name, Duration::from_secs(ttl).try_into().unwrap())),
+        5 => (0..4_000u64, 0..300u64).prop_map(|(from, until)| Command::ChargeHolders { from: Time(from), until: Time(until) }),
+        2 => Just(Command::LapseHolders),
+        3 => (0..9u32).prop_map(Command::SweepSome),
         15 => (handle(), any::<bool>()).prop_map(|(handle, touch)| Command::Check { handle, touch }),
         20 => (handle(), handle()).prop_map(|(old, new)| Command::Rotate { old, new }),
         3 => handle().prop_map(Command::Logout),
@@ -93,12 +161,17 @@ fn command() -> impl Strategy<Value = Command> {
 
 fn history() -> impl Strategy<Value = Vec<(Command, Time)>> {
     let pause = prop_oneof![60 => Just(0), 60 => 0..1_500u64, 3 => 0..60_000u64, 1 => Just(86_400_000)];
-    vec((command(), pause), 1..250).prop_map(|steps| {
+    let opening = option::weighted(0.3, (crowd(), vec(stroke(), 1..3)));
+    (opening, vec((command(), pause), 1..250)).prop_map(|(opening, steps)| {
+        let opening = opening.into_iter().flat_map(|(crowd, strokes)| [crowd, strokes]).flatten();
         let mut now = 0;
-        let timed = steps.into_iter().map(|(mut command, pause)| {
+        let timed = opening.map(|command| (command, 0)).chain(steps).map(|(mut command, pause)| {
             now += pause;
-            if let Command::Uses(uses) = &mut command {
-                uses.iter_mut().for_each(|used| used.at = Time((now + 100).saturating_sub(used.at.0)));
+            let ago = |age: &mut Time| *age = Time((now + 100).saturating_sub(age.0));
+            match &mut command {
+                Command::Uses(uses) => uses.iter_mut().for_each(|used| ago(&mut used.at)),
+                Command::ChargeHolders { from, until } => [from, until].into_iter().for_each(ago),
+                _ => {}
             }
             (command, Time(now))
         });
@@ -116,7 +189,26 @@ fn config() -> ProptestConfig {
 }
 
 fn assert_same_sessions(registry: &RegistryState, model: &Model) {
-    assert_eq!((registry.active_count(), registry.ending_count()), (model.active.len(), model.endings.len()));
+    assert_eq!(
+        (registry.active_count(), registry.ending_count()),
+        (model.unrevoked().count(), model.endings.len())
+    );
+    assert!(registry.holders(None).eq(&model.holders));
+    for pool in POOLS.map(|name| PoolName::new(name).unwrap()) {
+        assert!(registry.sessions_in(pool.clone(), SeatNumber(0)).eq(model.in_pool(&pool)));
+        let counted =
+            Vec::from_iter(model.in_pool(&pool).filter(|s| s.details.counted).map(|s| &s.principal));
+        let (active, principals) = (model.in_pool(&pool).count(), counted.iter().unique().count());
+        assert_eq!(
+            registry.headcount(&Cohort::Pool(pool.clone())),
+            Headcount { active, counted: counted.len(), principals }
+        );
+    }
+    let alive = model.active.iter().filter(|s| model.cause_of_death(s).is_none()).counts_by(|s| &s.principal);
+    assert_eq!(
+        alive,
+        registry.principals("", None, registry.now()).filter(|(_, active)| *active > 0).collect()
+    );
     for principal in PRINCIPALS.map(|name| Principal::new(name).unwrap()) {
         let (mut active, mut ended) = (Vec::new(), Vec::new());
         for (_, found) in registry.sessions_of(&principal, true, Cursor::START) {
@@ -137,6 +229,7 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
             let Lookup::Active { most_recent, .. } = registry.lookup(session.handle) else {
                 panic!("not found")
             };
+            assert_eq!(registry.cause_of_death(session, registry.now()), model.cause_of_death(session));
             assert_eq!(most_recent, !session.details.counted || Some(session) == newest);
         }
     }
@@ -163,6 +256,7 @@ proptest! {
             }
             prop_assert_eq!(steady.apply(command.clone(), time), restarting.apply(command, time));
             prop_assert_eq!(steady.next_sweep(), restarting.next_sweep());
+            prop_assert_eq!(steady.has_condemned(), restarting.has_condemned());
         }
         let sorted = |registry: &RegistryState| {
             let mut items = Vec::from_iter(registry.image());

@@ -55,6 +55,7 @@ fn policy(on_limit: OnLimit) -> Policy {
             (Group::new("tv").unwrap(), Limit::AtMost(1)),
             (Group::new("web").unwrap(), Limit::Unlimited),
         ]),
+        max_places: None,
     }
 }
 
@@ -74,6 +75,7 @@ fn session() -> Session {
             attributes: attributes(),
             idle_timeout: Timeout::Never,
             max_lifetime: Timeout::After(Duration::from_secs(7)),
+            ties: Ties::default(),
         }),
     }
 }
@@ -129,7 +131,12 @@ fn outcomes() -> Vec<Outcome> {
         Outcome::Done,
         Outcome::Admitted(session(), Ended::from_iter([ending(Evicted)])),
         Outcome::Active(session()),
-        Outcome::Refused(Refusal { limit: 400, group: Group::new("tv").ok(), sessions: vec![session()] }),
+        Outcome::Refused(Refusal {
+            limit: 400,
+            kind: LimitKind::Group,
+            group: Group::new("tv").ok(),
+            sessions: vec![session()],
+        }),
         Outcome::Ended(Ended::from_iter(reasons.map(ending))),
         Outcome::EndedBefore(Ending { owner: None, by: None, ..ending(LoggedOut) }),
         Outcome::Unknown,

@@ -11,14 +11,15 @@ use seatkeeper_raft_store::notes::{Acknowledged, Note, Notes};
 use seatkeeper_raft_store::peer::{Reply, Request, Response, Testimony};
 use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
-use seatkeeper_raft_store::registry::{Command, Handle, Login, Principal, Time};
+use seatkeeper_raft_store::registry::*;
 use seatkeeper_raft_store::state::State;
 
 use crate::sample::*;
 
-fn line<T: Stored>(name: &str, value: T) -> String {
+fn line<T: Stored + std::fmt::Debug>(name: &str, value: T) -> String {
     let bytes = encode(&value);
-    assert_eq!(encode(&decode::<T>(&bytes).unwrap()), bytes, "{name}");
+    let read = decode::<T>(&bytes).unwrap();
+    assert_eq!((format!("{read:?}"), encode(&read)), (format!("{value:?}"), bytes.clone()), "{name}");
     format!("{name} {}", hex::encode(bytes))
 }
 
@@ -78,6 +79,55 @@ fn every_value_keeps_its_bytes() {
         format!("snapshot {}", hex::encode(written(&with_notes(Format::V2)))),
     ];
     assert_eq!(lines.join("\n"), include_str!("format_2.txt").trim_end());
+}
+
+/// Each command with its outcome, and then every kind of item that they leave.
+#[test]
+fn pools_places_and_holders_keep_their_bytes() {
+    let (pool, holder) = (PoolName::new("acme").unwrap(), HolderName::new("app").unwrap());
+    let login = |principal: &str, id: &str| Login {
+        ties: Ties::new(Some(pool.clone()), Place::new(id).ok(), Some(holder.clone())),
+        pool_limits: PoolLimits {
+            max_sessions: Some(Limit::Unlimited),
+            max_principals: Some(Limit::AtMost(1)),
+        },
+        on_limit: Some(OnLimit::Reject),
+        idle_timeout: Some(Timeout::Never),
+        max_lifetime: "7s".parse().ok(),
+        ..Login::new(Principal::new(principal).unwrap(), Handle::of(id))
+    };
+    let commands = [
+        Command::PutPolicy(
+            PolicyName::default(),
+            Policy { max_places: Some(Limit::AtMost(2)), ..Policy::default() },
+        ),
+        Command::Admit(login("alice", "a")),
+        Command::PutHolder(holder.clone(), "30s".parse().unwrap()),
+        Command::Admit(login("alice", "a")),
+        Command::Admit(login("alice", "a")),
+        Command::Admit(login("alice", "b")),
+        Command::Admit(Login { max_places: Some(Limit::AtMost(1)), ..login("alice", "b") }),
+        Command::Admit(login("bob", "b")),
+        Command::DeleteHolder(holder.clone(), Some(Generation(1))),
+        Command::Admit(login("alice", "a")),
+        Command::RevokePool(pool.clone()),
+        Command::RevokeEverything,
+        Command::PutHolder(holder.clone(), "30s".parse().unwrap()),
+        Command::ChargeHolders { from: Time(1), until: Time(300) },
+        Command::LapseHolders,
+        Command::SweepSome(200),
+        Command::Admit(login("bob", "b")),
+    ];
+    let (mut registry, mut lines) = (RegistryState::default(), Vec::new());
+    for (command, time) in commands.into_iter().zip((100..).step_by(100)) {
+        assert_eq!(command.format(), Format::V2);
+        lines.push(line("change", Change::Registry(command.clone())));
+        lines.push(line("outcome", registry.apply(command, Time(time))));
+    }
+    let cohorts = [None, Some(Cohort::Pool(pool)), Some(Cohort::Holder(holder))];
+    let condemned = cohorts.map(|cohort| Item::Condemned(cohort, SeatNumber(300)));
+    lines.extend(registry.image().chain(condemned).map(|item| line("item", item)));
+    assert_eq!(lines.join("\n"), include_str!("format_2_rules.txt").trim_end());
 }
 
 #[test]

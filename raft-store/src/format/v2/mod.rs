@@ -4,8 +4,11 @@
 //! by a value of the type here that has the same name. A file's header says 2 once its cluster has moved
 //! to this format, which is what keeps release 1 from opening it; the log's segments still say 1.
 //!
-//! `tests/storage/format_2.txt` pins the bytes of each.
+//! `tests/storage/format_2.txt` and `format_2_rules.txt` pin the bytes of each.
 
+mod rules;
+
+pub(crate) use rules::*;
 use serde::{Deserialize, Serialize};
 
 use super::v1::{NodeId, Serial, Time, Vote};
@@ -14,15 +17,18 @@ use super::v1::{NodeId, Serial, Time, Vote};
 pub const PREFIX: &[u8] = &[0x7f];
 
 #[derive(Serialize, Deserialize)]
-pub enum Change {
+pub enum Change<'a> {
     RaiseFormat(u32),
     Note(NodeId, Note),
+    Registry(#[serde(borrow)] Command<'a>),
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum SnapshotItem<'a> {
     Note(NodeId, Note),
     Demoted(&'a str),
+    Registry(Item<'a>),
+    Outcome(NodeId, Outcome<'a>),
 }
 
 #[derive(Serialize, Deserialize)]

@@ -4,6 +4,7 @@
 //! and not keys, in many small parts, so they take little memory and growing one never stalls for long. They
 //! are not part of a snapshot, and are rebuilt from the records.
 
+mod cohorts;
 mod deadlines;
 mod endings;
 mod hash_index;
@@ -13,6 +14,7 @@ mod range_index;
 mod seats;
 mod sessions;
 
+pub use cohorts::Headcount;
 pub(super) use endings::Endings;
 pub(super) use pages::{Queue, Slot};
 pub(super) use seats::{Order, Seats};

@@ -1,13 +1,14 @@
-//! One principal's sessions. A few are scanned; more get indexes, so that a company's pool of
-//! 100,000 seats costs a login no more than three screens do.
+//! One principal's sessions. A few are scanned; more get indexes, so that a principal with
+//! 100,000 sessions costs a login no more than three screens do.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use arrayvec::ArrayVec;
 use itertools::Either;
 
 use super::pages::{Slab, Slot};
-use crate::registry::{Device, Group, SeatNumber, Session, Time};
+use crate::registry::session::Class;
+use crate::registry::{Cohort, Device, Place, SeatNumber, Session, Time};
 
 const FEW: usize = 4;
 pub type Few = ArrayVec<Slot, FEW>;
@@ -45,12 +46,12 @@ pub struct Many {
     all: BTreeMap<SeatNumber, Slot>,
     by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
     by_device: BTreeMap<(Device, bool), Slot>,
-    /// The counted sessions: all of them under `None`, and again under their group.
-    pools: BTreeMap<Option<Group>, Pool>,
+    by_cohort: BTreeMap<(Cohort, SeatNumber), Slot>,
+    by_class: BTreeMap<Class, Ranking>,
 }
 
 #[derive(Debug, Default)]
-struct Pool {
+struct Ranking {
     by_admission: BTreeMap<SeatNumber, Slot>,
     by_use: BTreeMap<((Time, u64), SeatNumber), Slot>,
 }
@@ -64,10 +65,11 @@ impl Many {
         self.all.insert(session.seat, slot);
         self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
         self.by_device.extend(device_key(session).map(|key| (key, slot)));
-        for key in pool_keys(session) {
-            let pool = self.pools.entry(key).or_default();
-            pool.by_admission.insert(session.seat, slot);
-            pool.by_use.insert((session.recency(), session.seat), slot);
+        self.by_cohort.extend(session.details.ties.cohorts().map(|cohort| ((cohort, session.seat), slot)));
+        for class in session.classes() {
+            let ranking = self.by_class.entry(class).or_default();
+            ranking.by_admission.insert(session.seat, slot);
+            ranking.by_use.insert((session.recency(), session.seat), slot);
         }
     }
 
@@ -79,12 +81,15 @@ impl Many {
         if let Some(key) = device_key(session) {
             self.by_device.remove(&key);
         }
-        for key in pool_keys(session) {
-            let Some(pool) = self.pools.get_mut(&key) else { continue };
-            pool.by_admission.remove(&session.seat);
-            pool.by_use.remove(&(session.recency(), session.seat));
-            if pool.by_admission.is_empty() {
-                self.pools.remove(&key);
+        for cohort in session.details.ties.cohorts() {
+            self.by_cohort.remove(&(cohort, session.seat));
+        }
+        for class in session.classes() {
+            let Some(ranking) = self.by_class.get_mut(&class) else { continue };
+            ranking.by_admission.remove(&session.seat);
+            ranking.by_use.remove(&(session.recency(), session.seat));
+            if ranking.by_admission.is_empty() {
+                self.by_class.remove(&class);
             }
         }
     }
@@ -96,11 +101,6 @@ pub fn deadline_key(session: &Session) -> Option<(Time, SeatNumber)> {
 
 fn device_key(session: &Session) -> Option<(Device, bool)> {
     Some((session.details.device.clone()?, session.details.counted))
-}
-
-fn pool_keys(session: &Session) -> impl Iterator<Item = Option<Group>> {
-    let keys = [None].into_iter().chain(session.details.group.clone().map(Some));
-    keys.filter(|_| session.details.counted)
 }
 
 /// A principal's index together with the sessions that it points at.
@@ -147,27 +147,23 @@ impl<'a> Seats<'a> {
         }
     }
 
-    /// How many counted sessions there are in `group`, or in all.
-    pub fn count(self, group: Option<&Group>) -> usize {
+    pub fn count(self, class: &Class) -> usize {
         match self.index {
-            SeatIndex::Few(few) => few.slots().filter(|slot| self.slab[*slot].is_counted_in(group)).count(),
-            SeatIndex::Many(many) => {
-                many.pools.get(&group.cloned()).map_or(0, |pool| pool.by_admission.len())
-            }
+            SeatIndex::Few(few) => few.slots().filter(|slot| self.slab[*slot].is_counted_in(class)).count(),
+            SeatIndex::Many(many) => many.by_class.get(class).map_or(0, |ranking| ranking.by_admission.len()),
         }
     }
 
-    /// The counted sessions of `group`, or of all groups.
-    pub fn counted(self, group: Option<&Group>, order: Order) -> impl DoubleEndedIterator<Item = Slot> {
+    pub fn counted(self, class: &Class, order: Order) -> impl DoubleEndedIterator<Item = Slot> + use<'a> {
         match self.index {
             SeatIndex::Few(few) => {
                 let rank = |s: &Session| ((order == Order::Use).then(|| s.recency()), s.seat);
-                Either::Left(self.scan(few, |s| s.is_counted_in(group), rank))
+                Either::Left(self.scan(few, |s| s.is_counted_in(class), rank))
             }
             SeatIndex::Many(many) => {
-                let slots = many.pools.get(&group.cloned()).into_iter().flat_map(move |pool| match order {
-                    Order::Admission => Either::Left(pool.by_admission.values()),
-                    Order::Use => Either::Right(pool.by_use.values()),
+                let slots = many.by_class.get(class).into_iter().flat_map(move |ranking| match order {
+                    Order::Admission => Either::Left(ranking.by_admission.values()),
+                    Order::Use => Either::Right(ranking.by_use.values()),
                 });
                 Either::Right(slots.copied())
             }
@@ -175,7 +171,43 @@ impl<'a> Seats<'a> {
     }
 
     pub fn most_recent(self) -> Option<Slot> {
-        self.counted(None, Order::Use).next_back()
+        self.counted(&Class::All, Order::Use).next_back()
+    }
+
+    /// Whether a session that was admitted after `seat` is counted in the class.
+    pub fn has_after(self, class: &Class, seat: SeatNumber) -> bool {
+        self.counted(class, Order::Admission).next_back().is_some_and(|newest| self.slab[newest].seat > seat)
+    }
+
+    /// The places that the counted sessions name.
+    pub fn places(self) -> BTreeSet<&'a Place> {
+        match self.index {
+            SeatIndex::Few(_) => {
+                let counted = self.counted(&Class::All, Order::Admission);
+                counted.filter_map(|slot| self.slab[slot].details.ties.place()).collect()
+            }
+            SeatIndex::Many(many) => {
+                let classes = many.by_class.keys().rev();
+                classes
+                    .map_while(|class| if let Class::Place(place) = class { Some(place) } else { None })
+                    .collect()
+            }
+        }
+    }
+
+    /// The sessions of a cohort up to a seat, in admission order.
+    pub fn in_cohort(self, cohort: &Cohort, through: SeatNumber) -> impl Iterator<Item = Slot> + use<'a> {
+        match self.index {
+            SeatIndex::Few(few) => {
+                let keep =
+                    |s: &Session| s.seat <= through && s.details.ties.cohorts().any(|own| own == *cohort);
+                Either::Left(self.scan(few, keep, |s| s.seat))
+            }
+            SeatIndex::Many(many) => {
+                let keys = (cohort.clone(), SeatNumber(0))..=(cohort.clone(), through);
+                Either::Right(many.by_cohort.range(keys).map(|(_, slot)| *slot))
+            }
+        }
     }
 
     /// The sessions past their time, earliest deadline first.

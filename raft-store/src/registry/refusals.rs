@@ -1,0 +1,58 @@
+//! The latest refusals, for listeners. They are not replicated state: no snapshot holds them, and no rule reads them.
+
+use super::{Device, Group, LimitKind, Login, PolicyName, Principal, Refusal, RegistryState, Ties, Time};
+
+/// A listener that is further behind than this misses refusals.
+const MAX_REFUSALS: usize = 4_096;
+
+/// A login that met a limit.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct RefusedLogin {
+    pub principal: Principal,
+    pub kind: LimitKind,
+    pub limit: u32,
+    pub policy: PolicyName,
+    pub group: Option<Group>,
+    pub device: Option<Device>,
+    pub ties: Ties,
+    pub at: Time,
+    /// The number of the event that follows it in the log.
+    pub before_event: u64,
+}
+
+impl RegistryState {
+    pub(super) fn note_refusal(&mut self, login: Login, &Refusal { kind, limit, .. }: &Refusal) {
+        let Login { principal, policy, group, device, ties, .. } = login;
+        if self.refusals.len() == MAX_REFUSALS {
+            self.refusals.pop();
+        }
+        let (at, before_event) = (self.now, self.events.numbers().end);
+        self.refusals.push(RefusedLogin {
+            principal,
+            kind,
+            limit,
+            policy,
+            group,
+            device,
+            ties,
+            at,
+            before_event,
+        });
+    }
+
+    /// The number that the next refusal gets. Unlike an event's, it means nothing on another node.
+    pub fn next_refusal(&self) -> u64 {
+        self.refusals.numbers().end
+    }
+
+    /// The first refusal from `number` on that is still kept.
+    pub fn refusal_from(&self, number: u64) -> Option<(u64, &RefusedLogin)> {
+        let number = number.max(self.refusals.numbers().start);
+        Some((number, self.refusals.get(number)?))
+    }
+
+    /// Keeps the numbers going when a snapshot takes the place of `outdated`.
+    pub fn inherit_refusals(&mut self, outdated: &mut Self) {
+        self.refusals = std::mem::take(&mut outdated.refusals);
+    }
+}
