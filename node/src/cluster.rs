@@ -272,6 +272,13 @@ impl Cluster {
                 "Ended sessions that are still remembered.",
                 Some(state.registry.ending_count() as u64),
             ),
+            (
+                "revoked_sessions_pending",
+                "Revoked sessions whose endings are yet to be recorded.",
+                Some(state.registry.revoked_count() as u64),
+            ),
+            ("pools", "Pools that have a session.", Some(state.registry.pool_count() as u64)),
+            ("holders", "Holders that have not lapsed.", Some(state.registry.holder_count() as u64)),
             ("holds_lease", "Whether this node holds a read lease.", Some(node.holds_lease().into())),
             ("snapshot_bytes", "The size of this node's snapshot.", Some(node.snapshot_bytes())),
         ];

@@ -43,7 +43,7 @@ pub enum Error {
     #[error("that session id has ended ({}). Make a new id", .0.reason())]
     SessionEnded(Ending),
 
-    /// The cluster holds as many sessions, policies or overrides as it may.
+    /// The cluster holds as many sessions, policies, overrides or holders as it may.
     #[error("the cluster holds as many {0} as it may")]
     CapacityReached(&'static str),
 
@@ -58,6 +58,18 @@ pub enum Error {
     /// The change of membership would cost the quorum, or cannot be made. Nothing changed.
     #[error("{0}")]
     MembershipRefused(String),
+
+    /// The login names a holder that was never made, has lapsed or was deleted.
+    #[error("there is no holder of that name: it was never made, has lapsed or was deleted. Put it first")]
+    HolderUnknown,
+
+    /// The call needs a format that some members do not read yet. Nothing changed.
+    #[error("this call needs every member to run a newer release. Upgrade or remove: {}", behind.join(", "))]
+    #[non_exhaustive]
+    UpgradeIncomplete {
+        /// Their names, with a remark on any that did not answer.
+        behind: Vec<String>,
+    },
 }
 
 impl Error {

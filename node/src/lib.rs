@@ -21,7 +21,7 @@
 //! ```
 //!
 //! - [`Node`] and its [`Builder`] start and stop a node.
-//! - [`Registry`] has every call on sessions, policies and overrides.
+//! - [`Registry`] has every call on sessions, policies, pools and holders.
 //! - [`SeatLayer`] checks each request's session, and hands handlers a [`Seat`].
 //! - [`Cluster`] shows and changes the membership, and takes backups.
 //!
@@ -63,9 +63,12 @@ pub use layer::tower_sessions;
 pub use layer::{Seat, SeatLayer, SeatService};
 pub use node::Node;
 pub use registry::{
-    Admission, Check, Consistency, Event, EventId, Events, Listed, Login, Override, Page, Paging, Policy,
-    PrincipalCount, Registry, SeatEnd, SeatWatch, Settings, SettingsChange, Status, Subscription,
+    Admission, Check, Consistency, Event, EventId, Events, Holder, HolderCount, HolderGuard, Listed, Login,
+    Override, Page, Paging, Policy, Pool, PoolCount, PrincipalCount, RefusedLogin, Registry, SeatEnd,
+    SeatWatch, Settings, SettingsChange, Status, Subscription,
 };
-pub use seatkeeper_raft_store::registry::{Handle, Invalid as ParseError, Limit, OnLimit, Reason, Timeout};
+pub use seatkeeper_raft_store::registry::{
+    Handle, Invalid as ParseError, Limit, LimitKind, OnLimit, Reason, Timeout,
+};
 pub use session::{Ended, Ending, Session};
 pub use web::Denial;

@@ -8,6 +8,7 @@ use prometheus::{
     Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
     TextEncoder,
 };
+use seatkeeper_raft_store::registry::LimitKind;
 
 macro_rules! tallies {
     ($($variant:ident = ($call:literal, $outcome:literal)),+ $(,)?) => {
@@ -49,6 +50,7 @@ pub(crate) struct Metrics {
     tallies: [CachePadded<[AtomicU64; LABELS.len()]>; STRIPES],
     checks_from_memory: [CachePadded<AtomicU64>; STRIPES],
     calls: HistogramVec,
+    refusals: IntCounterVec,
     pub write_seconds: Histogram,
     pub read_seconds: Histogram,
     pub sync_seconds: Histogram,
@@ -73,7 +75,13 @@ impl Metrics {
             "lease_wait_duration_seconds",
             "How long proposals waited for leaseholders on this node.",
         );
+        let refusals = Opts::new("refusals_total", "Logins through this node that met a limit, by its kind.");
+        let refusals = IntCounterVec::new(refusals, &["kind"]).expect(VALID);
+        for kind in LimitKind::ALL {
+            refusals.with_label_values(&[kind.as_str()]);
+        }
         Self {
+            refusals,
             tallies: Default::default(),
             checks_from_memory: Default::default(),
             lease_wait_seconds: Histogram::with_opts(lease_waits).expect(VALID),
@@ -88,6 +96,10 @@ impl Metrics {
 
     pub fn count(&self, tally: Tally) {
         self.tallies[stripe()][tally as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn count_refusal(&self, kind: LimitKind) {
+        self.refusals.with_label_values(&[kind.as_str()]).inc();
     }
 
     pub fn count_check_from_memory(&self) {
@@ -126,6 +138,7 @@ impl Metrics {
         from_memory.inc_by(self.checks_from_memory.iter().map(|count| count.load(Relaxed)).sum());
         registry.register(Box::new(from_memory))?;
         registry.register(Box::new(self.lease_wait_seconds.clone()))?;
+        registry.register(Box::new(self.refusals.clone()))?;
         registry.register(Box::new(self.calls.clone()))?;
         registry.register(Box::new(self.sync_seconds.clone()))?;
         registry.register(Box::new(self.leader_changes.clone()))?;

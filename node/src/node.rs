@@ -18,7 +18,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::cluster::Cluster;
 use crate::config::{Builder, Checked, reachable_address};
-use crate::consensus::{self, Consensus, Setup};
+use crate::consensus::{self, Setup};
 use crate::error::{Error, NodeError, on_disk};
 use crate::http::{Api, Exposure};
 use crate::net::{Listener, Progress};
@@ -135,7 +135,7 @@ impl Node {
         };
         let node = Arc::new(consensus::start(setup).await?);
 
-        let registry = Registry::new(node.clone());
+        let registry = Registry::new(node);
         let api = Api {
             cluster: Cluster::new(registry.clone()),
             registry,
@@ -148,7 +148,7 @@ impl Node {
             threads::spawn(listener.serve(router, Progress::Answers, drain.clone()))
         });
         let (stop, (report, stopped)) = (CancellationToken::new(), watch::channel(None));
-        let supervised = supervise(node, stop.clone(), serving, drain);
+        let supervised = supervise(api.registry.clone(), stop.clone(), serving, drain);
         threads::spawn(async move {
             let result = supervised.await;
             drop(temporary);
@@ -223,7 +223,8 @@ impl Node {
         self.api.registry.node().begin_stopping().await;
     }
 
-    /// Hands over leadership, answers the HTTP calls under way, and releases the data directory.
+    /// Hands over leadership, answers the HTTP calls under way, deletes the holders of its guards, and releases
+    /// the data directory.
     pub async fn shutdown(self) -> Result<(), NodeError> {
         self.stop.cancel();
         self.stopped().await
@@ -231,11 +232,12 @@ impl Node {
 }
 
 async fn supervise(
-    node: Arc<Consensus>,
+    registry: Registry,
     stop: CancellationToken,
     serving: Option<JoinHandle<()>>,
     drain: CancellationToken,
 ) -> Result<(), NodeError> {
+    let node = registry.node();
     stop.run_until_cancelled(node.failed()).await;
     if let Some(why) = node.failure() {
         tracing::error!("stopping: {why}");
@@ -245,6 +247,7 @@ async fn supervise(
     if let Some(serving) = serving {
         serving.await.ok();
     }
+    registry.release_holders().await;
     node.finish_stopping().await;
     node.failure().map_or(Ok(()), Err)
 }

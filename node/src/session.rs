@@ -20,7 +20,7 @@ impl Calendar {
         Self { utc_offset_ms: state.utc_offset_ms }
     }
 
-    fn date(self, time: Time) -> SystemTime {
+    pub fn date(self, time: Time) -> SystemTime {
         let unix_ms = time.0.saturating_add_signed(self.utc_offset_ms).min(LAST_UNIX_MS);
         SystemTime::UNIX_EPOCH + Duration::from_millis(unix_ms)
     }
@@ -69,6 +69,21 @@ impl Session {
     /// The device that its login named.
     pub fn device(&self) -> Option<&str> {
         self.stored.details.device.as_ref().map(|device| device.as_str())
+    }
+
+    /// The pool that its login named.
+    pub fn pool(&self) -> Option<&str> {
+        self.stored.details.ties.pool().map(|pool| pool.as_str())
+    }
+
+    /// The place that its login named.
+    pub fn place(&self) -> Option<&str> {
+        self.stored.details.ties.place().map(|place| place.as_str())
+    }
+
+    /// The holder that it ends with.
+    pub fn holder(&self) -> Option<&str> {
+        self.stored.details.ties.holder().map(|holder| holder.as_str())
     }
 
     /// Whether it takes a seat.
@@ -165,6 +180,6 @@ impl fmt::Debug for Ending {
 pub struct Ended {
     /// How many there were.
     pub count: u64,
-    /// The first 100, in admission order.
+    /// The first 100, in admission order. Empty when a pool or everything is revoked.
     pub sessions: Vec<Ending>,
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
-use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout};
+use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout, Ttl};
 
 use super::client::Connection;
 use super::failure::Failure;
@@ -84,6 +84,17 @@ pub(super) enum Remote {
     /// List and revoke sessions
     #[command(subcommand)]
     Sessions(Sessions),
+    /// List the pools and their use
+    Pools {
+        /// Only those that start with this
+        #[arg(long, default_value = "", hide_default_value = true)]
+        prefix: String,
+    },
+    /// List, renew and end holders
+    Holders {
+        #[command(subcommand)]
+        action: Option<Holders>,
+    },
     /// List and change policies
     Policies {
         #[command(subcommand)]
@@ -111,6 +122,9 @@ pub(super) enum Remote {
         /// Only this session's
         #[arg(long)]
         handle: Option<String>,
+        /// Also the logins that are refused
+        #[arg(long)]
+        refused: bool,
     },
     /// Save a checked copy of all state
     Backup {
@@ -135,25 +149,55 @@ pub(super) enum Members {
 
 #[derive(Subcommand)]
 pub(super) enum Sessions {
-    /// List a principal's sessions
+    /// List the sessions of a principal or of a pool
+    #[command(group(ArgGroup::new("whose").required(true).args(["principal", "pool"])))]
     List {
-        principal: String,
-        /// Also those that have ended and are still remembered
+        principal: Option<String>,
+        /// List this pool's sessions
         #[arg(long)]
+        pool: Option<String>,
+        /// Also those that have ended and are still remembered
+        #[arg(long, conflicts_with = "pool")]
         include_ended: bool,
     },
-    /// End one session, or all of a principal's
-    #[command(group(ArgGroup::new("which").required(true).args(["handle", "principal"])))]
+    /// Show a session, active or ended
+    Get { handle: String },
+    /// End one session, or all of a principal, of a pool or of the cluster
+    #[command(group(ArgGroup::new("which").required(true).args(["handle", "principal", "pool", "all"])))]
     Revoke {
         /// The session's handle
         handle: Option<String>,
         /// End all of this principal's sessions
         #[arg(long)]
         principal: Option<String>,
-        /// Spare this session
-        #[arg(long, value_name = "HANDLE", conflicts_with = "handle")]
+        /// Spare this session of the principal
+        #[arg(long, value_name = "HANDLE", conflicts_with_all = ["handle", "pool", "all"])]
         except: Option<String>,
+        /// End all of this pool's sessions
+        #[arg(long)]
+        pool: Option<String>,
+        /// End every session of the cluster
+        #[arg(long)]
+        all: bool,
+        /// Do not ask before ending a pool's sessions, or all
+        #[arg(long)]
+        yes: bool,
     },
+}
+
+#[derive(Subcommand)]
+pub(super) enum Holders {
+    /// List the holders
+    List,
+    /// Make or renew a holder
+    Put {
+        name: String,
+        /// From 2s to 1h
+        #[arg(long, value_name = "DURATION")]
+        ttl: Ttl,
+    },
+    /// End a holder and its sessions
+    Delete { name: String },
 }
 
 /// Checked here and not by clap, which would echo it: it may be a session id, and must not go into a URL.
@@ -185,6 +229,9 @@ pub(super) enum Policies {
         /// A group's own limit, such as tv=1. May be repeated
         #[arg(long, value_name = "GROUP=LIMIT", value_parser = group_limit)]
         group_limit: Vec<(String, Limit)>,
+        /// At how many places a principal's sessions may be [default: as it is, at first unlimited]
+        #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+        max_places: Option<Limit>,
     },
     /// Delete a policy
     Delete { name: String },

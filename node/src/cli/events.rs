@@ -12,7 +12,8 @@ use super::client::{Answer, Call, Client};
 use super::commands::checked_handle;
 use super::output::{self, cell, line, note};
 use super::{Exit, Failure};
-use crate::wire::events::{EventName, EventsQuery};
+use crate::wire::events::{EventName, EventsQuery, RefusedJson};
+use crate::wire::fields::{Flag, Parsed};
 use crate::wire::session::{EndingJson, SessionJson};
 
 /// How long a stream that was open waits for some node to come back.
@@ -23,9 +24,14 @@ pub(super) async fn follow(
     client: &Client,
     principal: Option<String>,
     handle: Option<String>,
+    refused: bool,
 ) -> Result<(), Failure> {
     let handle = handle.map(checked_handle).transpose()?;
-    let mut call = Call::get(&["events"]).query(&EventsQuery { principal, handle });
+    let mut call = Call::get(&["events"]).query(&EventsQuery {
+        principal,
+        handle,
+        refused: refused.then_some(Parsed(Flag(true))),
+    });
     let mut give_up_at = Instant::now();
     loop {
         match client.send(&call).await {
@@ -79,6 +85,11 @@ fn show(name: &str, id: Option<&str>, data: Value, as_json: bool) -> Result<(), 
         Some(EventName::Ended) => {
             let EndingJson { ended_at, reason, handle, principal, .. } = Answer::new(data).read()?;
             line(format!("{}  {:<12}  {handle}  {}", cell(&ended_at), cell(&reason), cell(&principal)))
+        }
+        Some(EventName::Refused) => {
+            let RefusedJson { at, kind, limit, principal, .. } = Answer::new(data).read()?;
+            let met = format!("{} at {limit}", cell(&kind));
+            line(format!("{}  {:<12}  {met:<32}  {}", cell(&at), "refused", cell(&principal)))
         }
         Some(EventName::Reset) => line("Some events were missed."),
         // A later release's event is passed over. `--json` shows it.

@@ -1,27 +1,35 @@
 //! The commands that call a node: which request each sends, and which answer it expects.
 
+use std::io::{self, BufRead, Read};
+
 use axum::http::Method;
 use serde::de::DeserializeOwned;
 
 use super::client::{Answer, Call, Client};
-use super::commands::{Members, Overrides, Policies, Remote, Sessions, checked_handle};
-use super::views::View;
+use super::commands::{Holders, Members, Overrides, Policies, Remote, Sessions, checked_handle};
+use super::views::{PoolSessions, View};
 use super::{Exit, Failure, backup, events, output};
 use crate::wire::cluster::{LeaderRequest, OpenStatus};
-use crate::wire::fields::{Count, Entries, Flag, Parsed};
-use crate::wire::listing::{ListQuery, PrincipalPage, PrincipalQuery, SessionPage};
+use crate::wire::fields::{Count, Entries, Flag, Parsed, Yes};
+use crate::wire::holders::{HolderJson, HolderPage, HolderRequest, HoldersQuery};
+use crate::wire::listing::{ListQuery, ListedAnswer, PrefixQuery, PrincipalPage, SessionPage};
 use crate::wire::overrides::{OverrideJson, OverridePage, OverrideQuery, OverrideRequest, OverridesQuery};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
+use crate::wire::pools::PoolPage;
 use crate::wire::seats::{EndedAnswer, RevokeQuery};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
 
 pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure> {
     match command {
-        Remote::Events { principal, handle } => events::follow(client, principal, handle).await,
+        Remote::Events { principal, handle, refused } => {
+            events::follow(client, principal, handle, refused).await
+        }
         Remote::Backup { file } => backup::save(client, &file).await,
         Remote::Status => status(client).await,
         Remote::Members { action } => members(client, action.unwrap_or(Members::List)).await,
         Remote::Principals { prefix } => principals(client, prefix).await,
+        Remote::Pools { prefix } => pools(client, prefix).await,
+        Remote::Holders { action } => holders(client, action.unwrap_or(Holders::List)).await,
         Remote::Sessions(action) => sessions(client, action).await,
         Remote::Policies { action } => policies(client, action.unwrap_or(Policies::List)).await,
         Remote::Overrides { action } => overrides(client, action.unwrap_or(Overrides::List)).await,
@@ -63,36 +71,84 @@ async fn members(client: &Client, action: Members) -> Result<(), Failure> {
 
 async fn principals(client: &Client, prefix: String) -> Result<(), Failure> {
     let page = |limit, after| {
-        Call::get(&["principals"]).query(&PrincipalQuery { prefix: Some(prefix.clone()), limit, after })
+        Call::get(&["principals"]).query(&PrefixQuery { prefix: Some(prefix.clone()), limit, after })
     };
     print(client, &client.all::<PrincipalPage>(page).await?)
 }
 
+async fn pools(client: &Client, prefix: String) -> Result<(), Failure> {
+    let page = |limit, after| {
+        Call::get(&["pools"]).query(&PrefixQuery { prefix: Some(prefix.clone()), limit, after })
+    };
+    print(client, &client.all::<PoolPage>(page).await?)
+}
+
+async fn holders(client: &Client, action: Holders) -> Result<(), Failure> {
+    match action {
+        Holders::List => {
+            let page = |limit, after| Call::get(&["holders"]).query(&HoldersQuery { limit, after });
+            print(client, &client.all::<HolderPage>(page).await?)
+        }
+        Holders::Put { name, ttl } => {
+            let call = Call::new(Method::PUT, &["holders", &name]).body(&HolderRequest { ttl });
+            call_and_print::<HolderJson>(client, call).await
+        }
+        Holders::Delete { name } => {
+            call_and_print::<Deleted>(client, Call::new(Method::DELETE, &["holders", &name])).await
+        }
+    }
+}
+
+/// Anything but a yes, such as the end of the input, is a no.
+fn confirm(question: &str) -> Result<(), Failure> {
+    output::note(format!("{question} [y/N]"));
+    let mut answer = String::new();
+    io::stdin().lock().take(64).read_line(&mut answer).map_err(Failure::other)?;
+    match answer.trim().to_ascii_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err(Failure::other("nothing was revoked. Answer y, or give --yes")),
+    }
+}
+
 async fn sessions(client: &Client, action: Sessions) -> Result<(), Failure> {
     match action {
-        Sessions::List { principal, include_ended } => {
+        Sessions::List { principal, pool, include_ended } => {
             let page = |limit, after| {
                 let include_ended = Some(Parsed(Flag(include_ended)));
                 Call::get(&["sessions"]).query(&ListQuery {
                     principal: principal.clone(),
+                    pool: pool.clone(),
                     include_ended,
                     limit,
                     after,
                 })
             };
-            print(client, &client.all::<SessionPage>(page).await?)
+            let answer = client.all::<SessionPage>(page).await?;
+            match pool {
+                Some(_) => print(client, &Answer::<PoolSessions>::new(answer.json)),
+                None => print(client, &answer),
+            }
         }
         Sessions::Revoke { handle: Some(handle), .. } => {
             let call = Call::new(Method::DELETE, &["sessions", &checked_handle(handle)?.to_string()]);
             call_and_print::<EndedAnswer>(client, call).await
         }
-        Sessions::Revoke { handle: None, principal: Some(principal), except } => {
-            let query = RevokeQuery { principal, except: except.map(checked_handle).transpose()? };
+        Sessions::Revoke { handle: None, principal, except, pool, all, yes } => {
+            match &pool {
+                Some(pool) if !yes => {
+                    confirm(&format!("End every session of the pool {}?", output::visible(pool)))?
+                }
+                None if all && !yes => confirm("End every session of the cluster, and sign everyone out?")?,
+                _ => {}
+            }
+            let except = except.map(checked_handle).transpose()?;
+            let query = RevokeQuery { principal, pool, all: all.then_some(Parsed(Yes)), except };
             call_and_print::<EndedAnswer>(client, Call::new(Method::DELETE, &["sessions"]).query(&query))
                 .await
         }
-        Sessions::Revoke { handle: None, principal: None, .. } => {
-            Err(Failure::usage("give a session's handle, or --principal"))
+        Sessions::Get { handle } => {
+            let call = Call::get(&["sessions", &checked_handle(handle)?.to_string()]);
+            call_and_print::<ListedAnswer>(client, call).await
         }
     }
 }
@@ -103,7 +159,15 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
         Policies::List => call_and_print::<PolicyList>(client, Call::get(&["policies"])).await,
         Policies::Get { name } => call_and_print::<PolicyJson>(client, on(Method::GET, &name)).await,
         Policies::Delete { name } => call_and_print::<Deleted>(client, on(Method::DELETE, &name)).await,
-        Policies::Put { name, max_sessions, on_limit, idle_timeout, max_lifetime, group_limit } => {
+        Policies::Put {
+            name,
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            group_limit,
+            max_places,
+        } => {
             let group_limits = Some(Entries(group_limit.into_iter().collect()));
             let request = PolicyRequest {
                 name: None,
@@ -112,6 +176,7 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
                 idle_timeout,
                 max_lifetime,
                 group_limits,
+                max_places,
             };
             call_and_print::<PolicyJson>(client, on(Method::PUT, &name).body(&request)).await
         }

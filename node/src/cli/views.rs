@@ -2,12 +2,16 @@
 
 use std::slice;
 
+use serde::Deserialize;
+
 use super::Failure;
 use super::output::{Column, cell, line, table};
 use crate::wire::cluster::{OpenMember, OpenStatus};
-use crate::wire::listing::{ListedJson, PrincipalJson, PrincipalPage, SessionPage};
+use crate::wire::holders::{HolderCountJson, HolderJson, HolderPage};
+use crate::wire::listing::{ListedAnswer, ListedJson, PrincipalJson, PrincipalPage, SessionPage};
 use crate::wire::overrides::{OverrideJson, OverridePage};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList};
+use crate::wire::pools::{PoolJson, PoolPage};
 use crate::wire::seats::EndedAnswer;
 use crate::wire::settings::SettingsJson;
 
@@ -34,6 +38,16 @@ macro_rules! listed {
     };
 }
 
+/// The column of a field of an active session, shown only if some session has a value for it.
+macro_rules! if_any {
+    ($name:ident) => {
+        (stringify!($name), |row| match row {
+            ListedJson::Active(json) => json.$name.as_ref().map(cell),
+            ListedJson::Ended(_) => None,
+        })
+    };
+}
+
 const MEMBER: &[Column<OpenMember>] = &[
     field!(name in rest),
     field!(role),
@@ -51,6 +65,7 @@ const POLICY: &[Column<PolicyJson>] = &[
     field!(idle_timeout),
     field!(max_lifetime),
     field!(group_limits),
+    ("max_places", |row| row.max_places.as_ref().map(cell)),
 ];
 
 const SESSION: &[Column<ListedJson<'static>>] = &[
@@ -64,10 +79,17 @@ const SESSION: &[Column<ListedJson<'static>>] = &[
     listed!(reason in Ended),
     listed!(ended_at in Ended),
     listed!(attributes in Active),
+    if_any!(pool),
+    if_any!(place),
+    if_any!(holder),
 ];
 
+const OWNER: &[Column<ListedJson<'static>>] = &[listed!(principal in Active | Ended)];
 const OVERRIDE: &[Column<OverrideJson>] = &[field!(principal), field!(max_sessions)];
 const PRINCIPAL: &[Column<PrincipalJson>] = &[field!(principal in 0), field!(active in 0)];
+const POOL: &[Column<PoolJson>] = &[field!(name), field!(sessions), field!(principals)];
+const HOLDER: &[Column<HolderJson>] = &[field!(name), field!(ttl), field!(generation)];
+const HOLDER_COUNT: &[Column<HolderCountJson>] = &[field!(name), field!(ttl), field!(sessions)];
 const SETTINGS: &[Column<SettingsJson>] = &[field!(max_active_sessions in 0), field!(voters in 0)];
 
 impl View for OpenStatus {
@@ -91,6 +113,40 @@ impl View for OpenStatus {
 impl View for SessionPage<'static> {
     fn show(&self) -> Result<(), Failure> {
         table(&self.sessions, SESSION)
+    }
+}
+
+/// The sessions of a pool, which are several people's.
+#[derive(Deserialize)]
+pub(super) struct PoolSessions(SessionPage<'static>);
+
+impl View for PoolSessions {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.0.sessions, &[OWNER, SESSION].concat())
+    }
+}
+
+impl View for ListedAnswer<'static> {
+    fn show(&self) -> Result<(), Failure> {
+        table(slice::from_ref(&self.session), &[OWNER, SESSION].concat())
+    }
+}
+
+impl View for PoolPage {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.pools, POOL)
+    }
+}
+
+impl View for HolderPage {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.holders, HOLDER_COUNT)
+    }
+}
+
+impl View for HolderJson {
+    fn show(&self) -> Result<(), Failure> {
+        table(slice::from_ref(self), HOLDER)
     }
 }
 

@@ -1,4 +1,4 @@
-//! On the leader: ending sessions that are past their time. An idle cluster writes nothing.
+//! On the leader: recording the endings of dead sessions. An idle cluster writes nothing.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,21 +6,31 @@ use std::time::Duration;
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::registry::Command;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::proposer::Proposer;
 use super::time::ClusterClock;
 use super::view::Views;
 
 const SWEEP_EVERY: Duration = Duration::from_millis(100);
+/// Condemned sessions come in crowds, and harm nobody by waiting. So their batches are small enough not to hold
+/// up a call for long, and between two the leader rests for as long as one took.
+const CONDEMNED_BATCH: u32 = 200;
 
 pub(super) async fn sweep(machine: Machine, clock: Arc<ClusterClock>, views: Arc<Views>, proposer: Proposer) {
     loop {
         views.leading().await;
-        let next = machine.read().registry.next_sweep();
+        let (next, has_condemned) = {
+            let state = machine.read();
+            (state.registry.next_sweep(), state.registry.has_condemned())
+        };
         let due = next.is_some() && next <= clock.now();
-        // One sweep ends one batch, so the next follows at once.
-        if !due || proposer.write(Change::Registry(Command::Sweep)).await.is_err() {
+        let began = Instant::now();
+        if has_condemned {
+            proposer.write(Change::Registry(Command::SweepSome(CONDEMNED_BATCH))).await.ok();
+            sleep(began.elapsed().min(SWEEP_EVERY)).await;
+        } else if !due || proposer.write(Change::Registry(Command::Sweep)).await.is_err() {
+            // One sweep ends one batch, so after one that was taken the next follows at once.
             sleep(SWEEP_EVERY).await;
         }
     }

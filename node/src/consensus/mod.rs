@@ -11,7 +11,7 @@
 //! |---|---|
 //! | [`start`](mod@start), [`stop`] | Building the parts, and taking them down in order |
 //! | [`dispatch`] | Handing each peer's request to the part that answers it |
-//! | [`housekeeping`], [`expiry`] | What must happen with nobody asking |
+//! | [`housekeeping`], [`expiry`], [`lapse`] | What must happen with nobody asking |
 //! | [`upgrade`] | Moving to a newer format |
 //! | [`membership`] | Founding, joining, and changing who votes |
 //! | [`timekeeper`] | Learning cluster time, and saving it |
@@ -34,6 +34,7 @@ mod complaint;
 mod dispatch;
 mod expiry;
 mod housekeeping;
+mod lapse;
 mod leader;
 mod leases;
 mod local;
@@ -60,6 +61,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use seatkeeper_raft_store::change::Change;
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile};
 use seatkeeper_raft_store::peer::{Control, Health};
@@ -179,6 +181,11 @@ impl Consensus {
     /// Asks a member which release it runs. None if it does not say within a moment.
     pub async fn release_of(&self, member: NodeId) -> Option<Release> {
         self.peers.ask_version(member).await?.release
+    }
+
+    /// Returns once the cluster has moved to the format. It fails at once if a member is in the way.
+    pub fn require(&self, format: Format) -> BoxFuture<'_, Result<(), Error>> {
+        Box::pin(upgrade::require(format, &self.machine, &self.reads, &self.views, &self.peers))
     }
 
     /// Has the leader make a change of membership, waiting through an election.

@@ -13,6 +13,7 @@ use seatkeeper_raft_store::member::Profile;
 
 use super::dispatch::Dispatcher;
 use super::housekeeping::Housekeeper;
+use super::lapse::Lapser;
 use super::leader::Leader;
 use super::leases::{Gate, Lease, Renewal};
 use super::local::LocalNode;
@@ -146,6 +147,13 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     tasks.spawn(proposals.run(writes));
     tasks.spawn(proposer.clone().report_uses());
     tasks.spawn(expiry::sweep(machine.clone(), clock.clone(), views.clone(), proposer.clone()));
+    let lapser = Lapser {
+        machine: machine.clone(),
+        clock: clock.clone(),
+        views: views.clone(),
+        proposer: proposer.clone(),
+    };
+    tasks.spawn(lapser.run());
 
     let timekeeper = Timekeeper {
         id,

@@ -18,9 +18,49 @@ use super::local::LocalNode;
 use super::membership::Reconfigurer;
 use super::peers::Peers;
 use super::proposer::Proposer;
+use super::reads::Reads;
 use super::view::{View, Views};
+use crate::error::Error;
 
 const ASK_EVERY: Duration = Duration::from_millis(500);
+
+/// The names of the members that do not answer, or do not read the newest format.
+async fn members_behind(view: &View, peers: &Arc<Peers>) -> Vec<String> {
+    let versions = join_all(view.members().map(|(id, _)| peers.ask_version(id))).await;
+    let mut behind = Vec::new();
+    for ((_, member), version) in view.members().zip(versions) {
+        match version {
+            Some(version) if version.format >= Format::NEWEST.number() => {}
+            Some(_) => behind.push(member.profile.name.to_string()),
+            None => behind.push(format!("{} (it does not answer)", member.profile.name)),
+        }
+    }
+    behind.sort();
+    behind
+}
+
+/// A cluster that has just been founded or upgraded is about to move, so a call waits for that. The caller bounds
+/// the wait.
+pub(super) async fn require(
+    format: Format,
+    machine: &Machine,
+    reads: &Reads,
+    views: &Views,
+    peers: &Arc<Peers>,
+) -> Result<(), Error> {
+    let has_moved = || machine.read().format >= format;
+    loop {
+        reads.barrier().await?;
+        if has_moved() {
+            return Ok(());
+        }
+        let behind = members_behind(&views.current(), peers).await;
+        if !behind.is_empty() && !has_moved() {
+            return Err(Error::UpgradeIncomplete { behind });
+        }
+        sleep(ASK_EVERY / 10).await;
+    }
+}
 
 pub(super) struct Upgrader {
     pub local: Arc<LocalNode>,
@@ -49,7 +89,7 @@ impl Upgrader {
             if self.format() == Format::NEWEST {
                 return;
             }
-            let behind = self.members_behind(&view).await.join(", ");
+            let behind = members_behind(&view, &self.peers).await.join(", ");
             if behind.is_empty() {
                 // No member may be added between the asking and the entry. The asking is done without
                 // the turn, so that a dead member does not hold up every change of membership.
@@ -65,21 +105,6 @@ impl Upgrader {
             }
             sleep(ASK_EVERY).await;
         }
-    }
-
-    /// The names of the members that do not answer, or do not read the newest format.
-    async fn members_behind(&self, view: &View) -> Vec<String> {
-        let versions = join_all(view.members().map(|(id, _)| self.peers.ask_version(id))).await;
-        let mut behind = Vec::new();
-        for ((_, member), version) in view.members().zip(versions) {
-            match version {
-                Some(version) if version.format >= Format::NEWEST.number() => {}
-                Some(_) => behind.push(member.profile.name.to_string()),
-                None => behind.push(format!("{} (it does not answer)", member.profile.name)),
-            }
-        }
-        behind.sort();
-        behind
     }
 
     /// On every node: marks the data directory once the move is applied, so that an earlier release

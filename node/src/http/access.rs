@@ -23,6 +23,18 @@ pub(super) enum Standing {
     Admin,
 }
 
+impl Standing {
+    pub(super) fn require_admin(self) -> Result<(), Problem> {
+        match self {
+            Self::App => Err(Problem::new(
+                Code::Forbidden,
+                "this call needs the admin token, and that is the app token",
+            )),
+            Self::Open | Self::Admin => Ok(()),
+        }
+    }
+}
+
 fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
     let (scheme, token) = headers.get(header::AUTHORIZATION)?.as_bytes().split_at_checked(7)?;
     scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
@@ -125,12 +137,7 @@ impl FromRequestParts<Shared> for Admin {
     type Rejection = Problem;
 
     async fn from_request_parts(request: &mut Parts, context: &Shared) -> Result<Self, Problem> {
-        if context.caller(request)? == Standing::App {
-            return Err(Problem::new(
-                Code::Forbidden,
-                "this call needs the admin token, and that is the app token",
-            ));
-        }
+        context.caller(request)?.require_admin()?;
         Ok(Self(context.clone()))
     }
 }

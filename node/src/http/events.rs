@@ -12,6 +12,7 @@ use super::input::Input;
 use crate::registry::{Event, EventId, Subscription};
 use crate::web::Problem;
 use crate::wire::events::{EventName, EventsQuery, Ready, Reset};
+use crate::wire::fields::{Flag, Parsed};
 
 /// Well within the time after which the listener, or a proxy, closes a silent connection.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
@@ -29,7 +30,8 @@ fn frame(
 /// Follow admissions and endings
 ///
 /// First `ready`, then `admitted` and `ended` with the session as data. `reset` says that events were
-/// missed. The stream closes if the node is cut off or stops.
+/// missed. `refused`, if asked for, has `principal`, `kind`, `limit`, `policy`, `group`, `device`, `place`, `pool`
+/// and `at`. The stream closes if the node is cut off or stops.
 #[utoipa::path(get, path = "/v1/events", operation_id = "follow_events", tag = "sessions",
     params(EventsQuery, ("Last-Event-ID" = Option<String>, Header, description = "Resumes after this id, on any node.")),
     responses((status = 200, description = "Server-sent events.", content_type = "text/event-stream")),
@@ -42,6 +44,7 @@ pub(super) async fn follow(
     let last = headers.get("last-event-id").filter(|id| !id.is_empty());
     let mut subscription = query.principal.into_iter().fold(Subscription::default(), Subscription::principal);
     subscription = query.handle.into_iter().fold(subscription, Subscription::handle);
+    subscription = subscription.refused(query.refused.is_some_and(|Parsed(Flag(wanted))| wanted));
     subscription = last
         .map(|id| String::from_utf8_lossy(id.as_bytes()))
         .into_iter()
@@ -54,6 +57,7 @@ pub(super) async fn follow(
         let frame = match event {
             Event::Admitted(session) => frame(EventName::Admitted, events.position(), session),
             Event::Ended(ending) => frame(EventName::Ended, events.position(), ending),
+            Event::Refused(login) => frame(EventName::Refused, None, login),
             Event::Reset { missed } => frame(EventName::Reset, events.position(), Reset { missed }),
         };
         Some((frame, events))

@@ -110,10 +110,11 @@ fn explain(path: &str, error: &serde_json::Error, kind: &str) -> Problem {
     let named = |prefix| Some(message.strip_prefix(prefix)?.trim_end_matches('`'));
     let expected = message.rsplit_once(", expected ").map(|(_, expected)| expected);
     let path = &short(path);
+    let within = |field: &str| if path == "." { field.to_owned() } else { format!("{path}.{field}") };
     if let Some(field) = named("missing field `") {
-        Problem::in_field(field, "is required")
+        Problem::in_field(&within(field), "is required")
     } else if let Some(field) = named("duplicate field `") {
-        Problem::in_field(field, "is given twice")
+        Problem::in_field(&within(field), "is given twice")
     } else if message.starts_with("unknown field `") {
         let known = expected.filter(|_| !message.ends_with("there are no fields"));
         Problem::in_field(

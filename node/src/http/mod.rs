@@ -7,6 +7,7 @@ mod access;
 mod auth;
 mod cluster;
 mod events;
+mod holders;
 mod input;
 mod openapi;
 mod policies;
@@ -19,7 +20,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{any, delete, get, post};
+use axum::routing::{any, delete, get, post, put};
 
 use self::access::{Anyone, App};
 use crate::cluster::Cluster;
@@ -68,8 +69,11 @@ impl Api {
             .route("/v1/sessions/check", post(sessions::check))
             .route("/v1/sessions/rotate", post(sessions::rotate))
             .route("/v1/sessions/logout", post(sessions::logout))
-            .route("/v1/sessions/{handle}", delete(sessions::revoke))
+            .route("/v1/sessions/{handle}", get(sessions::get).delete(sessions::revoke))
             .route("/v1/principals", get(sessions::principals))
+            .route("/v1/pools", get(sessions::pools))
+            .route("/v1/holders", get(holders::list))
+            .route("/v1/holders/{name}", put(holders::put).delete(holders::delete))
             .route("/v1/events", get(events::follow))
             .route("/v1/auth", any(auth::authorize))
             .route("/v1/auth/", any(auth::authorize))

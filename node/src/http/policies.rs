@@ -4,7 +4,7 @@ use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::error::Error;
-use crate::registry::{Policy, Settings};
+use crate::registry::{Policy, Registry, Settings};
 use crate::web::Problem;
 use crate::wire::fields::paging;
 use crate::wire::overrides::{
@@ -18,14 +18,20 @@ fn no_policy() -> Problem {
     Problem::from(Error::PolicyUnknown).with_status(axum::http::StatusCode::NOT_FOUND)
 }
 
+fn as_stored(registry: &Registry, name: String, policy: Policy) -> PolicyJson {
+    let max_places = registry.max_places_of(&name).map(|kept| policy.max_places.unwrap_or(kept));
+    (name, Policy { max_places, ..policy }).into()
+}
+
 /// List the policies
 #[utoipa::path(get, path = "/v1/policies", operation_id = "list_policies", tag = "admin", responses(
     (status = 200, description = "By name.", body = PolicyList),
 ))]
 pub(super) async fn list(Admin(context): Admin, _: Input) -> Answer<PolicyList> {
-    Ok(Json(PolicyList {
-        policies: context.api.registry.policies().await?.into_iter().map(Into::into).collect(),
-    }))
+    let registry = &context.api.registry;
+    let policies =
+        registry.policies().await?.into_iter().map(|(name, policy)| as_stored(registry, name, policy));
+    Ok(Json(PolicyList { policies: policies.collect() }))
 }
 
 /// Read a policy
@@ -35,7 +41,7 @@ pub(super) async fn list(Admin(context): Admin, _: Input) -> Answer<PolicyList> 
 ))]
 pub(super) async fn get(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<PolicyJson> {
     let policy = context.api.registry.policy(&name).await?.ok_or_else(no_policy)?;
-    Ok(Json((name, policy).into()))
+    Ok(Json(as_stored(&context.api.registry, name, policy)))
 }
 
 /// Create or replace a policy
@@ -43,6 +49,7 @@ pub(super) async fn get(Admin(context): Admin, Segment(name): Segment, _: Input)
 /// It ends no session, and governs later logins.
 #[utoipa::path(put, path = "/v1/policies/{name}", operation_id = "put_policy", tag = "admin", params(("name" = String, Path)), request_body = PolicyRequest, responses(
     (status = 200, description = "The policy as it is stored.", body = PolicyJson),
+    (status = 409, description = "`upgrade_incomplete`.", body = Document),
     (status = 507, description = "`capacity_reached`: there are 1,000 policies.", body = Document),
 ))]
 pub(super) async fn put(
@@ -55,7 +62,7 @@ pub(super) async fn put(
     }
     let policy = Policy::from(request);
     context.api.registry.put_policy(&name, policy.clone()).await?;
-    Ok(Json((name, policy).into()))
+    Ok(Json(as_stored(&context.api.registry, name, policy)))
 }
 
 /// Delete a policy

@@ -9,14 +9,15 @@ use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
 use crate::error::{Error, InField};
-use crate::registry::{Admission, Check, Status};
+use crate::registry::{Admission, Check, Listed, Status};
 use crate::session::Ended;
 use crate::web::Problem;
 use crate::web::json::respond;
 use crate::wire::fields::{Flag, Parsed, paging};
 use crate::wire::listing::{
-    ListQuery, ListedJson, PrincipalJson, PrincipalPage, PrincipalQuery, SessionPage,
+    ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, SessionPage,
 };
+use crate::wire::pools::PoolPage;
 use crate::wire::problem::Document;
 use crate::wire::schemas::HandleSchema;
 use crate::wire::seats::{
@@ -42,7 +43,7 @@ fn ended(result: Result<Ended, Error>) -> Result<Response, Problem> {
 #[utoipa::path(post, path = "/v1/sessions", tag = "sessions", request_body = LoginRequest, responses(
     (status = 201, description = "Admitted.", body = AdmittedAnswer),
     (status = 200, description = "The id was active already.", body = AdmittedAnswer),
-    (status = 409, description = "`limit_reached` or `session_id_in_use`.", body = Document),
+    (status = 409, description = "`limit_reached`, `session_id_in_use`, `holder_unknown` or `upgrade_incomplete`.", body = Document),
     (status = 410, description = "`session_ended`: an id is used once.", body = Document),
     (status = 507, description = "`capacity_reached`.", body = Document),
 ))]
@@ -56,7 +57,9 @@ pub(super) async fn admit(
             let answer = AdmittedAnswer { session, ended: ended.sessions, ended_count: ended.count };
             Ok(respond(status, "application/json", &answer))
         }
-        Admission::Refused { limit, group, sessions } => Err(Problem::limit_reached(limit, group, sessions)),
+        Admission::Refused { limit, kind, group, pool, sessions } => {
+            Err(Problem::limit_reached(limit, kind, group, pool, sessions))
+        }
     }
 }
 
@@ -122,42 +125,113 @@ pub(super) async fn revoke(
     })
 }
 
-/// Revoke a principal's sessions
+/// Revoke the sessions of a principal, of a pool, or of everyone
+///
+/// For a pool or everyone, the endings and events may be recorded after the answer.
 #[utoipa::path(delete, path = "/v1/sessions", tag = "sessions", params(RevokeQuery), responses(
     (status = 200, description = "What ended.", body = EndedAnswer),
+    (status = 409, description = "`upgrade_incomplete`.", body = Document),
 ))]
 pub(super) async fn revoke_all(
     App(context, standing): App,
     Input(query, _): Input<RevokeQuery>,
 ) -> Result<Response, Problem> {
-    let RevokeQuery { principal, except } = query;
-    let result = context.api.registry.revoke_all(&principal, except).await;
-    let audit = standing == Standing::Admin && !matches!(result, Err(Error::Invalid { .. }));
-    ended(if audit { audited(format!("revoke the sessions of {principal:?}"), result) } else { result })
+    let RevokeQuery { principal, pool, all, except } = query;
+    let registry = &context.api.registry;
+    match (principal, pool, all) {
+        (Some(principal), None, None) => {
+            let result = registry.revoke_all(&principal, except).await;
+            let audit = standing == Standing::Admin && !matches!(result, Err(Error::Invalid { .. }));
+            ended(if audit {
+                audited(format!("revoke the sessions of {principal:?}"), result)
+            } else {
+                result
+            })
+        }
+        (None, None, None) => {
+            Err(Problem::in_field("principal", "is required, unless `pool` or `all` is given"))
+        }
+        (None, ..) if except.is_some() => Err(Problem::in_field("except", "goes only with `principal`")),
+        (None, Some(pool), None) => {
+            standing.require_admin()?;
+            ended(registry.revoke_pool(&pool).await)
+        }
+        (None, None, Some(_)) => {
+            standing.require_admin()?;
+            ended(registry.revoke_everything().await)
+        }
+        (Some(_), Some(_), None) => Err(Problem::in_field("pool", "cannot be given with `principal`")),
+        (.., Some(_)) => Err(Problem::in_field("all", "cannot be given with `principal` or `pool`")),
+    }
 }
 
-/// List a principal's sessions
+/// Read a session by its handle
+///
+/// It does not count as a use, and does not follow rotations.
+#[utoipa::path(get, path = "/v1/sessions/{handle}", operation_id = "get_session", tag = "sessions", params(("handle" = HandleSchema, Path)), responses(
+    (status = 200, description = "The session, active or ended.", body = ListedAnswer),
+    (status = 404, description = "`session_unknown`.", body = Document),
+))]
+pub(super) async fn get(
+    App(context, _): App,
+    Segment(handle): Segment,
+    _: Input,
+) -> Result<Response, Problem> {
+    let status = context.api.registry.session(handle.parse().in_field("handle")?).await?;
+    let session = match &status {
+        Status::Active(session) => ListedJson::Active(session.into()),
+        Status::Ended(ending) => ListedJson::Ended(ending.into()),
+        Status::Unknown => return Err(Problem::session_unknown()),
+    };
+    Ok(Json(ListedAnswer { session }).into_response())
+}
+
+/// List the sessions of a principal or of a pool
 #[utoipa::path(get, path = "/v1/sessions", operation_id = "list_sessions", tag = "sessions", params(ListQuery), responses(
     (status = 200, description = "In admission order.", body = SessionPage),
 ))]
 pub(super) async fn list(
-    App(context, _): App,
+    App(context, standing): App,
     Input(query, _): Input<ListQuery>,
 ) -> Result<Response, Problem> {
     let include_ended = query.include_ended.is_some_and(|Parsed(Flag(wanted))| wanted);
-    let page =
-        context.api.registry.list(&query.principal, include_ended, paging(query.limit, query.after)).await?;
-    let sessions = page.items.iter().map(ListedJson::from).collect();
-    Ok(Json(SessionPage { sessions, next: page.next }).into_response())
+    let (registry, paging) = (&context.api.registry, paging(query.limit, query.after));
+    let (items, next) = match (query.principal, query.pool) {
+        (Some(principal), None) => {
+            let page = registry.list(&principal, include_ended, paging).await?;
+            (page.items, page.next)
+        }
+        (None, Some(_)) if include_ended => {
+            return Err(Problem::in_field("include_ended", "goes only with `principal`"));
+        }
+        (None, Some(pool)) => {
+            standing.require_admin()?;
+            let page = registry.pool_sessions(&pool, paging).await?;
+            (page.items.into_iter().map(Listed::Active).collect(), page.next)
+        }
+        (None, None) => return Err(Problem::in_field("principal", "is required, unless `pool` is given")),
+        (Some(_), Some(_)) => return Err(Problem::in_field("pool", "cannot be given with `principal`")),
+    };
+    Ok(Json(SessionPage { sessions: items.iter().map(ListedJson::from).collect(), next }).into_response())
+}
+
+/// List the pools
+#[utoipa::path(get, path = "/v1/pools", operation_id = "list_pools", tag = "admin", params(PrefixQuery), responses(
+    (status = 200, description = "In byte order.", body = PoolPage),
+))]
+pub(super) async fn pools(Admin(context): Admin, Input(query, _): Input<PrefixQuery>) -> Answer<PoolPage> {
+    let prefix = query.prefix.unwrap_or_default();
+    let page = context.api.registry.pools(&prefix, paging(query.limit, query.after)).await?;
+    Ok(Json(PoolPage { pools: page.items.into_iter().map(Into::into).collect(), next: page.next }))
 }
 
 /// List the principals that have an active session
-#[utoipa::path(get, path = "/v1/principals", operation_id = "list_principals", tag = "admin", params(PrincipalQuery), responses(
+#[utoipa::path(get, path = "/v1/principals", operation_id = "list_principals", tag = "admin", params(PrefixQuery), responses(
     (status = 200, description = "In byte order.", body = PrincipalPage),
 ))]
 pub(super) async fn principals(
     Admin(context): Admin,
-    Input(query, _): Input<PrincipalQuery>,
+    Input(query, _): Input<PrefixQuery>,
 ) -> Answer<PrincipalPage> {
     let prefix = query.prefix.unwrap_or_default();
     let page = context.api.registry.principals(&prefix, paging(query.limit, query.after)).await?;

@@ -113,6 +113,13 @@ impl Registry {
         self.check_handle(handle_of(session_id.as_ref(), "session_id")?, check).await
     }
 
+    /// The session of this very handle, active or ended. It does not count as a use.
+    ///
+    /// A handle is no secret, so never let a request in by it.
+    pub async fn session(&self, handle: Handle) -> Result<Status, Error> {
+        self.confirm(handle, false).await
+    }
+
     pub(crate) async fn check_handle(&self, handle: Handle, check: Check) -> Result<Status, Error> {
         let from_memory = match check.consistency {
             Consistency::Linearizable => self.recall_under_lease(handle, check.touch),
@@ -142,7 +149,7 @@ impl Registry {
         let state = self.node().state();
         let now = self.node().now().unwrap_or(state.registry.now());
         match state.registry.lookup(handle) {
-            Lookup::Active { session, .. } if !session.is_past(now) => {
+            Lookup::Active { session, .. } if state.registry.cause_of_death(session, now).is_none() => {
                 Status::Active(Calendar::of(&state).session(session.clone()))
             }
             Lookup::Ended(ending) => Status::Ended(Calendar::of(&state).ending(ending.clone())),
@@ -180,7 +187,7 @@ impl Registry {
         }
     }
 
-    /// None if the session is near a deadline, or if its use cannot be noted.
+    /// None if the session is dead or near a deadline, or if its use cannot be noted.
     fn let_in(
         &self,
         state: &State,
@@ -190,7 +197,7 @@ impl Registry {
         now: Time,
     ) -> Option<Status> {
         let now = now.max(state.registry.now());
-        let safe = !session.is_past(now + CLOCK_MARGIN)
+        let safe = state.registry.cause_of_death(session, now + CLOCK_MARGIN).is_none()
             && (!touch || !session.is_nearly_idle(now) && self.node().note_use(session, most_recent, now));
         safe.then(|| Status::Active(Calendar::of(state).session(session.clone())))
     }

@@ -3,11 +3,12 @@
 use seatkeeper_raft_store::registry::{Command, Handle, Outcome};
 
 use super::{Registry, Status, handle_of, principal_of, unexpected};
+use crate::audit::audited;
 use crate::error::Error;
 use crate::session::Ended;
 
 impl Registry {
-    /// Ends a session at its holder's wish, and frees its seat. An unknown id is recorded as ended, so
+    /// Ends a session at its user's wish, and frees its seat. An unknown id is recorded as ended, so
     /// that a login still on its way leaves nothing behind. It can be sent again safely.
     pub async fn logout(&self, session_id: impl AsRef<[u8]>) -> Result<Ended, Error> {
         self.logout_handle(handle_of(session_id.as_ref(), "session_id")?).await
@@ -28,6 +29,14 @@ impl Registry {
     /// Ends all of a principal's sessions but the one named in `except`.
     pub async fn revoke_all(&self, principal: &str, except: Option<Handle>) -> Result<Ended, Error> {
         self.end(Command::RevokeAll { principal: principal_of(principal)?, except }).await
+    }
+
+    /// Ends every session of the cluster, however many. Logins and checks go on meanwhile.
+    ///
+    /// Once it returns, none of them passes a check or counts against a limit. Their endings and events may follow
+    /// later, so the result lists none. Its count may take in dead sessions whose endings were yet to be recorded.
+    pub async fn revoke_everything(&self) -> Result<Ended, Error> {
+        audited("revoke every session".into(), self.end(Command::RevokeEverything).await)
     }
 
     /// Gives an active session a new id, and keeps its seat, age and details. It can be sent again safely.
@@ -53,7 +62,7 @@ impl Registry {
         }
     }
 
-    async fn end(&self, command: Command) -> Result<Ended, Error> {
+    pub(super) async fn end(&self, command: Command) -> Result<Ended, Error> {
         match self.write(command).await? {
             (Outcome::Ended(ended), calendar) => Ok(calendar.ended(ended)),
             (other, _) => unexpected(&other),

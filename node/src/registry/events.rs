@@ -14,7 +14,7 @@ use seatkeeper_raft_store::registry::{self as store, Found, Handle, Lookup, Prin
 use seatkeeper_raft_store::state::State;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::{Registry, principal_of};
+use super::{RefusedLogin, Registry, principal_of};
 use crate::consensus::Presence;
 use crate::error::Error;
 use crate::session::{Calendar, Ending, Session};
@@ -52,6 +52,8 @@ pub enum Event {
     Admitted(Session),
     /// A session ended.
     Ended(Ending),
+    /// A login met a limit. It comes only with [`Subscription::refused`].
+    Refused(RefusedLogin),
     /// Events were missed, and the stream goes on from the present. Read the state anew.
     #[non_exhaustive]
     Reset {
@@ -60,13 +62,14 @@ pub enum Event {
     },
 }
 
-/// Which events to follow. The default is all, from now on.
+/// Which events to follow. The default is all admissions and endings, from now on.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Subscription {
     principal: Option<String>,
     handle: Option<Handle>,
     after: Option<String>,
+    refused: bool,
 }
 
 impl Subscription {
@@ -78,6 +81,12 @@ impl Subscription {
     /// Only this session's, through its rotations. If it has ended already, that ending comes first.
     pub fn handle(self, handle: Handle) -> Self {
         Self { handle: Some(handle), ..self }
+    }
+
+    /// With `true`, also the logins that are refused from now on, on any node. They are not stored, so none is
+    /// resumed, and a listener that falls behind misses some without being told.
+    pub fn refused(self, refused: bool) -> Self {
+        Self { refused, ..self }
     }
 
     /// Goes on after an [`EventId`], or its text. One that is too old or foreign gives [`Event::Reset`].
@@ -149,6 +158,13 @@ impl Filter {
         }
     }
 
+    /// A refused login has no session, so one who follows a handle gets none.
+    fn select_refusal(&self, refused: &store::RefusedLogin, calendar: Calendar) -> Option<Event> {
+        let passes = self.handle.is_none()
+            && self.principal.as_ref().is_none_or(|wanted| *wanted == refused.principal);
+        passes.then(|| Event::Refused(RefusedLogin::of(refused, calendar)))
+    }
+
     /// Finds the handle's seat, and returns its ending if the seat is empty.
     fn locate<'a>(&mut self, registry: &'a store::RegistryState) -> Option<&'a store::Ending> {
         let ending = match registry.lookup(self.handle?) {
@@ -176,6 +192,8 @@ struct Reader {
     registry: Registry,
     filter: Filter,
     position: EventId,
+    /// None if refusals are not wanted.
+    next_refusal: Option<u64>,
     ready: VecDeque<(EventId, Event)>,
     applied: watch::Receiver<Option<u64>>,
     presence: watch::Receiver<Presence>,
@@ -191,7 +209,7 @@ impl Reader {
         self.ready.extend(reset.into_iter().chain(ended).map(|event| (self.position, event)));
     }
 
-    /// Takes in one batch, and says whether more is waiting.
+    /// Takes in one batch, and says whether more may be waiting.
     fn read(&mut self) -> bool {
         let node = self.registry.node().clone();
         let state = node.state();
@@ -199,12 +217,25 @@ impl Reader {
         if self.position.next < kept.start {
             self.skip_ahead(&state, Some(Event::Reset { missed: Some(kept.end - self.position.next) }));
         }
-        for (number, event) in state.registry.events_from(self.position.next).take(BATCH) {
-            self.position.next = number + 1;
-            self.ready
-                .extend(self.filter.select(event, Calendar::of(&state)).map(|event| (self.position, event)));
+        let calendar = Calendar::of(&state);
+        for _ in 0..BATCH {
+            let refusal = self.next_refusal.and_then(|number| state.registry.refusal_from(number));
+            let selected = match refusal {
+                Some((number, refused)) if refused.before_event <= self.position.next => {
+                    self.next_refusal = Some(number + 1);
+                    self.filter.select_refusal(refused, calendar)
+                }
+                _ => {
+                    let Some((number, event)) = state.registry.events_from(self.position.next).next() else {
+                        return false;
+                    };
+                    self.position.next = number + 1;
+                    self.filter.select(event, calendar)
+                }
+            };
+            self.ready.extend(selected.map(|event| (self.position, event)));
         }
-        self.position.next < kept.end
+        true
     }
 
     async fn next(&mut self) -> Result<(EventId, Event), Error> {
@@ -232,7 +263,7 @@ impl Reader {
 impl Registry {
     /// Follows admissions and endings on all nodes. Once it returns, no later event is missed silently.
     pub async fn events(&self, subscription: Subscription) -> Result<Events, Error> {
-        let Subscription { principal, handle, after } = subscription;
+        let Subscription { principal, handle, after, refused } = subscription;
         let filter =
             Filter { principal: principal.as_deref().map(principal_of).transpose()?, handle, seat: None };
         let place = self.core.streams.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
@@ -243,6 +274,7 @@ impl Registry {
             registry: self.clone(),
             filter,
             position: EventId { cluster, next: 0 },
+            next_refusal: refused.then(|| node.state().registry.next_refusal()),
             ready: VecDeque::new(),
             applied: node.watch_applied(),
             presence: node.watch_presence(),

@@ -1,6 +1,6 @@
 //! Listings, a page at a time. Each page is linearizable by itself.
 
-use seatkeeper_raft_store::registry::{Command, Cursor, Found, Limit, Principal, SeatNumber};
+use seatkeeper_raft_store::registry::{Command, Cursor, Found, Limit, Principal, SeatNumber, Time};
 
 use super::{Registry, principal_of};
 use crate::consensus::in_time;
@@ -8,7 +8,7 @@ use crate::error::{Error, InField};
 use crate::session::{Calendar, Ending, Session};
 
 const MAX_PAGE: usize = 1_000;
-/// Bounds how many principals one page looks at, when many sessions have just passed their time.
+/// Bounds how many principals one page looks at, when many sessions have just died.
 const MAX_SCANNED: usize = 10_000;
 
 /// Which page to read. The default is the first 100.
@@ -36,13 +36,17 @@ impl Paging {
         Self { after: Some(next.into()), ..self }
     }
 
-    fn size(&self) -> Result<usize, Error> {
+    pub(super) fn size(&self) -> Result<usize, Error> {
         let fits = (1..=MAX_PAGE).contains(&self.limit);
         fits.then_some(self.limit)
             .ok_or_else(|| Error::invalid("limit", format!("must be from 1 to {MAX_PAGE}")))
     }
 
-    fn cursor(&self) -> Result<Cursor, Error> {
+    pub(super) fn after_text(&self) -> Option<&str> {
+        self.after.as_deref()
+    }
+
+    pub(super) fn cursor(&self) -> Result<Cursor, Error> {
         let parse = |text: &str| {
             let (seat, ending) = text.split_once('-')?;
             let number = |digits| u64::from_str_radix(digits, 16).ok();
@@ -53,7 +57,7 @@ impl Paging {
     }
 }
 
-fn cursor_text(cursor: Cursor) -> String {
+pub(super) fn cursor_text(cursor: Cursor) -> String {
     format!("{:x}-{:x}", cursor.seat.0, !cursor.ending)
 }
 
@@ -69,7 +73,11 @@ pub struct Page<T> {
 
 impl<T> Page<T> {
     /// An entry without an item is passed over, and still moves the cursor.
-    fn of<K>(entries: impl Iterator<Item = (K, Option<T>)>, size: usize, text: impl Fn(K) -> String) -> Self {
+    pub(super) fn of<K>(
+        entries: impl Iterator<Item = (K, Option<T>)>,
+        size: usize,
+        text: impl Fn(K) -> String,
+    ) -> Self {
         let (mut items, mut last) = (Vec::new(), None);
         for (scanned, (key, item)) in entries.enumerate() {
             if (items.len() == size && item.is_some()) || scanned == MAX_SCANNED {
@@ -142,7 +150,7 @@ impl Registry {
             // Leaving a session out says that it has ended, and only the log may decide that: a use of
             // it could be on its way.
             let now = node.now().ok_or(Error::Unavailable)?;
-            if node.state().registry.has_expired(&principal, now) {
+            if node.state().registry.has_dead(&principal, now) {
                 self.write(Command::Expire(principal.clone())).await?;
             }
             Ok(())
@@ -152,6 +160,12 @@ impl Registry {
         let calendar = Calendar::of(&state);
         let entries =
             state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
+                // Condemned since the write above. A deadline is not judged here.
+                Found::Active(session)
+                    if state.registry.cause_of_death(session, Time::default()).is_some() =>
+                {
+                    (cursor, None)
+                }
                 Found::Active(session) => (cursor, Some(Listed::Active(calendar.session(session.clone())))),
                 Found::Ended(ending) => (cursor, Some(Listed::Ended(calendar.ending(ending.clone())))),
             });

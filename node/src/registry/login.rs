@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use seatkeeper_raft_store::registry::{
-    self as store, Attributes, Command, Device, Group, Handle, Limit, MAX_LISTED, OnLimit, Outcome,
-    PolicyName,
+    self as store, Attributes, Command, Device, Group, Handle, HolderName, Limit, LimitKind, MAX_LISTED,
+    OnLimit, Outcome, Place, PolicyName, Ties, Timeout,
 };
 
-use super::{Registry, handle_of, principal_of, unexpected};
+use super::{Pool, Registry, handle_of, principal_of, unexpected};
 use crate::error::{Error, InField};
 use crate::metrics::Tally;
 use crate::session::{Ended, Session};
@@ -26,6 +26,12 @@ pub struct Login {
     attributes: BTreeMap<String, String>,
     replace: Vec<Handle>,
     counted: bool,
+    pool: Option<Pool>,
+    place: Option<String>,
+    max_places: Option<Limit>,
+    holder: Option<String>,
+    idle_timeout: Option<Timeout>,
+    max_lifetime: Option<Timeout>,
 }
 
 impl Login {
@@ -46,6 +52,12 @@ impl Login {
             attributes: BTreeMap::new(),
             replace: Vec::new(),
             counted: true,
+            pool: None,
+            place: None,
+            max_places: None,
+            holder: None,
+            idle_timeout: None,
+            max_lifetime: None,
         }
     }
 
@@ -91,11 +103,43 @@ impl Login {
         Self { counted, ..self }
     }
 
+    /// A limit that it shares with other principals' logins. A full pool refuses, whatever the action is.
+    pub fn pool(self, pool: Pool) -> Self {
+        Self { pool: Some(pool), ..self }
+    }
+
+    /// The app's name for its household, network or machine. Without one, it is a place of its own.
+    pub fn place(self, place: impl Into<String>) -> Self {
+        Self { place: Some(place.into()), ..self }
+    }
+
+    /// A limit on the principal's places in place of the policy's.
+    pub fn max_places(self, limit: impl Into<Limit>) -> Self {
+        Self { max_places: Some(limit.into()), ..self }
+    }
+
+    /// The holder that it ends with. See [`Registry::hold`].
+    pub fn holder(self, name: impl Into<String>) -> Self {
+        Self { holder: Some(name.into()), ..self }
+    }
+
+    /// An idle timeout in place of the policy's. It also changes that of a session which is active already.
+    pub fn idle_timeout(self, timeout: impl Into<Timeout>) -> Self {
+        Self { idle_timeout: Some(timeout.into()), ..self }
+    }
+
+    /// A lifetime in place of the policy's. It also changes that of a session which is active already, and runs
+    /// from its admission.
+    pub fn max_lifetime(self, timeout: impl Into<Timeout>) -> Self {
+        Self { max_lifetime: Some(timeout.into()), ..self }
+    }
+
     fn checked(self) -> Result<store::Login, Error> {
         if self.replace.len() > MAX_LISTED {
             let why = format!("has {} handles; the limit is {MAX_LISTED}", self.replace.len());
             return Err(Error::invalid("replace", why));
         }
+        let (pool, pool_limits) = self.pool.as_ref().map(Pool::checked).transpose()?.unzip();
         Ok(store::Login {
             principal: principal_of(&self.principal)?,
             handle: self.handle?,
@@ -113,6 +157,15 @@ impl Login {
             attributes: Attributes::new(self.attributes).in_field("attributes")?,
             replace: self.replace,
             counted: self.counted,
+            ties: Ties::new(
+                pool,
+                self.place.as_deref().map(Place::new).transpose().in_field("place")?,
+                self.holder.as_deref().map(HolderName::new).transpose().in_field("holder")?,
+            ),
+            pool_limits: pool_limits.unwrap_or_default(),
+            max_places: self.max_places.map(Limit::checked).transpose().in_field("max_places")?,
+            idle_timeout: self.idle_timeout.map(Timeout::checked).transpose().in_field("idle_timeout")?,
+            max_lifetime: self.max_lifetime.map(Timeout::checked).transpose().in_field("max_lifetime")?,
         })
     }
 }
@@ -128,17 +181,21 @@ pub enum Admission {
         session: Session,
         /// The sessions that ended to make room.
         ended: Ended,
-        /// The id was active before this call, which only counted as a use.
+        /// The id was active before this call, which only counted as a use and set the timeouts that it gave.
         already_active: bool,
     },
-    /// The principal is at a limit whose action is [`OnLimit::Reject`]. Nothing changed.
+    /// The principal is at a limit whose action is [`OnLimit::Reject`], or its pool is full. Nothing changed.
     #[non_exhaustive]
     Refused {
         /// The limit that was met.
         limit: u32,
-        /// The group whose limit it is. None for the overall limit.
+        /// Which limit that is.
+        kind: LimitKind,
+        /// The group whose limit it is. None for any other limit.
         group: Option<String>,
-        /// The first 100 sessions in the way. Offer them for [`Login::replace`].
+        /// The pool whose limit it is. None for any other limit.
+        pool: Option<String>,
+        /// The first 100 sessions in the way. Offer them for [`Login::replace`]. Empty for a pool's limit.
         sessions: Vec<Session>,
     },
 }
@@ -155,7 +212,9 @@ impl Registry {
     ///
     /// After [`Error::Unavailable`] the same login can be sent again safely.
     pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
-        let (outcome, calendar) = self.write(Command::Admit(login.checked()?)).await?;
+        let login = login.checked()?;
+        let pool = login.ties.pool().cloned();
+        let (outcome, calendar) = self.write(Command::Admit(login)).await?;
         let admitted = |session, ended, already_active| {
             Ok(Admission::Admitted { session: calendar.session(session), ended, already_active })
         };
@@ -164,13 +223,17 @@ impl Registry {
                 (Tally::Admitted, admitted(session, calendar.ended(ended), false))
             }
             Outcome::Active(session) => (Tally::AlreadyActive, admitted(session, Ended::default(), true)),
-            Outcome::Refused(store::Refusal { limit, group, sessions }) => {
+            Outcome::Refused(store::Refusal { limit, kind, group, sessions }) => {
                 let sessions = sessions.into_iter().map(|session| calendar.session(session)).collect();
                 let group = group.map(|group| group.as_str().to_owned());
-                (Tally::LimitReached, Ok(Admission::Refused { limit, group, sessions }))
+                let is_of_pool = matches!(kind, LimitKind::PoolSessions | LimitKind::PoolPrincipals);
+                let pool = pool.filter(|_| is_of_pool).map(|pool| pool.as_str().to_owned());
+                self.node().metrics().count_refusal(kind);
+                (Tally::LimitReached, Ok(Admission::Refused { limit, kind, group, pool, sessions }))
             }
             Outcome::Full => (Tally::CapacityReached, Err(Error::CapacityReached("active sessions"))),
             Outcome::Unknown => (Tally::LoginInvalid, Err(Error::PolicyUnknown)),
+            Outcome::HolderUnknown => (Tally::LoginInvalid, Err(Error::HolderUnknown)),
             Outcome::IdInUse => (Tally::LoginInvalid, Err(Error::SessionIdInUse)),
             Outcome::EndedBefore(ending) => {
                 (Tally::LoginInvalid, Err(Error::SessionEnded(calendar.ending(ending))))

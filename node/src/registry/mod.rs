@@ -4,26 +4,35 @@
 mod check;
 mod ending;
 mod events;
+mod guard;
+mod holders;
 mod listing;
 mod login;
 mod policy;
+mod pools;
+mod refusal;
 mod waiting;
 
 use std::fmt;
 use std::sync::Arc;
 
 use seatkeeper_raft_store::change::Change;
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::registry::{Command, Handle, Outcome, Principal};
 use tokio::sync::Semaphore;
 use tokio_util::sync::DropGuard;
 
 pub use self::check::{Check, Consistency, Status};
 pub use self::events::{Event, EventId, Events, Subscription};
+pub use self::guard::HolderGuard;
+pub use self::holders::{Holder, HolderCount};
 pub use self::listing::{Listed, Override, Page, Paging, PrincipalCount};
 pub use self::login::{Admission, Login};
 pub use self::policy::{Policy, Settings, SettingsChange};
+pub use self::pools::{Pool, PoolCount};
+pub use self::refusal::RefusedLogin;
 pub use self::waiting::{SeatEnd, SeatWatch};
-use crate::consensus::Consensus;
+use crate::consensus::{Consensus, in_time};
 use crate::error::{Error, InField};
 use crate::session::Calendar;
 
@@ -44,12 +53,14 @@ struct Core {
     node: Arc<Consensus>,
     waiters: waiting::Waiters,
     streams: Arc<Semaphore>,
+    renewals: guard::Renewals,
 }
 
 impl Registry {
     pub(crate) fn new(node: Arc<Consensus>) -> Self {
         let streams = Arc::new(Semaphore::new(events::MAX_STREAMS));
-        let core = Arc::new(Core { node, waiters: Default::default(), streams });
+        let core =
+            Arc::new(Core { node, waiters: Default::default(), streams, renewals: Default::default() });
         core.node.spawn(core.clone().wake_waiters());
         Self { core, _alive: None }
     }
@@ -63,8 +74,19 @@ impl Registry {
     }
 
     async fn write(&self, command: Command) -> Result<(Outcome, Calendar), Error> {
-        let outcome = self.node().write(Change::Registry(command)).await?;
-        Ok((outcome, Calendar::of(&self.node().state())))
+        let (node, format) = (self.node(), command.format());
+        let change = Change::Registry(command);
+        // One entry that a member cannot read would stop that member.
+        let outcome = if format == Format::V1 || format <= node.state().format {
+            node.write(change).await?
+        } else {
+            Box::pin(in_time(async {
+                node.require(format).await?;
+                node.write(change).await
+            }))
+            .await?
+        };
+        Ok((outcome, Calendar::of(&node.state())))
     }
 }
 
@@ -87,6 +109,14 @@ pub(crate) fn handle_of(session_id: &[u8], field: &'static str) -> Result<Handle
 
 fn principal_of(text: &str) -> Result<Principal, Error> {
     Principal::new(text).in_field("principal")
+}
+
+/// For a name that stands in a URL's path. These two cannot, so the HTTP API could never show or delete them.
+fn path_segment(name: &str) -> Result<&str, Error> {
+    match name {
+        "." | ".." => Err(Error::invalid("name", "must not be \".\" or \"..\"")),
+        _ => Ok(name),
+    }
 }
 
 /// An outcome that its command never has. Nothing can be said about what happened.

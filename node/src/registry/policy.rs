@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
 
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::registry::{
     self as store, Command, Group, Limit, OnLimit, Outcome, PolicyName, Timeout, Voters,
 };
 
-use super::{Registry, principal_of, unexpected};
+use super::{Registry, path_segment, principal_of, unexpected};
 use crate::audit::audited;
 use crate::error::{Error, InField};
 
@@ -30,6 +31,9 @@ pub struct Policy {
     pub max_lifetime: Timeout,
     /// Limits of their own for up to 64 groups.
     pub group_limits: BTreeMap<String, Limit>,
+    /// At how many places a principal's counted sessions may be. None if it was never given, which is unlimited.
+    /// A policy that is put with None keeps the value that it had.
+    pub max_places: Option<Limit>,
 }
 
 impl Default for Policy {
@@ -60,10 +64,22 @@ impl Policy {
         self
     }
 
+    /// Limits the places that a principal's sessions may be at.
+    pub fn max_places(self, limit: impl Into<Limit>) -> Self {
+        Self { max_places: Some(limit.into()), ..self }
+    }
+
     fn of(stored: &store::Policy) -> Self {
-        let store::Policy { max_sessions, on_limit, idle_timeout, max_lifetime, .. } = *stored;
+        let store::Policy { max_sessions, on_limit, idle_timeout, max_lifetime, max_places, .. } = *stored;
         let group_limits = stored.group_limits.iter().map(|(group, limit)| (group.as_str().into(), *limit));
-        Self { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits: group_limits.collect() }
+        Self {
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            group_limits: group_limits.collect(),
+            max_places,
+        }
     }
 
     fn checked(&self) -> Result<store::Policy, Error> {
@@ -82,6 +98,7 @@ impl Policy {
             idle_timeout: self.idle_timeout.checked().in_field("idle_timeout")?,
             max_lifetime: self.max_lifetime.checked().in_field("max_lifetime")?,
             group_limits: group_limits.collect::<Result<_, Error>>()?,
+            max_places: self.max_places.map(Limit::checked).transpose().in_field("max_places")?,
         })
     }
 }
@@ -123,11 +140,7 @@ impl SettingsChange {
 }
 
 fn name_of(text: &str) -> Result<PolicyName, Error> {
-    // A URL cannot hold these as a path segment, so the HTTP API could never show or delete them.
-    if matches!(text, "." | "..") {
-        return Err(Error::invalid("name", "must not be \".\" or \"..\""));
-    }
-    PolicyName::new(text).in_field("name")
+    PolicyName::new(path_segment(text)?).in_field("name")
 }
 
 impl Registry {
@@ -147,14 +160,31 @@ impl Registry {
 
     /// Creates or replaces a policy. Active sessions keep the timeouts that they were admitted with.
     pub async fn put_policy(&self, name: &str, policy: Policy) -> Result<(), Error> {
-        let changed = self.change(Command::PutPolicy(name_of(name)?, policy.checked()?), "policies").await;
-        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } = policy;
+        let (stored_name, stored) = (name_of(name)?, policy.checked()?);
+        let changed =
+            match self.change(Command::PutPolicy(stored_name.clone(), stored.clone()), "policies").await {
+                // Until the upgrade is complete every policy is unlimited, so saying so needs no newer format.
+                Err(Error::UpgradeIncomplete { .. }) if stored.max_places == Some(Limit::Unlimited) => {
+                    let stored = store::Policy { max_places: None, ..stored };
+                    self.change(Command::PutPolicy(stored_name, stored), "policies").await
+                }
+                changed => changed,
+            };
+        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
+        let places = max_places.map(|limit| format!(" max_places={limit}")).unwrap_or_default();
         let groups =
             String::from_iter(group_limits.iter().map(|(group, limit)| format!(" {group:?}={limit}")));
         let fields = format!(
             "max_sessions={max_sessions} on_limit={on_limit} idle_timeout={idle_timeout} max_lifetime={max_lifetime}"
         );
-        audited(format!("put policy {name:?}: {fields}{groups}"), changed).map(drop)
+        audited(format!("put policy {name:?}: {fields}{places}{groups}"), changed).map(drop)
+    }
+
+    /// A policy's limit on places as this node has it. None while the cluster's format has no places.
+    pub(crate) fn max_places_of(&self, name: &str) -> Option<Limit> {
+        let state = self.node().state();
+        let stored = name_of(name).ok().and_then(|name| state.registry.policy(&name)?.max_places);
+        (state.format >= Format::V2).then_some(stored.unwrap_or(Limit::Unlimited))
     }
 
     /// Deletes a policy, and says whether it existed. `default` cannot be deleted.

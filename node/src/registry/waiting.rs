@@ -132,8 +132,8 @@ impl Watch {
         };
         let Some(mut waiter) = self.registry.core.waiters.add(seat) else { return SeatEnd::Unavailable };
         loop {
-            let (handle, idle_timeout) = match self.holder(&principal, seat) {
-                Ok(holder) => holder,
+            let (handle, idle_timeout) = match self.occupant(&principal, seat) {
+                Ok(occupant) => occupant,
                 Err(end) => return end,
             };
             let pace =
@@ -171,7 +171,7 @@ impl Watch {
         }
     }
 
-    fn holder(&self, principal: &Principal, seat: SeatNumber) -> Result<(Handle, Timeout), SeatEnd> {
+    fn occupant(&self, principal: &Principal, seat: SeatNumber) -> Result<(Handle, Timeout), SeatEnd> {
         let state = self.registry.node().state();
         match state.registry.in_seat(principal, seat).ok_or(SeatEnd::Unknown)? {
             Found::Active(session) => Ok((session.handle, session.details.idle_timeout)),

@@ -2,6 +2,7 @@
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use seatkeeper_raft_store::registry::LimitKind;
 
 use super::json::respond;
 use crate::error::Error;
@@ -21,6 +22,8 @@ impl Problem {
             detail: detail.to_string(),
             field: None,
             limit: None,
+            kind: None,
+            pool: None,
             group: None,
             sessions: None,
             reason: None,
@@ -41,11 +44,25 @@ impl Problem {
         problem
     }
 
-    pub fn limit_reached(limit: u32, group: Option<String>, sessions: Vec<Session>) -> Self {
-        let which = if group.is_some() { "the group's limit" } else { "the limit" };
-        let detail =
-            format!("the principal is at {which} of {limit}. End a session, or name one in `replace`");
+    pub fn limit_reached(
+        limit: u32,
+        kind: LimitKind,
+        group: Option<String>,
+        pool: Option<String>,
+        sessions: Vec<Session>,
+    ) -> Self {
+        const MAKE_ROOM: &str = "End a session, or name one in `replace`";
+        let detail = match kind {
+            LimitKind::PoolSessions => format!("the pool is at its limit of {limit} sessions"),
+            LimitKind::PoolPrincipals => format!("the pool is at its limit of {limit} principals"),
+            LimitKind::Places => format!(
+                "the principal is at the limit of {limit} places. End the sessions of another place, or name them in `replace`"
+            ),
+            LimitKind::Group => format!("the principal is at the group's limit of {limit}. {MAKE_ROOM}"),
+            _ => format!("the principal is at the limit of {limit}. {MAKE_ROOM}"),
+        };
         let mut problem = Self::new(Code::LimitReached, detail);
+        (problem.0.kind, problem.0.pool) = (Some(kind), Some(pool));
         (problem.0.limit, problem.0.group, problem.0.sessions) = (Some(limit), Some(group), Some(sessions));
         problem
     }
@@ -79,6 +96,8 @@ impl From<Error> for Problem {
             Error::PolicyProtected => Code::PolicyProtected,
             Error::MemberUnknown => Code::MemberUnknown,
             Error::MembershipRefused(_) => Code::MembershipRefused,
+            Error::HolderUnknown => Code::HolderUnknown,
+            Error::UpgradeIncomplete { .. } => Code::UpgradeIncomplete,
         };
         Self::new(code, error)
     }

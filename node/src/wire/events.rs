@@ -1,10 +1,14 @@
 //! The stream of events.
 
-use seatkeeper_raft_store::registry::Handle;
-use serde::{Deserialize, Serialize};
+use seatkeeper_raft_store::registry::{Handle, LimitKind};
+use serde::{Deserialize, Serialize, Serializer};
 use utoipa::IntoParams;
 
+use super::fields::{Flag, Parsed};
+use super::open::Open;
 use super::schemas::HandleSchema;
+use super::session::Timestamp;
+use crate::registry::RefusedLogin;
 
 #[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -16,6 +20,9 @@ pub(crate) struct EventsQuery {
     /// Only this session's, through its rotations. If it has ended already, that ending comes first.
     #[param(value_type = Option<HandleSchema>)]
     pub handle: Option<Handle>,
+    /// Also `refused` events, which have no id and are never resumed.
+    #[param(value_type = Option<bool>)]
+    pub refused: Option<Parsed<Flag>>,
 }
 
 /// The name of a server-sent event, which says what its data is.
@@ -27,6 +34,8 @@ pub(crate) enum EventName {
     Admitted,
     /// With an ending.
     Ended,
+    /// With [`RefusedJson`].
+    Refused,
     /// With [`Reset`].
     Reset,
 }
@@ -37,6 +46,7 @@ impl EventName {
             Self::Ready => "ready",
             Self::Admitted => "admitted",
             Self::Ended => "ended",
+            Self::Refused => "refused",
             Self::Reset => "reset",
         }
     }
@@ -44,7 +54,9 @@ impl EventName {
     /// None for an event of a later release.
     #[cfg(feature = "cli")]
     pub fn parse(text: &str) -> Option<Self> {
-        [Self::Ready, Self::Admitted, Self::Ended, Self::Reset].into_iter().find(|name| name.as_str() == text)
+        [Self::Ready, Self::Admitted, Self::Ended, Self::Refused, Self::Reset]
+            .into_iter()
+            .find(|name| name.as_str() == text)
     }
 }
 
@@ -55,4 +67,25 @@ pub(crate) struct Ready {}
 pub(crate) struct Reset {
     /// Null if the position was not from this cluster.
     pub missed: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RefusedJson {
+    pub principal: String,
+    pub kind: Open<LimitKind>,
+    pub limit: u32,
+    pub policy: String,
+    pub group: Option<String>,
+    pub device: Option<String>,
+    pub place: Option<String>,
+    pub pool: Option<String>,
+    pub at: Timestamp,
+}
+
+impl Serialize for RefusedLogin {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { principal, kind, limit, policy, group, device, place, pool, at } = self.clone();
+        let (kind, at) = (kind.into(), Timestamp(at));
+        RefusedJson { principal, kind, limit, policy, group, device, place, pool, at }.serialize(serializer)
+    }
 }

@@ -90,6 +90,48 @@ impl FromStr for Flag {
     }
 }
 
+/// For a flag that must be spelt out, since a template that leaves it empty must not set it.
+pub(crate) struct Yes;
+
+impl FromStr for Yes {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        parse_word(text, &[("true", ()), ("1", ())])
+            .map(|()| Self)
+            .map_err(|_| Invalid::new("must be true, or be left out"))
+    }
+}
+
+impl Serialize for Yes {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bool(true)
+    }
+}
+
+/// A struct that must be written as an object. By itself it would also take a list, by position.
+pub(crate) struct Object<T>(pub T);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> de::Visitor<'de> for Visitor<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, fields: A) -> Result<T, A::Error> {
+                T::deserialize(de::value::MapAccessDeserializer::new(fields))
+            }
+        }
+
+        deserializer.deserialize_map(Visitor(PhantomData)).map(Self)
+    }
+}
+
 /// An object in which null is an entry left out, and in which no key may be given twice.
 #[derive(Serialize)]
 pub(crate) struct Entries<V>(pub BTreeMap<String, V>);

@@ -13,9 +13,13 @@ use crate::registry::{Listed, PrincipalCount};
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct ListQuery {
+    /// Give this or `pool`.
     #[param(min_length = 1, max_length = 512)]
-    pub principal: String,
-    /// Also the endings that are still remembered.
+    pub principal: Option<String>,
+    /// Needs the admin token.
+    #[param(min_length = 1, max_length = 128)]
+    pub pool: Option<String>,
+    /// Also the principal's endings that are still remembered.
     #[param(value_type = Option<bool>)]
     pub include_ended: Option<Parsed<Flag>>,
     #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
@@ -62,6 +66,11 @@ impl<'de> Deserialize<'de> for ListedJson<'_> {
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
+pub(crate) struct ListedAnswer<'a> {
+    pub session: ListedJson<'a>,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct SessionPage<'a> {
     pub sessions: Vec<ListedJson<'a>>,
     /// The next page's `after`. Null on the last page.
@@ -72,7 +81,7 @@ pub(crate) struct SessionPage<'a> {
 #[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(crate) struct PrincipalQuery {
+pub(crate) struct PrefixQuery {
     pub prefix: Option<String>,
     #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
     pub limit: Option<Parsed<Count>>,

@@ -15,12 +15,14 @@
 pub(crate) mod cluster;
 pub(crate) mod events;
 pub(crate) mod fields;
+pub(crate) mod holders;
 pub(crate) mod listing;
 pub(crate) mod open;
 pub(crate) mod overrides;
 #[cfg(feature = "cli")]
 pub(crate) mod page;
 pub(crate) mod policy;
+pub(crate) mod pools;
 pub(crate) mod problem;
 pub(crate) mod schemas;
 pub(crate) mod seats;

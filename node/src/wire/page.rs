@@ -1,7 +1,9 @@
 //! What the answers that come a page at a time have in common.
 
+use super::holders::HolderPage;
 use super::listing::{PrincipalPage, SessionPage};
 use super::overrides::OverridePage;
+use super::pools::PoolPage;
 
 /// Names the fields by which a client joins pages.
 pub(crate) trait Page {
@@ -19,4 +21,12 @@ impl Page for PrincipalPage {
 
 impl Page for OverridePage {
     const ITEMS: &'static str = "overrides";
+}
+
+impl Page for PoolPage {
+    const ITEMS: &'static str = "pools";
+}
+
+impl Page for HolderPage {
+    const ITEMS: &'static str = "holders";
 }

@@ -29,13 +29,23 @@ pub(crate) struct PolicyRequest {
     /// Limits of their own for up to 64 groups.
     #[schema(value_type = Option<BTreeMap<String, LimitSchema>>)]
     pub group_limits: Option<Entries<Limit>>,
+    /// Left out, it stays as it is, which is unlimited at first.
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_places: Option<Limit>,
 }
 
 impl From<PolicyRequest> for Policy {
     fn from(request: PolicyRequest) -> Self {
         // Every field is named, so that a new one cannot be accepted and then ignored.
-        let PolicyRequest { name: _, max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } =
-            request;
+        let PolicyRequest {
+            name: _,
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            group_limits,
+            max_places,
+        } = request;
         let default = Policy::default();
         Self {
             max_sessions,
@@ -43,6 +53,7 @@ impl From<PolicyRequest> for Policy {
             idle_timeout: idle_timeout.unwrap_or(default.idle_timeout),
             max_lifetime: max_lifetime.unwrap_or(default.max_lifetime),
             group_limits: group_limits.map_or(default.group_limits, |Entries(limits)| limits),
+            max_places,
         }
     }
 }
@@ -61,11 +72,15 @@ pub(crate) struct PolicyJson {
     pub max_lifetime: Open<Timeout>,
     #[schema(value_type = BTreeMap<String, LimitSchema>)]
     pub group_limits: BTreeMap<String, Open<Limit>>,
+    /// Left out until every member has been upgraded.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_places: Option<Open<Limit>>,
 }
 
 impl From<(String, Policy)> for PolicyJson {
     fn from((name, policy): (String, Policy)) -> Self {
-        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits } = policy;
+        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
         Self {
             name,
             max_sessions: max_sessions.into(),
@@ -73,6 +88,7 @@ impl From<(String, Policy)> for PolicyJson {
             idle_timeout: idle_timeout.into(),
             max_lifetime: max_lifetime.into(),
             group_limits: group_limits.into_iter().map(|(group, limit)| (group, limit.into())).collect(),
+            max_places: max_places.map(Open::from),
         }
     }
 }
@@ -84,6 +100,6 @@ pub(crate) struct PolicyList {
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct Deleted {
-    /// The name of the policy, or the principal of the override.
+    /// The name of the policy or holder, or the principal of the override.
     pub deleted: String,
 }

@@ -1,11 +1,11 @@
 //! The body of every error.
 
 use axum::http::StatusCode;
-use seatkeeper_raft_store::registry::{Handle, Reason};
+use seatkeeper_raft_store::registry::{Handle, LimitKind, Reason};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::schemas::{HandleSchema, ReasonSchema};
+use super::schemas::{HandleSchema, LimitKindSchema, ReasonSchema};
 use super::session::{SessionJson, Timestamp};
 use crate::session::Session;
 
@@ -32,6 +32,8 @@ pub(crate) enum Code {
     Unavailable,
     Overloaded,
     CapacityReached,
+    HolderUnknown,
+    UpgradeIncomplete,
 }
 
 impl Code {
@@ -43,9 +45,12 @@ impl Code {
             Self::NotFound | Self::SessionUnknown | Self::MemberUnknown => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             Self::RequestTimeout => StatusCode::REQUEST_TIMEOUT,
-            Self::LimitReached | Self::SessionIdInUse | Self::PolicyProtected | Self::MembershipRefused => {
-                StatusCode::CONFLICT
-            }
+            Self::LimitReached
+            | Self::SessionIdInUse
+            | Self::PolicyProtected
+            | Self::MembershipRefused
+            | Self::HolderUnknown
+            | Self::UpgradeIncomplete => StatusCode::CONFLICT,
             Self::SessionEnded => StatusCode::GONE,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Unavailable | Self::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
@@ -69,11 +74,19 @@ pub(crate) struct Document {
     /// With `limit_reached`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limit: Option<u32>,
-    /// With `limit_reached`: the group whose limit it is, or null for the overall limit.
+    /// With `limit_reached`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LimitKindSchema>)]
+    pub kind: Option<LimitKind>,
+    /// With `limit_reached`: the pool whose limit it is, or null.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub pool: Option<Option<String>>,
+    /// With `limit_reached`: the group whose limit it is, or null.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
     pub group: Option<Option<String>>,
-    /// With `limit_reached`: the first 100 sessions in the way.
+    /// With `limit_reached`: the first 100 sessions in the way, and none for a pool's limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<SessionJson>>)]
     pub sessions: Option<Vec<Session>>,

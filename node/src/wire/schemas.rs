@@ -1,6 +1,6 @@
 //! How the OpenAPI document describes the values that have no schema of their own.
 
-use seatkeeper_raft_store::registry::Reason;
+use seatkeeper_raft_store::registry::{LimitKind, Reason};
 use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
 
 /// Describes a type that has no schema of its own. Name it in a field's `value_type`.
@@ -38,8 +38,10 @@ schema!(PrincipalSchema as "Principal", AnyOfBuilder::new().item(text_schema("A 
 schema!(SessionIdSchema as "SessionId", text_schema("The app's secret for one login: 128 random bits or more, in up to 4,096 bytes.").min_length(Some(1)).max_length(Some(4096)));
 schema!(HandleSchema as "Handle", text_schema("The public name of a session: the first 16 bytes of the SHA-256 of its id.").pattern(Some("^[0-9a-fA-F]{32}$")));
 schema!(ReasonSchema as "Reason", text_schema("Why a session ended.").enum_values(Some(REASONS.map(Reason::as_str))));
+schema!(LimitKindSchema as "LimitKind", text_schema("Which limit a login met.").enum_values(Some(LimitKind::ALL.map(LimitKind::as_str))));
+schema!(TtlSchema as "Ttl", AnyOfBuilder::new().item(positive("Seconds.").minimum(Some(2)).maximum(Some(3600))).item(text_schema("A duration from 2 seconds to 1 hour.").examples(["30s", "5m"])));
 
-const REASONS: [Reason; 7] = {
+const REASONS: [Reason; 8] = {
     use Reason::*;
-    [Evicted, Replaced, LoggedOut, Revoked, Rotated, IdleTimeout, MaxLifetime]
+    [Evicted, Replaced, LoggedOut, Revoked, Rotated, IdleTimeout, MaxLifetime, HolderGone]
 };

@@ -1,12 +1,14 @@
 //! The calls that take, check and give up a seat.
 
-use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit};
+use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::fields::{Entries, Parsed, PrincipalText};
+use super::fields::{Entries, Object, Parsed, PrincipalText, Yes};
+use super::pools::PoolRequest;
 use super::schemas::{
     ConsistencySchema, HandleSchema, LimitSchema, OnLimitSchema, PrincipalSchema, SessionIdSchema,
+    TimeoutSchema,
 };
 use super::session::{EndingJson, SessionJson};
 use crate::registry::{Consistency, Login};
@@ -41,6 +43,23 @@ pub(crate) struct LoginRequest {
     pub replace: Option<Vec<Handle>>,
     /// With false it takes no seat, evicts nobody and is never evicted.
     pub counted: Option<bool>,
+    #[schema(value_type = Option<PoolRequest>)]
+    pub pool: Option<Object<PoolRequest>>,
+    /// The app's name for a household, a network or a machine. Without one, it is a place of its own.
+    #[schema(min_length = 1, max_length = 128)]
+    pub place: Option<String>,
+    /// In place of the policy's.
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_places: Option<Limit>,
+    /// The session ends when this holder lapses or is deleted.
+    #[schema(min_length = 1, max_length = 128)]
+    pub holder: Option<String>,
+    /// In place of the policy's. It also changes that of an id which is active already.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub idle_timeout: Option<Timeout>,
+    /// The same. It runs from the admission.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub max_lifetime: Option<Timeout>,
 }
 
 impl From<LoginRequest> for Login {
@@ -57,6 +76,12 @@ impl From<LoginRequest> for Login {
             attributes,
             replace,
             counted,
+            pool,
+            place,
+            max_places,
+            holder,
+            idle_timeout,
+            max_lifetime,
         } = request;
         let mut login = Login::new(principal.0, session_id);
         if let Some(policy) = policy {
@@ -78,6 +103,24 @@ impl From<LoginRequest> for Login {
             for (key, value) in attributes {
                 login = login.attribute(key, value);
             }
+        }
+        if let Some(Object(pool)) = pool {
+            login = login.pool(pool.into());
+        }
+        if let Some(place) = place {
+            login = login.place(place);
+        }
+        if let Some(max_places) = max_places {
+            login = login.max_places(max_places);
+        }
+        if let Some(holder) = holder {
+            login = login.holder(holder);
+        }
+        if let Some(idle_timeout) = idle_timeout {
+            login = login.idle_timeout(idle_timeout);
+        }
+        if let Some(max_lifetime) = max_lifetime {
+            login = login.max_lifetime(max_lifetime);
         }
         login.replace(replace.unwrap_or_default()).counted(counted.unwrap_or(true))
     }
@@ -130,16 +173,23 @@ pub(crate) struct LogoutRequest {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct RevokeQuery {
+    /// Give one of this, `pool` and `all`.
     #[param(min_length = 1, max_length = 512)]
-    pub principal: String,
-    /// The session to spare.
+    pub principal: Option<String>,
+    /// Needs the admin token.
+    #[param(min_length = 1, max_length = 128)]
+    pub pool: Option<String>,
+    /// Only `true` is taken. Needs the admin token.
+    #[param(value_type = Option<bool>)]
+    pub all: Option<Parsed<Yes>>,
+    /// The principal's session to spare.
     #[param(value_type = Option<HandleSchema>)]
     pub except: Option<Handle>,
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct EndedAnswer<'a> {
-    /// The first 100 of the sessions that this call ended.
+    /// The first 100 of the sessions that this call ended. Empty for a pool, and for all.
     pub ended: Vec<EndingJson<'a>>,
     pub ended_count: u64,
 }

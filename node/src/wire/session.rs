@@ -67,6 +67,12 @@ pub(crate) struct SessionJson<'a> {
     pub group: Option<Cow<'a, str>>,
     #[schema(required)]
     pub device: Option<Cow<'a, str>>,
+    #[schema(required)]
+    pub pool: Option<Cow<'a, str>>,
+    #[schema(required)]
+    pub place: Option<Cow<'a, str>>,
+    #[schema(required)]
+    pub holder: Option<Cow<'a, str>>,
     pub counted: bool,
     pub attributes: BTreeMap<Cow<'a, str>, Cow<'a, str>>,
     pub created_at: Timestamp,
@@ -86,6 +92,9 @@ impl<'a> From<&'a Session> for SessionJson<'a> {
             policy: session.policy().into(),
             group: session.group().map(Cow::from),
             device: session.device().map(Cow::from),
+            pool: session.pool().map(Cow::from),
+            place: session.place().map(Cow::from),
+            holder: session.holder().map(Cow::from),
             counted: session.is_counted(),
             attributes: session.attributes().map(|(key, value)| (key.into(), value.into())).collect(),
             created_at: Timestamp(session.created_at()),

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "axum-login")]
 mod glue;
+mod holders;
 mod layer;
 mod lifecycle;
 mod setup;

@@ -1,0 +1,107 @@
+//! Pools: one limit across many principals.
+
+use seatkeeper_raft_store::registry::{Command, Cursor, Limit, PoolLimits, PoolName};
+
+use super::Registry;
+use super::listing::{Page, Paging, cursor_text};
+use crate::audit::audited;
+use crate::error::{Error, InField};
+use crate::session::{Calendar, Ended, Session};
+
+/// A pool and its limits, as a login names them. There is nothing to set up: a pool exists while it has sessions.
+///
+/// ```
+/// use seatkeeper::{Login, Node, Pool};
+///
+/// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let node = Node::temporary().await?; let registry = node.registry();
+/// let acme = Pool::new("acme").max_principals(1);
+/// assert!(registry.admit(Login::new("alice", "a's secret").pool(acme.clone())).await?.is_admitted());
+/// assert!(!registry.admit(Login::new("bob", "b's secret").pool(acme)).await?.is_admitted());
+/// # Ok(()) }
+/// ```
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[must_use]
+pub struct Pool {
+    name: String,
+    limits: PoolLimits,
+}
+
+impl Pool {
+    /// It needs at least one of the two limits.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), limits: PoolLimits::default() }
+    }
+
+    /// How many counted sessions it may have.
+    pub fn max_sessions(mut self, limit: impl Into<Limit>) -> Self {
+        self.limits.max_sessions = Some(limit.into());
+        self
+    }
+
+    /// How many principals may have a counted session in it.
+    pub fn max_principals(mut self, limit: impl Into<Limit>) -> Self {
+        self.limits.max_principals = Some(limit.into());
+        self
+    }
+
+    pub(super) fn checked(&self) -> Result<(PoolName, PoolLimits), Error> {
+        let name = PoolName::new(&self.name).in_field("pool.name")?;
+        if self.limits == PoolLimits::default() {
+            return Err(Error::invalid("pool", "needs `max_sessions`, `max_principals` or both"));
+        }
+        self.limits.max_sessions.map(Limit::checked).transpose().in_field("pool.max_sessions")?;
+        self.limits.max_principals.map(Limit::checked).transpose().in_field("pool.max_principals")?;
+        Ok((name, self.limits))
+    }
+}
+
+/// A pool, with the counts that its limits are held against.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PoolCount {
+    /// What its logins call it.
+    pub name: String,
+    /// How many counted sessions it has.
+    pub sessions: usize,
+    /// How many principals have one of those.
+    pub principals: usize,
+}
+
+impl Registry {
+    /// The pools that start with `prefix`, in byte order.
+    pub async fn pools(&self, prefix: &str, paging: Paging) -> Result<Page<PoolCount>, Error> {
+        let size = paging.size()?;
+        self.node().barrier().await?;
+        let state = self.node().state();
+        let entries = state.registry.pools(prefix, paging.after_text()).map(|(name, held)| {
+            let count = || PoolCount {
+                name: name.as_str().into(),
+                sessions: held.counted,
+                principals: held.principals,
+            };
+            (name, (held.active > 0).then(count))
+        });
+        Ok(Page::of(entries, size, |name| name.as_str().into()))
+    }
+
+    /// A pool's active sessions, in admission order.
+    pub async fn pool_sessions(&self, pool: &str, paging: Paging) -> Result<Page<Session>, Error> {
+        let (pool, size, after) = (PoolName::new(pool).in_field("pool")?, paging.size()?, paging.cursor()?);
+        self.node().barrier().await?;
+        let now = self.node().now().ok_or(Error::Unavailable)?;
+        let state = self.node().state();
+        let entries = state.registry.sessions_in(pool, after.seat).map(|session| {
+            let is_alive = state.registry.cause_of_death(session, now).is_none();
+            let cursor = Cursor { seat: session.seat, ending: u64::MAX };
+            (cursor, is_alive.then(|| Calendar::of(&state).session(session.clone())))
+        });
+        Ok(Page::of(entries, size, cursor_text))
+    }
+
+    /// Ends every session of a pool, as [`revoke_everything`](Self::revoke_everything) does those of the cluster.
+    pub async fn revoke_pool(&self, pool: &str) -> Result<Ended, Error> {
+        let command = Command::RevokePool(PoolName::new(pool).in_field("pool")?);
+        audited(format!("revoke the sessions of pool {pool:?}"), self.end(command).await)
+    }
+}
