@@ -1,4 +1,4 @@
-//! Screens: a small streaming site whose plans allow one, two or four screens at once.
+//! Screens: a small streaming site whose plans allow one, two or four screens at once, the four in two homes.
 //!
 //! `scripts/cluster up --demo` starts three of these. Each embeds a node, and they share nothing else.
 //! It has no passwords and no accounts: a visitor says who they are and which plan they have.

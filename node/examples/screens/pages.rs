@@ -13,6 +13,10 @@ pub struct SignIn {
     pub plan: String,
     /// The screen that the visitor chose to stop.
     pub stop: Option<Handle>,
+    #[serde(default)]
+    pub home: String,
+    /// The home whose screens the visitor chose to stop.
+    pub leave: Option<String>,
 }
 
 const FAREWELLS: [(Reason, &str); 6] = [
@@ -63,12 +67,13 @@ pub fn welcome(node: &str, why: Option<Reason>) -> Markup {
             @if let Some((_, text)) = FAREWELLS.iter().find(|(reason, _)| Some(*reason) == why) { p.notice { (text) } }
             label { "Your name" input name="name" required maxlength="40" placeholder="alice"; }
             label { "This device" input name="device" required maxlength="40" placeholder="Living room TV"; }
+            label { "Where you are" input name="home" required maxlength="40" value="Home"; }
             .plans {
                 @for (at, plan) in PLANS.iter().enumerate() {
                     label.plan {
                         input type="radio" name="plan" value=(plan.policy) checked[at == 0];
                         strong { (plan.title) }
-                        span.quiet { (screens(plan.screens)) }
+                        span.quiet { (screens(plan.screens)) @if let Some(homes) = plan.homes { ", " (homes) " homes" } }
                     }
                 }
             }
@@ -85,11 +90,44 @@ fn screen(session: &Session, action: Markup) -> Markup {
             span.glyph {}
             span.what {
                 strong { (session.device().unwrap_or("A device")) }
-                span.quiet { "Signed in " @if minutes == 0 { "just now" } @else { (minutes) " min ago" } }
+                span.quiet {
+                    "Signed in " @if minutes == 0 { "just now" } @else { (minutes) " min ago" }
+                    @if let Some(home) = session.place() { ", at " (home) }
+                }
             }
             (action)
         }
     }
+}
+
+fn carried_over(form: &SignIn) -> Markup {
+    html! {
+        @for (name, value) in [("name", &form.name), ("device", &form.device), ("plan", &form.plan), ("home", &form.home)] {
+            input type="hidden" name=(name) value=(value);
+        }
+    }
+}
+
+pub fn choose_home(node: &str, form: &SignIn, limit: u32, sessions: &[Session]) -> Markup {
+    let content = html! {
+        form.card method="post" action="/login" {
+            h1 { "Choose a home to sign out" }
+            p.quiet { "Your plan has " (limit) " homes. Sign one out to watch at " strong { (form.home) } "." }
+            (carried_over(form))
+            ul {
+                @for session in sessions {
+                    (screen(session, html! {
+                        @match session.place() {
+                            Some(home) => button.primary name="leave" value=(home) { "Sign out " (home) },
+                            None => button.primary name="stop" value=(session.handle()) { "Stop and watch here" },
+                        }
+                    }))
+                }
+            }
+            a href="/" { "Not now" }
+        }
+    };
+    layout(Some(node), None, content)
 }
 
 pub fn choose(node: &str, form: &SignIn, limit: u32, sessions: &[Session]) -> Markup {
@@ -97,9 +135,7 @@ pub fn choose(node: &str, form: &SignIn, limit: u32, sessions: &[Session]) -> Ma
         form.card method="post" action="/login" {
             h1 { "Choose a screen to stop" }
             p.quiet { "Your plan has " (screens(limit)) ". Stop one to watch on " strong { (form.device) } "." }
-            @for (name, value) in [("name", &form.name), ("device", &form.device), ("plan", &form.plan)] {
-                input type="hidden" name=(name) value=(value);
-            }
+            (carried_over(form))
             ul {
                 @for session in sessions {
                     (screen(session, html! { button.primary name="stop" value=(session.handle()) { "Stop and watch here" } }))

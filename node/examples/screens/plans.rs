@@ -8,12 +8,14 @@ pub struct Plan {
     pub policy: &'static str,
     pub title: &'static str,
     pub screens: u32,
+    /// None for any number.
+    pub homes: Option<u32>,
 }
 
 pub const PLANS: [Plan; 3] = [
-    Plan { policy: "solo", title: "Solo", screens: 1 },
-    Plan { policy: "duo", title: "Duo", screens: 2 },
-    Plan { policy: "family", title: "Family", screens: 4 },
+    Plan { policy: "solo", title: "Solo", screens: 1, homes: None },
+    Plan { policy: "duo", title: "Duo", screens: 2, homes: None },
+    Plan { policy: "family", title: "Family", screens: 4, homes: Some(2) },
 ];
 
 pub fn named(policy: &str) -> Option<&'static Plan> {
@@ -27,7 +29,9 @@ pub async fn install(registry: Registry) {
             if registry.policy(plan.policy).await?.is_some() {
                 return Ok(());
             }
-            registry.put_policy(plan.policy, Policy::new(plan.screens, OnLimit::Reject)).await
+            let mut policy = Policy::new(plan.screens, OnLimit::Reject);
+            policy.max_places = plan.homes.map(Into::into);
+            registry.put_policy(plan.policy, policy).await
         };
         while attempt().await.is_err() {
             tokio::time::sleep(Duration::from_millis(200)).await;

@@ -10,7 +10,9 @@ use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use axum::{Form, Router};
 use futures_util::{StreamExt, stream};
-use seatkeeper::{Admission, Denial, Error, Handle, Login, Node, Paging, Registry, Seat, SeatLayer};
+use seatkeeper::{
+    Admission, Denial, Error, Handle, LimitKind, Login, Node, Paging, Registry, Seat, SeatLayer, Session,
+};
 use serde::Deserialize;
 
 use crate::pages::{self, SignIn};
@@ -72,12 +74,24 @@ async fn welcome(State(site): State<Site>, Query(query): Query<Welcome>) -> impl
 
 async fn login(State(site): State<Site>, Form(form): Form<SignIn>) -> Result<Response, Trouble> {
     let id = format!("{:032x}", rand::random::<u128>());
-    let login =
+    let mut login =
         Login::new(form.name.trim(), &id).policy(&form.plan).device(form.device.trim()).replace(form.stop);
+    // A real site would tell a home by its network.
+    if !form.home.trim().is_empty() {
+        login = login.place(form.home.trim());
+    }
+    if let Some(home) = &form.leave {
+        let own = site.registry.sessions(form.name.trim(), Paging::default()).await?.items;
+        login =
+            login.replace(own.iter().filter(|session| session.place() == Some(home)).map(Session::handle));
+    }
     Ok(match site.registry.admit(login).await? {
         Admission::Admitted { .. } => {
             let cookie = format!("session={id}; Path=/; HttpOnly; SameSite=Lax");
             ([(header::SET_COOKIE, cookie)], Redirect::to("/watch")).into_response()
+        }
+        Admission::Refused { kind: LimitKind::Places, limit, sessions, .. } => {
+            (StatusCode::CONFLICT, pages::choose_home(&site.node, &form, limit, &sessions)).into_response()
         }
         Admission::Refused { limit, sessions, .. } => {
             (StatusCode::CONFLICT, pages::choose(&site.node, &form, limit, &sessions)).into_response()
