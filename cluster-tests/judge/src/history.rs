@@ -1,21 +1,32 @@
-//! One principal's recorded calls, and whether some order of them explains every answer.
+//! The recorded calls of one principal or team, and whether some order of them explains every answer.
 
 use std::fmt::{self, Write};
+use std::hash::Hash;
+use std::marker::PhantomData;
 use std::time::Duration;
 
 use porcupine_rs::{CheckResult, Model, Operation, check_operations_timeout};
 
-use crate::model::{Call, Reply, Seats};
-
 const CHECKER_PATIENCE: Duration = Duration::from_secs(60);
 
+/// What the calls of one history must answer, when they are made one at a time.
+pub trait Specification: fmt::Debug + Clone + Default + Eq + Hash + Send + Sync + 'static {
+    type Call: fmt::Debug + Copy + Send + Sync;
+    type Reply: fmt::Debug + Clone + PartialEq + Send + Sync;
+
+    fn step(&mut self, call: Self::Call) -> Self::Reply;
+
+    /// A read that got no answer changed nothing, and can be left out of a history.
+    fn is_read(call: Self::Call) -> bool;
+}
+
 #[derive(Debug, Clone)]
-pub struct Record {
+pub struct Record<S: Specification> {
     pub node: usize,
-    pub call: Call,
+    pub call: S::Call,
     pub began: Duration,
     /// None for a write whose outcome is unknown. It may take effect at any later time, or never.
-    pub answered: Option<(Duration, Reply)>,
+    pub answered: Option<(Duration, S::Reply)>,
 }
 
 /// Why histories did not pass.
@@ -32,8 +43,8 @@ impl fmt::Display for Violation {
     }
 }
 
-/// Checks the history of each named principal, and says how many there were.
-pub fn judge(histories: Vec<(String, Vec<Record>)>) -> Result<usize, Violation> {
+/// Checks the history of each named principal or team, and says how many there were.
+pub fn judge<S: Specification>(histories: Vec<(String, Vec<Record<S>>)>) -> Result<usize, Violation> {
     let (count, mut illegal) = (histories.len(), Vec::new());
     for (principal, history) in histories {
         match check(&history) {
@@ -58,26 +69,26 @@ pub fn judge(histories: Vec<(String, Vec<Record>)>) -> Result<usize, Violation> 
 }
 
 #[derive(Clone)]
-struct Sequential;
+struct Sequential<S>(PhantomData<S>);
 
-impl Model for Sequential {
-    type State = Seats;
-    type Op = (Call, Option<Reply>);
+impl<S: Specification> Model for Sequential<S> {
+    type State = S;
+    type Op = (S::Call, Option<S::Reply>);
     type Metadata = ();
 
-    fn init() -> Seats {
-        Seats::default()
+    fn init() -> S {
+        S::default()
     }
 
-    fn step(seats: &Seats, (call, seen): &Self::Op) -> (bool, Seats) {
-        let mut seats = seats.clone();
-        let expected = seats.step(*call);
-        (seen.as_ref().is_none_or(|seen| *seen == expected), seats)
+    fn step(state: &S, (call, seen): &Self::Op) -> (bool, S) {
+        let mut state = state.clone();
+        let expected = state.step(*call);
+        (seen.as_ref().is_none_or(|seen| *seen == expected), state)
     }
 }
 
-fn check(history: &[Record]) -> CheckResult {
-    let operations = history.iter().map(|record| Operation::<Sequential> {
+fn check<S: Specification>(history: &[Record<S>]) -> CheckResult {
+    let operations = history.iter().map(|record| Operation::<Sequential<S>> {
         client_id: None,
         call_time: record.began.as_nanos() as i64,
         return_time: record.answered.as_ref().map_or(i64::MAX, |(at, _)| at.as_nanos() as i64),
@@ -88,7 +99,7 @@ fn check(history: &[Record]) -> CheckResult {
 }
 
 /// The history as it stood at a moment: calls that were under way then have no outcome yet.
-fn as_of(history: &[Record], moment: Duration) -> Vec<Record> {
+fn as_of<S: Specification>(history: &[Record<S>], moment: Duration) -> Vec<Record<S>> {
     let begun = history.iter().filter(|record| record.began <= moment);
     begun
         .map(|record| Record {
@@ -100,8 +111,8 @@ fn as_of(history: &[Record], moment: Duration) -> Vec<Record> {
 
 /// The shortest prefix that is still illegal, without the reads that it does not need. Leaving out a
 /// write could make a violation where there was none, so all of those stay.
-fn shrink(history: &[Record]) -> Vec<Record> {
-    let is_illegal = |history: &[Record]| check(history) == CheckResult::Illegal;
+fn shrink<S: Specification>(history: &[Record<S>]) -> Vec<Record<S>> {
+    let is_illegal = |history: &[Record<S>]| check(history) == CheckResult::Illegal;
     let mut moments = Vec::from_iter(history.iter().filter_map(|record| Some(record.answered.as_ref()?.0)));
     moments.sort_unstable();
     let first_bad = moments.partition_point(|moment| !is_illegal(&as_of(history, *moment)));
@@ -110,14 +121,14 @@ fn shrink(history: &[Record]) -> Vec<Record> {
     smallest.sort_by_key(|record| record.began);
     for at in (0..smallest.len()).rev() {
         let without = [&smallest[..at], &smallest[at + 1..]].concat();
-        if smallest[at].call.is_read() && is_illegal(&without) {
+        if S::is_read(smallest[at].call) && is_illegal(&without) {
             smallest = without;
         }
     }
     smallest
 }
 
-fn describe(history: &[Record]) -> String {
+fn describe<S: Specification>(history: &[Record<S>]) -> String {
     history.iter().fold(String::new(), |mut text, Record { node, call, began, answered }| {
         let outcome = answered
             .as_ref()
@@ -130,12 +141,13 @@ fn describe(history: &[Record]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::{Call, Reply, Seats};
 
     fn admit(id: u16) -> Call {
         Call::Admit { id, limit: 1, evict: false, replace: None }
     }
 
-    fn record(from: u64, call: Call, answered: Option<(u64, Reply)>) -> Record {
+    fn record(from: u64, call: Call, answered: Option<(u64, Reply)>) -> Record<Seats> {
         let answered = answered.map(|(to, reply)| (Duration::from_secs(to), reply));
         Record { node: 0, call, began: Duration::from_secs(from), answered }
     }

@@ -1,7 +1,8 @@
 //! What chaos on real processes and the simulator share: the calls that their [`principals`] make, and the
-//! verdict on each [`history`] by a [`model`], and on the [`replicas`].
+//! verdict on each [`history`] by a [`model`] of a principal or of [`teams`], and on the [`replicas`].
 
 pub mod history;
 pub mod model;
 pub mod principals;
 pub mod replicas;
+pub mod teams;

@@ -3,6 +3,8 @@
 
 use std::collections::BTreeMap;
 
+use crate::history::Specification;
+
 /// A session id, numbered within its principal.
 pub type Id = u16;
 
@@ -13,24 +15,28 @@ pub enum Why {
     LoggedOut,
     Revoked,
     Rotated,
+    HolderGone,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Call {
-    Admit { id: Id, limit: usize, evict: bool, replace: Option<Id> },
+    Admit {
+        id: Id,
+        limit: usize,
+        evict: bool,
+        replace: Option<Id>,
+    },
     Check(Id),
-    Rotate { old: Id, new: Id },
+    Rotate {
+        old: Id,
+        new: Id,
+    },
     Logout(Id),
     Revoke(Id),
     RevokeAll,
+    /// Of the whole cluster, so it stands in every history.
+    RevokeEverything,
     List,
-}
-
-impl Call {
-    /// A read that got no answer changed nothing, and can be left out of a history.
-    pub fn is_read(self) -> bool {
-        matches!(self, Self::Check(_) | Self::List)
-    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -55,8 +61,15 @@ pub struct Seats {
     gone: BTreeMap<Id, (Why, Option<Id>)>,
 }
 
-impl Seats {
-    pub fn step(&mut self, call: Call) -> Reply {
+impl Specification for Seats {
+    type Call = Call;
+    type Reply = Reply;
+
+    fn is_read(call: Call) -> bool {
+        matches!(call, Call::Check(_) | Call::List)
+    }
+
+    fn step(&mut self, call: Call) -> Reply {
         match call {
             Call::Admit { id, .. } | Call::Check(id) if self.status(id) != Reply::Unknown => self.status(id),
             Call::Check(_) => Reply::Unknown,
@@ -104,10 +117,16 @@ impl Seats {
             Call::RevokeAll => Reply::Ended(
                 self.active.clone().into_iter().flat_map(|id| self.end(id, Why::Revoked, None)).collect(),
             ),
+            Call::RevokeEverything => {
+                self.step(Call::RevokeAll);
+                Reply::Ended(Vec::new())
+            }
             Call::List => Reply::Listed(self.active.clone()),
         }
     }
+}
 
+impl Seats {
     fn status(&self, id: Id) -> Reply {
         match self.gone.get(&id) {
             Some((why, by)) => Reply::Gone(*why, *by),

@@ -11,7 +11,7 @@ use rand::rngs::StdRng;
 use seatkeeper_raft_store::registry::Handle;
 
 use crate::history::Record;
-use crate::model::{Call, Id};
+use crate::model::{Call, Id, Seats};
 
 const CALLS_PER_PRINCIPAL: usize = 200;
 /// Each write of unknown outcome multiplies the orders that the checker may have to try.
@@ -20,7 +20,7 @@ const UNKNOWNS_PER_PRINCIPAL: usize = 2;
 #[derive(Debug, Default)]
 struct Ledger {
     ids: HashMap<Handle, Id>,
-    history: Vec<Record>,
+    history: Vec<Record<Seats>>,
     unknowns: usize,
 }
 
@@ -73,7 +73,7 @@ impl Principal {
         self.ledger.lock().ids.get(&handle).copied()
     }
 
-    pub fn record(&self, record: Record) {
+    pub fn record(&self, record: Record<Seats>) {
         let mut ledger = self.ledger.lock();
         ledger.unknowns += usize::from(record.answered.is_none());
         ledger.history.push(record);
@@ -115,7 +115,7 @@ impl Roster {
     }
 
     /// With the name of each one's principal.
-    pub fn histories(&self) -> Vec<(String, Vec<Record>)> {
+    pub fn histories(&self) -> Vec<(String, Vec<Record<Seats>>)> {
         self.all().iter().map(|one| (one.name.clone(), one.ledger.lock().history.clone())).collect()
     }
 }

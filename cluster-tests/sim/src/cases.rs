@@ -40,6 +40,8 @@ pub enum Case {
     LeaseholderIsRemoved,
     /// Again and again, the node with the slowest clock is cut off from a leader with the fastest.
     LeaseholderIsCutOff,
+    /// Again and again, the leader hands over just as it stops hearing the others.
+    LeaderGoesDeafAsItHandsOver,
 }
 
 impl Case {
@@ -167,6 +169,19 @@ impl Case {
                 for seconds in [3, 1, 2, 3, 5] {
                     sleep(Duration::from_secs(seconds)).await;
                     let cut = world.cut(&by_rate[..1], &by_rate[1..], Harm::Hold);
+                    sleep(Duration::from_millis(400)).await;
+                    world.mend(cut);
+                }
+            }
+            Self::LeaderGoesDeafAsItHandsOver => {
+                for _ in 0..8 {
+                    recover(world.members()).await?;
+                    sleep(GOING_ON).await;
+                    let (leader, followers): (Vec<_>, Vec<_>) =
+                        world.all().into_iter().partition(|at| name(*at) == recorder::leader());
+                    // Its successor commits the entries that it has sent, while its lease runs on.
+                    let cut = world.cut(&followers, &leader, Harm::Hold);
+                    world.servers[leader[0]].order(Order::Stop);
                     sleep(Duration::from_millis(400)).await;
                     world.mend(cut);
                 }

@@ -47,6 +47,8 @@ pub struct Plan {
     pub faults_at_once: usize,
     /// Large logins, so that the log fills segments.
     pub bulk: bool,
+    /// Now and then, every session of the cluster is revoked.
+    pub revokes_everything: bool,
 }
 
 impl Plan {
@@ -75,6 +77,7 @@ impl Plan {
             faults_during_founding: rng.random_bool(0.5),
             faults_at_once: rng.random_range(2..=4),
             bulk: rng.random_bool(0.1),
+            revokes_everything: rng.random_bool(0.25),
         }
     }
 

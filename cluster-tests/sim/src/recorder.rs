@@ -55,6 +55,10 @@ rare_states! {
     LogSegmentFilled,
     WriteOfUnknownOutcome,
     SessionTimedOut,
+    PoolFull,
+    HolderLapsed,
+    CrowdEnded,
+    EverythingRevoked,
 }
 
 /// A point in a node's work at which a fault hurts most.

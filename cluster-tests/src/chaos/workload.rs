@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use judge::history::Record;
-use judge::model::{Call, Reply, Why};
+use judge::history::{Record, Specification};
+use judge::model::{Call, Reply, Seats, Why};
 use judge::principals::{Principal, Roster};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -47,6 +47,7 @@ async fn send(principal: &Principal, api: &Api, call: Call) -> reqwest::Result<A
         }
         Call::Revoke(id) => api.delete(&format!("/v1/sessions/{}", principal.handle(id))).await,
         Call::RevokeAll => api.delete(&own).await,
+        Call::RevokeEverything => api.delete("/v1/sessions?all=true").await,
         Call::List => api.get(&own).await,
     }
 }
@@ -101,7 +102,7 @@ impl Shared {
             }
             // Nothing was sent.
             Err(why) if why.is_connect() => return Ok(false),
-            _ if call.is_read() => {
+            _ if Seats::is_read(call) => {
                 self.failed.fetch_add(1, Relaxed);
                 return Ok(false);
             }
@@ -169,7 +170,7 @@ impl Workload {
         Ok(())
     }
 
-    pub fn histories(&self) -> (Vec<(String, Vec<Record>)>, Calls) {
+    pub fn histories(&self) -> (Vec<(String, Vec<Record<Seats>>)>, Calls) {
         let histories = self.shared.roster.histories();
         let records = || histories.iter().flat_map(|(_, history)| history);
         let answered = records().filter(|record| record.answered.is_some()).count() as u64;

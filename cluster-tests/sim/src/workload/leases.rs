@@ -51,6 +51,10 @@ impl Default for Probes {
 }
 
 impl Probes {
+    pub fn note_ended(&self, id: u64) {
+        self.ended.send(id).ok();
+    }
+
     pub async fn end_sessions(&self, registry: &Registry, rng: &mut StdRng) {
         loop {
             sleep(Duration::from_millis(rng.random_range(1..200))).await;
@@ -67,7 +71,7 @@ impl Probes {
                 continue;
             };
             if let Ok(successor) = end(registry, subject, way, fresh).await {
-                self.ended.send(subject.id).ok();
+                self.note_ended(subject.id);
                 self.waiting.lock().extend(successor);
             }
         }

@@ -1,7 +1,10 @@
 //! The apps' calls, through each node's own `Registry` handle, and the verdict on their answers.
 
+mod crowds;
 mod leases;
+mod pending;
 mod seats;
+mod teams;
 mod timeouts;
 
 use std::sync::Arc;
@@ -10,8 +13,10 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use futures_util::future::{join, join_all};
-use judge::model::Call;
+use judge::history::{Record, Specification};
+use judge::model::{Call, Reply, Seats};
 use judge::principals::Roster;
+use parking_lot::Mutex;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use seatkeeper::{Login, Registry, SettingsChange};
@@ -19,8 +24,11 @@ use seatkeeper_raft_store::host::threads;
 use tokio::time::sleep;
 
 use self::leases::Probes;
+use self::pending::Pending;
+use self::teams::Teams;
 use self::timeouts::Timeouts;
 use crate::plan::{Plan, pick};
+use crate::recorder::{self, Rare};
 
 /// Each has a client on every node, so a node that is cut off is asked about sessions that others change.
 const PRINCIPALS_AT_ONCE: usize = 3;
@@ -31,6 +39,10 @@ pub struct Workload(Arc<Shared>);
 #[derive(Debug)]
 struct Shared {
     roster: Roster,
+    teams: Teams,
+    /// The calls that revoked everything. Each belongs to every history.
+    purges: Mutex<Vec<Record<Seats>>>,
+    revokes_everything: bool,
     timeouts: Timeouts,
     probes: Probes,
     voters: u8,
@@ -43,6 +55,9 @@ impl Workload {
     pub fn new(plan: &Plan) -> Self {
         Self(Arc::new(Shared {
             roster: Roster::new(PRINCIPALS_AT_ONCE),
+            teams: Teams::default(),
+            purges: Mutex::default(),
+            revokes_everything: plan.revokes_everything,
             timeouts: Timeouts::default(),
             probes: Probes::default(),
             voters: plan.voters,
@@ -62,6 +77,11 @@ impl Workload {
         }
         threads::spawn(self.clone().watch_timeouts(registry.clone(), StdRng::from_rng(rng)));
         threads::spawn(self.clone().probe_leases(registry.clone(), StdRng::from_rng(rng)));
+        threads::spawn(self.clone().contend_in_teams(machine, registry.clone(), StdRng::from_rng(rng)));
+        threads::spawn(self.clone().end_crowds(registry.clone(), StdRng::from_rng(rng)));
+        if self.0.revokes_everything {
+            threads::spawn(self.clone().revoke_everything(machine, registry.clone(), StdRng::from_rng(rng)));
+        }
         if self.0.bulk {
             threads::spawn(fill_log(registry.clone(), StdRng::from_rng(rng)));
         }
@@ -81,6 +101,36 @@ impl Workload {
         }
     }
 
+    async fn contend_in_teams(self, machine: usize, registry: Registry, mut rng: StdRng) {
+        loop {
+            let team = self.0.teams.current();
+            team.perform(&registry, machine, team.draw(&mut rng)).await;
+            let longest_pause = pick(&mut rng, &[2, 30, 200]);
+            sleep(Duration::from_millis(rng.random_range(1..longest_pause))).await;
+        }
+    }
+
+    async fn end_crowds(self, registry: Registry, mut rng: StdRng) {
+        loop {
+            sleep(Duration::from_millis(rng.random_range(0..20_000))).await;
+            crowds::gather_and_end(&registry, &self.0.probes, &mut rng).await.ok();
+        }
+    }
+
+    /// Once for each process, and no more after one of unknown outcome, which weighs on every history.
+    async fn revoke_everything(self, machine: usize, registry: Registry, mut rng: StdRng) {
+        sleep(Duration::from_millis(rng.random_range(0..15_000))).await;
+        if self.0.purges.lock().iter().any(|purge| purge.answered.is_none()) {
+            return;
+        }
+        let pending =
+            Pending::begin(machine, Call::RevokeEverything, |record| self.0.purges.lock().push(record));
+        let result = registry.revoke_everything().await.map(|_| Reply::Ended(Vec::new()));
+        if pending.finish("everyone", result.map_err(Into::into)) {
+            recorder::reach(Rare::EverythingRevoked);
+        }
+    }
+
     async fn probe_leases(self, registry: Registry, mut rng: StdRng) {
         join(self.0.probes.end_sessions(&registry, &mut rng), self.0.probes.probe(&registry)).await;
     }
@@ -89,7 +139,7 @@ impl Workload {
         loop {
             sleep(Duration::from_millis(rng.random_range(50..400))).await;
             if self.0.is_set_up.load(Relaxed) {
-                self.0.timeouts.step(&registry, &mut rng).await;
+                self.0.timeouts.step(&registry, &mut rng, self.0.revokes_everything).await;
             } else if Timeouts::set_up(&registry).await.is_ok()
                 && registry.change_settings(SettingsChange::default().voters(self.0.voters)).await.is_ok()
             {
@@ -103,18 +153,44 @@ impl Workload {
         let all = self.0.roster.all();
         let listed =
             join_all(all.iter().map(|principal| seats::perform(registry, 0, principal, Call::List))).await;
-        if listed.contains(&false) {
+        let teams = self.0.teams.all();
+        let pools_listed =
+            join_all(teams.iter().map(|team| team.perform(registry, 0, judge::teams::Call::ListPool))).await;
+        if listed.contains(&false) || pools_listed.contains(&false) {
             bail!("a last listing was not answered");
         }
-        Ok(())
+        crowds::require_all_gone(registry).await
     }
 
     pub fn calls(&self) -> u64 {
-        self.0.roster.histories().iter().map(|(_, history)| history.len() as u64).sum()
+        let of_principals = self.0.roster.histories().into_iter().map(|(_, history)| history.len());
+        of_principals
+            .chain(self.0.teams.histories().into_iter().map(|(_, history)| history.len()))
+            .sum::<usize>() as u64
     }
 
     pub fn judge(&self) -> Result<()> {
-        match judge::history::judge(self.0.roster.histories()) {
+        self.judge_with_purges(self.0.roster.histories(), Call::RevokeEverything, Reply::Ended(Vec::new()))?;
+        self.judge_with_purges(
+            self.0.teams.histories(),
+            judge::teams::Call::RevokeEverything,
+            judge::teams::Reply::Done,
+        )
+    }
+
+    fn judge_with_purges<S: Specification>(
+        &self,
+        mut histories: Vec<(String, Vec<Record<S>>)>,
+        call: S::Call,
+        reply: S::Reply,
+    ) -> Result<()> {
+        for (_, history) in &mut histories {
+            history.extend(self.0.purges.lock().iter().map(|purge| {
+                let answered = purge.answered.as_ref().map(|(at, _)| (*at, reply.clone()));
+                Record { node: purge.node, call, began: purge.began, answered }
+            }));
+        }
+        match judge::history::judge(histories) {
             Ok(_) => Ok(()),
             Err(violation) => {
                 let calls = Vec::from_iter(violation.history.lines());

@@ -1,50 +1,18 @@
 //! Making one of the model's calls on a node, and recording what it was told.
 
 use anyhow::{Context, Result, bail};
-use judge::history::Record;
 use judge::model::{Call, Id, Reply, Why};
 use judge::principals::Principal;
 use seatkeeper::{
     Admission, Ended, Ending, Error, Handle, Login, OnLimit, Paging, Reason, Registry, Session, Status,
 };
 
-use crate::recorder::{self, Rare};
-
-/// A call under way. It is recorded when it is dropped, so a process that dies leaves an unknown outcome.
-struct Pending<'a> {
-    principal: &'a Principal,
-    record: Record,
-}
-
-impl Drop for Pending<'_> {
-    fn drop(&mut self) {
-        if self.record.answered.is_none() {
-            if self.record.call.is_read() {
-                return;
-            }
-            recorder::reach(Rare::WriteOfUnknownOutcome);
-        }
-        self.principal.record(self.record.clone());
-    }
-}
+use super::pending::Pending;
 
 /// Says whether there was an answer.
 pub async fn perform(registry: &Registry, node: usize, principal: &Principal, call: Call) -> bool {
-    let mut pending =
-        Pending { principal, record: Record { node, call, began: recorder::stamp(), answered: None } };
-    match send(registry, principal, call).await {
-        Ok(reply) => {
-            recorder::trace(format!("{call:?}{reply:?}").as_bytes());
-            recorder::note_served(node);
-            pending.record.answered = Some((recorder::stamp(), reply));
-        }
-        Err(why) if why.downcast_ref() == Some(&Error::Unavailable) => {}
-        Err(why) => recorder::fail(format!(
-            "{call:?} of {} got an answer that it cannot have: {why:#}",
-            principal.name
-        )),
-    }
-    pending.record.answered.is_some()
+    let pending = Pending::begin(node, call, |record| principal.record(record));
+    pending.finish(&principal.name, send(registry, principal, call).await)
 }
 
 async fn send(registry: &Registry, principal: &Principal, call: Call) -> Result<Reply> {
@@ -71,6 +39,7 @@ async fn send(registry: &Registry, principal: &Principal, call: Call) -> Result<
         Call::RevokeAll => {
             registry.revoke_all(&principal.name, None).await.map(|ended| read.ended(ended).map(Reply::Ended))
         }
+        Call::RevokeEverything => registry.revoke_everything().await.map(|_| Ok(Reply::Ended(Vec::new()))),
         Call::List => {
             let page = registry.sessions(&principal.name, Paging::default()).await;
             page.map(|page| read.sessions(&page.items).map(Reply::Listed))

@@ -37,7 +37,7 @@ impl Timeouts {
     }
 
     /// Admits a session, or checks one of the newest.
-    pub async fn step(&self, registry: &Registry, rng: &mut StdRng) {
+    pub async fn step(&self, registry: &Registry, rng: &mut StdRng, may_be_revoked: bool) {
         let count = self.admitted.lock().len();
         if count == 0 || rng.random_bool(0.15) {
             let (id, began): (u64, _) = (rng.random(), recorder::now());
@@ -65,6 +65,7 @@ impl Timeouts {
                     recorder::reach(Rare::SessionTimedOut);
                 }
             }
+            Status::Ended(ending) if may_be_revoked && ending.reason() == Reason::Revoked => {}
             lost => recorder::fail(format!("an acknowledged session is {lost:?}")),
         }
     }
