@@ -11,7 +11,7 @@ enum Needs {
     Admin,
 }
 
-const ROUTES: [(&str, Needs); 28] = [
+const ROUTES: [(&str, Needs); 33] = [
     ("POST /v1/sessions", Needs::App),
     ("GET /v1/sessions", Needs::App),
     ("DELETE /v1/sessions", Needs::App),
@@ -19,6 +19,11 @@ const ROUTES: [(&str, Needs); 28] = [
     ("POST /v1/sessions/rotate", Needs::App),
     ("POST /v1/sessions/logout", Needs::App),
     ("DELETE /v1/sessions/{handle}", Needs::App),
+    ("GET /v1/sessions/{handle}", Needs::App),
+    ("PUT /v1/holders/{name}", Needs::App),
+    ("DELETE /v1/holders/{name}", Needs::App),
+    ("GET /v1/holders", Needs::Admin),
+    ("GET /v1/pools", Needs::Admin),
     ("GET /v1/events", Needs::App),
     ("GET /v1/auth", Needs::App),
     ("GET /v1/principals", Needs::Admin),

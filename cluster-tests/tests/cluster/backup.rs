@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use anyhow::Result;
-use cluster_tests::harness::{Api, Cluster, Load, files_below, repository};
+use anyhow::{Result, ensure};
+use cluster_tests::harness::{Api, Cluster, Load, eventually, files_below, repository};
 use serde_json::{Value, json};
 
 use crate::cli::run;
@@ -24,6 +24,14 @@ async fn everything(api: &Api, principals: &[&str]) -> Result<Value> {
     Ok(all)
 }
 
+async fn with_pools(api: &Api, principals: &[&str]) -> Result<Value> {
+    let mut all = everything(api, principals).await?;
+    for path in ["pools", "holders"] {
+        all[path] = api.get(&format!("/v1/{path}")).await?.of(200)?;
+    }
+    Ok(all)
+}
+
 #[tokio::test]
 async fn backup_destroy_restore_gives_the_same_sessions_and_policies() -> Result<()> {
     let dir = tempfile::tempdir()?;
@@ -33,13 +41,20 @@ async fn backup_destroy_restore_gives_the_same_sessions_and_policies() -> Result
     api.put_policy("gold", json!({ "max_sessions": 4, "on_limit": "reject", "group_limits": { "tv": 2 } }))
         .await?;
     api.call("PUT", "/v1/overrides?principal=vip", json!({ "max_sessions": 9 })).await?.of(200)?;
+    api.put_policy("homes", json!({ "max_sessions": 4, "on_limit": "reject", "max_places": 2 })).await?;
+    api.call("PUT", "/v1/holders/app", json!({ "ttl": "1h" })).await?.of(201)?;
+    let pool = json!({ "name": "acme", "max_sessions": 5 });
+    let tied =
+        json!({ "principal": "tied", "session_id": "t", "pool": pool, "place": "home", "holder": "app" });
+    api.post("/v1/sessions", tied).await?.of(201)?;
     let load = Load::start(&cluster).await?;
     run(&["backup", text(&busy), "-e", endpoint]).await?.ok();
     let tally = load.finish(&cluster).await?;
     assert_eq!(tally.failures, [""; 0], "calls go on during a backup");
     run(&["backup", text(&file), "-e", endpoint]).await?.ok();
     run(&["backup", text(&file), "-e", endpoint]).await?.fails(1, "nothing is overwritten");
-    let (before, old_id) = (everything(api, &["load-0"]).await?, api.cluster().await?["cluster_id"].clone());
+    let (before, old_id) =
+        (with_pools(api, &["load-0", "tied"]).await?, api.cluster().await?["cluster_id"].clone());
     drop(cluster);
 
     let mut cluster = Cluster::of(3).lay_out()?;
@@ -49,7 +64,7 @@ async fn backup_destroy_restore_gives_the_same_sessions_and_policies() -> Result
     cluster.start_all().await?;
     cluster.settled(3).await?;
     assert_ne!(cluster[0].api.cluster().await?["cluster_id"], old_id);
-    assert_eq!(everything(&cluster[0].api, &["load-0"]).await?, before);
+    assert_eq!(with_pools(&cluster[0].api, &["load-0", "tied"]).await?, before);
     tally.verify(&cluster[1].api).await?;
 
     let mut emptied = Cluster::of(1).lay_out()?;
@@ -134,6 +149,16 @@ async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()
         lists.for_each(|sessions| sessions.retain(|session| session["state"] == "active"));
     };
     keep_active(&mut lasting);
+    // Fields that later releases have added, with the values that they must have for this data.
+    for sessions in lasting["sessions"].as_object_mut().unwrap().values_mut().filter_map(Value::as_array_mut)
+    {
+        for session in sessions {
+            (session["pool"], session["place"], session["holder"]) = Default::default();
+        }
+    }
+    for policy in lasting["policies"]["policies"].as_array_mut().unwrap() {
+        policy["max_places"] = "unlimited".into();
+    }
 
     for from_backup in [false, true] {
         let mut cluster = Cluster::of(1).lay_out()?;
@@ -157,6 +182,10 @@ async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()
         }
 
         cluster.start_all().await?;
+        eventually("it is at format 2", || async {
+            Ok(ensure!(cluster[0].api.cluster().await?["format"] == 2))
+        })
+        .await?;
         let mut opened = everything(&cluster[0].api, &principals).await?;
         keep_active(&mut opened);
         assert_eq!(opened, lasting);

@@ -10,7 +10,12 @@ const MARKUP: &str = "<script>window.ran=1</script>";
 const PLAYING: &str = "#player[data-state=playing] .caption";
 
 async fn sign_in(browser: &Browser, site: &Api, device: &str, plan: usize) -> Result<()> {
+    sign_in_at(browser, site, device, plan, "Home").await
+}
+
+async fn sign_in_at(browser: &Browser, site: &Api, device: &str, plan: usize, home: &str) -> Result<()> {
     browser.visit(&site.url).await?;
+    browser.fill("[name=home]", home).await?;
     browser.fill("[name=name]", "alice").await?;
     browser.fill("[name=device]", device).await?;
     browser.click(&format!(".plan:nth-child({plan})")).await?;
@@ -49,7 +54,16 @@ async fn screens_stops_one_browser_for_another_through_a_kill_of_the_leader() ->
     phone.screenshot("screens-devices").await?;
     phone.click("[name=stop]").await?;
     tv.sees(".veil.stopped", "signed out from another device").await?;
-    tv.screenshot("screens-stopped").await
+    tv.screenshot("screens-stopped").await?;
+
+    sign_in_at(&tv, &cluster[a].site, "Cabin TV", 3, "Cabin").await?;
+    tv.sees(PLAYING, "Cabin TV").await?;
+    sign_in_at(&phone, &cluster[b].site, "Laptop", 3, "Hotel").await?;
+    phone.sees("h1", "Choose a home to sign out").await?;
+    phone.screenshot("screens-homes").await?;
+    phone.click("[name=leave][value=Cabin]").await?;
+    phone.sees(PLAYING, "Laptop").await?;
+    tv.sees(".veil.stopped", "Another device took over this screen").await
 }
 
 #[tokio::test]

@@ -43,7 +43,7 @@ pub async fn run(arguments: &[&str]) -> Result<Ran> {
     Ran::from(command).await
 }
 
-async fn run_at(endpoints: &str, line: &str) -> Result<Ran> {
+pub async fn run_at(endpoints: &str, line: &str) -> Result<Ran> {
     run(&Vec::from_iter(["--endpoints", endpoints].into_iter().chain(line.split(' ')))).await
 }
 

@@ -57,6 +57,26 @@ async fn a_half_done_upgrade_goes_back_under_load_and_a_whole_one_does_not() -> 
     }
     assert_eq!(cluster[1].api.metric("checks_from_memory_total").await?, 0.0);
 
+    let needs_format_2 = [
+        ("POST", "/v1/sessions", json!({ "principal": "p", "session_id": "s", "place": "home" })),
+        ("POST", "/v1/sessions", json!({ "principal": "p", "session_id": "s", "idle_timeout": "1h" })),
+        ("PUT", "/v1/holders/app", json!({ "ttl": "30s" })),
+        ("PUT", "/v1/policies/plan", json!({ "max_sessions": 1, "on_limit": "reject", "max_places": 1 })),
+        ("DELETE", "/v1/sessions?all=true", Value::Null),
+    ];
+    for (method, path, body) in needs_format_2 {
+        let problem = cluster[1].api.call(method, path, body).await?.of(409)?;
+        assert!(
+            problem["code"] == "upgrade_incomplete" && problem["detail"].to_string().contains("n3"),
+            "{problem}"
+        );
+    }
+    let unlimited = json!({ "max_sessions": 1, "on_limit": "reject", "max_places": "unlimited" });
+    assert_eq!(
+        cluster[1].api.call("PUT", "/v1/policies/plan", unlimited).await?.of(200)?.get("max_places"),
+        None
+    );
+
     // n2's record now says that it reads format 2. It is down, and will come back on release 1.
     cluster[2].stop().await?;
     cluster[1].stop().await?;
