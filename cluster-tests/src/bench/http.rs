@@ -16,20 +16,25 @@ const BARE_PRINCIPAL: u64 = 0;
 pub struct Client {
     stream: TcpStream,
     names_principal: bool,
+    login_fields: &'static str,
     body: Vec<u8>,
     buffer: Vec<u8>,
 }
 
 impl Client {
-    pub fn new(stream: TcpStream, names_principal: bool) -> Self {
-        Self { stream, names_principal, body: Vec::new(), buffer: Vec::with_capacity(2_048) }
+    pub fn new(stream: TcpStream, names_principal: bool, login_fields: &'static str) -> Self {
+        Self { stream, names_principal, login_fields, body: Vec::new(), buffer: Vec::with_capacity(2_048) }
     }
 
     pub async fn call(&mut self, call: Call) -> Result<()> {
         self.body.clear();
         let (path, expected, principal) = match call {
             Call::Login { principal, id } => {
-                write!(self.body, r#"{{"principal":"user-{principal}","session_id":"{id:032x}"}}"#)?;
+                write!(
+                    self.body,
+                    r#"{{"principal":"user-{principal}","session_id":"{id:032x}"{}}}"#,
+                    self.login_fields
+                )?;
                 ("", 201, principal)
             }
             Call::Check { principal, id, consistency } => {
@@ -85,7 +90,7 @@ impl Client {
 /// Parses a check's body, and answers with a constant session.
 pub async fn serve_bare(address: &str) -> Result<()> {
     let answer = format!(
-        r#"{{"session":{{"handle":"{0:032x}","principal":"user-{0}","state":"active","policy":"default","group":null,"device":null,"counted":true,"attributes":{{}},"created_at":{1},"last_seen_at":{1},"expires_at":{1}}}}}"#,
+        r#"{{"session":{{"handle":"{0:032x}","principal":"user-{0}","state":"active","policy":"default","group":null,"device":null,"pool":null,"place":null,"holder":null,"counted":true,"attributes":{{}},"created_at":{1},"last_seen_at":{1},"expires_at":{1}}}}}"#,
         BARE_PRINCIPAL,
         json!("2000-01-01T00:00:00.000Z"),
     );

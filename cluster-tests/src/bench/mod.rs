@@ -5,6 +5,7 @@
 
 mod baseline;
 mod call;
+mod crowds;
 mod driver;
 mod embedded;
 mod etcd;
@@ -46,6 +47,8 @@ pub enum Part {
     Shapes,
     /// A million sessions: memory, churn, snapshots, restart, catch-up and expiry
     Scale,
+    /// A large pool, a large holder that is lost, and a million sessions revoked
+    Crowds,
     /// Dead learners, and a slow one
     Sick,
     /// An idle cluster, and one that is overloaded
@@ -90,6 +93,7 @@ pub async fn run(parts: &[Part], baseline: Option<&Baseline>, options: Options) 
             Part::Embedded => embedded::run(options).boxed_local(),
             Part::Streams => streams::run().boxed_local(),
             Part::Leases => leases::run(options).boxed_local(),
+            Part::Crowds => crowds::run(options).boxed_local(),
             Part::Sick => sick::run(options).boxed_local(),
             Part::Failover => failures::failover(options).boxed_local(),
             Part::Shapes => throughput::shapes(options).boxed_local(),

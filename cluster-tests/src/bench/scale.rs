@@ -172,6 +172,7 @@ async fn restart_and_join(Subject { cluster, restart, catch_up, .. }: &mut Subje
 }
 
 /// The nodes are told that they were down for an hour, so every session is past its time at one moment.
+/// Returns the seconds that recording a million endings takes.
 async fn expire_all(cluster: &mut Cluster) -> Result<f64> {
     let login = || fresh_login(MILLION..MILLION + 1_000);
     let before = measure(&System::of(cluster), 8, Duration::from_secs(3), &login).await?.times;
@@ -200,5 +201,6 @@ async fn expire_all(cluster: &mut Cluster) -> Result<f64> {
     let (took, now) = (began.elapsed(), active().await?);
     println!("all expire together: from {left} to {now} sessions in {took:.1?}");
     println!("  logins on 8 connections before: {before}\n  meanwhile: {}", during.into_inner());
-    Ok(took.as_secs_f64())
+    // Some are recorded before every node is ready, and more so where a start is slow.
+    Ok(took.as_secs_f64() * MILLION as f64 / (left - now))
 }

@@ -12,7 +12,10 @@ use crate::harness::Cluster;
 
 #[derive(Debug, Clone)]
 pub enum Protocol {
-    Http,
+    /// With what each login has beside its principal and its id, as JSON members that each start with a comma.
+    Http {
+        login_fields: &'static str,
+    },
     /// Every call gets the same answer.
     Bare,
     /// With the one connection to each member.
@@ -41,7 +44,11 @@ impl System {
     pub fn of(cluster: &Cluster) -> Self {
         let addresses =
             cluster.started().into_iter().map(|at| cluster[at].setting("listen").into()).collect();
-        Self { protocol: Protocol::Http, addresses, process_ids: cluster.process_ids() }
+        Self { protocol: Protocol::Http { login_fields: "" }, addresses, process_ids: cluster.process_ids() }
+    }
+
+    pub fn with_login_fields(&self, login_fields: &'static str) -> Self {
+        Self { protocol: Protocol::Http { login_fields }, ..self.clone() }
     }
 
     pub fn only(&self, at: usize) -> Self {
@@ -51,8 +58,10 @@ impl System {
     pub async fn connect(&self, number: usize) -> Result<Connection> {
         let address = &self.addresses[number % self.addresses.len()];
         Ok(match &self.protocol {
-            Protocol::Http => Connection::Http(http::Client::new(dial(address).await?, true)),
-            Protocol::Bare => Connection::Http(http::Client::new(dial(address).await?, false)),
+            Protocol::Http { login_fields } => {
+                Connection::Http(http::Client::new(dial(address).await?, true, login_fields))
+            }
+            Protocol::Bare => Connection::Http(http::Client::new(dial(address).await?, false, "")),
             Protocol::Etcd(members) => Connection::Etcd(members[address].clone()),
             Protocol::Redis { script, replicated } => {
                 Connection::Redis(redis_client::Client::new(dial(address).await?, script, *replicated))

@@ -120,23 +120,23 @@ pub async fn beside_peers(options: Options) -> Result<()> {
 }
 
 pub async fn shapes(options: Options) -> Result<()> {
-    const POOL: Range<u64> = 900_000..900_001;
+    const LARGE: Range<u64> = 900_000..900_001;
     let ((cluster, three), (_wide, nine)) = (filled(Cluster::of(3)).await?, filled(Cluster::of(9)).await?);
-    let path = format!("/v1/overrides?principal=user-{}", POOL.start);
+    let path = format!("/v1/overrides?principal=user-{}", LARGE.start);
     cluster[0].api.call("PUT", &path, json!({ "max_sessions": 100_000 })).await?.of(200)?;
-    fill(&three, POOL, 100_000).await?;
+    fill(&three, LARGE, 100_000).await?;
     let entries = [
         ("logins: 50,000 principals", &three, 64, &login as &dyn Fn() -> Call),
-        ("logins: one principal with 100,000", &three, 64, &|| fresh_login(POOL)),
+        ("logins: one principal with 100,000", &three, 64, &|| fresh_login(LARGE)),
         ("logins: 3 voters, 6 learners", &nine, 64, &login),
         ("linearizable checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, Linearizable)),
         ("local checks: 3 voters, 6 learners", &nine, 64, &check(CHECKED, LIMIT, Local)),
     ];
-    let [usual, pool, ..] = interleave(entries, options).await?;
+    let [usual, large, ..] = interleave(entries, options).await?;
     println!();
     judge(
         "logins of one large principal, over the usual",
-        &pool.per_second.over(&usual.per_second),
+        &large.per_second.over(&usual.per_second),
         Target::AtLeast(0.8),
     );
     Ok(())
