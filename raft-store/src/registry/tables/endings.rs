@@ -1,11 +1,17 @@
 //! Remembered endings, oldest first, found by handle or by principal.
 
+use std::hash::BuildHasher;
+
+use hashbrown::DefaultHashBuilder;
+
 use super::Queue;
 use super::hash_index::HashIndex;
 use super::range_index::RangeIndex;
 use crate::registry::{Cursor, Ending, Handle, MAX_ENDINGS, Principal, SeatNumber};
 
-type Key = (Principal, Cursor);
+/// Starts with a hash of the principal. Nothing lists endings across principals, and numbers compare faster than
+/// names.
+type Key = (u64, Cursor);
 
 /// The indexes hold the low 32 bits of an ending's number, which tell apart the few that are kept.
 #[derive(Debug, Default)]
@@ -14,6 +20,7 @@ pub struct Endings {
     by_handle: HashIndex,
     /// Those that have an owner.
     by_principal: RangeIndex<Key>,
+    hasher: DefaultHashBuilder,
 }
 
 fn numbered(queue: &Queue<Ending>, low: u32) -> (u64, &Ending) {
@@ -22,13 +29,13 @@ fn numbered(queue: &Queue<Ending>, low: u32) -> (u64, &Ending) {
     (number, queue.get(number).expect("an ending leaves the indexes before the queue"))
 }
 
-fn key((number, ending): (u64, &Ending)) -> Option<Key> {
-    let (principal, seat) = ending.owner.clone()?;
-    Some((principal, Cursor { seat, ending: number }))
+fn key(hasher: &DefaultHashBuilder, (number, ending): (u64, &Ending)) -> Option<Key> {
+    let (principal, seat) = ending.owner.as_ref()?;
+    Some((hasher.hash_one(principal), Cursor { seat: *seat, ending: number }))
 }
 
-fn key_at(queue: &Queue<Ending>) -> impl Fn(u32) -> Key {
-    |low| key(numbered(queue, low)).expect("only endings with an owner are indexed by principal")
+fn key_at(hasher: &DefaultHashBuilder, queue: &Queue<Ending>) -> impl Fn(u32) -> Key {
+    |low| key(hasher, numbered(queue, low)).expect("only endings with an owner are indexed by principal")
 }
 
 impl Endings {
@@ -59,16 +66,19 @@ impl Endings {
         principal: &'a Principal,
         from: Cursor,
     ) -> impl Iterator<Item = (Cursor, &'a Ending)> {
+        let hash = self.hasher.hash_one(principal);
         self.by_principal
-            .since(Some((principal.clone(), from)), key_at(&self.queue))
-            .take_while(move |((owner, _), _)| owner == principal)
+            .since(Some((hash, from)), key_at(&self.hasher, &self.queue))
+            .take_while(move |((other, _), _)| *other == hash)
             .map(|((_, cursor), low)| (cursor, numbered(&self.queue, low).1))
+            .filter(move |(_, ending)| ending.owner.as_ref().is_some_and(|(owner, _)| owner == principal))
     }
 
     pub fn last_in_seat(&self, principal: &Principal, seat: SeatNumber) -> Option<&Ending> {
-        let upto = (principal.clone(), Cursor { seat, ending: u64::MAX });
-        let ((owner, cursor), low) = self.by_principal.last_upto(&upto, key_at(&self.queue))?;
-        (owner == *principal && cursor.seat == seat).then(|| numbered(&self.queue, low).1)
+        let upto = (self.hasher.hash_one(principal), Cursor { seat, ending: u64::MAX });
+        let (_, low) = self.by_principal.last_upto(&upto, key_at(&self.hasher, &self.queue))?;
+        let ending = numbered(&self.queue, low).1;
+        ending.owner.as_ref().is_some_and(|owner| (&owner.0, owner.1) == (principal, seat)).then_some(ending)
     }
 
     pub fn push(&mut self, ending: Ending) {
@@ -76,11 +86,11 @@ impl Endings {
             self.forget_oldest();
         }
         let number = self.queue.numbers().end;
-        let key = key((number, &ending));
+        let key = key(&self.hasher, (number, &ending));
         self.by_handle.insert(&ending.handle, number as u32);
         self.queue.push(ending);
         if let Some(key) = key {
-            self.by_principal.insert(&key, number as u32, key_at(&self.queue));
+            self.by_principal.insert(&key, number as u32, key_at(&self.hasher, &self.queue));
         }
     }
 
@@ -88,7 +98,7 @@ impl Endings {
         let number = self.queue.numbers().start;
         let Some(ending) = self.queue.front() else { return };
         self.by_handle.remove(&ending.handle, number as u32);
-        if let Some(key) = key((number, ending)) {
+        if let Some(key) = key(&self.hasher, (number, ending)) {
             self.by_principal.remove(&key, number as u32);
         }
         self.queue.pop();
