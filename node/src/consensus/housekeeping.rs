@@ -17,7 +17,8 @@ use super::vitals::Vitals;
 use crate::error::NodeError;
 
 const TICK: Duration = Duration::from_millis(200);
-/// A snapshot is taken once the log has grown by this much, or by half the last snapshot if that is more.
+/// A snapshot is taken once the log has grown by this much, or by a quarter of the last snapshot if that is more.
+/// The log is held in memory and replayed at a restart, so a longer one costs both.
 const SNAPSHOT_AFTER_BYTES: u64 = 32 << 20;
 /// A leader whose disk takes this long lets another lead.
 const SLOW_DISK: Duration = Duration::from_secs(1);
@@ -26,7 +27,7 @@ const DEAD_DISK: Duration = Duration::from_secs(300);
 /// How far the log may grow. Each node's bound differs, since nodes that all wrote their snapshots at
 /// once would all be slow at once.
 fn snapshot_threshold(id: NodeId, last_snapshot_bytes: u64) -> u64 {
-    SNAPSHOT_AFTER_BYTES.max(last_snapshot_bytes / 2) * (100 + id.0 % 50) / 100
+    SNAPSHOT_AFTER_BYTES.max(last_snapshot_bytes / 4) * (100 + id.0 % 50) / 100
 }
 
 pub(super) struct Housekeeper {
