@@ -211,6 +211,8 @@ impl RaftNetworkV2<Types> for PeerClient {
         let SnapshotData::Stored(file) = snapshot.snapshot else {
             return Err(unreachable("the snapshot is not installed").into());
         };
+        // A transfer into a partition is given up only after seconds, and the member would wait those out.
+        self.call(Request::Clock).await.map_err(unreachable)?;
         tokio::select! {
             biased;
             closed = cancel => Err(closed.into()),

@@ -54,7 +54,7 @@ pub(super) async fn send(
     let handshake = peers.handshake();
     let request =
         handshake.request(Method::POST, &address, "/snapshot", audience).header(VOTE, vote_header(vote));
-    let patience = STALL * 3 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
+    let patience = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
     let sending =
         handshake.send(&address, audience, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
     let response = timeout(patience, sending).await.map_err(|_| "the transfer was too slow")??;
