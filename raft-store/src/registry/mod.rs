@@ -13,7 +13,8 @@ mod admit;
 mod command;
 mod dead;
 mod handle;
-mod holders;
+mod holder;
+mod holding;
 mod image;
 mod lifecycle;
 mod names;
@@ -30,14 +31,14 @@ use std::collections::BTreeMap;
 
 pub use command::{Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use};
 pub use handle::Handle;
-pub use holders::{Generation, Holder, MAX_HOLDERS, Ttl};
+pub use holder::{Generation, Holder, Ttl};
+pub use holding::MAX_HOLDERS;
 pub use image::{Image, Inconsistent, Item, Restorer};
 pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal};
 pub use policy::{Limit, OnLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
-pub use session::{Cohort, Details, Ending, Event, Reason, SeatNumber, Session, Ties};
-pub use tables::Headcount;
+pub use session::{Cohort, Details, Ending, Event, Headcount, Reason, SeatNumber, Session, Ties};
 pub use time::{Time, Timeout};
 pub use word::parse_word;
 

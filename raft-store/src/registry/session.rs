@@ -87,6 +87,15 @@ pub enum Cohort {
     Pool(PoolName),
 }
 
+/// Counts a cohort's sessions, but for those condemned with it or with the whole cluster.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Headcount {
+    pub active: usize,
+    pub counted: usize,
+    /// Those with a counted session. Kept for pools only.
+    pub principals: usize,
+}
+
 /// Those of a principal's counted sessions that one limit looks at.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Class {

@@ -10,16 +10,7 @@ use std::ops::Bound;
 use super::pages::Slot;
 use super::seats::Seats;
 use crate::registry::session::Class;
-use crate::registry::{Cohort, PoolName, Reason, SeatNumber, Session};
-
-/// Counts a cohort's sessions, but for those condemned with it or with the whole cluster.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Headcount {
-    pub active: usize,
-    pub counted: usize,
-    /// Those with a counted session. Kept for pools only.
-    pub principals: usize,
-}
+use crate::registry::{Cohort, Headcount, PoolName, Reason, SeatNumber, Session};
 
 #[derive(Debug, Default)]
 struct Roll {

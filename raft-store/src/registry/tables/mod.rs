@@ -14,7 +14,6 @@ mod range_index;
 mod seats;
 mod sessions;
 
-pub use cohorts::Headcount;
 pub(super) use endings::Endings;
 pub(super) use pages::{Queue, Slot};
 pub(super) use seats::{Order, Seats};

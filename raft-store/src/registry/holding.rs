@@ -1,0 +1,46 @@
+//! Making, charging and ending holders.
+//!
+//! A holder must not lapse because the cluster could not hear it. So it has no deadline, but a stock of time,
+//! which a renewal fills and from which the leader takes the spans in which it had a quorum.
+
+use super::{Cohort, Generation, Holder, HolderName, Outcome, RegistryState, Time, Ttl};
+
+/// The most holders that a cluster has.
+pub const MAX_HOLDERS: usize = 10_000;
+
+impl RegistryState {
+    pub(super) fn put_holder(&mut self, name: HolderName, ttl: Ttl) -> Outcome {
+        let known = self.holders.get(&name).map(|holder| holder.generation);
+        if known.is_none() && self.holders.len() >= MAX_HOLDERS {
+            return Outcome::Full;
+        }
+        let generation = known.unwrap_or_else(|| Generation(self.take_order()));
+        self.holders.insert(name, Holder { ttl, generation, left: ttl.get(), charged_until: self.now });
+        Outcome::Held { generation, is_new: known.is_none() }
+    }
+
+    pub(super) fn delete_holder(&mut self, name: HolderName, only: Option<Generation>) -> Outcome {
+        let is_meant = |holder: &Holder| only.is_none_or(|generation| generation == holder.generation);
+        if !self.holders.get(&name).is_some_and(is_meant) {
+            return Outcome::Unknown;
+        }
+        self.holders.remove(&name);
+        self.condemn([Some(Cohort::Holder(name))]);
+        Outcome::Done
+    }
+
+    pub(super) fn charge_holders(&mut self, from: Time, until: Time) {
+        let until = until.min(self.now);
+        for holder in self.holders.values_mut() {
+            let span = until.since(from.max(holder.charged_until));
+            holder.left = holder.left.saturating_sub(span);
+            holder.charged_until = holder.charged_until.max(until);
+        }
+    }
+
+    pub(super) fn lapse_holders(&mut self) {
+        let spent: Vec<(HolderName, Holder)> =
+            self.holders.extract_if(.., |_, holder| holder.left.is_zero()).collect();
+        self.condemn(spent.into_iter().map(|(name, _)| Some(Cohort::Holder(name))));
+    }
+}
