@@ -25,7 +25,7 @@ async fn a_session_from_login_to_ending() -> Result<()> {
     assert_eq!(keys(&admitted), "ended ended_count session");
     assert_eq!(
         keys(session),
-        "attributes counted created_at device expires_at group handle last_seen_at policy principal state"
+        "attributes counted created_at device expires_at group handle holder last_seen_at place policy pool principal state"
     );
     // The SHA-256 of "abc" is the standard's own example.
     assert_eq!(session["handle"], "ba7816bf8f01cfea414140de5dae2223");

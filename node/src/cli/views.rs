@@ -2,6 +2,7 @@
 
 use std::slice;
 
+use seatkeeper_raft_store::registry::Limit;
 use serde::Deserialize;
 
 use super::Failure;
@@ -65,7 +66,10 @@ const POLICY: &[Column<PolicyJson>] = &[
     field!(idle_timeout),
     field!(max_lifetime),
     field!(group_limits),
-    ("max_places", |row| row.max_places.as_ref().map(cell)),
+    // Shown only if some policy has such a limit.
+    ("max_places", |row| {
+        row.max_places.as_ref().filter(|limit| **limit != Limit::Unlimited.into()).map(cell)
+    }),
 ];
 
 const SESSION: &[Column<ListedJson<'static>>] = &[
