@@ -29,6 +29,9 @@ pub struct Record<S: Specification> {
     pub answered: Option<(Duration, S::Reply)>,
 }
 
+/// Each with the name of its principal or team.
+pub type Histories<S> = Vec<(String, Vec<Record<S>>)>;
+
 /// Why histories did not pass.
 #[derive(Debug)]
 pub struct Violation {
@@ -44,7 +47,7 @@ impl fmt::Display for Violation {
 }
 
 /// Checks the history of each named principal or team, and says how many there were.
-pub fn judge<S: Specification>(histories: Vec<(String, Vec<Record<S>>)>) -> Result<usize, Violation> {
+pub fn judge<S: Specification>(histories: Histories<S>) -> Result<usize, Violation> {
     let (count, mut illegal) = (histories.len(), Vec::new());
     for (principal, history) in histories {
         match check(&history) {

@@ -10,7 +10,7 @@ use rand::RngExt;
 use rand::rngs::StdRng;
 use seatkeeper_raft_store::registry::Handle;
 
-use crate::history::Record;
+use crate::history::{Histories, Record};
 use crate::model::{Call, Id, Seats};
 
 const CALLS_PER_PRINCIPAL: usize = 200;
@@ -115,7 +115,7 @@ impl Roster {
     }
 
     /// With the name of each one's principal.
-    pub fn histories(&self) -> Vec<(String, Vec<Record<Seats>>)> {
+    pub fn histories(&self) -> Histories<Seats> {
         self.all().iter().map(|one| (one.name.clone(), one.ledger.lock().history.clone())).collect()
     }
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use judge::history::{Record, Specification};
+use judge::history::{Histories, Record, Specification};
 use judge::model::{Call, Reply, Seats, Why};
 use judge::principals::{Principal, Roster};
 use rand::SeedableRng;
@@ -170,7 +170,7 @@ impl Workload {
         Ok(())
     }
 
-    pub fn histories(&self) -> (Vec<(String, Vec<Record<Seats>>)>, Calls) {
+    pub fn histories(&self) -> (Histories<Seats>, Calls) {
         let histories = self.shared.roster.histories();
         let records = || histories.iter().flat_map(|(_, history)| history);
         let answered = records().filter(|record| record.answered.is_some()).count() as u64;

@@ -183,7 +183,8 @@ async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()
 
         cluster.start_all().await?;
         eventually("it is at format 2", || async {
-            Ok(ensure!(cluster[0].api.cluster().await?["format"] == 2))
+            ensure!(cluster[0].api.cluster().await?["format"] == 2);
+            Ok(())
         })
         .await?;
         let mut opened = everything(&cluster[0].api, &principals).await?;

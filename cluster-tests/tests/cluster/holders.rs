@@ -53,5 +53,9 @@ async fn holders_are_listed_and_deleted_and_a_bad_ttl_is_named() -> Result<()> {
     run_at(endpoint, "holders delete app").await?.ok();
     assert_eq!(api.state("a").await?, "holder_gone");
     assert_eq!(api.delete("/v1/holders/app").await?.of(404)?["code"], "holder_unknown");
-    eventually("the gauge falls", || async { Ok(ensure!(api.metric("holders").await? == 0.0)) }).await
+    eventually("the gauge falls", || async {
+        ensure!(api.metric("holders").await? == 0.0);
+        Ok(())
+    })
+    .await
 }

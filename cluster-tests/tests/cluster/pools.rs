@@ -124,7 +124,8 @@ async fn many_sessions_end_at_once_for_an_admin_who_means_it() -> Result<()> {
     assert_eq!(api.delete("/v1/sessions?all=true").await?.of(200)?["ended_count"], 1);
     api.admit("later", "later").await?.of(201)?;
     eventually("every ending is recorded", || async {
-        Ok(ensure!(api.metric("remembered_endings").await? == 301.0))
+        ensure!(api.metric("remembered_endings").await? == 301.0);
+        Ok(())
     })
     .await?;
     assert_eq!(api.state("later").await?, "active");
@@ -146,7 +147,8 @@ async fn a_login_sets_its_own_timeouts_and_reading_it_by_its_handle_is_no_use() 
     assert!(brief["session"]["expires_at"].is_string());
     let path = format!("/v1/sessions/{}", Handle::of("a"));
     eventually("it times out", || async {
-        Ok(ensure!(api.get(&path).await?.of(200)?["session"]["reason"] == "idle_timeout"))
+        ensure!(api.get(&path).await?.of(200)?["session"]["reason"] == "idle_timeout");
+        Ok(())
     })
     .await
 }

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use futures_util::future::{join, join_all};
-use judge::history::{Record, Specification};
+use judge::history::{Histories, Record, Specification};
 use judge::model::{Call, Reply, Seats};
 use judge::principals::Roster;
 use parking_lot::Mutex;
@@ -180,7 +180,7 @@ impl Workload {
 
     fn judge_with_purges<S: Specification>(
         &self,
-        mut histories: Vec<(String, Vec<Record<S>>)>,
+        mut histories: Histories<S>,
         call: S::Call,
         reply: S::Reply,
     ) -> Result<()> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use judge::history::Record;
+use judge::history::{Histories, Record};
 use judge::model::{Id, Why};
 use judge::teams::{Call, Limits, Met, Reply, Seat, Team};
 use parking_lot::Mutex;
@@ -49,7 +49,7 @@ impl Teams {
         self.0.lock().clone()
     }
 
-    pub fn histories(&self) -> Vec<(String, Vec<Record<Team>>)> {
+    pub fn histories(&self) -> Histories<Team> {
         self.all().iter().map(|team| (team.name.clone(), team.history.lock().clone())).collect()
     }
 }
