@@ -4,6 +4,7 @@
 mod checks;
 pub(crate) mod table;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -118,6 +119,19 @@ impl Builder {
             .iter()
             .filter_map(|setting| Some((setting, std::env::var_os(table::variable(setting.key))?)));
         table::apply(self.clone(), given).unwrap_or_else(|why| Self { unreadable: Some(why), ..self })
+    }
+
+    /// Takes settings as text, by the keys of the config file. It is for Seatkeeper's own bindings.
+    #[doc(hidden)]
+    pub fn with_settings(self, given: BTreeMap<String, String>) -> Result<Self, NodeError> {
+        let mut known = Vec::new();
+        for (key, value) in given {
+            let setting = table::SETTINGS.iter().find(|setting| setting.key == key);
+            let setting = setting
+                .ok_or_else(|| NodeError::config("settings", format!("has the unknown key {key:?}")))?;
+            known.push((setting, value.into()));
+        }
+        table::apply(self, known)
     }
 
     /// What people call this node. The default is the name in its data directory, or else its peer address.
