@@ -1,0 +1,238 @@
+package io.seatkeeper.client;
+
+import com.grack.nanojson.JsonObject;
+import com.grack.nanojson.JsonWriter;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.net.URLEncoder;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+import org.springframework.util.FileSystemUtils;
+
+/**
+ * The calls on sessions, through a node in this JVM or nodes beside it. It is safe for many threads.
+ *
+ * <p>Every call is linearizable, and blocks. Without a quorum it throws {@link UnavailableException} within seconds.
+ * Over HTTP, those that are marked need the admin token.
+ */
+public final class Seatkeeper implements AutoCloseable {
+    private static final int PAGE_SIZE = 1_000;
+
+    private final Transport transport;
+
+    private Seatkeeper(Transport transport) {
+        this.transport = transport;
+    }
+
+    /** Starts a node in this JVM. The settings have the keys of the config file. It does not wait for a quorum. */
+    public static Seatkeeper embedded(Map<String, String> settings) {
+        return new Seatkeeper(new EmbeddedTransport(settings, () -> {}));
+    }
+
+    /** Starts a cluster of one on a free port, in a directory that is deleted when it is closed. */
+    public static Seatkeeper temporary(Map<String, String> settings) {
+        try {
+            Path directory = Files.createTempDirectory("seatkeeper-");
+            Runnable delete = () -> FileSystemUtils.deleteRecursively(directory.toFile());
+            Map<String, String> all = new HashMap<>(settings);
+            all.put("data_dir", directory.toString());
+            all.putIfAbsent("peer_listen", "127.0.0.1:0");
+            try {
+                return new Seatkeeper(new EmbeddedTransport(all, delete));
+            } catch (RuntimeException e) {
+                delete.run();
+                throw e;
+            }
+        } catch (IOException e) {
+            throw new UncheckedIOException("cannot make a temporary directory", e);
+        }
+    }
+
+    /**
+     * Calls nodes that run elsewhere.
+     *
+     * @param endpoints their API addresses, each as {@code host:port} or a URL
+     * @param token the app token or the admin token, or null
+     * @param caCert a PEM file of the authorities to trust, or null for the JVM's own
+     */
+    public static Seatkeeper remote(List<String> endpoints, String token, Path caCert) {
+        return new Seatkeeper(new HttpTransport(endpoints, token, caCert));
+    }
+
+    /** Gives a login a seat, ending others if its policy says so, or refuses it. It can be sent again safely. */
+    public Admission admit(Login login) {
+        Answer answer = send("POST", "/v1/sessions", login.json());
+        if (answer.is("limit_reached")) {
+            JsonObject problem = answer.json();
+            return new Admission.Refused(
+                    problem.getString("kind"),
+                    problem.getLong("limit"),
+                    Answer.list(problem, "sessions", Answer::session));
+        }
+        JsonObject admitted = answer.success();
+        return new Admission.Admitted(
+                Answer.session(Answer.object(admitted, "session")), Answer.list(admitted, "ended", Answer::ending));
+    }
+
+    /** Says whether a session is active, and counts that as a use of it. */
+    public Status check(String sessionId) {
+        return transport.check(sessionId);
+    }
+
+    /** Gives a session a new id. Returns {@link Status#ACTIVE}, or what has become of one of the two ids. */
+    public Status rotate(String sessionId, String newSessionId) {
+        return send("POST", "/v1/sessions/rotate", Map.of("session_id", sessionId, "new_session_id", newSessionId))
+                .sessionStatus();
+    }
+
+    /** Ends a session at its user's wish. An unknown id is recorded as ended. */
+    public void logout(String sessionId) {
+        send("POST", "/v1/sessions/logout", Map.of("session_id", sessionId)).success();
+    }
+
+    /** Ends anybody's session, through any rotations, and says whether it was active. */
+    public boolean revoke(Handle handle) {
+        return send("DELETE", "/v1/sessions/" + handle, Map.of()).success().getLong("ended_count") > 0;
+    }
+
+    /** Ends a principal's sessions but the one named, which may be null. Returns how many ended. */
+    public long revokeAll(String principal, Handle except) {
+        return revokeWhere("principal=" + encode(principal) + (except == null ? "" : "&except=" + except));
+    }
+
+    /** Ends a pool's sessions, and returns how many. Admin. */
+    public long revokePool(String pool) {
+        return revokeWhere("pool=" + encode(pool));
+    }
+
+    /** Ends every session of the cluster, and returns how many. Admin. */
+    public long revokeEverything() {
+        return revokeWhere("all=true");
+    }
+
+    /** Returns the session of this very handle, active or ended. It does not count as a use. */
+    public Optional<Listed> session(Handle handle) {
+        Answer answer = send("GET", "/v1/sessions/" + handle, Map.of());
+        return answer.is("session_unknown")
+                ? Optional.empty()
+                : Optional.of(Answer.listed(Answer.object(answer.success(), "session")));
+    }
+
+    /** Returns a principal's active sessions, in admission order. */
+    public List<Session> sessions(String principal) {
+        return all("/v1/sessions?principal=" + encode(principal) + "&", "sessions", Answer::session);
+    }
+
+    /** Returns a principal's active sessions and remembered endings, in admission order. */
+    public List<Listed> sessionsIncludingEnded(String principal) {
+        return all("/v1/sessions?include_ended=true&principal=" + encode(principal) + "&", "sessions", Answer::listed);
+    }
+
+    /** Returns a pool's active sessions, in admission order. Admin. */
+    public List<Session> poolSessions(String pool) {
+        return all("/v1/sessions?pool=" + encode(pool) + "&", "sessions", Answer::session);
+    }
+
+    /** Returns the principals that have an active session. Admin. */
+    public List<String> principals() {
+        return all("/v1/principals?", "principals", json -> json.getString("principal"));
+    }
+
+    /** Creates or replaces a policy. Admin. */
+    public void putPolicy(String name, Policy policy) {
+        send("PUT", "/v1/policies/" + encode(name), policy.json()).success();
+    }
+
+    /** Deletes a policy, and says whether it existed. Admin. */
+    public boolean deletePolicy(String name) {
+        return deleted("/v1/policies/" + encode(name), "policy_unknown");
+    }
+
+    /** Gives a principal a limit that comes before that of any login or policy. Admin. */
+    public void putOverride(String principal, Limit maxSessions) {
+        send("PUT", "/v1/overrides?principal=" + encode(principal), Map.of("max_sessions", maxSessions.json()))
+                .success();
+    }
+
+    /** Deletes a principal's own limit, and says whether there was one. Admin. */
+    public boolean deleteOverride(String principal) {
+        return deleted("/v1/overrides?principal=" + encode(principal), "not_found");
+    }
+
+    /** Makes or renews a holder, and returns its generation. If that has changed, its sessions have ended. */
+    public long putHolder(String name, Duration ttl) {
+        return send("PUT", "/v1/holders/" + encode(name), Map.of("ttl", Login.timeout(ttl)))
+                .success()
+                .getLong("generation");
+    }
+
+    /** Ends a holder and its sessions, and says whether it existed. */
+    public boolean deleteHolder(String name) {
+        return deleted("/v1/holders/" + encode(name), "holder_unknown");
+    }
+
+    /** Returns if calls can be served now, and throws with the reason otherwise. */
+    public void requireReady() {
+        text("/readyz");
+    }
+
+    /** Returns one node's metrics, in Prometheus's text format. */
+    public String metrics() {
+        return text("/metrics");
+    }
+
+    /** Stops an embedded node, and releases its ports and files. Later calls fail as unavailable. */
+    @Override
+    public void close() {
+        transport.close();
+    }
+
+    private Answer send(String method, String target, Map<String, ?> body) {
+        return transport.call(method, target, body.isEmpty() ? "" : JsonWriter.string(body), Transport.Repeat.SAFE);
+    }
+
+    private String text(String path) {
+        Answer answer = send("GET", path, Map.of());
+        if (answer.status() != 200) {
+            answer.success();
+        }
+        return answer.text();
+    }
+
+    /** Sent twice, it would also end the sessions that came in between. */
+    private long revokeWhere(String query) {
+        return transport
+                .call("DELETE", "/v1/sessions?" + query, "", Transport.Repeat.NEVER)
+                .success()
+                .getLong("ended_count");
+    }
+
+    private boolean deleted(String target, String codeIfAbsent) {
+        Answer answer = send("DELETE", target, Map.of());
+        return !answer.is(codeIfAbsent) && answer.success().has("deleted");
+    }
+
+    private <T> List<T> all(String target, String field, Function<JsonObject, T> read) {
+        List<T> items = new ArrayList<>();
+        for (String after = ""; after != null; ) {
+            JsonObject page = send("GET", target + "limit=" + PAGE_SIZE + "&after=" + encode(after), Map.of())
+                    .success();
+            items.addAll(Answer.list(page, field, read));
+            after = page.getString("next");
+        }
+        return items;
+    }
+
+    /** In a path, a plus sign is no space. */
+    private static String encode(String text) {
+        return URLEncoder.encode(text, StandardCharsets.UTF_8).replace("+", "%20");
+    }
+}
