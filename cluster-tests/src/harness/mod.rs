@@ -9,6 +9,7 @@ mod ports;
 mod process;
 mod programs;
 mod releases;
+mod spring;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -25,6 +26,7 @@ pub use self::ports::Ports;
 pub use self::process::Process;
 pub use self::programs::{Program, bin_dir, current_binary, repository, seatkeeper, seatkeeper_from};
 pub use self::releases::release_1_binary;
+pub use self::spring::{Boot, SpringApp, SpringApps};
 
 /// Only a failure waits this long, so it is generous enough for a busy machine.
 pub const PATIENCE: Duration = Duration::from_secs(40);

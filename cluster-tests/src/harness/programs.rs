@@ -26,12 +26,16 @@ pub(super) fn cargo_build(workspace: &Path) -> Command {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.current_dir(workspace).args(["build", "--quiet", "--workspace"]);
     cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    forget_package(&mut cargo);
+    cargo
+}
+
+pub(super) fn forget_package(cargo: &mut Command) {
     // What cargo tells a test about its package would make build scripts run again.
     let about_package = |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
     for name in std::env::vars_os().filter_map(|(name, _)| name.into_string().ok()).filter(about_package) {
         cargo.env_remove(name);
     }
-    cargo
 }
 
 /// Where cargo put the binary and the examples. `CLUSTER_BIN_DIR` names some that are built already.
@@ -65,7 +69,7 @@ pub(super) fn shim() -> &'static Path {
     &BUILT
 }
 
-fn without_settings(program: &Path) -> Command {
+pub(super) fn without_settings(program: &Path) -> Command {
     let mut command = Command::new(program);
     for (name, _) in
         std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SEATKEEPER_"))

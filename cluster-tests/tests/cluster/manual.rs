@@ -9,8 +9,8 @@ use cluster_tests::harness::{bin_dir, repository};
 use crate::cli::{Ran, run};
 use crate::script::Sandbox;
 
-const RUN_ELSEWHERE: [&str; 5] =
-    ["cargo ", "scripts/chaos", "scripts/bench", "scripts/check-packages", ".ci/run"];
+const RUN_ELSEWHERE: [&str; 6] =
+    ["cargo ", "mvn ", "scripts/chaos", "scripts/bench", "scripts/check-packages", ".ci/run"];
 
 fn page(name: &str) -> String {
     std::fs::read_to_string(repository().join(name)).expect(name)
@@ -31,7 +31,7 @@ fn pages() -> Vec<String> {
     docs.chain(["README.md".into()]).collect()
 }
 
-async fn shell(sandbox: &Sandbox, script: &str) -> Result<String> {
+pub async fn shell(sandbox: &Sandbox, script: &str) -> Result<String> {
     let mut bash = sandbox.command("bash");
     bash.env("PATH", format!("{}:{}", bin_dir().display(), std::env::var("PATH")?))
         .env("NO_PROXY", "127.0.0.1");

@@ -8,10 +8,10 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 
 use crate::cli::run;
 
-struct Authority(CertifiedIssuer<'static, KeyPair>);
+pub struct Authority(CertifiedIssuer<'static, KeyPair>);
 
 impl Authority {
-    fn new(name: &str) -> Result<Self> {
+    pub fn new(name: &str) -> Result<Self> {
         let mut params = CertificateParams::default();
         params.distinguished_name.push(DnType::CommonName, name);
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
@@ -19,20 +19,20 @@ impl Authority {
     }
 
     /// Writes a certificate for loopback, its key and the trusted authority into a node's home.
-    fn issue(&self, home: &Path, trusted: &Self) -> Result<()> {
+    pub fn issue(&self, home: &Path, trusted: &Self) -> Result<()> {
         let key = KeyPair::generate()?;
         let cert = CertificateParams::new(["127.0.0.1".into()])?.signed_by(&key, &self.0)?;
         let files = [("cert.pem", cert.pem()), ("key.pem", key.serialize_pem()), ("ca.pem", trusted.0.pem())];
         Ok(files.into_iter().try_for_each(|(name, text)| std::fs::write(home.join(name), text))?)
     }
 
-    fn client_of(&self, node: &Node) -> Api {
+    pub fn client_of(&self, node: &Node) -> Api {
         let url = format!("https://{}", node.setting("listen"));
         Api { url, http: http_client(Some(self.0.der().clone())), ..node.api.clone() }
     }
 }
 
-fn use_files(node: &mut Node, settings: &[&str]) {
+pub fn use_files(node: &mut Node, settings: &[&str]) {
     for setting in settings {
         let file = node.home.join(format!("{}.pem", setting.rsplit('_').next().unwrap()));
         node.set(setting, file.display());
