@@ -67,18 +67,29 @@ impl Client {
         Ok(())
     }
 
+    /// Asks the Spring sample for its page, which must greet this user.
+    pub async fn visit(&mut self, user: &str, cookie: &str) -> Result<()> {
+        self.buffer.clear();
+        write!(self.buffer, "GET / HTTP/1.1\r\nhost: 127.0.0.1:80\r\ncookie: {cookie}\r\n\r\n")?;
+        self.stream.write_all(&self.buffer).await?;
+        let (status, start) = self.response().await?;
+        let page = std::str::from_utf8(&self.buffer[start..])?;
+        ensure!(status == 200 && page.trim_end().strip_prefix("Hello, ") == Some(user), "{status}: {page}");
+        Ok(())
+    }
+
     /// The status, and where the body starts in the buffer.
     async fn response(&mut self) -> Result<(u16, usize)> {
         self.buffer.clear();
         loop {
             ensure!(self.stream.read_buf(&mut self.buffer).await? > 0, "the connection closed");
-            let mut headers = [httparse::EMPTY_HEADER; 8];
+            let mut headers = [httparse::EMPTY_HEADER; 16];
             let mut response = httparse::Response::new(&mut headers);
             let httparse::Status::Complete(start) = response.parse(&self.buffer)? else { continue };
             let length = response
                 .headers
                 .iter()
-                .find(|header| header.name == "content-length")
+                .find(|header| header.name.eq_ignore_ascii_case("content-length"))
                 .context("no length")?;
             if self.buffer.len() >= start + std::str::from_utf8(length.value)?.parse::<usize>()? {
                 return Ok((response.code.context("no status")?, start));

@@ -19,6 +19,7 @@ mod redis;
 mod redis_client;
 mod scale;
 mod sick;
+mod spring;
 mod streams;
 mod system;
 mod throughput;
@@ -49,6 +50,8 @@ pub enum Part {
     Scale,
     /// A large pool, a large holder that is lost, and a million sessions revoked
     Crowds,
+    /// One Spring app as it is, with Spring Session on Redis, and with the starter
+    Spring,
     /// Dead learners, and a slow one
     Sick,
     /// An idle cluster, and one that is overloaded
@@ -94,6 +97,7 @@ pub async fn run(parts: &[Part], baseline: Option<&Baseline>, options: Options) 
             Part::Streams => streams::run().boxed_local(),
             Part::Leases => leases::run(options).boxed_local(),
             Part::Crowds => crowds::run(options).boxed_local(),
+            Part::Spring => spring::run(options).boxed_local(),
             Part::Sick => sick::run(options).boxed_local(),
             Part::Failover => failures::failover(options).boxed_local(),
             Part::Shapes => throughput::shapes(options).boxed_local(),
