@@ -31,6 +31,7 @@ mod routes;
 mod scenarios;
 mod script;
 mod sick_members;
+mod sockets;
 mod spring;
 mod tls;
 mod upgrade;

@@ -1,12 +1,14 @@
 //! Reading a request's body, query and path. An error names the field and never repeats its value,
 //! which may be a misplaced secret.
 
+use std::error::Error;
 use std::time::Duration;
 
 use axum::body::{Bytes, HttpBody};
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use axum::http::header;
 use axum::http::request::Parts;
+use http_body_util::LengthLimitError;
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -54,8 +56,9 @@ async fn read_body(request: Request) -> Result<Bytes, Problem> {
     let declared = body.size_hint().exact().is_some();
     match tokio::time::timeout(BODY_PATIENCE, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
         Ok(Ok(bytes)) => Ok(bytes),
+        Ok(Err(why)) if why.source().is_some_and(|why| why.is::<LengthLimitError>()) => Err(too_large()),
         Ok(Err(_)) if declared => Err(invalid("the body is shorter than its `Content-Length`")),
-        Ok(Err(_)) => Err(too_large()),
+        Ok(Err(_)) => Err(invalid("the body's chunks are broken, or stop before the last one")),
         Err(_) => Err(Problem::new(Code::RequestTimeout, "the body did not arrive within 20 seconds")),
     }
 }

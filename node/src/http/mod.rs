@@ -1,7 +1,7 @@
 //! The HTTP API: thin doors onto [`Registry`] and [`Cluster`].
 //!
-//! Every handler's first argument is one of the [`access`] extractors. There is no middleware, which
-//! keeps a check close to the cost of a bare handler.
+//! Every handler's first argument is one of the [`access`] extractors. On the node's own port there is no
+//! middleware, which keeps a check close to the cost of a bare handler.
 
 mod access;
 mod auth;
@@ -18,13 +18,16 @@ mod ui;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::http::{Method, StatusCode};
+use axum::body::Body;
+use axum::extract::Request;
+use axum::http::{Method, StatusCode, Version};
+use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{any, delete, get, post, put};
 
 use self::access::{Anyone, App};
 use crate::cluster::Cluster;
-use crate::net::Tokens;
+use crate::net::{Tokens, Unread};
 use crate::registry::Registry;
 use crate::web::{Problem, json};
 use crate::wire::problem::Code;
@@ -97,7 +100,7 @@ impl Api {
         // In an app, other paths are the app's to answer.
         let routes = match exposure {
             Exposure::OwnPort(_) => routes.fallback(async |_: Anyone| no_route()),
-            Exposure::Nested => routes,
+            Exposure::Nested => routes.route_layer(middleware::from_fn(announce_unread)),
         };
         routes.with_state(Arc::new(Context { api: self, exposure }))
     }
@@ -111,6 +114,15 @@ impl Api {
             .merge(ui::routes())
             .method_not_allowed_fallback(async |_: Anyone, method: Method| no_method(&method))
     }
+}
+
+/// Does in an app's server what the node's own listener does. HTTP/2 ends a stream, and no connection.
+async fn announce_unread(request: Request, next: Next) -> Response {
+    if request.version() >= Version::HTTP_2 {
+        return next.run(request).await;
+    }
+    let unread = Unread::default();
+    unread.announce(next.run(unread.watch(request).map(Body::new)).await)
 }
 
 fn no_route() -> Problem {

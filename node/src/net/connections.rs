@@ -8,19 +8,24 @@ use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use seatkeeper_raft_store::host::network::Stream;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::time::Instant;
+use tokio::time::{Instant, Sleep, sleep};
 use tokio_util::sync::CancellationToken;
+
+use super::unread::Unread;
+
+/// How long a client may go on sending a body that has been refused.
+const LINGER: Duration = Duration::from_secs(2);
 
 /// What keeps a connection open.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Progress {
-    /// Taking in an answer. Sending a request slowly does not count.
+    /// Starting a call, or taking in an answer. Sending a request slowly does not count.
     Answers,
     /// Any byte either way, for the sake of snapshots, which take long to send.
     AnyByte,
@@ -59,7 +64,8 @@ impl Connections {
         let tracked = Arc::new(Tracked { progressed_at: self.now().into(), close: CancellationToken::new() });
         let id = self.next_id.fetch_add(1, Relaxed);
         self.open.lock().insert(id, tracked.clone());
-        Connection { stream, id, tracked, table: self.clone() }
+        let calls = Calls { tracked, table: self.clone(), unread: Unread::default() };
+        Connection { stream, id, calls, lingering: None }
     }
 
     pub fn close_stalest(&self) {
@@ -83,31 +89,60 @@ impl Connections {
     }
 }
 
+/// What the HTTP layer tells a connection of the calls on it.
+#[derive(Clone)]
+pub(super) struct Calls {
+    tracked: Arc<Tracked>,
+    table: Arc<Connections>,
+    pub unread: Unread,
+}
+
+impl Calls {
+    pub fn note_progress(&self) {
+        self.tracked.progressed_at.store(self.table.now(), Relaxed);
+    }
+}
+
 /// A socket that notes its progress.
 pub(super) struct Connection {
     stream: Box<dyn Stream>,
     id: u64,
-    tracked: Arc<Tracked>,
-    table: Arc<Connections>,
+    pub calls: Calls,
+    lingering: Option<Pin<Box<Sleep>>>,
 }
 
 impl Connection {
     /// Cancelled when the connection is to be dropped.
     pub fn doom(&self) -> CancellationToken {
-        self.tracked.close.clone()
+        self.calls.tracked.close.clone()
     }
 
     fn note<T>(&self, poll: Poll<T>) -> Poll<T> {
         if poll.is_ready() {
-            self.tracked.progressed_at.store(self.table.now(), Relaxed);
+            self.calls.note_progress();
         }
         poll
+    }
+
+    /// Closing a socket that has unread bytes resets it, and a reset can destroy an answer that the
+    /// client has yet to read. So what still comes is dropped, until the client closes or time is up.
+    fn poll_linger(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let deadline = self.lingering.get_or_insert_with(|| Box::pin(sleep(LINGER)));
+        let mut scratch = [0; 8 << 10];
+        while deadline.as_mut().poll(cx).is_pending() {
+            let mut dropped = ReadBuf::new(&mut scratch);
+            let read = ready!(Pin::new(&mut self.stream).poll_read(cx, &mut dropped));
+            if read.is_err() || dropped.filled().is_empty() {
+                break;
+            }
+        }
+        Poll::Ready(())
     }
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.table.open.lock().remove(&self.id);
+        self.calls.table.open.lock().remove(&self.id);
     }
 }
 
@@ -118,7 +153,7 @@ impl AsyncRead for Connection {
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let poll = Pin::new(&mut self.stream).poll_read(cx, buf);
-        if self.table.progress == Progress::AnyByte { self.note(poll) } else { poll }
+        if self.calls.table.progress == Progress::AnyByte { self.note(poll) } else { poll }
     }
 }
 
@@ -133,6 +168,12 @@ impl AsyncWrite for Connection {
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(cx)
+        if self.lingering.is_none() {
+            ready!(Pin::new(&mut self.stream).poll_shutdown(cx))?;
+        }
+        if self.calls.unread.remains() {
+            ready!(self.poll_linger(cx));
+        }
+        Poll::Ready(Ok(()))
     }
 }

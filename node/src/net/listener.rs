@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use futures_util::TryFutureExt;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
@@ -18,7 +19,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower_service::Service;
 
-use super::connections::{Connections, Progress};
+use super::connections::{Calls, Connections, Progress};
 use super::tls::Tls;
 use crate::error::NodeError;
 
@@ -86,13 +87,16 @@ impl Listener {
             };
             let connection = connections.admit(stream);
             let (router, drain) = (router.clone(), drain.child_token());
+            let calls = connection.calls.clone();
             let acceptor = self.tls.as_ref().map(|tls| tls.acceptor());
             let conversation = connection.doom().run_until_cancelled_owned(async move {
-                let Some(acceptor) = acceptor else { return converse(connection, router, drain).await };
+                let Some(acceptor) = acceptor else {
+                    return converse(connection, calls, router, drain).await;
+                };
                 if let Some(Ok(stream)) =
                     drain.run_until_cancelled(Box::pin(acceptor.accept(connection))).await
                 {
-                    Box::pin(converse(stream, router, drain)).await;
+                    Box::pin(converse(stream, calls, router, drain)).await;
                 }
             });
             threads::spawn(tasks.track_future(conversation));
@@ -106,10 +110,16 @@ impl Listener {
 
 async fn converse(
     io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    calls: Calls,
     router: Router,
     drain: CancellationToken,
 ) {
-    let service = service_fn(move |request| router.clone().call(request));
+    let service = service_fn(move |request| {
+        // Every call ends well within `PATIENCE` of this, so the sweep never meets one under way.
+        calls.note_progress();
+        let unread = calls.unread.clone();
+        router.clone().call(unread.watch(request)).map_ok(move |response| unread.announce(response))
+    });
     let mut builder = http1::Builder::new();
     builder.max_buf_size(BUFFER_BYTES).header_read_timeout(None).writev(false);
     let mut conversation = pin!(builder.serve_connection(TokioIo::new(io), service).with_upgrades());

@@ -7,6 +7,7 @@ mod listener;
 mod pipe;
 mod secret;
 mod tls;
+mod unread;
 
 #[cfg(feature = "cli")]
 pub(crate) use cause::root_cause;
@@ -18,3 +19,4 @@ pub(crate) use secret::{Secret, Tokens};
 pub(crate) use tls::{Tls, TlsFiles};
 #[cfg(feature = "cli")]
 pub(crate) use tls::{client_config, provider};
+pub(crate) use unread::Unread;
