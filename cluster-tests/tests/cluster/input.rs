@@ -15,6 +15,7 @@ async fn input_is_read_as_people_send_it() -> Result<()> {
             r#"{"principal": 123456789012345678901234567890, "session_id": "3"}"#,
             "123456789012345678901234567890",
         ),
+        (r#"{"principal": "php", "session_id": "6", "attributes": []}"#, "php"),
         (r#"{"principal": " 007", "session_id": "4", "max_sessions": "UNLIMITED"}"#, " 007"),
         (
             r#"{"principal": "n", "session_id": "5", "policy": null, "group": null, "attributes": {"a": null}, "counted": null}"#,
@@ -112,6 +113,16 @@ async fn bad_input_gets_a_4xx_that_names_the_cause_and_changes_nothing() -> Resu
             "`consistency` must be one of",
         ),
         ("PUT /v1/policies/p", br#"{"max_sessions": 1}"#.to_vec(), 400, "`on_limit` is required"),
+        (
+            "PUT /v1/policies/p",
+            br#"{"max_sessions": 1, "on_limit": null}"#.to_vec(),
+            400,
+            "`on_limit` is required",
+        ),
+        ("PUT /v1/policies/p", br#"{"max_sessions": null}"#.to_vec(), 400, "`max_sessions` is required"),
+        ("PUT /v1/holders/h", br#"{"ttl": null}"#.to_vec(), 400, "`ttl` is required"),
+        ("PUT /v1/policies/p", policy(r#""group_limits": ["tv"]"#), 400, "`group_limits` must be an object"),
+        ("GET /v1/policies/gold", vec![], 404, r#"no policy named "gold""#),
         ("PUT /v1/policies/p", policy(r#""idle_timeout": "500ms""#), 400, "at least 1 second"),
         ("PUT /v1/policies/p", policy(r#""max_lifetime": "soon""#), 400, "`max_lifetime` must be a duration"),
         ("PUT /v1/policies/p", policy(r#""group_limits": {"tv": 0}"#), 400, "`group_limits.tv`"),
@@ -152,6 +163,8 @@ async fn bad_input_gets_a_4xx_that_names_the_cause_and_changes_nothing() -> Resu
     let unknown = api
         .post("/v1/sessions", json!({ "principal": "alice", "session_id": "s", "policy": "gold" }))
         .await?;
+    assert_eq!(unknown.json["detail"], r#"there is no policy named "gold""#);
+    assert_eq!(api.delete("/v1/policies/gold").await?.of(404)?["detail"], unknown.json["detail"]);
     assert_eq!((&unknown.of(400)?["code"], &*api.state("kept").await?), (&json!("policy_unknown"), "active"));
     Ok(())
 }

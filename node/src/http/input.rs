@@ -69,7 +69,8 @@ fn parse_body<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Problem> {
     let text = std::str::from_utf8(bytes).ok().filter(|_| !bytes.iter().take(2).any(|byte| *byte == 0));
     let text = text
         .ok_or_else(|| invalid("the body is not UTF-8; send it in that encoding, not UTF-16 or Latin-1"))?;
-    let text = if text.trim_ascii().is_empty() { "{}" } else { text };
+    // PHP writes an empty map as an empty list.
+    let text = if matches!(text.trim_ascii(), "" | "[]") { "{}" } else { text };
     if !text.trim_ascii_start().starts_with('{') {
         return Err(invalid("the body must be a JSON object, in braces"));
     }
@@ -124,6 +125,9 @@ fn explain(path: &str, error: &serde_json::Error, kind: &str) -> Problem {
             path,
             format!("is not a {kind} of this call, which takes {}", known.unwrap_or("none")),
         )
+    } else if message.starts_with("invalid type: null") && expected != Some("a string") {
+        // Wherever a field may be left out, null is taken for that.
+        Problem::in_field(path, "is required, so it must not be null")
     } else if let Some(expected) = expected.filter(|_| message.starts_with("invalid ")) {
         Problem::in_field(path, format!("must be {}", expected.replace("a sequence", "a list")))
     } else {

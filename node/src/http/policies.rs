@@ -3,7 +3,6 @@
 use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
-use crate::error::Error;
 use crate::registry::{Policy, Registry, Settings};
 use crate::web::Problem;
 use crate::wire::fields::paging;
@@ -14,8 +13,8 @@ use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
 use crate::wire::problem::{Code, Document};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
 
-fn no_policy() -> Problem {
-    Problem::from(Error::PolicyUnknown).with_status(axum::http::StatusCode::NOT_FOUND)
+fn no_policy(name: &str) -> Problem {
+    Problem::policy_unknown(name).with_status(axum::http::StatusCode::NOT_FOUND)
 }
 
 fn as_stored(registry: &Registry, name: String, policy: Policy) -> PolicyJson {
@@ -40,7 +39,7 @@ pub(super) async fn list(Admin(context): Admin, _: Input) -> Answer<PolicyList> 
     (status = 404, description = "`policy_unknown`.", body = Document),
 ))]
 pub(super) async fn get(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<PolicyJson> {
-    let policy = context.api.registry.policy(&name).await?.ok_or_else(no_policy)?;
+    let policy = context.api.registry.policy(&name).await?.ok_or_else(|| no_policy(&name))?;
     Ok(Json(as_stored(&context.api.registry, name, policy)))
 }
 
@@ -74,13 +73,10 @@ pub(super) async fn put(
     (status = 409, description = "`policy_protected`: `default` always exists.", body = Document),
 ))]
 pub(super) async fn delete(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<Deleted> {
-    context
-        .api
-        .registry
-        .delete_policy(&name)
-        .await?
-        .then_some(Json(Deleted { deleted: name }))
-        .ok_or_else(no_policy)
+    if !context.api.registry.delete_policy(&name).await? {
+        return Err(no_policy(&name));
+    }
+    Ok(Json(Deleted { deleted: name }))
 }
 
 fn no_override() -> Problem {

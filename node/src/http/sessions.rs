@@ -51,7 +51,12 @@ pub(super) async fn admit(
     App(context, _): App,
     Input(_, login): Input<Nothing, LoginRequest>,
 ) -> Result<Response, Problem> {
-    match context.api.registry.admit(login.into()).await? {
+    let policy = login.policy.clone().unwrap_or_default();
+    let admission = context.api.registry.admit(login.into()).await.map_err(|why| match why {
+        Error::PolicyUnknown => Problem::policy_unknown(&policy).at_field("policy"),
+        other => other.into(),
+    });
+    match admission? {
         Admission::Admitted { session, ended, already_active } => {
             let status = if already_active { StatusCode::OK } else { StatusCode::CREATED };
             let answer = AdmittedAnswer { session, ended: ended.sessions, ended_count: ended.count };

@@ -39,9 +39,7 @@ impl Problem {
     }
 
     pub fn in_field(field: &str, why: impl std::fmt::Display) -> Self {
-        let mut problem = Self::new(Code::InvalidRequest, format!("`{field}` {why}"));
-        problem.0.field = Some(field.into());
-        problem
+        Self::new(Code::InvalidRequest, format!("`{field}` {why}")).at_field(field)
     }
 
     pub fn limit_reached(
@@ -78,6 +76,15 @@ impl Problem {
         Self::ended(ending, format!("the session has ended ({})", ending.reason()))
     }
 
+    pub fn policy_unknown(name: &str) -> Self {
+        Self::new(Code::PolicyUnknown, format!("there is no policy named {name:?}"))
+    }
+
+    pub fn at_field(mut self, field: &str) -> Self {
+        self.0.field = Some(field.into());
+        self
+    }
+
     pub fn session_unknown() -> Self {
         Self::new(Code::SessionUnknown, "that session id was never admitted, or ended long ago")
     }
@@ -110,6 +117,8 @@ impl IntoResponse for Problem {
         let (name, value) = match self.0.code {
             Code::Unavailable | Code::Overloaded => (header::RETRY_AFTER, "1"),
             Code::Unauthorized => (header::WWW_AUTHENTICATE, "Bearer"),
+            // Every 401 must have a challenge, and no registered scheme fits a session in a cookie.
+            _ if status == StatusCode::UNAUTHORIZED => (header::WWW_AUTHENTICATE, "Session"),
             _ => return response,
         };
         response.headers_mut().insert(name, HeaderValue::from_static(value));

@@ -156,9 +156,26 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
                 }
                 Ok(entries)
             }
+
+            /// PHP writes an empty map as an empty list.
+            fn visit_seq<A: de::SeqAccess<'de>>(self, mut given: A) -> Result<Self::Value, A::Error> {
+                match given.next_element()? {
+                    None => Ok(BTreeMap::new()),
+                    Some(Unwanted) => Err(de::Error::invalid_type(de::Unexpected::Seq, &self)),
+                }
+            }
         }
 
-        deserializer.deserialize_map(Visitor(PhantomData)).map(Self)
+        deserializer.deserialize_any(Visitor(PhantomData)).map(Self)
+    }
+}
+
+/// An item that is wrong by being there. It is left unread, so that the error is about its list.
+struct Unwanted;
+
+impl<'de> Deserialize<'de> for Unwanted {
+    fn deserialize<D: Deserializer<'de>>(_: D) -> Result<Self, D::Error> {
+        Ok(Self)
     }
 }
 
