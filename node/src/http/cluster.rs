@@ -11,6 +11,7 @@ use crate::cluster::ClusterStatus;
 use crate::web::Problem;
 use crate::wire::cluster::LeaderRequest;
 use crate::wire::problem::Document;
+use crate::wire::schemas::BackupSchema;
 
 /// Show the cluster
 ///
@@ -73,7 +74,7 @@ pub(super) async fn move_leader(
 
 /// Take a backup
 #[utoipa::path(get, path = "/v1/backup", tag = "cluster", responses(
-    (status = 200, description = "A checksummed, linearizable copy of all state, for `seatkeeper restore`.", content_type = "application/octet-stream"),
+    (status = 200, description = "A checksummed, linearizable copy of all state, for `seatkeeper restore`.", body = inline(BackupSchema), content_type = "application/octet-stream"),
 ))]
 pub(super) async fn backup(Admin(context): Admin, _: Input) -> Result<impl IntoResponse, Problem> {
     let headers = [

@@ -34,7 +34,7 @@ fn frame(
 /// and `at`. The stream closes if the node is cut off or stops.
 #[utoipa::path(get, path = "/v1/events", operation_id = "follow_events", tag = "sessions",
     params(EventsQuery, ("Last-Event-ID" = Option<String>, Header, description = "Resumes after this id, on any node.")),
-    responses((status = 200, description = "Server-sent events.", content_type = "text/event-stream")),
+    responses((status = 200, description = "Server-sent events.", body = String, content_type = "text/event-stream")),
 )]
 pub(super) async fn follow(
     App(context, _): App,

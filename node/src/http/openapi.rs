@@ -72,8 +72,11 @@ static DOCUMENT: LazyLock<String> = LazyLock::new(|| {
         "bearer": { "type": "http", "scheme": "bearer" },
         "header": { "type": "apiKey", "in": "header", "name": "X-Seatkeeper-Token" },
     });
-    // Relative to the document, so that it also holds where an app nests the API.
-    document["servers"] = json!([{ "url": "." }]);
+    // Generators make the first a client's default, and cannot resolve a relative one.
+    document["servers"] = json!([
+        { "url": "http://127.0.0.1:7100", "description": "A node with the default `--listen`." },
+        { "url": ".", "description": "Where this document is, also if an app nests the API." },
+    ]);
     for (path, methods) in document["paths"].as_object_mut().into_iter().flatten() {
         methods.as_object_mut().into_iter().flatten().for_each(|(_, operation)| complete(path, operation));
     }

@@ -9,7 +9,8 @@ use super::open::Open;
 use super::schemas::LimitSchema;
 
 #[derive(Serialize, Deserialize, ToSchema)]
-#[schema(as = Override)]
+// As `Override`, it would hide an annotation in every generated Java client.
+#[schema(as = PrincipalOverride)]
 pub(crate) struct OverrideJson {
     pub principal: String,
     #[schema(value_type = LimitSchema)]

@@ -1,7 +1,7 @@
 //! How the OpenAPI document describes the values that have no schema of their own.
 
 use seatkeeper_raft_store::registry::{LimitKind, Reason};
-use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
+use utoipa::openapi::schema::{AnyOfBuilder, KnownFormat, ObjectBuilder, SchemaFormat, Type};
 
 /// Describes a type that has no schema of its own. Name it in a field's `value_type`.
 macro_rules! schema {
@@ -34,7 +34,8 @@ schema!(LimitSchema as "Limit", AnyOfBuilder::new().item(positive("At most this 
 schema!(TimeoutSchema as "Timeout", AnyOfBuilder::new().item(positive("Seconds.")).item(text_schema("A duration of at least a second, or \"never\".").examples(["90s", "1h 30m", "7d", "never"])));
 schema!(OnLimitSchema as "OnLimit", text_schema("What a login does at a limit.").enum_values(Some(["reject", "evict_least_recent", "evict_oldest"])));
 schema!(ConsistencySchema as "Consistency", text_schema("`quorum` is linearizable without a lease. `local` may say active for up to 2 s after an ending.").enum_values(Some(["linearizable", "local", "quorum"])));
-schema!(PrincipalSchema as "Principal", AnyOfBuilder::new().item(text_schema("A stable user id of up to 512 bytes.").min_length(Some(1)).max_length(Some(512))).item(ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(0))));
+schema!(PrincipalSchema as "Principal", text_schema("A stable user id of up to 512 bytes. A JSON number of plain digits is taken as that text.").min_length(Some(1)).max_length(Some(512)));
+schema!(BackupSchema as "Backup", text_schema("The bytes of a backup.").format(Some(SchemaFormat::KnownFormat(KnownFormat::Binary))));
 schema!(SessionIdSchema as "SessionId", text_schema("The app's secret for one login: 128 random bits or more, in up to 4,096 bytes.").min_length(Some(1)).max_length(Some(4096)));
 schema!(HandleSchema as "Handle", text_schema("The public name of a session: the first 16 bytes of the SHA-256 of its id.").pattern(Some("^[0-9a-fA-F]{32}$")));
 schema!(ReasonSchema as "Reason", text_schema("Why a session ended.").enum_values(Some(REASONS.map(Reason::as_str))));
