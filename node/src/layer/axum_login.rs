@@ -3,6 +3,10 @@
 //! Call [`login`] and [`logout`] in place of those of `AuthSession`, and put [`layer`] inside the
 //! `AuthManagerLayer`. The principal is the user's id as text. The crate's `axum-login` example is a
 //! whole app.
+//!
+//! When a user's password changes, axum-login deletes their sessions before any layer can see them. So
+//! each seat is stamped with the credentials that it was taken under, and [`login`] first revokes the
+//! user's seats that have an older stamp.
 
 use std::marker::PhantomData;
 
@@ -10,12 +14,30 @@ use ::axum_login::{AuthSession, AuthUser, AuthnBackend};
 use ::tower_sessions::Session;
 use axum::http::request::Parts;
 use futures_util::future::{BoxFuture, FutureExt};
+use sha2::{Digest, Sha256};
 
 pub use super::tower_sessions::Error;
 use super::{Seat, SeatLayer, SeatRejection, Source, tower_sessions as seats};
-use crate::registry::{Admission, Login, Registry};
+use crate::registry::{Admission, Login, Paging, Registry};
 use crate::session::Ended;
 use crate::web::Denial;
+
+const STAMP: &str = "seatkeeper.credentials";
+
+/// Attributes are shown to operators, so it is 32 bits: enough to see a change, and no more.
+fn stamp_of(user: &impl AuthUser) -> String {
+    let digest = Sha256::new().chain_update(user.id().to_string()).chain_update(user.session_auth_hash());
+    hex::encode(&digest.finalize()[..4])
+}
+
+async fn revoke_outdated(registry: &Registry, principal: &str, stamp: &str) -> Result<(), Error> {
+    // The oldest come first, so under any limit but a huge one this page has them all.
+    let seats = registry.sessions(principal, Paging::default().limit(1_000)).await?.items;
+    for seat in seats.iter().filter(|seat| seat.attribute(STAMP).is_some_and(|taken| taken != stamp)) {
+        registry.revoke(seat.handle()).await?;
+    }
+    Ok(())
+}
 
 fn failed<B: AuthnBackend>(error: ::axum_login::Error<B>) -> Error {
     match error {
@@ -34,6 +56,9 @@ pub async fn login<B: AuthnBackend>(
     describe: impl FnOnce(Login) -> Login,
 ) -> Result<Admission, Error> {
     let (principal, sign_in) = (user.id().to_string(), async { auth.login(user).await.map_err(failed) });
+    let stamp = stamp_of(user);
+    revoke_outdated(registry, &principal, &stamp).await?;
+    let describe = |login| describe(login).attribute_if_it_fits(STAMP, stamp);
     seats::admit_then(registry, session, principal, describe, sign_in).await
 }
 

@@ -92,6 +92,13 @@ impl Login {
         self
     }
 
+    /// For the glue's own attributes, which must not make an app's login invalid.
+    #[cfg(feature = "axum-login")]
+    pub(crate) fn attribute_if_it_fits(self, key: &str, value: String) -> Self {
+        let fuller = self.clone().attribute(key, value);
+        if Attributes::new(fuller.attributes.clone()).is_ok() { fuller } else { self }
+    }
+
     /// Adds sessions to end in its favour, 100 at most. Those of other principals are ignored.
     pub fn replace(mut self, handles: impl IntoIterator<Item = Handle>) -> Self {
         self.replace.extend(handles);

@@ -40,6 +40,8 @@ impl SessionStore for Store {
     }
 }
 
+static CAROL_HAS_A_NEW_PASSWORD: AtomicBool = AtomicBool::new(false);
+
 #[derive(Debug, Clone)]
 struct User(String);
 
@@ -51,7 +53,7 @@ impl AuthUser for User {
     }
 
     fn session_auth_hash(&self) -> &[u8] {
-        b"unchanging"
+        if self.0 == "carol" && CAROL_HAS_A_NEW_PASSWORD.load(SeqCst) { b"new" } else { b"old" }
     }
 }
 
@@ -209,5 +211,24 @@ async fn a_user_without_a_seat_of_their_own_is_logged_out() -> Result {
         assert_eq!(browser.visit(&app, "/user").await?.gist(), (401, "unknown"));
         assert_eq!(browser.visit(&app, "/user").await?.gist(), (200, "anonymous"));
     }
+    Ok(())
+}
+
+#[tokio::test]
+async fn seats_from_before_a_change_of_password_keep_nobody_out() -> Result {
+    let registry = Node::temporary().await?.registry();
+    registry.put_policy("default", Policy::new(2, OnLimit::Reject)).await?;
+    let app = with_logins(&registry, &Store::default());
+    let [mut laptop, mut stolen, mut phone, mut tv] = [(); 4].map(|()| Browser::default());
+    laptop.visit(&app, "/login/carol").await?;
+    stolen.visit(&app, "/login/carol").await?;
+
+    CAROL_HAS_A_NEW_PASSWORD.store(true, SeqCst);
+    assert_eq!(laptop.visit(&app, "/user").await?.text, "anonymous");
+    assert_eq!(laptop.visit(&app, "/login/carol").await?.text, "true");
+    assert_eq!(registry.sessions("carol", Paging::default()).await?.items.len(), 1);
+    assert_eq!(phone.visit(&app, "/login/carol").await?.text, "true");
+    assert_eq!(tv.visit(&app, "/login/carol").await?.text, "false");
+    assert_eq!(laptop.visit(&app, "/me").await?.gist(), (200, "carol"));
     Ok(())
 }
