@@ -151,3 +151,16 @@ async fn terminal_escapes_stay_text() -> Result<()> {
     assert_eq!(serde_json::from_str::<Value>(&as_json)?["principals"][0]["principal"], HOSTILE);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_name_reaches_the_node_as_it_was_typed() -> Result<()> {
+    let cluster = Cluster::of(1).start().await?;
+    let (api, endpoint) = (&cluster[0].api, cluster[0].setting("listen"));
+    let default = api.get("/v1/policies/default").await?.of(200)?;
+    for name in ["default\r", "def\tault", "\ndefault", "%64efault", "%2e%2e", "a\\b?c#d"] {
+        let put = format!("policies put {name} --max-sessions 9 --on-limit reject --json");
+        assert_eq!(serde_json::from_str::<Value>(&run_at(endpoint, &put).await?.ok())?["name"], name);
+    }
+    assert_eq!(api.get("/v1/policies/default").await?.of(200)?, default);
+    Ok(())
+}

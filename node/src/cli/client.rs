@@ -7,6 +7,7 @@ use std::time::Duration;
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use clap::Args;
 use futures_util::future::select_ok;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::{Response, Url};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -172,10 +173,11 @@ impl<T: DeserializeOwned> Answer<T> {
 }
 
 fn below<'a>(endpoint: &Url, path: impl IntoIterator<Item = &'a str>) -> Url {
+    // Left to itself, `Url` drops tabs and line ends, and would make "default\r" into "default".
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
+    let segments = path.into_iter().map(|segment| format!("/{}", utf8_percent_encode(segment, ESCAPED)));
     let mut url = endpoint.clone();
-    if let Ok(mut segments) = url.path_segments_mut() {
-        segments.pop_if_empty().extend(path);
-    }
+    url.set_path(&(endpoint.path().trim_end_matches('/').to_owned() + &String::from_iter(segments)));
     url
 }
 
