@@ -95,3 +95,25 @@ async fn a_node_refuses_to_start_and_says_why() -> Result<()> {
     serve(&format!("--data-dir {in_use} --name n2")).await?.fails(1, "belongs to the node n1");
     cluster[0].start().await
 }
+
+#[tokio::test]
+async fn every_flag_beats_every_variable_and_an_empty_log_setting_is_none() -> Result<()> {
+    let mut cluster = Cluster::of(1).lay_out()?;
+    let node = &mut cluster[0];
+    let mut command = seatkeeper();
+    command.args(["serve", "--name", "flag", "--admin-token", "t", "--data-dir"]).arg(node.data_dir());
+    command.args(["--listen", node.setting("listen"), "--peer-listen", node.setting("peer_listen")]);
+    let empty = ["NAME", "ADMIN_TOKEN_FILE", "TOKEN_FILE", "LOG_LEVEL", "LOG_FORMAT", "PEERS"];
+    command.envs(empty.map(|name| (format!("SEATKEEPER_{name}"), "")));
+    let _process = Process::spawn(&mut command, &node.home.join("log"))?;
+    node.ready().await?;
+    node.logs("listening").await?;
+    node.logs("`peers` is given, and is empty").await?;
+
+    let mut status = seatkeeper();
+    status
+        .args(["status", "-e", node.setting("listen"), "--token", "t"])
+        .env("SEATKEEPER_TOKEN_FILE", "/nowhere");
+    assert!(Ran::from(status).await?.ok().contains("leader flag"));
+    Ok(())
+}

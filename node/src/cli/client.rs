@@ -41,11 +41,12 @@ pub(super) struct Connection {
     )]
     #[arg(env = "SEATKEEPER_ENDPOINTS", hide_env_values = true, default_value = "127.0.0.1:7100")]
     endpoints: Vec<String>,
-    /// The admin token, or for sessions and events the app token [default: $SEATKEEPER_ADMIN_TOKEN]
-    #[arg(long, global = true, env = "SEATKEEPER_TOKEN", hide_env_values = true)]
+    /// The admin token, or for sessions and events the app token [default: $SEATKEEPER_TOKEN, or else
+    /// $SEATKEEPER_ADMIN_TOKEN]
+    #[arg(long, global = true)]
     token: Option<String>,
-    /// Reads the token from a file [default: $SEATKEEPER_ADMIN_TOKEN_FILE]
-    #[arg(long, global = true, value_name = "FILE", env = "SEATKEEPER_TOKEN_FILE")]
+    /// Reads the token from a file [default: $SEATKEEPER_TOKEN_FILE, or else $SEATKEEPER_ADMIN_TOKEN_FILE]
+    #[arg(long, global = true, value_name = "FILE")]
     token_file: Option<PathBuf>,
     /// The PEM authorities to trust in place of the system's. With it, HOST:PORT means https
     #[arg(long, global = true, value_name = "FILE", env = "SEATKEEPER_CA_CERT")]
@@ -60,11 +61,15 @@ impl Connection {
         let file = |path: PathBuf| Secret::read(&path);
         let text = |text: String| Secret::new(&text).map_err(String::from);
         let given = self.token_file.clone().map(file).or_else(|| self.token.clone().map(text));
-        let inherited = || {
-            let from_file = std::env::var_os("SEATKEEPER_ADMIN_TOKEN_FILE").map(PathBuf::from).map(file);
-            from_file.or_else(|| std::env::var("SEATKEEPER_ADMIN_TOKEN").ok().map(text))
+        let inherited = |name: &str| {
+            let from_file = std::env::var_os(format!("{name}_FILE")).map(PathBuf::from).map(file);
+            from_file.or_else(|| std::env::var_os(name).map(|token| text(token.to_string_lossy().into())))
         };
-        given.or_else(inherited).transpose().map_err(|why| Failure::usage(format!("the token {why}")))
+        given
+            .or_else(|| inherited("SEATKEEPER_TOKEN"))
+            .or_else(|| inherited("SEATKEEPER_ADMIN_TOKEN"))
+            .transpose()
+            .map_err(|why| Failure::usage(format!("the token {why}")))
     }
 
     fn url(&self, endpoint: &str) -> Result<Url, Failure> {

@@ -59,10 +59,16 @@ impl Sources<'_> {
             self.file.iter().filter_map(|entry| Some((setting(entry)?, OsString::from(&entry.value))));
         let builder = table::apply(Node::builder().listen("127.0.0.1:7100"), in_file)
             .map_err(|why| self.placed(why))?;
-        let flags = SETTINGS
-            .iter()
-            .filter_map(|setting| Some((setting, self.flags.get_one::<OsString>(setting.key)?.clone())));
-        Ok(table::apply(builder.from_env(), flags)?)
+        let flags = Vec::from_iter(
+            SETTINGS
+                .iter()
+                .filter_map(|setting| Some((setting, self.flags.get_one::<OsString>(setting.key)?.clone()))),
+        );
+        // A variable that a flag overrules is not even read, so it cannot be at fault.
+        let variables = table::in_environment()
+            .filter(|(setting, _)| flags.iter().all(|(flag, _)| flag.plain_key() != setting.plain_key()));
+        let builder = table::apply(builder, variables)?;
+        Ok(table::apply(builder, flags)?)
     }
 
     /// Adds the line to an error in a setting that the file has.
@@ -90,10 +96,15 @@ impl Sources<'_> {
         key: &'static str,
         parse: impl Fn(&str) -> Result<T, E>,
     ) -> Result<Option<T>, Failure> {
-        let given = self.flags.get_one::<OsString>(key).cloned().or_else(|| std::env::var_os(variable(key)));
-        let given =
-            given.or_else(|| Some(self.file.iter().find(|entry| entry.key == key)?.value.clone().into()));
-        given
+        let in_file =
+            self.file.iter().find(|entry| entry.key == key).map(|entry| OsString::from(&entry.value));
+        // Templates leave these empty, and an empty filter would silence the log.
+        let is_blank =
+            |text: &OsString| text.to_string_lossy().chars().all(|c| c == ',' || c.is_whitespace());
+        [self.flags.get_one::<OsString>(key).cloned(), std::env::var_os(variable(key)), in_file]
+            .into_iter()
+            .flatten()
+            .find(|text| !(key.starts_with("log_") && is_blank(text)))
             .map(|text| parse(&text.to_string_lossy()))
             .transpose()
             .map_err(|why| self.blame(NodeError::config(key, why)))

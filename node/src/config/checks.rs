@@ -147,8 +147,14 @@ impl Builder {
     fn tuning(&self) -> Result<Tuning, NodeError> {
         const SECOND: Duration = Duration::from_secs(1);
         const LONG: Duration = Duration::from_secs(365 * 86_400);
+        if self.peers.as_ref().is_some_and(Vec::is_empty) {
+            tracing::warn!(
+                "`peers` is given, and is empty: a new node runs alone, and shares its limits with no other. \
+                 List the peers, or leave the setting out if that is meant"
+            );
+        }
         let mut peers =
-            self.peers.iter().map(|peer| dialable("peers", peer)).collect::<Result<Vec<_>, _>>()?;
+            self.peers.iter().flatten().map(|peer| dialable("peers", peer)).collect::<Result<Vec<_>, _>>()?;
         peers.sort();
         peers.dedup();
         require(peers.len() <= MAX_MEMBERS, "peers", &format!("must be at most {MAX_MEMBERS}"))?;

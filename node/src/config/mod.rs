@@ -55,7 +55,7 @@ pub struct Builder {
     listen: Option<String>,
     peer_listen: String,
     advertise: Option<String>,
-    peers: Vec<String>,
+    peers: Option<Vec<String>>,
     role: Role,
     join_only: bool,
     leave_on_exit: bool,
@@ -87,7 +87,7 @@ impl Default for Builder {
             listen: None,
             peer_listen: "127.0.0.1:7200".into(),
             advertise: None,
-            peers: Vec::new(),
+            peers: None,
             role: Role::Voter,
             join_only: false,
             leave_on_exit: false,
@@ -115,9 +115,7 @@ impl Default for Builder {
 impl Builder {
     /// Takes each setting whose `SEATKEEPER_*` variable is set. Calls after this one come before them.
     pub fn from_env(self) -> Self {
-        let given = table::SETTINGS
-            .iter()
-            .filter_map(|setting| Some((setting, std::env::var_os(table::variable(setting.key))?)));
+        let given = table::in_environment();
         table::apply(self.clone(), given).unwrap_or_else(|why| Self { unreadable: Some(why), ..self })
     }
 
@@ -163,7 +161,7 @@ impl Builder {
     /// The peer addresses of the nodes that found the cluster, and that others join through. List at
     /// least three. With none, an empty node founds a cluster alone.
     pub fn peers(self, addresses: impl IntoIterator<Item = impl ToString>) -> Self {
-        Self { peers: addresses.into_iter().map(|address| address.to_string()).collect(), ..self }
+        Self { peers: Some(addresses.into_iter().map(|address| address.to_string()).collect()), ..self }
     }
 
     /// With [`Role::Learner`] it is never given a vote: for nodes that have no lasting disk.

@@ -19,8 +19,20 @@ pub(crate) struct Setting {
     set: fn(Builder, &str) -> Result<Builder, String>,
 }
 
+impl Setting {
+    /// A secret and the file that holds it are one setting.
+    pub fn plain_key(&self) -> &'static str {
+        self.key.trim_end_matches("_file")
+    }
+}
+
 pub(crate) fn variable(key: &str) -> String {
     format!("SEATKEEPER_{}", key.to_ascii_uppercase())
+}
+
+/// The settings whose variables are set.
+pub(crate) fn in_environment() -> impl Iterator<Item = (&'static Setting, OsString)> {
+    SETTINGS.iter().filter_map(|setting| Some((setting, std::env::var_os(variable(setting.key))?)))
 }
 
 /// Applies the settings of one source, over those of the sources before it. No value is echoed.
@@ -30,7 +42,7 @@ pub(crate) fn apply<'a>(
 ) -> Result<Builder, NodeError> {
     let mut seen = Vec::new();
     given.into_iter().try_fold(builder, |builder, (setting, value)| {
-        let plain = setting.key.trim_end_matches("_file");
+        let plain = setting.plain_key();
         if seen.contains(&plain) {
             return Err(NodeError::config(plain, "is given twice, or both as a value and as a file"));
         }
