@@ -43,7 +43,8 @@ async fn a_wrong_config_file_is_named_with_its_line_and_no_secret_is_shown() -> 
         (b"\n\nheartbeat = 100", "node.toml:3: `heartbeat` must be a duration with its unit"),
         (b"peers = ['http://n1:7200']", "node.toml:1: `peers` must be host:port"),
         (b"log_level = 'loud'", "node.toml:1: `log_level` must be"),
-        (b"\xff\xfen\0", "not UTF-8"),
+        (b"\xff\xfe\n\0n\0=\x001\0", "node.toml:2: unknown key `n`"),
+        (b"name = 'zo\xeb'", "not UTF-8"),
     ] {
         std::fs::write(&path, text)?;
         let ran = run(&["serve", "--config", path.to_str().unwrap()]).await?;

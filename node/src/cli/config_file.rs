@@ -1,13 +1,12 @@
 //! The `--config` file. An error gives the line and the key, and never the line's text, which may hold a secret.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use toml::{Spanned, Value};
 
 use super::Failure;
+use crate::net::read_text;
 
 const MAX_BYTES: u64 = 1 << 20;
 
@@ -32,15 +31,11 @@ fn as_text(value: Value) -> Option<String> {
 /// The entries in the order of their lines. A key may be written with `-` or `_`.
 pub(super) fn read(path: &Path, known: &[&str]) -> Result<Vec<Entry>, Failure> {
     let name = path.display();
-    let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    if read.map_err(|why| Failure::usage(format!("cannot read {name}: {why}")))? as u64 > MAX_BYTES {
-        return Err(Failure::usage(format!("{name} is over 1 MiB, so it is not a config file")));
-    }
+    let bytes =
+        read_text(path, MAX_BYTES).map_err(|why| Failure::usage(format!("cannot read {name}: {why}")))?;
     let text = std::str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
     let text =
         text.ok_or_else(|| Failure::usage(format!("{name} is not UTF-8; save it in that encoding")))?;
-    let text = text.trim_start_matches('\u{feff}');
     let place = |offset: usize| {
         format!("{name}:{}", text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1)
     };

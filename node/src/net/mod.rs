@@ -6,6 +6,7 @@ mod dial;
 mod listener;
 mod pipe;
 mod secret;
+mod text_file;
 mod tls;
 mod unread;
 
@@ -16,6 +17,8 @@ pub(crate) use dial::{CONNECT_TIMEOUT, dial};
 pub(crate) use listener::Listener;
 pub(crate) use pipe::piped;
 pub(crate) use secret::{Secret, Tokens};
+#[cfg(feature = "cli")]
+pub(crate) use text_file::read_text;
 pub(crate) use tls::{Tls, TlsFiles};
 #[cfg(feature = "cli")]
 pub(crate) use tls::{client_config, provider};

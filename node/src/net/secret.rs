@@ -1,13 +1,13 @@
 //! A token or the cluster secret.
 
 use std::fmt;
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use axum::http::HeaderValue;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
+
+use super::text_file::read_text;
 
 #[derive(Clone)]
 pub(crate) struct Secret {
@@ -30,10 +30,9 @@ impl Secret {
 
     /// Blocks on the disk.
     pub fn read(path: &Path) -> Result<Self, String> {
-        let mut text = String::new();
-        let read = File::open(path).and_then(|file| file.take(4_096).read_to_string(&mut text));
-        read.map_err(|why| format!("cannot be read from {}: {why}", path.display()))?;
-        Ok(Self::new(&text)?)
+        let text = read_text(path, 8 << 10)
+            .map_err(|why| format!("cannot be read from {}: {why}", path.display()))?;
+        Ok(Self::new(&String::from_utf8_lossy(&text))?)
     }
 
     /// Compares digests, so that the time taken tells neither the secret's bytes nor its length.

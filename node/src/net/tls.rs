@@ -13,6 +13,9 @@ use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use seatkeeper_raft_store::host::threads;
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
+use super::text_file::read_text;
+
+const MAX_PEM_BYTES: u64 = 8 << 20;
 const RELOAD_EVERY: Duration = Duration::from_secs(1);
 
 /// PEM files. With a `ca`, both sides of a connection must show a certificate that it signed.
@@ -46,8 +49,18 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(aws_lc_rs::default_provider())
 }
 
+fn read_pem(path: &Path) -> Result<Vec<u8>, String> {
+    read_text(path, MAX_PEM_BYTES).map_err(|why| format!("cannot read {}: {why}", path.display()))
+}
+
+fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
+    let (pem, name) = (read_pem(path)?, path.display());
+    // A parse error can quote the line that it failed on, and that line is part of a key.
+    PrivateKeyDer::from_pem_slice(&pem).map_err(|_| format!("{name} holds no PEM private key"))
+}
+
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let found = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let found: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read_pem(path)?).collect();
     match found {
         Ok(found) if found.is_empty() => Err(format!("{} holds no PEM certificate", path.display())),
         found => found.map_err(|why| format!("cannot read certificates from {}: {why}", path.display())),
@@ -77,11 +90,7 @@ pub(crate) fn client_config(ca: Option<&Path>) -> Result<ClientConfig, String> {
 
 impl TlsFiles {
     fn read(&self) -> Result<Material, String> {
-        // A parse error can quote the line that it failed on, and that line is part of a key.
-        let key = PrivateKeyDer::from_pem_file(&self.key).map_err(|why| match why {
-            rustls::pki_types::pem::Error::Io(why) => format!("cannot read {}: {why}", self.key.display()),
-            _ => format!("{} holds no PEM private key", self.key.display()),
-        })?;
+        let key = private_key(&self.key)?;
         let roots = self.ca.as_deref().map(certificates).transpose()?.unwrap_or_default();
         Ok(Material { chain: certificates(&self.cert)?, key, roots })
     }
