@@ -34,5 +34,6 @@ mod sick_members;
 mod sockets;
 mod spring;
 mod tls;
+mod tls_mistakes;
 mod upgrade;
 mod webdriver;

@@ -77,7 +77,9 @@ async fn the_api_serves_tls_and_keeps_its_certificate_while_the_new_one_is_unusa
     let plain = Api { url: node.api.url.clone(), ..plain };
     node.api = old.client_of(node);
     node.start().await?;
-    assert!(plain.get("/livez").await.is_err() && new.client_of(node).get("/livez").await.is_err());
+    assert!(new.client_of(node).get("/livez").await.is_err());
+    assert_eq!(plain.get("/livez").await?.status, 400);
+    run(&["status", "-e", node.setting("listen")]).await?.fails(2, "plain HTTP. Use https://");
 
     std::fs::write(node.home.join("cert.pem"), "half a file")?;
     node.logs("keeping the old certificate").await?;

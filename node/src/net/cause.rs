@@ -8,5 +8,33 @@ pub(crate) fn root_cause(error: impl Error) -> String {
     while let Some(deeper) = cause.source() {
         cause = deeper;
     }
-    cause.to_string()
+    with_cure(cause.to_string())
+}
+
+/// A word of rustls's message, and what the operator can do about it. The errors arrive wrapped in
+/// others that hide their types, so they are told by their text, which the tests of TLS pin.
+const TLS_CURES: [(&str, &str); 9] = [
+    (
+        "CaUsedAsEndEntity",
+        "The server shows an authority's own certificate, which is what a self-signed one usually is. Issue \
+         it one from that authority, or sign it with `-addext basicConstraints=critical,CA:FALSE`",
+    ),
+    (
+        "UnsupportedCertVersion",
+        "It is a version 1 certificate, which can name no host. Issue one with a subjectAltName extension",
+    ),
+    ("UnknownIssuer", "No trusted authority signed it. Give its authority in --ca-cert or --peer-tls-ca"),
+    ("not valid for name", "Add that host to the certificate's subjectAltName, or use a name that it has"),
+    ("certificate expired", "Renew the certificate"),
+    ("KeyMismatch", "The key is not that of the file's first certificate"),
+    ("InvalidContentType", "That port does not speak TLS. Use http://, or give that node a certificate"),
+    ("alert: UnknownCA", "That node's --peer-tls-ca lacks the authority of this node's certificate"),
+    ("alert: CertificateRequired", "That is a peer port, which needs a client's certificate"),
+];
+
+pub(super) fn with_cure(cause: String) -> String {
+    match TLS_CURES.iter().find(|(word, _)| cause.contains(word)) {
+        Some((_, cure)) => format!("{cause}. {cure}"),
+        None => cause,
+    }
 }

@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 use super::unread::Unread;
 
 /// How long a client may go on sending a body that has been refused.
-const LINGER: Duration = Duration::from_secs(2);
+pub(super) const LINGER: Duration = Duration::from_secs(2);
 
 /// What keeps a connection open.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -19,6 +19,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower_service::Service;
 
+use super::accept::accept_tls;
 use super::connections::{Calls, Connections, Progress};
 use super::tls::Tls;
 use crate::error::NodeError;
@@ -94,7 +95,7 @@ impl Listener {
                     return converse(connection, calls, router, drain).await;
                 };
                 if let Some(Ok(stream)) =
-                    drain.run_until_cancelled(Box::pin(acceptor.accept(connection))).await
+                    drain.run_until_cancelled(Box::pin(accept_tls(acceptor, connection))).await
                 {
                     Box::pin(converse(stream, calls, router, drain)).await;
                 }

@@ -1,5 +1,6 @@
 //! What both ports share: listening, dialling, TLS and secrets.
 
+mod accept;
 mod cause;
 mod connections;
 mod dial;

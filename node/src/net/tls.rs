@@ -13,6 +13,7 @@ use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use seatkeeper_raft_store::host::threads;
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
+use super::cause::with_cure;
 use super::text_file::read_text;
 
 const MAX_PEM_BYTES: u64 = 8 << 20;
@@ -55,6 +56,14 @@ fn read_pem(path: &Path) -> Result<Vec<u8>, String> {
 
 fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
     let (pem, name) = (read_pem(path)?, path.display());
+    if String::from_utf8_lossy(&pem)
+        .lines()
+        .any(|line| line.contains("ENCRYPTED") && line.contains(['-', ':']))
+    {
+        return Err(format!(
+            "{name} is encrypted, and a node has no passphrase. Decrypt it with `openssl pkey -in OLD -out NEW`"
+        ));
+    }
     // A parse error can quote the line that it failed on, and that line is part of a key.
     PrivateKeyDer::from_pem_slice(&pem).map_err(|_| format!("{name} holds no PEM private key"))
 }
@@ -115,6 +124,7 @@ impl TlsFiles {
             ))
         };
         let (server, client) = build().map_err(|why| {
+            let why = with_cure(why.to_string());
             format!("cannot use {} with {}: {why}", self.cert.display(), self.key.display())
         })?;
         Ok(Loaded { material, server, client })
