@@ -33,6 +33,7 @@ mod script;
 mod sick_members;
 mod sockets;
 mod spring;
+mod terminals;
 mod tls;
 mod tls_mistakes;
 mod upgrade;

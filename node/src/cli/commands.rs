@@ -128,7 +128,7 @@ pub(super) enum Remote {
     },
     /// Save a checked copy of all state
     Backup {
-        /// A file that does not exist yet
+        /// A file that does not exist yet, or - for standard output
         file: PathBuf,
     },
 }

@@ -12,6 +12,7 @@ mod failure;
 mod inspect;
 mod offline;
 mod output;
+mod progress;
 mod remote;
 mod serve;
 mod views;

@@ -11,6 +11,7 @@ use seatkeeper_raft_store::state::State;
 use super::Failure;
 use super::commands::Target;
 use super::output::{line, note};
+use super::progress::step;
 
 pub(super) fn restore(file: &Path, target: Target) -> Result<(), Failure> {
     found(file, offline::read_backup, target, "the backup was taken")
@@ -28,8 +29,8 @@ fn found(
 ) -> Result<(), Failure> {
     let data_dir = target.data_dir.display();
     offline::require_empty(&target.data_dir).map_err(Failure::other)?;
-    note(format!("Reading and checking {}…", source.display()));
-    let mut state = read(source).map_err(Failure::other)?;
+    let mut state = step(&format!("Reading and checking {}", source.display()), || read(source))
+        .map_err(Failure::other)?;
 
     let held = state.registry.active_count();
     if held > 0 && !target.end_sessions {
@@ -43,8 +44,8 @@ fn found(
     }
 
     let (kept, policies) = (state.registry.active_count(), state.registry.policies().count());
-    note(format!("Writing {data_dir}…"));
-    let cluster = offline::found(state, &target.data_dir).map_err(Failure::other)?;
+    let cluster = step(&format!("Writing {data_dir}"), || offline::found(state, &target.data_dir))
+        .map_err(Failure::other)?;
     line(format!(
         "Made the new cluster {cluster} in {data_dir}: {kept} sessions kept, {} ended, {policies} policies.\n\
          Start this node first. Then start the others with empty data directories and the same --peers.",

@@ -1,7 +1,6 @@
 //! Printing. Users' text is escaped on its way to a terminal, in tables and in JSON alike.
 
-use std::io::{self, IsTerminal, Write};
-use std::time::{Duration, Instant};
+use std::io::{self, Write};
 
 use comfy_table::{Table, presets};
 use serde::Serialize;
@@ -73,36 +72,4 @@ pub(super) fn table<T>(rows: &[T], columns: &[Column<T>]) -> Result<(), Failure>
         column.set_padding((0, 2));
     }
     line(table.trim_fmt())
-}
-
-/// Reports the bytes of a long transfer: in place on a terminal, and otherwise a line now and then.
-pub(super) struct Progress {
-    label: &'static str,
-    pub bytes: u64,
-    shown_at: Instant,
-    in_place: bool,
-}
-
-impl Progress {
-    pub fn new(label: &'static str) -> Self {
-        Self { label, bytes: 0, shown_at: Instant::now(), in_place: io::stderr().is_terminal() }
-    }
-
-    pub fn advance(&mut self, bytes: usize) {
-        self.bytes += bytes as u64;
-        let (pace, end) =
-            if self.in_place { (Duration::from_millis(100), '\r') } else { (Duration::from_secs(2), '\n') };
-        if self.shown_at.elapsed() > pace {
-            self.shown_at = Instant::now();
-            write!(io::stderr(), "{}: {} MiB{end}", self.label, self.bytes >> 20).ok();
-        }
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        if self.in_place {
-            write!(io::stderr(), "\x1b[K").ok();
-        }
-    }
 }
