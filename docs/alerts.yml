@@ -2,6 +2,12 @@
 groups:
   - name: seatkeeper
     rules:
+      # Every other rule needs a node to scrape. With several clusters, repeat this one for each job.
+      - alert: SeatkeeperIsDown
+        expr: absent(seatkeeper_has_leader)
+        for: 1m
+        labels: { severity: page }
+        annotations: { summary: "No node can be scraped." }
       - alert: SeatkeeperHasNoQuorum
         expr: seatkeeper_has_leader == 0
         for: 30s
@@ -11,7 +17,7 @@ groups:
         expr: seatkeeper_refusing == 1
         for: 1m
         labels: { severity: page }
-        annotations: { summary: "This node's /readyz says why, and what to do." }
+        annotations: { summary: "This node refuses to serve ({{ $labels.reason }}). Its /readyz says what to do." }
       - alert: SeatkeeperHasNoVoterToSpare
         expr: seatkeeper_failure_tolerance < 1
         for: 10m

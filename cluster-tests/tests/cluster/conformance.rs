@@ -47,8 +47,11 @@ async fn promtool_accepts_the_metrics_and_the_alerts_name_real_ones() -> Result<
     let alerts = repository().join("docs/alerts.yml");
     let mut command = Command::new("sh");
     command
-        .args(["-c", "promtool check metrics <\"$0\" && promtool check rules \"$1\""])
-        .args([&file, &alerts]);
+        .args([
+            "-c",
+            "promtool check metrics <\"$0\" && promtool check rules \"$1\" && promtool test rules \"$2\"",
+        ])
+        .args([&file, &alerts, &repository().join("cluster-tests/fixtures/alerts.test.yml")]);
     assert!(Ran::from(command).await?.ok().contains("SUCCESS"));
 
     let alerts = std::fs::read_to_string(alerts)?;
