@@ -120,6 +120,16 @@ impl Cluster {
     }
 
     /// Who belongs and how they are doing. It answers without a quorum too.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// for member in node.cluster().status().await.members {
+    ///     println!("{} is a {:?}", member.name, member.role);
+    /// }
+    /// # Ok(()) }
+    /// ```
     pub async fn status(&self) -> ClusterStatus {
         let node = self.node();
         let health = node.members_health().await;
@@ -168,6 +178,15 @@ impl Cluster {
     }
 
     /// Takes a member out for good. If it is running, it stops and says why.
+    ///
+    /// ```
+    /// use seatkeeper::Error;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// assert_eq!(node.cluster().remove("n9").await, Err(Error::MemberUnknown));
+    /// # Ok(()) }
+    /// ```
     pub async fn remove(&self, name: &str) -> Result<(), Error> {
         self.change("remove", name, Control::Remove).await
     }

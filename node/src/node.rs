@@ -225,6 +225,17 @@ impl Node {
 
     /// Hands over leadership, answers the HTTP calls under way, deletes the holders of its guards, and releases
     /// the data directory.
+    ///
+    /// ```
+    /// use seatkeeper::Error;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// let registry = node.registry();
+    /// node.shutdown().await?;
+    /// assert_eq!(registry.check("secret").await, Err(Error::Unavailable));
+    /// # Ok(()) }
+    /// ```
     pub async fn shutdown(self) -> Result<(), NodeError> {
         self.stop.cancel();
         self.stopped().await

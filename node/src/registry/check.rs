@@ -104,11 +104,38 @@ impl Status {
 
 impl Registry {
     /// Says whether a session is active, and counts that as a use of it.
+    ///
+    /// ```
+    /// use seatkeeper::Status;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// match registry.check("secret").await? {
+    ///     Status::Active(session) => println!("hello, {}", session.principal()),
+    ///     Status::Ended(ending) => println!("signed out: {}", ending.reason()),
+    ///     Status::Unknown => println!("please sign in"),
+    /// }
+    /// # Ok(()) }
+    /// ```
     pub async fn check(&self, session_id: impl AsRef<[u8]>) -> Result<Status, Error> {
         self.check_with(session_id, Check::default()).await
     }
 
     /// [`check`](Self::check), with options.
+    ///
+    /// ```
+    /// use seatkeeper::{Check, Consistency};
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// let check = Check::default().consistency(Consistency::Quorum).touch(false);
+    /// assert!(registry.check_with("secret", check).await?.is_active());
+    /// # Ok(()) }
+    /// ```
     pub async fn check_with(&self, session_id: impl AsRef<[u8]>, check: Check) -> Result<Status, Error> {
         self.check_handle(handle_of(session_id.as_ref(), "session_id")?, check).await
     }
@@ -116,6 +143,17 @@ impl Registry {
     /// The session of this very handle, active or ended. It does not count as a use.
     ///
     /// A handle is no secret, so never let a request in by it.
+    ///
+    /// ```
+    /// use seatkeeper::Handle;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// assert!(registry.session(Handle::of("secret")).await?.is_active());
+    /// # Ok(()) }
+    /// ```
     pub async fn session(&self, handle: Handle) -> Result<Status, Error> {
         self.confirm(handle, false).await
     }

@@ -10,6 +10,17 @@ use crate::session::Ended;
 impl Registry {
     /// Ends a session at its user's wish, and frees its seat. An unknown id is recorded as ended, so
     /// that a login still on its way leaves nothing behind. It can be sent again safely.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// registry.logout("secret").await?;
+    /// assert!(!registry.check("secret").await?.is_active());
+    /// # Ok(()) }
+    /// ```
     pub async fn logout(&self, session_id: impl AsRef<[u8]>) -> Result<Ended, Error> {
         self.logout_handle(handle_of(session_id.as_ref(), "session_id")?).await
     }
@@ -22,11 +33,37 @@ impl Registry {
     ///
     /// It ends anybody's session: if a user supplied the handle, first find it among that user's
     /// [`sessions`](Self::sessions).
+    ///
+    /// ```
+    /// use seatkeeper::Paging;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// for session in registry.sessions("alice", Paging::default()).await?.items {
+    ///     assert_eq!(registry.revoke(session.handle()).await?.count, 1);
+    /// }
+    /// # Ok(()) }
+    /// ```
     pub async fn revoke(&self, handle: Handle) -> Result<Ended, Error> {
         self.end(Command::Revoke(handle)).await
     }
 
     /// Ends all of a principal's sessions but the one named in `except`.
+    ///
+    /// ```
+    /// use seatkeeper::Handle;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// // Signs her out everywhere else.
+    /// registry.revoke_all("alice", Some(Handle::of("secret"))).await?;
+    /// assert!(registry.check("secret").await?.is_active());
+    /// # Ok(()) }
+    /// ```
     pub async fn revoke_all(&self, principal: &str, except: Option<Handle>) -> Result<Ended, Error> {
         self.end(Command::RevokeAll { principal: principal_of(principal)?, except }).await
     }
@@ -43,6 +80,17 @@ impl Registry {
     ///
     /// Returns the session under its new id, or why the old id is not active. A new id that has been
     /// used is [`Error::SessionIdInUse`] or [`Error::SessionEnded`].
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// assert!(registry.rotate("secret", "new secret").await?.is_active());
+    /// assert!(!registry.check("secret").await?.is_active());
+    /// # Ok(()) }
+    /// ```
     pub async fn rotate(
         &self,
         session_id: impl AsRef<[u8]>,

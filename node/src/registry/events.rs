@@ -262,6 +262,19 @@ impl Reader {
 
 impl Registry {
     /// Follows admissions and endings on all nodes. Once it returns, no later event is missed silently.
+    ///
+    /// ```
+    /// use seatkeeper::{Event, Subscription};
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// let mut events = registry.events(Subscription::default().principal("alice")).await?;
+    /// registry.logout("secret").await?;
+    /// assert!(matches!(events.recv().await?, Event::Ended(_)));
+    /// # Ok(()) }
+    /// ```
     pub async fn events(&self, subscription: Subscription) -> Result<Events, Error> {
         let Subscription { principal, handle, after, refused } = subscription;
         let filter =

@@ -122,6 +122,18 @@ pub struct Override {
 
 impl Registry {
     /// A principal's active sessions, in admission order.
+    ///
+    /// ```
+    /// use seatkeeper::Paging;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// let page = registry.sessions("alice", Paging::default().limit(20)).await?;
+    /// assert_eq!((page.items.len(), page.next), (1, None));
+    /// # Ok(()) }
+    /// ```
     pub async fn sessions(&self, principal: &str, paging: Paging) -> Result<Page<Session>, Error> {
         let Page { items, next } = self.list(principal, false, paging).await?;
         let active = |listed| if let Listed::Active(session) = listed { Some(session) } else { None };
@@ -129,6 +141,19 @@ impl Registry {
     }
 
     /// A principal's active sessions and remembered endings, in admission order.
+    ///
+    /// ```
+    /// use seatkeeper::{Listed, Paging};
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// registry.logout("secret").await?;
+    /// let page = registry.sessions_including_ended("alice", Paging::default()).await?;
+    /// assert!(matches!(page.items[..], [Listed::Ended(_)]));
+    /// # Ok(()) }
+    /// ```
     pub async fn sessions_including_ended(
         &self,
         principal: &str,
@@ -173,6 +198,18 @@ impl Registry {
     }
 
     /// The principals that start with `prefix` and have an active session, in byte order.
+    ///
+    /// ```
+    /// use seatkeeper::Paging;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// let page = registry.principals("al", Paging::default()).await?;
+    /// assert_eq!(page.items[0].principal, "alice");
+    /// # Ok(()) }
+    /// ```
     pub async fn principals(&self, prefix: &str, paging: Paging) -> Result<Page<PrincipalCount>, Error> {
         let size = paging.size()?;
         self.node().barrier().await?;

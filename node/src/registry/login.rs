@@ -218,6 +218,20 @@ impl Registry {
     /// Gives a login a seat, ending other sessions if its policy says so, or refuses it: in one step.
     ///
     /// After [`Error::Unavailable`] the same login can be sent again safely.
+    ///
+    /// ```
+    /// use seatkeeper::{Admission, Login};
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// let login = Login::new("alice", "secret").max_sessions(3).device("laptop");
+    /// match registry.admit(login).await? {
+    ///     Admission::Admitted { session, .. } => assert_eq!(session.device(), Some("laptop")),
+    ///     Admission::Refused { limit, .. } => println!("only {limit} at once"),
+    /// }
+    /// # Ok(()) }
+    /// ```
     pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
         let login = login.checked()?;
         let pool = login.ties.pool().cloned();

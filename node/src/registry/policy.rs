@@ -159,6 +159,17 @@ impl Registry {
     }
 
     /// Creates or replaces a policy. Active sessions keep the timeouts that they were admitted with.
+    ///
+    /// ```
+    /// use seatkeeper::{Login, OnLimit, Policy};
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// registry.put_policy("family", Policy::new(4, OnLimit::Reject).group_limit("tv", 2)).await?;
+    /// assert!(registry.admit(Login::new("alice", "secret").policy("family")).await?.is_admitted());
+    /// # Ok(()) }
+    /// ```
     pub async fn put_policy(&self, name: &str, policy: Policy) -> Result<(), Error> {
         let (stored_name, stored) = (name_of(name)?, policy.checked()?);
         let changed =
@@ -200,6 +211,17 @@ impl Registry {
     }
 
     /// Gives a principal a limit that comes before that of any login or policy. Group limits still hold.
+    ///
+    /// ```
+    /// use seatkeeper::Limit;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// registry.put_override("support", Limit::Unlimited).await?;
+    /// assert_eq!(registry.override_of("support").await?, Some(Limit::Unlimited));
+    /// # Ok(()) }
+    /// ```
     pub async fn put_override(&self, principal: &str, max_sessions: impl Into<Limit>) -> Result<(), Error> {
         let limit = max_sessions.into().checked().in_field("max_sessions")?;
         let changed = self.change(Command::PutOverride(principal_of(principal)?, limit), "overrides").await;
@@ -218,6 +240,16 @@ impl Registry {
     }
 
     /// Changes settings, and returns them all.
+    ///
+    /// ```
+    /// use seatkeeper::SettingsChange;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// registry.change_settings(SettingsChange::default().max_active_sessions(500_000)).await?;
+    /// # Ok(()) }
+    /// ```
     pub async fn change_settings(&self, change: SettingsChange) -> Result<Settings, Error> {
         let positive =
             |count| NonZeroU64::new(count).ok_or(Error::invalid("max_active_sessions", "must be 1 or more"));

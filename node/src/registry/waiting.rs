@@ -107,6 +107,19 @@ impl fmt::Debug for SeatWatch {
 
 impl Registry {
     /// Waits for a session to end. It resolves at once if the session has ended or is unknown.
+    ///
+    /// ```
+    /// use seatkeeper::Handle;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// let ended = registry.ended(Handle::of("secret"));
+    /// registry.logout("secret").await?;
+    /// assert_eq!(ended.await.as_str(), "logged_out");
+    /// # Ok(()) }
+    /// ```
     pub fn ended(&self, handle: Handle) -> SeatWatch {
         let watch = Watch { registry: self.clone(), handle, keep_in_use: false, outlast_outage: false };
         SeatWatch { watch, running: None }

@@ -5,5 +5,6 @@ mod glue;
 mod holders;
 mod layer;
 mod lifecycle;
+mod listing;
 mod setup;
 mod watching;
