@@ -17,7 +17,10 @@ function element(tag, properties, ...children) {
 const row = (...cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, ...[cell].flat())));
 const span = (className, text) => element("span", { className }, text);
 const button = (label, action, className = "") => element("button", { className, onclick: attempt(action) }, label);
-const pairs = (object) => Object.entries(object ?? {}).map(([key, value]) => `${key}=${value}`).join(", ") || null;
+const pairs = (object) =>
+  Object.entries(object ?? {})
+    .map(([key, value]) => `${key}=${value}`)
+    .join(", ") || null;
 
 function notify(text, className) {
   Object.assign($("notice"), { textContent: visible(text ?? ""), className, hidden: !text });
@@ -63,47 +66,71 @@ function showHealth(text, tone) {
 async function showCluster() {
   const cluster = await call("GET", "cluster");
   const spare = cluster.failure_tolerance;
-  $("whoami").textContent = `node ${cluster.node} · cluster ${cluster.cluster_id ?? "not founded"} · term ${cluster.term}`;
+  $("whoami").textContent =
+    `node ${cluster.node} · cluster ${cluster.cluster_id ?? "not founded"} · term ${cluster.term}`;
   if (cluster.leader === null) showHealth("No quorum", "bad");
   else showHealth(spare ? `Healthy: ${spare} more may fail` : "No voter to spare", spare ? "good" : "warn");
-  $("members").replaceChildren(...cluster.members.map((member) => row(
-    member.name,
-    member.name === cluster.leader ? element("strong", {}, "leader") : member.role,
-    member.reachable === null ? span("quiet", "unknown") : member.reachable ? span("good", "up") : span("bad", "unreachable"),
-    member.lag,
-    element("code", {}, member.peer_address),
-    element("code", {}, member.api_address),
-  )));
+  $("members").replaceChildren(
+    ...cluster.members.map((member) =>
+      row(
+        member.name,
+        member.name === cluster.leader ? element("strong", {}, "leader") : member.role,
+        member.reachable === null
+          ? span("quiet", "unknown")
+          : member.reachable
+            ? span("good", "up")
+            : span("bad", "unreachable"),
+        member.lag,
+        element("code", {}, member.peer_address),
+        element("code", {}, member.api_address),
+      ),
+    ),
+  );
 }
 
 async function showPrincipals(prefix, after) {
   const page = await call("GET", `principals?${new URLSearchParams({ prefix, limit: 24, ...(after && { after }) })}`);
-  const chips = page.principals.map(({ principal, active }) => button(`${principal} (${active})`, () => showSessions(principal)));
+  const chips = page.principals.map(({ principal, active }) =>
+    button(`${principal} (${active})`, () => showSessions(principal)),
+  );
   if (page.next) chips.push(button("Next…", () => showPrincipals(prefix, page.next)));
-  $("principals").replaceChildren(...(chips.length ? chips : [span("quiet", "No such principal has an active session.")]));
+  $("principals").replaceChildren(
+    ...(chips.length ? chips : [span("quiet", "No such principal has an active session.")]),
+  );
   return page.principals;
 }
 
 async function showSessions(principal, after) {
-  const page = await call("GET", `sessions?${new URLSearchParams({ principal, include_ended: true, ...(after && { after }) })}`);
+  const page = await call(
+    "GET",
+    `sessions?${new URLSearchParams({ principal, include_ended: true, ...(after && { after }) })}`,
+  );
   const revoke = async (path) => {
     const { ended_count } = await call("DELETE", path);
     await Promise.all([showSessions(principal), showPrincipals($("find").prefix_shown ?? "")]);
     notify(`Revoked ${ended_count} session${ended_count === 1 ? "" : "s"}.`, "good");
   };
-  const rows = page.sessions.map((session) => row(
-    element("code", { title: session.handle }, session.handle.slice(0, 12)),
-    session.state === "active" ? span("good", session.counted ? "active" : "active, uncounted") : span("quiet", session.reason),
-    session.policy, session.group, session.device, pairs(session.attributes),
-    new Date(session.last_seen_at ?? session.ended_at).toLocaleString(),
-    session.state === "active" ? button("Revoke", () => revoke(`sessions/${session.handle}`), "danger") : "",
-  ));
+  const rows = page.sessions.map((session) =>
+    row(
+      element("code", { title: session.handle }, session.handle.slice(0, 12)),
+      session.state === "active"
+        ? span("good", session.counted ? "active" : "active, uncounted")
+        : span("quiet", session.reason),
+      session.policy,
+      session.group,
+      session.device,
+      pairs(session.attributes),
+      new Date(session.last_seen_at ?? session.ended_at).toLocaleString(),
+      session.state === "active" ? button("Revoke", () => revoke(`sessions/${session.handle}`), "danger") : "",
+    ),
+  );
   $("sessions")[after ? "append" : "replaceChildren"](...rows);
   $("principal-name").textContent = visible(principal);
   $("principal").hidden = false;
   Object.assign($("more-sessions"), { hidden: !page.next, onclick: attempt(() => showSessions(principal, page.next)) });
   $("revoke-all").onclick = attempt(async () => {
-    if (confirm(`Revoke every session of ${visible(principal)}?`)) await revoke(`sessions?${new URLSearchParams({ principal })}`);
+    if (confirm(`Revoke every session of ${visible(principal)}?`))
+      await revoke(`sessions?${new URLSearchParams({ principal })}`);
   });
 }
 
@@ -121,10 +148,22 @@ async function showPolicies() {
     await call("DELETE", `policies/${encodeURIComponent(name)}`);
     await showPolicies();
   };
-  $("policies").replaceChildren(...policies.map((policy) => row(
-    policy.name, policy.max_sessions, policy.on_limit, policy.idle_timeout, policy.max_lifetime, pairs(policy.group_limits),
-    [button("Edit", () => edit(policy)), policy.name === "default" ? "" : button("Delete", () => remove(policy), "danger")],
-  )));
+  $("policies").replaceChildren(
+    ...policies.map((policy) =>
+      row(
+        policy.name,
+        policy.max_sessions,
+        policy.on_limit,
+        policy.idle_timeout,
+        policy.max_lifetime,
+        pairs(policy.group_limits),
+        [
+          button("Edit", () => edit(policy)),
+          policy.name === "default" ? "" : button("Delete", () => remove(policy), "danger"),
+        ],
+      ),
+    ),
+  );
 }
 
 async function open() {
@@ -175,6 +214,7 @@ for (;;) {
   if (!$("unlock").hidden || document.hidden) continue;
   // A page that was opened during an outage has yet to load the rest.
   await ($("policies").childElementCount ? showCluster() : open().then(() => notify(null))).catch((error) => {
-    if (!(error instanceof Locked) && error.message.includes("does not answer")) showHealth("This node does not answer", "bad");
+    if (!(error instanceof Locked) && error.message.includes("does not answer"))
+      showHealth("This node does not answer", "bad");
   });
 }
