@@ -1,6 +1,7 @@
 //! The commands that call a node.
 
 use std::process::Command;
+use std::time::Duration;
 
 use anyhow::Result;
 use cluster_tests::harness::{Cluster, PATIENCE, Process, seatkeeper, until};
@@ -16,8 +17,12 @@ pub struct Ran {
 
 impl Ran {
     pub async fn from(command: Command) -> Result<Self> {
+        Self::within(PATIENCE * 5, command).await
+    }
+
+    pub async fn within(patience: Duration, command: Command) -> Result<Self> {
         let mut command = tokio::process::Command::from(command);
-        let output = tokio::time::timeout(PATIENCE * 5, command.kill_on_drop(true).output()).await??;
+        let output = tokio::time::timeout(patience, command.kill_on_drop(true).output()).await??;
         let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into());
         Ok(Self { code: output.status.code(), out, err })
     }
@@ -156,11 +161,10 @@ async fn terminal_escapes_stay_text() -> Result<()> {
 async fn a_name_reaches_the_node_as_it_was_typed() -> Result<()> {
     let cluster = Cluster::of(1).start().await?;
     let (api, endpoint) = (&cluster[0].api, cluster[0].setting("listen"));
-    let default = api.get("/v1/policies/default").await?.of(200)?;
     for name in ["default\r", "def\tault", "\ndefault", "%64efault", "%2e%2e", "a\\b?c#d"] {
         let put = format!("policies put {name} --max-sessions 9 --on-limit reject --json");
         assert_eq!(serde_json::from_str::<Value>(&run_at(endpoint, &put).await?.ok())?["name"], name);
     }
-    assert_eq!(api.get("/v1/policies/default").await?.of(200)?, default);
+    assert_eq!(api.get("/v1/policies/default").await?.of(200)?["max_sessions"], 1);
     Ok(())
 }

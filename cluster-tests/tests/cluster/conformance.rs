@@ -1,6 +1,7 @@
 //! The OpenAPI document and the metrics, judged by the tools that will read them.
 
 use std::process::Command;
+use std::time::Duration;
 
 use anyhow::Result;
 use cluster_tests::harness::{Cluster, repository};
@@ -61,5 +62,19 @@ async fn promtool_accepts_the_metrics_and_the_alerts_name_real_ones() -> Result<
         !named.is_empty() && named.iter().all(|name| metrics.contains(&format!("\n{name}"))),
         "{named:?}"
     );
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs Maven, Python, node and `npm ci --prefix .ci`"]
+async fn generated_clients_log_in_are_refused_and_check() -> Result<()> {
+    let cluster = Cluster::of(1).set("admin_token", "t").start().await?;
+    for language in ["java", "python", "typescript"] {
+        let (dir, mut tour) =
+            (tempfile::tempdir()?, Command::new(repository().join("cluster-tests/clients/run")));
+        tour.args([language, &cluster[0].api.url, "t"]).current_dir(&dir).env("NO_COLOR", "1");
+        let expected = format!("admitted {language}\nrefused 409 limit_reached\nchecked {language}\n");
+        assert_eq!(Ran::within(Duration::from_secs(900), tour).await?.ok(), expected);
+    }
     Ok(())
 }
