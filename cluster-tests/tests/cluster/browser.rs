@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use cluster_tests::harness::{Api, Cluster, eventually};
+use seatkeeper::Handle;
 use serde_json::json;
 
 use crate::webdriver::Browser;
@@ -93,6 +94,8 @@ async fn the_ui_asks_for_the_token_shows_the_cluster_live_and_keeps_text_as_text
 
     browser.fill("#find input", "<img").await?;
     browser.click("#find button").await?;
+    browser.sees("#principal-name", "<img").await?;
+    browser.click("#principals button").await?;
     browser.sees("#principal-name", HOSTILE).await?;
     browser.sees("#sessions", MARKUP).await?;
     browser.sees("#sessions", r"note=<b>x</b>\u{1b}[2J").await?;
@@ -103,7 +106,7 @@ async fn the_ui_asks_for_the_token_shows_the_cluster_live_and_keeps_text_as_text
         json!([null, 0])
     );
     browser.click("#sessions tr:nth-child(2) button").await?;
-    browser.sees("#sessions", "revoked").await?;
+    browser.sees("#endings", "revoked").await?;
     assert_eq!((api.state("h1").await?, api.state("h2").await?), ("active".into(), "revoked".into()));
 
     browser.fill("#policy [name=policy]", "family").await?;
@@ -127,5 +130,75 @@ async fn the_ui_asks_for_the_token_shows_the_cluster_live_and_keeps_text_as_text
     let foreign =
         "performance.getEntriesByType('resource').filter((one) => !one.name.startsWith(location.origin))";
     assert_eq!(browser.evaluate(foreign).await?, json!([]));
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs chromium and chromedriver"]
+async fn the_ui_follows_the_cluster_and_acts_on_nothing_but_what_was_asked() -> Result<()> {
+    let mut cluster = Cluster::of(3).start().await?;
+    let (browser, api) = (Browser::open(&mut cluster).await?, cluster[1].api.clone());
+    browser.visit(&format!("{}/ui", cluster[0].api.url)).await?;
+    browser.sees("#live", "live").await?;
+
+    // All through another node than the page's.
+    for at in 0..120 {
+        api.admit("421", &format!("s{at}")).await?.of(201)?;
+    }
+    api.post("/v1/sessions/rotate", json!({ "session_id": "s119", "new_session_id": "last" }))
+        .await?
+        .of(200)?;
+    api.call("PUT", "/v1/holders/web-1", json!({ "ttl": "10m" })).await?.of(201)?;
+    api.call("PUT", "/v1/overrides?principal=support", json!({ "max_sessions": 50 })).await?.of(200)?;
+    for (user, pool, status) in
+        [("ann", "acme", 201), ("bob", "acme", 201), ("cy", "acme", 409), ("di", "globex", 201)]
+    {
+        let pool = json!({ "name": pool, "max_sessions": 2 });
+        let login = json!({ "principal": user, "session_id": user, "pool": pool, "holder": "web-1", "device": "laptop" });
+        api.post("/v1/sessions", login).await?.of(status)?;
+    }
+    for (selector, text) in [
+        ("#feed", "refused (pool_sessions 2)"),
+        ("#total-logins", "123"),
+        ("#total-evictions", "119"),
+        ("#total-refusals", "1"),
+        ("#total-active", "4"),
+        ("#pools", "acme"),
+        ("#holders", "web-1 10m 3"),
+        ("#overrides", "support 50"),
+    ] {
+        browser.sees(selector, text).await?;
+    }
+    eventually("the charts are drawn", || async {
+        let drawn =
+            "[...document.querySelectorAll('path')].every((path) => path.getAttribute('d').includes('L'))";
+        anyhow::ensure!(browser.evaluate(drawn).await? == true);
+        Ok(())
+    })
+    .await?;
+
+    for (typed, shown) in [("42", "None.".to_owned()), ("421", Handle::of("last").to_string())] {
+        browser.fill("#find input", typed).await?;
+        browser.click("#find button").await?;
+        browser.sees("#principal-name", typed).await?;
+        browser.sees("#sessions", &shown).await?;
+        assert_eq!(browser.evaluate("document.getElementById('principal-name').textContent").await?, typed);
+    }
+
+    browser.fill("#policy [name=policy]", "default").await?;
+    browser.fill("#policy [name=max_sessions]", "7").await?;
+    browser.click("#policy button").await?;
+    browser.decline().await?;
+    assert_eq!(api.get("/v1/policies/default").await?.of(200)?["max_sessions"], 1);
+    browser.click("#policy button").await?;
+    browser.confirm().await?;
+    browser.sees("#policies", "default 7").await?;
+
+    for (name, width) in [("ui-wide", 1180), ("ui-narrow", 375)] {
+        browser.resize(width, 2400).await?;
+        let fits = "[document.documentElement.scrollWidth <= innerWidth, document.querySelector('select').offsetWidth > 180]";
+        assert_eq!(browser.evaluate(fits).await?, json!([true, true]), "{name}");
+        browser.screenshot(name).await?;
+    }
     Ok(())
 }

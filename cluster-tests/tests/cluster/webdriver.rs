@@ -99,7 +99,17 @@ impl Browser {
     }
 
     pub async fn confirm(&self) -> Result<()> {
-        self.command("/alert/accept", json!({})).await.map(drop)
+        eventually("it asks", || self.command("/alert/accept", json!({}))).await.map(drop)
+    }
+
+    pub async fn decline(&self) -> Result<()> {
+        eventually("it asks", || self.command("/alert/dismiss", json!({}))).await.map(drop)
+    }
+
+    pub async fn resize(&self, width: u32, height: u32) -> Result<()> {
+        let size = json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
+        let command = json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": size });
+        self.command("/goog/cdp/execute", command).await.map(drop)
     }
 
     /// Saves it in `screenshots` beside the programs.
