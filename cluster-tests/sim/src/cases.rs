@@ -42,6 +42,8 @@ pub enum Case {
     LeaseholderIsCutOff,
     /// Again and again, the leader hands over just as it stops hearing the others.
     LeaderGoesDeafAsItHandsOver,
+    /// Again and again, a follower that is stopping ceases to hear the leader, each time a little later.
+    LeaseholderGoesDeafAsItStops,
 }
 
 impl Case {
@@ -53,7 +55,7 @@ impl Case {
         };
         // A lease that is wrong is so for a moment, and a slow cluster would let that pass unused.
         let plan = match self {
-            Self::LeaseholderIsRemoved | Self::LeaseholderIsCutOff => {
+            Self::LeaseholderIsRemoved | Self::LeaseholderIsCutOff | Self::LeaseholderGoesDeafAsItStops => {
                 let quick = Duration::from_millis(1);
                 Plan { tick: quick, max_latency: quick, max_sync: quick, clocks_drift: true, ..plan }
             }
@@ -182,6 +184,20 @@ impl Case {
                     // Its successor commits the entries that it has sent, while its lease runs on.
                     let cut = world.cut(&followers, &leader, Harm::Hold);
                     world.servers[leader[0]].order(Order::Stop);
+                    sleep(Duration::from_millis(400)).await;
+                    world.mend(cut);
+                }
+            }
+            Self::LeaseholderGoesDeafAsItStops => {
+                for later_ms in 1..12 {
+                    recover(world.members()).await?;
+                    sleep(GOING_ON).await;
+                    let (leader, followers): (Vec<_>, Vec<_>) =
+                        world.all().into_iter().partition(|at| name(*at) == recorder::leader());
+                    world.servers[followers[0]].order(Order::Stop);
+                    sleep(Duration::from_millis(later_ms)).await;
+                    // The leader takes the lease back, and the follower waits to be told so.
+                    let cut = world.cut(&leader, &followers[..1], Harm::Hold);
                     sleep(Duration::from_millis(400)).await;
                     world.mend(cut);
                 }
