@@ -1,4 +1,4 @@
-//! Backup, restore and recovery, and the files of format 1 that every release must open.
+//! Backup, restore and recovery, and the files of each format, which every release must open.
 
 use std::path::Path;
 
@@ -135,9 +135,9 @@ async fn one_surviving_data_directory_recovers_a_lost_quorum() -> Result<()> {
     tally.verify(&cluster[0].api).await
 }
 
-#[tokio::test]
-async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()> {
-    let fixtures = repository().join("cluster-tests/fixtures/format-1");
+/// `add_fields` gives the fields that later releases have added the values that they must have for this data.
+async fn opens_whole(format: &str, active_id: &str, add_fields: fn(&mut Value)) -> Result<()> {
+    let fixtures = repository().join("cluster-tests/fixtures").join(format);
     let expected: Value = serde_json::from_slice(&std::fs::read(fixtures.join("expected.json"))?)?;
     let principals = Vec::from_iter(expected["sessions"].as_object().unwrap().keys().map(String::as_str));
     // A running node forgets endings after a day, so those are read from the files themselves.
@@ -149,16 +149,7 @@ async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()
         lists.for_each(|sessions| sessions.retain(|session| session["state"] == "active"));
     };
     keep_active(&mut lasting);
-    // Fields that later releases have added, with the values that they must have for this data.
-    for sessions in lasting["sessions"].as_object_mut().unwrap().values_mut().filter_map(Value::as_array_mut)
-    {
-        for session in sessions {
-            (session["pool"], session["place"], session["holder"]) = Default::default();
-        }
-    }
-    for policy in lasting["policies"]["policies"].as_array_mut().unwrap() {
-        policy["max_places"] = "unlimited".into();
-    }
+    add_fields(&mut lasting);
 
     for from_backup in [false, true] {
         let mut cluster = Cluster::of(1).lay_out()?;
@@ -187,10 +178,34 @@ async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()
             Ok(())
         })
         .await?;
-        let mut opened = everything(&cluster[0].api, &principals).await?;
+        let mut opened = with_pools(&cluster[0].api, &principals).await?;
         keep_active(&mut opened);
         assert_eq!(opened, lasting);
-        assert_eq!(cluster[0].api.state("in-log-tv").await?, "active");
+        assert_eq!(cluster[0].api.state(active_id).await?, "active");
     }
     Ok(())
+}
+
+#[tokio::test]
+async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()> {
+    opens_whole("format-1", "in-log-tv", |lasting| {
+        for sessions in
+            lasting["sessions"].as_object_mut().unwrap().values_mut().filter_map(Value::as_array_mut)
+        {
+            for session in sessions {
+                (session["pool"], session["place"], session["holder"]) = Default::default();
+            }
+        }
+        for policy in lasting["policies"]["policies"].as_array_mut().unwrap() {
+            policy["max_places"] = "unlimited".into();
+        }
+        lasting["pools"] = json!({ "pools": [], "next": null });
+        lasting["holders"] = json!({ "holders": [], "next": null });
+    })
+    .await
+}
+
+#[tokio::test]
+async fn the_data_directory_and_the_backup_of_format_2_open_whole() -> Result<()> {
+    opens_whole("format-2", "in-log-rotated", |_| {}).await
 }
