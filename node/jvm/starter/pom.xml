@@ -77,6 +77,12 @@
         <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
       </exclusions>
     </dependency>
+    <!-- Actuator's classes carry its annotations, and javac warns if it cannot read them. -->
+    <dependency>
+      <groupId>com.fasterxml.jackson.core</groupId>
+      <artifactId>jackson-annotations</artifactId>
+      <scope>provided</scope>
+    </dependency>
     <dependency>
       <groupId>org.junit.jupiter</groupId>
       <artifactId>junit-jupiter</artifactId>
@@ -140,8 +146,8 @@
     <profile>
       <id>debug</id>
       <properties>
-        <cargo.profile>dev</cargo.profile>
-        <cargo.output>debug</cargo.output>
+        <cargo.profile>quick</cargo.profile>
+        <cargo.output>quick</cargo.output>
       </properties>
     </profile>
     <profile>
