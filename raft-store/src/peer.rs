@@ -127,6 +127,8 @@ pub enum Reply {
     Health(Vec<(NodeId, Health)>),
     /// Format 2.
     Lease(Grant),
+    /// Format 2. The estimate of a node that has never had the time, so its wall clock is unchecked.
+    ClockGuess(Time),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

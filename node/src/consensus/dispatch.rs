@@ -74,7 +74,7 @@ impl Handler for Dispatcher {
             Request::Lease(process) => Ok(Reply::Lease(Box::pin(self.gate.grant(caller.id, process)).await?)),
             Request::ReturnLease(process) => done(Box::pin(self.gate.take_back(caller.id, process)).await),
             Request::Doubt(meant, notice) => done(self.doubt(meant, notice)),
-            Request::Clock => Ok(Reply::Clock(self.clock.reading(self.machine.read().utc_offset_ms))),
+            Request::Clock => Ok(self.clock.reading(&self.machine.read())),
             Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),
             Request::SyncLog => done(self.log.sync().await.map_err(Declined::unavailable)),
             Request::Control(control) => done(Box::pin(self.coordinator.carry_out(control)).await),

@@ -16,7 +16,7 @@ use tokio::time::{Instant, sleep};
 
 use super::peers::Peers;
 use super::proposer::Proposer;
-use super::time::{AGREEMENT_MS, ClusterClock, agreed, difference};
+use super::time::{AGREEMENT_MS, ClusterClock, Estimates, agreed, difference};
 use super::view::Views;
 use super::vitals::Vitals;
 use crate::error::on_disk;
@@ -48,23 +48,19 @@ impl Timekeeper {
 
     /// A voter's clock against this node's wall clock at the moment of the answer, so that a slow
     /// voter does not age the readings of the others.
-    async fn read_clock(&self, voter: NodeId) -> Option<(ClockReading, u64)> {
+    async fn read_clock(&self, voter: NodeId) -> Option<(Reply, u64)> {
         let reading = if voter == self.id {
-            self.clock.reading(self.machine.read().utc_offset_ms)
+            self.clock.reading(&self.machine.read())
         } else {
-            let Ok(Reply::Clock(reading)) = self.peers.call(voter, &Request::Clock, POLL_TIMEOUT).await
-            else {
-                return None;
-            };
-            reading
+            self.peers.call(voter, &Request::Clock, POLL_TIMEOUT).await.ok()?
         };
-        if let ClockReading::Running { time, .. } = reading {
+        if let Reply::Clock(ClockReading::Running { time, .. }) = reading {
             self.clock.start_at(time);
         }
         Some((reading, unix_ms()))
     }
 
-    async fn read_clocks(&self) -> (Vec<(ClockReading, u64)>, usize) {
+    async fn read_clocks(&self) -> (Vec<(Reply, u64)>, usize) {
         let voters = self.views.current().voters();
         let readings = join_all(voters.iter().map(|voter| self.read_clock(*voter))).await;
         (readings.into_iter().flatten().collect(), voters.len())
@@ -75,21 +71,25 @@ impl Timekeeper {
         let mut tied_since = None;
         while self.clock.now().is_none() {
             let (readings, voters) = self.read_clocks().await;
-            let ahead = readings.iter().map(|(reading, read_at)| {
-                let (ClockReading::Running { time, .. } | ClockReading::Estimate(time)) = reading;
-                difference(time.0, *read_at)
-            });
-            let ahead: Vec<i64> = ahead.collect();
-            let mut chosen = agreed(ahead.clone(), voters);
-            if chosen.is_none() && ahead.len() > voters / 2 {
+            let mut ahead = Estimates::default();
+            for (reading, read_at) in readings {
+                match reading {
+                    Reply::Clock(ClockReading::Running { time, .. } | ClockReading::Estimate(time)) => {
+                        ahead.checked.push(difference(time.0, read_at));
+                    }
+                    Reply::ClockGuess(time) => ahead.guesses.push(difference(time.0, read_at)),
+                    _ => {}
+                }
+            }
+            let mut chosen = ahead.agreed(voters);
+            if chosen.is_none() && ahead.count() > voters / 2 {
                 let since = *tied_since.get_or_insert_with(|| {
                     tracing::warn!(
                         "the voters' clocks disagree on how long the cluster was down; waiting for more"
                     );
                     Instant::now()
                 });
-                // Ending a live session costs a login. Keeping a dead one could cost more.
-                chosen = ahead.into_iter().max().filter(|_| since.elapsed() > TIE_PATIENCE);
+                chosen = ahead.latest().filter(|_| since.elapsed() > TIE_PATIENCE);
             }
             match chosen {
                 Some(ahead) => self.clock.start_at(Time(unix_ms().saturating_add_signed(ahead))),
@@ -121,8 +121,8 @@ impl Timekeeper {
             }
             let (readings, voters) = self.read_clocks().await;
             let offsets = readings.into_iter().filter_map(|(reading, _)| match reading {
-                ClockReading::Running { time, unix_ms } => Some(difference(unix_ms, time.0)),
-                ClockReading::Estimate(_) => None,
+                Reply::Clock(ClockReading::Running { time, unix_ms }) => Some(difference(unix_ms, time.0)),
+                _ => None,
             });
             let recorded = self.machine.read().utc_offset_ms;
             let moved = |offset: &i64| offset.abs_diff(recorded) > AGREEMENT_MS;

@@ -36,7 +36,7 @@ same_variants!(Control => v1::Control<'a> {
 });
 
 stored_by_variant!(Reply {
-    v2 { Lease(grant) }
+    v2 { Lease(grant), ClockGuess(time) }
     v1 {
         Done,
         Hello(greeting),

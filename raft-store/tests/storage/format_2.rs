@@ -75,6 +75,7 @@ fn every_value_keeps_its_bytes() {
         line("Request::ReturnLease", Request::ReturnLease(process)),
         line("Request::Doubt", Request::Doubt(Some(process), notice(Scope::of(&changes)))),
         line("Reply::Lease", Response::Ok(Reply::Lease(grant))),
+        line("Reply::ClockGuess", Response::Ok(Reply::ClockGuess(Time(500)))),
         line("Testimony", Testimony { serial: Some(serial), acknowledged: note().acknowledged }),
         format!("snapshot {}", hex::encode(written(&with_notes(Format::V2)))),
     ];

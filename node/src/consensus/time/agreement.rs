@@ -16,9 +16,38 @@ pub(in crate::consensus) fn agreed(mut values: Vec<i64>, voters: usize) -> Optio
         .map(|run| run[quorum / 2])
 }
 
+/// How far the voters put cluster time ahead of this node's wall clock.
+#[derive(Default)]
+pub(in crate::consensus) struct Estimates {
+    /// Of voters that compare their wall clock with its own earlier reading, so a steady error cancels.
+    pub checked: Vec<i64>,
+    /// Of voters that have never had the time. A guess can second a checked estimate, and never overrule one.
+    pub guesses: Vec<i64>,
+}
+
+impl Estimates {
+    pub fn count(&self) -> usize {
+        self.checked.len() + self.guesses.len()
+    }
+
+    fn best(&self) -> &[i64] {
+        if self.checked.is_empty() { &self.guesses } else { &self.checked }
+    }
+
+    pub fn agreed(&self, voters: usize) -> Option<i64> {
+        let is_backed = |median: &i64| self.best().iter().any(|best| best.abs_diff(*median) <= AGREEMENT_MS);
+        agreed([&self.checked[..], &self.guesses].concat(), voters).filter(is_backed)
+    }
+
+    /// Breaks a tie. Ending a live session costs a login, and keeping a dead one could cost more.
+    pub fn latest(&self) -> Option<i64> {
+        self.best().iter().copied().max()
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use super::agreed;
+    use super::{Estimates, agreed};
 
     const HOUR: i64 = 3_600_000;
 
@@ -27,6 +56,16 @@ mod tests {
         assert_eq!(agreed(vec![HOUR, 5, 0], 3), Some(5));
         assert_eq!(agreed(vec![-HOUR, 5, 0], 3), Some(0));
         assert_eq!(agreed(vec![HOUR, 7, 0, 9], 5), Some(7));
+    }
+
+    #[test]
+    fn a_new_voter_with_a_wrong_clock_ends_no_session() {
+        for guesses in [vec![HOUR], vec![HOUR, HOUR]] {
+            let estimates = Estimates { checked: vec![0], guesses };
+            assert_eq!((estimates.agreed(3), estimates.latest()), (None, Some(0)));
+        }
+        assert_eq!(Estimates { checked: vec![0], guesses: vec![40] }.agreed(3), Some(40));
+        assert_eq!(Estimates { checked: vec![], guesses: vec![0, 5, HOUR] }.agreed(3), Some(5));
     }
 
     #[test]

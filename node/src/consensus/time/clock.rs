@@ -6,10 +6,12 @@
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
+use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::host::clock::{Uptime, unix_ms};
 use seatkeeper_raft_store::identity::WallOffset;
-use seatkeeper_raft_store::peer::ClockReading;
+use seatkeeper_raft_store::peer::{ClockReading, Reply};
 use seatkeeper_raft_store::registry::Time;
+use seatkeeper_raft_store::state::State;
 
 const UNSET: i64 = i64::MIN;
 
@@ -72,13 +74,16 @@ impl ClusterClock {
         *self.saved.lock() = Some(offset);
     }
 
-    /// A node that never had the time can only go by the cluster's offset to UTC.
-    pub fn reading(&self, utc_offset_ms: i64) -> ClockReading {
+    /// The answer to `Request::Clock`. A node that never had the time can only go by the cluster's offset to
+    /// UTC, and format 1 has no way to say so.
+    pub fn reading(&self, state: &State) -> Reply {
         let unix_ms = unix_ms();
-        if let Some(time) = self.now() {
-            return ClockReading::Running { time, unix_ms };
+        let by = |offset: i64| Time(unix_ms.saturating_add_signed(offset.saturating_neg()));
+        match (self.now(), self.saved_offset()) {
+            (Some(time), _) => Reply::Clock(ClockReading::Running { time, unix_ms }),
+            (None, Some(WallOffset(offset))) => Reply::Clock(ClockReading::Estimate(by(offset))),
+            (None, None) if state.format >= Format::V2 => Reply::ClockGuess(by(state.utc_offset_ms)),
+            (None, None) => Reply::Clock(ClockReading::Estimate(by(state.utc_offset_ms))),
         }
-        let offset = self.saved_offset().map_or(utc_offset_ms, |WallOffset(offset)| offset);
-        ClockReading::Estimate(Time(unix_ms.saturating_add_signed(offset.saturating_neg())))
     }
 }

@@ -3,5 +3,5 @@
 mod agreement;
 mod clock;
 
-pub(super) use agreement::{AGREEMENT_MS, agreed};
+pub(super) use agreement::{AGREEMENT_MS, Estimates, agreed};
 pub(super) use clock::{ClusterClock, difference};

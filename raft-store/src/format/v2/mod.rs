@@ -43,6 +43,7 @@ pub enum Request {
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
     Lease(Grant),
+    ClockGuess(Time),
 }
 
 #[derive(Serialize, Deserialize)]
