@@ -35,7 +35,7 @@ async fn a_session_from_login_to_ending() -> Result<()> {
 
     let refusal = api.post("/v1/sessions", login("b")).await?;
     assert_eq!(refusal.header("content-type"), "application/problem+json");
-    assert_eq!(keys(&refusal.json), "code detail group limit sessions status title");
+    assert_eq!(keys(&refusal.json), "code detail group kind limit pool sessions status title");
     assert_eq!(
         (refusal.status, &refusal.json["group"], &refusal.json["limit"]),
         (409, &json!("tv"), &json!(1))
