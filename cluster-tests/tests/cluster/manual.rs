@@ -9,8 +9,8 @@ use cluster_tests::harness::{bin_dir, repository};
 use crate::cli::{Ran, run};
 use crate::script::Sandbox;
 
-const RUN_ELSEWHERE: [&str; 6] =
-    ["cargo ", "mvn ", "scripts/chaos", "scripts/bench", "scripts/check-packages", ".ci/run"];
+const RUN_ELSEWHERE: [&str; 7] =
+    ["cargo ", "mvn ", "scripts/sim", "scripts/chaos", "scripts/bench", "scripts/check-packages", ".ci/run"];
 
 fn page(name: &str) -> String {
     std::fs::read_to_string(repository().join(name)).expect(name)
