@@ -55,7 +55,10 @@ impl Case {
         };
         // A lease that is wrong is so for a moment, and a slow cluster would let that pass unused.
         let plan = match self {
-            Self::LeaseholderIsRemoved | Self::LeaseholderIsCutOff | Self::LeaseholderGoesDeafAsItStops => {
+            Self::LeaseholderIsRemoved
+            | Self::LeaseholderIsCutOff
+            | Self::LeaseholderGoesDeafAsItStops
+            | Self::LeaderGoesDeafAsItHandsOver => {
                 let quick = Duration::from_millis(1);
                 Plan { tick: quick, max_latency: quick, max_sync: quick, clocks_drift: true, ..plan }
             }
@@ -176,14 +179,25 @@ impl Case {
                 }
             }
             Self::LeaderGoesDeafAsItHandsOver => {
-                for _ in 0..8 {
+                for later_ms in 3..11 {
                     recover(world.members()).await?;
                     sleep(GOING_ON).await;
                     let (leader, followers): (Vec<_>, Vec<_>) =
                         world.all().into_iter().partition(|at| name(*at) == recorder::leader());
-                    // Its successor commits the entries that it has sent, while its lease runs on.
-                    let cut = world.cut(&followers, &leader, Harm::Hold);
+                    // Entries pile up that it has sent, and has not yet heard acknowledged.
+                    let drives = || followers.iter().map(|at| &world.servers[*at].machine.drive);
+                    for drive in drives() {
+                        drive.begin_fault(DiskFault::Hung);
+                    }
+                    sleep(Duration::from_millis(15)).await;
+                    // It hands over only to a node that has just answered.
                     world.servers[leader[0]].order(Order::Stop);
+                    sleep(Duration::from_millis(later_ms)).await;
+                    // Its successor commits those entries, while its lease runs on.
+                    let cut = world.cut(&followers, &leader, Harm::Hold);
+                    for drive in drives() {
+                        drive.end_fault();
+                    }
                     sleep(Duration::from_millis(400)).await;
                     world.mend(cut);
                 }
