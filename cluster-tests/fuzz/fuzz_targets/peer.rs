@@ -2,9 +2,9 @@
 
 #![no_main]
 
+use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::{decode, encode};
 use seatkeeper_raft_store::peer::{Call, Request, Response, SnapshotOffer};
-use seatkeeper_raft_store::change::{Change};
 use seatkeeper_raft_store::registry::RegistryState;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
