@@ -39,6 +39,10 @@
         <plugin>
           <artifactId>maven-resources-plugin</artifactId>
           <version>3.3.1</version>
+          <configuration>
+            <!-- Or an unoptimised library would stay, for being newer than the optimised one. -->
+            <overwrite>true</overwrite>
+          </configuration>
         </plugin>
         <plugin>
           <artifactId>maven-surefire-plugin</artifactId>
