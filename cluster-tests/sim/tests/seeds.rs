@@ -61,7 +61,12 @@ fn a_removal_that_leaves_the_quorum_to_a_hung_disk_is_refused() {
 
 #[test]
 fn no_lease_outlives_its_holders_removal_or_the_leaders_count_of_it() {
-    for case in ["leaseholder-is-removed", "leaseholder-is-cut-off", "leader-goes-deaf-as-it-hands-over"] {
+    for case in [
+        "leaseholder-is-removed",
+        "leaseholder-is-cut-off",
+        "leader-goes-deaf-as-it-hands-over",
+        "leaseholder-goes-deaf-as-it-stops",
+    ] {
         let stdout = sim(&["--case", case, "--seeds", "3"]);
         let leased = stdout.lines().find_map(|line| line.strip_prefix("CheckUnderLease")).unwrap();
         assert!(leased.trim().parse::<u64>().unwrap() > 100, "{stdout}");
