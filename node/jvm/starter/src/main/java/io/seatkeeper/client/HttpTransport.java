@@ -1,5 +1,6 @@
 package io.seatkeeper.client;
 
+import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.net.ConnectException;
@@ -8,7 +9,7 @@ import java.net.http.HttpClient;
 import java.net.http.HttpConnectTimeoutException;
 import java.net.http.HttpRequest;
 import java.net.http.HttpResponse;
-import java.nio.file.Files;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
 import java.security.KeyStore;
@@ -111,7 +112,8 @@ final class HttpTransport implements Transport {
     }
 
     private static SSLContext trusting(Path caCert) {
-        try (InputStream pem = Files.newInputStream(caCert)) {
+        try {
+            InputStream pem = new ByteArrayInputStream(TextFile.read(caCert).getBytes(StandardCharsets.UTF_8));
             KeyStore trusted = KeyStore.getInstance(KeyStore.getDefaultType());
             trusted.load(null, null);
             for (Certificate certificate :

@@ -1,10 +1,9 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Seatkeeper;
+import io.seatkeeper.client.TextFile;
 import java.io.IOException;
 import java.io.UncheckedIOException;
-import java.nio.charset.StandardCharsets;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
@@ -57,12 +56,7 @@ final class Connector {
             throw new IllegalStateException("Give only one of seatkeeper.token and seatkeeper.token-file");
         }
         try {
-            // PowerShell writes UTF-16, with a byte-order mark.
-            byte[] bytes = Files.readAllBytes(Path.of(properties.tokenFile()));
-            boolean isUtf16 = bytes.length > 1 && (bytes[0] == (byte) 0xff || bytes[0] == (byte) 0xfe);
-            return new String(bytes, isUtf16 ? StandardCharsets.UTF_16 : StandardCharsets.UTF_8)
-                    .replace("\ufeff", "")
-                    .strip();
+            return TextFile.read(Path.of(properties.tokenFile())).strip();
         } catch (IOException e) {
             throw new UncheckedIOException("Cannot read seatkeeper.token-file: " + e, e);
         }
