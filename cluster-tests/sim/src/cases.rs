@@ -28,6 +28,8 @@ pub enum Case {
     KilledWhileSealingASegment,
     /// A sync of a node's log fails. Once it has restarted and gone on, its power fails.
     SyncFails,
+    /// A node has been sent a snapshot, and its power fails before it answers.
+    PowerFailsBeforeASnapshotIsAnswered,
     /// A node is taken in, dies before it hears so, and is removed.
     RemovedBeforeItKnewItHadJoined,
     /// Three nodes are started alone, and then given each other as peers.
@@ -62,6 +64,7 @@ impl Case {
                 let quick = Duration::from_millis(1);
                 Plan { tick: quick, max_latency: quick, max_sync: quick, clocks_drift: true, ..plan }
             }
+            Self::PowerFailsBeforeASnapshotIsAnswered => Plan { snapshot_every: 8, ..plan },
             _ => plan,
         };
         Plan {
@@ -215,6 +218,22 @@ impl Case {
                     sleep(Duration::from_millis(400)).await;
                     world.mend(cut);
                 }
+            }
+            Self::PowerFailsBeforeASnapshotIsAnswered => {
+                recover(world.members()).await?;
+                let victim = &world.servers[0];
+                let down = victim.hold();
+                world.crash(0, Crash::Process);
+                sleep(GOING_ON * 2).await;
+                drop(down);
+                machine_at(Moment::ReceivingSnapshot).await?;
+                // With nothing left to send, the leader's connection will never learn that its other end has gone.
+                victim.machine.drive.begin_fault(DiskFault::Hung);
+                sleep(Duration::from_millis(100)).await;
+                world.crash(0, Crash::Power);
+                victim.machine.drive.end_fault();
+                let took = recover(world.members()).await?;
+                ensure!(took < GOING_ON * 3, "n1 served again only after {took:?}");
             }
             Self::SyncFails => {
                 sleep(GOING_ON).await;

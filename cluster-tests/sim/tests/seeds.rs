@@ -43,6 +43,11 @@ fn what_a_dead_process_left_unsynced_is_made_durable_before_it_is_trusted() {
 }
 
 #[test]
+fn a_snapshot_is_sent_again_as_soon_as_its_receiver_has_restarted() {
+    sim(&["--case", "power-fails-before-a-snapshot-is-answered", "--seeds", "3"]);
+}
+
+#[test]
 fn a_node_that_was_removed_before_it_knew_it_had_joined_stops() {
     sim(&["--case", "removed-before-it-knew-it-had-joined", "--seeds", "3"]);
 }

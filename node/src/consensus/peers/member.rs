@@ -48,6 +48,11 @@ impl Peer {
             .map(|(_, guard)| guard.token().child_token())
     }
 
+    /// Cancelled once another process is found in the place of the one that is confirmed now.
+    pub fn until_replaced(&self) -> Option<CancellationToken> {
+        self.confirmed.as_ref().map(|(_, guard)| guard.token().child_token())
+    }
+
     pub fn confirm(&mut self, claim: &Claim) -> CancellationToken {
         self.move_to(&claim.address);
         self.confirmed.take_if(|(known, _)| known != claim);

@@ -171,6 +171,10 @@ impl Peers {
         self.members.lock().get(&member)?.confirmed_as(claim)
     }
 
+    pub(super) fn until_replaced(&self, member: NodeId) -> Option<CancellationToken> {
+        self.members.lock().get(&member)?.until_replaced()
+    }
+
     /// Takes a vetted caller's word for where it is, so a cluster whose addresses all changed at once
     /// can elect the leader that records them.
     ///
