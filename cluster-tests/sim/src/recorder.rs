@@ -59,6 +59,7 @@ rare_states! {
     HolderLapsed,
     CrowdEnded,
     EverythingRevoked,
+    EveryListedPeerLeft,
 }
 
 /// A point in a node's work at which a fault hurts most.

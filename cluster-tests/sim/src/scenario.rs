@@ -8,7 +8,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use crate::cases::Case;
-use crate::faults::{Storm, backup_of};
+use crate::faults::{Storm, backup_of, mend_outdated_peers};
 use crate::plan::Plan;
 use crate::process::Handles;
 use crate::recorder;
@@ -99,7 +99,11 @@ async fn weather(world: &World, storm: &Storm<'_>) -> Result<()> {
 /// Says how long the slower of two recoveries took.
 async fn check_in_calm(world: &World, workload: &Workload) -> Result<Duration> {
     recorder::narrate("the faults stop");
-    let first = recover(world.members()).await.context("the cluster did not recover")?;
+    let mut first = recover(world.members()).await;
+    if first.is_err() && mend_outdated_peers(world).await {
+        first = recover(world.members()).await;
+    }
+    let first = first.context("the cluster did not recover")?;
 
     // Whatever was acknowledged must be on the platters, so the last reads come after a power cut.
     recorder::narrate("the power fails everywhere");

@@ -13,7 +13,7 @@ use rand::RngExt;
 
 use self::mistakes::Mistakes;
 use self::operator::Operator;
-pub use self::operator::backup_of;
+pub use self::operator::{backup_of, mend_outdated_peers};
 use self::victims::linger;
 use crate::machine::DiskFault;
 use crate::plan::{Risk, pick};

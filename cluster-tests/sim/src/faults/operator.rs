@@ -9,8 +9,8 @@ use super::infrastructure::stop_gently;
 use super::victims::{anyone, last, victim};
 use crate::plan::name;
 use crate::process::Handles;
-use crate::recorder::narrate;
-use crate::script::within;
+use crate::recorder::{Rare, narrate, reach};
+use crate::script::{together, within};
 use crate::world::{Crash, Server, World};
 
 /// The operator does not wait longer than this for a node that is paused or cut off.
@@ -24,6 +24,25 @@ pub async fn backup_of(server: &Server) -> Option<State> {
         Some(bytes)
     };
     Some(State::read(&server.ask(take).await??[..]).expect("a backup can be read"))
+}
+
+/// Once every listed peer has left, a node outside has no way to find the cluster, and the manual has the
+/// operator list its members. Says whether it had come to that.
+pub async fn mend_outdated_peers(world: &World) -> bool {
+    let backups = together(world.members().iter().map(|server| within(PATIENCE, backup_of(server)))).await;
+    let Some(state) = backups.into_iter().flatten().flatten().next() else { return false };
+    let addresses = state.membership.nodes().map(|(_, member)| member.profile.peer_address.to_string());
+    let members = Vec::from_iter(addresses);
+    if world.plan.peers().iter().any(|listed| members.contains(listed)) {
+        return false;
+    }
+    reach(Rare::EveryListedPeerLeft);
+    narrate(format!("no listed peer is a member, so the operator lists {}", members.join(",")));
+    for at in world.all() {
+        world.set_up(at, true, |settings| settings.peers(members.clone()));
+        world.crash(at, Crash::Process);
+    }
+    true
 }
 
 #[derive(Debug, Clone, Copy)]
