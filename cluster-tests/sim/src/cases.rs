@@ -17,6 +17,7 @@ use crate::world::{Crash, World};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 const GOING_ON: Duration = Duration::from_secs(2);
+const DAY_MS: i64 = 86_400_000;
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
 pub enum Case {
@@ -30,6 +31,8 @@ pub enum Case {
     SyncFails,
     /// A node has been sent a snapshot, and its power fails before it answers.
     PowerFailsBeforeASnapshotIsAnswered,
+    /// After a full stop, a node's wall clock jumps while it waits for a silent voter to tell the time.
+    ClockJumpsWhileTimeIsLearned,
     /// A node is taken in, dies before it hears so, and is removed.
     RemovedBeforeItKnewItHadJoined,
     /// Three nodes are started alone, and then given each other as peers.
@@ -234,6 +237,21 @@ impl Case {
                 victim.machine.drive.end_fault();
                 let took = recover(world.members()).await?;
                 ensure!(took < GOING_ON * 3, "n1 served again only after {took:?}");
+            }
+            Self::ClockJumpsWhileTimeIsLearned => {
+                for later_ms in (100..1_000).step_by(100) {
+                    recover(world.members()).await?;
+                    sleep(GOING_ON).await;
+                    let cut = world.cut(&[2], &[0, 1], Harm::Hold);
+                    for at in world.all() {
+                        world.crash(at, Crash::Process);
+                    }
+                    sleep(Duration::from_millis(later_ms)).await;
+                    world.servers[0].machine.clocks.jump(DAY_MS);
+                    sleep(GOING_ON).await;
+                    world.mend(cut);
+                }
+                sleep(GOING_ON).await;
             }
             Self::SyncFails => {
                 sleep(GOING_ON).await;

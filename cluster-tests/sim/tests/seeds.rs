@@ -48,6 +48,11 @@ fn a_snapshot_is_sent_again_as_soon_as_its_receiver_has_restarted() {
 }
 
 #[test]
+fn a_wall_clock_that_jumps_while_the_time_is_learned_ends_no_session() {
+    sim(&["--case", "clock-jumps-while-time-is-learned", "--seeds", "3"]);
+}
+
+#[test]
 fn a_node_that_was_removed_before_it_knew_it_had_joined_stops() {
     sim(&["--case", "removed-before-it-knew-it-had-joined", "--seeds", "3"]);
 }

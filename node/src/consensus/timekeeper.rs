@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::future::{join, join_all};
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::directory::Directory;
-use seatkeeper_raft_store::host::clock::unix_ms;
+use seatkeeper_raft_store::host::clock::{Uptime, unix_ms};
 use seatkeeper_raft_store::identity::WallOffset;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::NodeId;
@@ -46,9 +46,9 @@ impl Timekeeper {
         join(self.save_wall_offset(), self.correct_utc_offset()).await;
     }
 
-    /// A voter's clock against this node's wall clock at the moment of the answer, so that a slow
-    /// voter does not age the readings of the others.
-    async fn read_clock(&self, voter: NodeId) -> Option<(Reply, u64)> {
+    /// A voter's clock with this node's uptime at the moment of the answer, so that a slow voter does not
+    /// age the readings of the others. The wall clock would not do: it can jump while that voter is awaited.
+    async fn read_clock(&self, voter: NodeId) -> Option<(Reply, Uptime)> {
         let reading = if voter == self.id {
             self.clock.reading(&self.machine.read())
         } else {
@@ -57,10 +57,10 @@ impl Timekeeper {
         if let Reply::Clock(ClockReading::Running { time, .. }) = reading {
             self.clock.start_at(time);
         }
-        Some((reading, unix_ms()))
+        Some((reading, Uptime::now()))
     }
 
-    async fn read_clocks(&self) -> (Vec<(Reply, u64)>, usize) {
+    async fn read_clocks(&self) -> (Vec<(Reply, Uptime)>, usize) {
         let voters = self.views.current().voters();
         let readings = join_all(voters.iter().map(|voter| self.read_clock(*voter))).await;
         (readings.into_iter().flatten().collect(), voters.len())
@@ -73,6 +73,7 @@ impl Timekeeper {
             let (readings, voters) = self.read_clocks().await;
             let mut ahead = Estimates::default();
             for (reading, read_at) in readings {
+                let read_at = read_at.0 as u64;
                 match reading {
                     Reply::Clock(ClockReading::Running { time, .. } | ClockReading::Estimate(time)) => {
                         ahead.checked.push(difference(time.0, read_at));
@@ -92,7 +93,9 @@ impl Timekeeper {
                 chosen = ahead.latest().filter(|_| since.elapsed() > TIE_PATIENCE);
             }
             match chosen {
-                Some(ahead) => self.clock.start_at(Time(unix_ms().saturating_add_signed(ahead))),
+                Some(ahead) => {
+                    self.clock.start_at(Time((Uptime::now().0 as u64).saturating_add_signed(ahead)))
+                }
                 None => sleep(Duration::from_millis(50)).await,
             }
         }

@@ -16,7 +16,7 @@ pub(in crate::consensus) fn agreed(mut values: Vec<i64>, voters: usize) -> Optio
         .map(|run| run[quorum / 2])
 }
 
-/// How far the voters put cluster time ahead of this node's wall clock.
+/// How far the voters put cluster time ahead of this node's uptime.
 #[derive(Default)]
 pub(in crate::consensus) struct Estimates {
     /// Of voters that compare their wall clock with its own earlier reading, so a steady error cancels.
