@@ -13,7 +13,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[derive(Parser)]
 #[command(name = "scripts/bench", bin_name = "scripts/bench")]
 struct Arguments {
-    /// What to measure [default: everything, which takes about 35 minutes]
+    /// What to measure [default: everything]
     parts: Vec<Part>,
     /// Measure `throughput` and `scale` beside this seatkeeper binary. `release-1` builds that release
     #[arg(long, value_name = "BIN")]
