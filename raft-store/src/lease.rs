@@ -33,13 +33,13 @@ impl Key {
 
 /// The sessions that a proposal could end, apart from those that are past their time at its stamp.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Scope {
+pub enum KeySet {
     /// Those whose principal or handle is here. The keys are sorted.
     Named(Vec<Key>),
     Everything,
 }
 
-impl Scope {
+impl KeySet {
     pub fn named(mut keys: Vec<Key>) -> Self {
         keys.sort_unstable();
         if keys.len() > MAX_KEYS { Self::Everything } else { Self::Named(keys) }
@@ -99,18 +99,18 @@ impl Scope {
 
 /// Word of a proposal that the leader is about to append.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Notice {
+pub struct Invalidation {
     pub origin: NodeId,
     pub serial: Serial,
     pub stamp: Time,
-    pub scope: Scope,
+    pub keys: KeySet,
 }
 
-impl Notice {
+impl Invalidation {
     /// The proposal must have its stamp.
     pub fn of(proposal: &Proposal) -> Self {
-        let scope = proposal.decode_changes().map_or(Scope::Everything, |changes| Scope::of(&changes));
-        Self { origin: proposal.origin, serial: proposal.serial, stamp: proposal.time, scope }
+        let keys = proposal.decode_changes().map_or(KeySet::Everything, |changes| KeySet::of(&changes));
+        Self { origin: proposal.origin, serial: proposal.serial, stamp: proposal.time, keys }
     }
 }
 
@@ -119,6 +119,6 @@ impl Notice {
 pub struct Grant {
     /// It may be used once this entry is applied.
     pub index: u64,
-    /// The proposals that may come after that entry without a notice of their own.
-    pub pending: Vec<Notice>,
+    /// The proposals that may come after that entry without an invalidation of their own.
+    pub pending: Vec<Invalidation>,
 }

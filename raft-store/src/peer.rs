@@ -5,7 +5,7 @@
 
 use crate::format::{self, Malformed};
 use crate::identity::Charter;
-use crate::lease::{Grant, Incarnation, Notice};
+use crate::lease::{Grant, Incarnation, Invalidation};
 use crate::member::{ClusterId, NodeId, Profile, Retirement};
 use crate::notes::Acknowledged;
 use crate::proposal::{Proposal, Serial};
@@ -59,7 +59,7 @@ pub enum Request {
     /// This process will never answer from its memory again.
     ReturnLease(Incarnation),
     /// Doubt what this proposal names. It is for the given process, or for any if none is known.
-    Doubt(Option<Incarnation>, Notice),
+    Invalidate(Option<Incarnation>, Invalidation),
 }
 
 #[derive(Debug, Clone)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use openraft::raft::{AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest};
-use seatkeeper_raft_store::lease::{Incarnation, Notice};
+use seatkeeper_raft_store::lease::{Incarnation, Invalidation};
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
@@ -73,7 +73,7 @@ impl Handler for Dispatcher {
             }
             Request::Lease(process) => Ok(Reply::Lease(Box::pin(self.gate.grant(caller.id, process)).await?)),
             Request::ReturnLease(process) => done(Box::pin(self.gate.take_back(caller.id, process)).await),
-            Request::Doubt(meant, notice) => done(self.doubt(meant, notice)),
+            Request::Invalidate(meant, invalidation) => done(self.invalidate(meant, invalidation)),
             Request::Clock => Ok(self.clock.reading(&self.machine.read())),
             Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),
             Request::SyncLog => done(self.log.sync().await.map_err(Declined::unavailable)),
@@ -85,14 +85,14 @@ impl Handler for Dispatcher {
 impl Dispatcher {
     /// A process that has taken over this address must not acknowledge for the one that holds the lease. A
     /// new leader does not know which that is, but only one that the cluster knows can have been given any.
-    fn doubt(&self, meant: Option<Incarnation>, notice: Notice) -> Result<(), Declined> {
+    fn invalidate(&self, meant: Option<Incarnation>, invalidation: Invalidation) -> Result<(), Declined> {
         let state = self.machine.read();
         let is_meant =
             meant.map_or(self.local.is_known_to(&state), |meant| meant == self.local.incarnation());
         if !is_meant {
             return Err(Declined::unavailable("it may be another process"));
         }
-        self.lease.doubt(notice, &state);
+        self.lease.invalidate(invalidation, &state);
         Ok(())
     }
 

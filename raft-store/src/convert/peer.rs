@@ -2,7 +2,7 @@
 
 use super::form::{Convert, same_fields, same_number, same_variants, stored_as_form, stored_by_variant};
 use crate::format::{Malformed, Stored, v1, v2};
-use crate::lease::{Grant, Incarnation, Key, Notice, Scope};
+use crate::lease::{Grant, Incarnation, Invalidation, Key, KeySet};
 use crate::peer::{
     Append, Call, ClockReading, Control, Declined, Greeting, Health, Reply, Request, Response, SnapshotOffer,
     Testimony,
@@ -13,7 +13,7 @@ stored_as_form!(Call, Declined, SnapshotOffer, Testimony);
 same_number!(Call => v1::Call);
 
 stored_by_variant!(Request {
-    v2 { SyncLog, Lease(process), ReturnLease(process), Doubt(process, notice) }
+    v2 { SyncLog, Lease(process), ReturnLease(process), Invalidate(process, invalidation) }
     v1 {
         Hello,
         Accept(charter),
@@ -61,11 +61,11 @@ same_fields!(Health => v1::Health { reachable, lag });
 
 same_fields!(Incarnation => v2::Incarnation { start, process });
 
-same_fields!(Notice => v2::Notice { origin, serial, stamp, scope });
+same_fields!(Invalidation => v2::Invalidation { origin, serial, stamp, keys });
 
 same_fields!(Grant => v2::Grant { index, pending });
 
-impl Convert for Scope {
+impl Convert for KeySet {
     type Form<'a> = Option<Vec<u32>>;
 
     fn to_form(&self) -> Self::Form<'_> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use openraft::EntryPayload;
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::{Format, Stored, decode, encode};
-use seatkeeper_raft_store::lease::{Grant, Incarnation, Notice, Scope};
+use seatkeeper_raft_store::lease::{Grant, Incarnation, Invalidation, KeySet};
 use seatkeeper_raft_store::member::{Member, NodeId, Pin, Profile};
 use seatkeeper_raft_store::notes::{Acknowledged, Note, Notes};
 use seatkeeper_raft_store::peer::{Reply, Request, Response, Testimony};
@@ -65,15 +65,15 @@ fn every_value_keeps_its_bytes() {
     let process = Incarnation { start: 2, process: 300 };
     let login = Login::new(Principal::new("alice").unwrap(), Handle::of("a"));
     let changes = [Command::Admit(login), Command::Logout(Handle::of("b"))].map(Change::Registry);
-    let notice = |scope| Notice { origin: NODE, serial, stamp: Time(500), scope };
-    let grant = Grant { index: 200, pending: vec![notice(Scope::Everything)] };
+    let invalidation = |keys| Invalidation { origin: NODE, serial, stamp: Time(500), keys };
+    let grant = Grant { index: 200, pending: vec![invalidation(KeySet::Everything)] };
     let lines = [
         line("Change::RaiseFormat", Change::RaiseFormat(Format::V2)),
         line("Change::Note", Change::Note(NODE, note())),
         line("Request::SyncLog", Request::SyncLog),
         line("Request::Lease", Request::Lease(process)),
         line("Request::ReturnLease", Request::ReturnLease(process)),
-        line("Request::Doubt", Request::Doubt(Some(process), notice(Scope::of(&changes)))),
+        line("Request::Invalidate", Request::Invalidate(Some(process), invalidation(KeySet::of(&changes)))),
         line("Reply::Lease", Response::Ok(Reply::Lease(grant))),
         line("Reply::ClockGuess", Response::Ok(Reply::ClockGuess(Time(500)))),
         line("Testimony", Testimony { serial: Some(serial), acknowledged: note().acknowledged }),

@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::host::clock::Uptime;
-use seatkeeper_raft_store::lease::{Grant, Incarnation, Notice};
+use seatkeeper_raft_store::lease::{Grant, Incarnation, Invalidation};
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::{MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::{Declined, Request};
@@ -82,9 +82,9 @@ impl Gate {
         let (origin, serial, now) = (proposal.origin, proposal.serial, Uptime::now());
         let Some(leaseholders) = term.ledger.lock().begin(&proposal, now) else { return };
         if !leaseholders.is_empty() {
-            let (notice, began) = (&Notice::of(&proposal), Instant::now());
+            let (invalidation, began) = (&Invalidation::of(&proposal), Instant::now());
             let inform = async |leaseholder: Leaseholder| {
-                let acknowledged = self.inform(term, leaseholder, notice.clone()).await;
+                let acknowledged = self.inform(term, leaseholder, invalidation.clone()).await;
                 term.ledger.lock().note_wait(leaseholder.member, now, acknowledged, Uptime::now());
             };
             join_all(leaseholders.into_iter().map(inform)).await;
@@ -96,19 +96,19 @@ impl Gate {
         term.ledger.lock().finish(origin, serial);
     }
 
-    /// Returns once the leaseholder has the notice, or its lease is over. Says whether it has it.
-    async fn inform(&self, term: &Term, leaseholder: Leaseholder, notice: Notice) -> bool {
+    /// Returns once the leaseholder has the invalidation, or its lease is over. Says whether it has it.
+    async fn inform(&self, term: &Term, leaseholder: Leaseholder, invalidation: Invalidation) -> bool {
         let Leaseholder { member, process, until } = leaseholder;
         if member == self.id {
             // The leader's own memory is behind its log too.
-            self.lease.doubt(notice, &self.machine.read());
+            self.lease.invalidate(invalidation, &self.machine.read());
             return true;
         }
-        let request = Request::Doubt(process, notice);
+        let request = Request::Invalidate(process, invalidation);
         loop {
             let now = Uptime::now();
             if now >= until || term.ledger.lock().lease_of(member, now).is_none() {
-                tracing::debug!(%member, "a lease ended before its holder acknowledged a notice");
+                tracing::debug!(%member, "a lease ended before its holder acknowledged an invalidation");
                 return false;
             }
             if self.peers.call(member, &request, until.since(now)).await.is_ok() {
@@ -142,7 +142,7 @@ impl Gate {
         if confirmed.term != term.number {
             return Err(Declined::unavailable("it has been elected anew"));
         }
-        Ok(Grant { index: confirmed.index, pending: pending.iter().map(Notice::of).collect() })
+        Ok(Grant { index: confirmed.index, pending: pending.iter().map(Invalidation::of).collect() })
     }
 
     /// Only a node that any successor will take for a leaseholder may be one.

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crossbeam_utils::sync::{ShardedLock, ShardedLockWriteGuard};
 use seatkeeper_raft_store::host::clock::Uptime;
-use seatkeeper_raft_store::lease::Notice;
+use seatkeeper_raft_store::lease::Invalidation;
 use seatkeeper_raft_store::registry::{Session, Time};
 use seatkeeper_raft_store::state::State;
 use tokio::sync::Notify;
@@ -13,9 +13,9 @@ use tokio::sync::Notify;
 use super::LEASE;
 
 /// A node that is further behind than this many proposals gives its lease up.
-const MAX_DOUBTS: usize = 256;
+const MAX_PENDING: usize = 256;
 
-/// Counts the notices that this process has had.
+/// Counts the invalidations that this process has had.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct Heard(u64);
 
@@ -29,11 +29,11 @@ pub(super) struct Ask {
 #[derive(Default)]
 struct Terms {
     until: Option<Uptime>,
-    doubts: Vec<(Heard, Notice)>,
+    pending: Vec<(Heard, Invalidation)>,
     heard: Heard,
-    /// Notices up to this one were dropped unapplied, so only a later ask can bring a lease.
+    /// Invalidations up to this one were dropped unapplied, so only a later ask can bring a lease.
     dropped: Heard,
-    /// The latest stamp of any notice. A proposal may end whatever is past its time at its stamp.
+    /// The latest stamp of any invalidation. A proposal may end whatever is past its time at its stamp.
     horizon: Time,
     returned: bool,
 }
@@ -60,9 +60,10 @@ impl Lease {
         }
         let terms = self.terms.read().unwrap_or_else(PoisonError::into_inner);
         let until = terms.until?;
-        let is_doubted =
-            |(_, notice): &(Heard, Notice)| !is_settled(notice, state) && notice.scope.covers(session);
-        if terms.doubts.iter().any(is_doubted) {
+        let invalidates_session = |(_, invalidation): &(Heard, Invalidation)| {
+            !is_settled(invalidation, state) && invalidation.keys.covers(session)
+        };
+        if terms.pending.iter().any(invalidates_session) {
             return None;
         }
         let now = Uptime::now();
@@ -73,16 +74,16 @@ impl Lease {
         Some(Uptime::now()) < self.terms.read().unwrap_or_else(PoisonError::into_inner).until
     }
 
-    /// Must come before the notice is acknowledged, since the proposal may then take effect at once.
-    pub fn doubt(&self, notice: Notice, state: &State) {
+    /// Must come before the invalidation is acknowledged, since the proposal may then take effect at once.
+    pub fn invalidate(&self, invalidation: Invalidation, state: &State) {
         let terms = &mut *self.write();
         terms.heard.0 += 1;
-        terms.horizon = terms.horizon.max(notice.stamp);
-        terms.doubts.retain(|(_, notice)| !is_settled(notice, state));
-        terms.doubts.push((terms.heard, notice));
-        if terms.doubts.len() > MAX_DOUBTS {
+        terms.horizon = terms.horizon.max(invalidation.stamp);
+        terms.pending.retain(|(_, invalidation)| !is_settled(invalidation, state));
+        terms.pending.push((terms.heard, invalidation));
+        if terms.pending.len() > MAX_PENDING {
             (terms.until, terms.dropped) = (None, terms.heard);
-            terms.doubts.clear();
+            terms.pending.clear();
         }
     }
 
@@ -96,15 +97,15 @@ impl Lease {
     ///
     /// A proposal that was noticed before the ask is by now applied, among `pending`, or lost with a deposed
     /// leader. So those doubts go, and one that would never be settled does not stay for ever.
-    pub(super) fn renew(&self, ask: Ask, pending: Vec<Notice>) {
+    pub(super) fn renew(&self, ask: Ask, pending: Vec<Invalidation>) {
         let terms = &mut *self.write();
         if terms.returned || ask.heard < terms.dropped {
             return;
         }
-        terms.doubts.retain(|(heard, _)| *heard > ask.heard);
-        for notice in pending {
-            terms.horizon = terms.horizon.max(notice.stamp);
-            terms.doubts.push((ask.heard, notice));
+        terms.pending.retain(|(heard, _)| *heard > ask.heard);
+        for invalidation in pending {
+            terms.horizon = terms.horizon.max(invalidation.stamp);
+            terms.pending.push((ask.heard, invalidation));
         }
         terms.until = Some(ask.began.plus(LEASE));
     }
@@ -135,15 +136,15 @@ impl Lease {
     }
 }
 
-fn is_settled(notice: &Notice, state: &State) -> bool {
-    state.has_seen(notice.origin, notice.serial)
+fn is_settled(invalidation: &Invalidation, state: &State) -> bool {
+    state.has_seen(invalidation.origin, invalidation.serial)
 }
 
 #[cfg(test)]
 mod tests {
     use std::time::Duration;
 
-    use seatkeeper_raft_store::lease::Scope;
+    use seatkeeper_raft_store::lease::KeySet;
     use seatkeeper_raft_store::member::NodeId;
     use seatkeeper_raft_store::proposal::Serial;
     use seatkeeper_raft_store::registry::{Command, Handle, Login, Outcome, Principal};
@@ -159,8 +160,8 @@ mod tests {
         (state, session)
     }
 
-    fn notice(stamp: u64, scope: Scope) -> Notice {
-        Notice { origin: NodeId(1), serial: Serial { start: 1, sequence: 1 }, stamp: Time(stamp), scope }
+    fn invalidation(stamp: u64, keys: KeySet) -> Invalidation {
+        Invalidation { origin: NodeId(1), serial: Serial { start: 1, sequence: 1 }, stamp: Time(stamp), keys }
     }
 
     /// Dated ahead, so that no test depends on its own speed.
@@ -172,7 +173,7 @@ mod tests {
     fn a_renewal_clears_the_doubts_from_before_its_ask_and_no_others() {
         let (lease, (state, session)) = (Lease::default(), with_session());
         let first = ask(&lease);
-        lease.doubt(notice(0, Scope::Everything), &state);
+        lease.invalidate(invalidation(0, KeySet::Everything), &state);
         lease.renew(first, Vec::new());
         assert_eq!(lease.vouch(&state, &session), None);
         lease.renew(ask(&lease), Vec::new());
@@ -180,11 +181,11 @@ mod tests {
     }
 
     #[test]
-    fn the_stamps_of_notices_and_of_pending_proposals_count() {
+    fn the_stamps_of_invalidations_and_of_pending_proposals_count() {
         let (lease, (state, session)) = (Lease::default(), with_session());
-        lease.renew(ask(&lease), vec![notice(5, Scope::named(Vec::new()))]);
+        lease.renew(ask(&lease), vec![invalidation(5, KeySet::named(Vec::new()))]);
         assert_eq!(lease.vouch(&state, &session).unwrap().1, Time(5));
-        lease.doubt(notice(9, Scope::named(Vec::new())), &state);
+        lease.invalidate(invalidation(9, KeySet::named(Vec::new())), &state);
         assert_eq!(lease.vouch(&state, &session).unwrap().1, Time(9));
     }
 
@@ -193,8 +194,8 @@ mod tests {
         let (lease, (state, session)) = (Lease::default(), with_session());
         lease.renew(ask(&lease), Vec::new());
         let under_way = ask(&lease);
-        for _ in 0..=MAX_DOUBTS {
-            lease.doubt(notice(0, Scope::Everything), &state);
+        for _ in 0..=MAX_PENDING {
+            lease.invalidate(invalidation(0, KeySet::Everything), &state);
         }
         lease.renew(under_way, Vec::new());
         assert_eq!(lease.vouch(&state, &session), None);

@@ -38,10 +38,10 @@ struct Account {
     returned_by: Option<Incarnation>,
     /// For a removal.
     barred_until: Option<Uptime>,
-    /// When each notice was sent that it has yet to acknowledge, oldest first.
+    /// When each invalidation was sent that it has yet to acknowledge, oldest first.
     unanswered: Vec<Uptime>,
     slowness: u32,
-    /// When its last slow acknowledgement came. Notices that were sent before that met the same delay.
+    /// When its last slow acknowledgement came. Invalidations that were sent before that met the same delay.
     slow_at: Option<Uptime>,
     /// How long it was last refused, and until when.
     back_off: Option<(Duration, Uptime)>,
@@ -104,7 +104,7 @@ impl Ledger {
         self.pending.remove(&(origin, serial));
     }
 
-    /// The wait for a notice that was sent at `sent` is over.
+    /// The wait for an invalidation that was sent at `sent` is over.
     pub fn note_wait(&mut self, member: NodeId, sent: Uptime, acknowledged: bool, now: Uptime) {
         let Some(account) = self.accounts.get_mut(&member) else { return };
         if let Some(at) = account.unanswered.iter().position(|unanswered| *unanswered == sent) {
@@ -126,7 +126,7 @@ impl Ledger {
         self.accounts.get(&member)?.live_lease(now)
     }
 
-    /// Records the lease, and returns the proposals that its holder will get no notice of.
+    /// Records the lease, and returns the proposals that its holder will get no invalidation of.
     pub fn grant(
         &mut self,
         member: NodeId,
@@ -210,7 +210,7 @@ mod tests {
     }
 
     #[test]
-    fn a_lease_is_not_renewed_while_a_notice_is_overdue() {
+    fn a_lease_is_not_renewed_while_an_invalidation_is_overdue() {
         let mut ledger = Ledger::default();
         ledger.grant(MEMBER, FIRST, Uptime(0)).unwrap();
         write(&mut ledger, 10);

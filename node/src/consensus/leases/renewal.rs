@@ -58,7 +58,7 @@ impl Renewal {
     async fn renew(&self) {
         let ask = self.lease.begin_ask();
         let Some(Grant { index, pending }) = self.ask_leader().await else { return };
-        // What was committed while this node held no lease came with no notice.
+        // What was committed while this node held no lease came with no invalidation.
         if self.machine.applied().wait_for(|applied| *applied >= Some(index)).await.is_ok() {
             self.lease.renew(ask, pending);
         }

@@ -36,7 +36,7 @@ pub enum Request {
     SyncLog,
     Lease(Incarnation),
     ReturnLease(Incarnation),
-    Doubt(Option<Incarnation>, Notice),
+    Invalidate(Option<Incarnation>, Invalidation),
 }
 
 /// A response that is a reply has the byte 0 before this, or before format 1's reply.
@@ -53,19 +53,19 @@ pub struct Incarnation {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Notice {
+pub struct Invalidation {
     pub origin: NodeId,
     pub serial: Serial,
     pub stamp: Time,
     /// None is everything. A key is the CRC-32 of a principal, or a handle's first four bytes as a
     /// little-endian number.
-    pub scope: Option<Vec<u32>>,
+    pub keys: Option<Vec<u32>>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Grant {
     pub index: u64,
-    pub pending: Vec<Notice>,
+    pub pending: Vec<Invalidation>,
 }
 
 #[derive(Serialize, Deserialize)]
