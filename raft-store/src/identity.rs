@@ -22,9 +22,9 @@ pub struct Identity {
 pub enum Affiliation {
     Empty,
     /// It has agreed to found this cluster, and does not know yet whether the others have.
-    Accepted(Charter),
-    /// Every founder agreed. The charter stays, because a crash may come before the log has it.
-    Founded(Charter),
+    Accepted(BootstrapConfig),
+    /// Every founder agreed. The bootstrap configuration stays, because a crash may come before the log has it.
+    Founded(BootstrapConfig),
     Joined(ClusterId),
     Retired(ClusterId, Retirement),
 }
@@ -34,7 +34,7 @@ impl Affiliation {
     pub fn cluster(&self) -> Option<ClusterId> {
         match self {
             Self::Empty | Self::Accepted(_) => None,
-            Self::Founded(charter) => Some(charter.cluster),
+            Self::Founded(config) => Some(config.cluster),
             Self::Joined(cluster) | Self::Retired(cluster, _) => Some(*cluster),
         }
     }
@@ -42,7 +42,7 @@ impl Affiliation {
 
 /// The proposal to found a cluster.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Charter {
+pub struct BootstrapConfig {
     pub cluster: ClusterId,
     pub proposer: NodeName,
     pub members: BTreeMap<NodeId, Profile>,

@@ -4,7 +4,7 @@
 //! `Unavailable`.
 
 use crate::format::{self, Malformed};
-use crate::identity::Charter;
+use crate::identity::BootstrapConfig;
 use crate::lease::{Grant, Incarnation, Invalidation};
 use crate::member::{ClusterId, NodeId, Profile, Retirement};
 use crate::notes::Acknowledged;
@@ -28,7 +28,7 @@ pub enum Request {
     /// Who are you? Anyone with the secret may ask.
     Hello,
     /// Will you found this cluster?
-    Accept(Charter),
+    Accept(BootstrapConfig),
     /// Sent to any member, which passes it to the leader. Also how a member reports a new address.
     Join(NodeId, Profile),
     Append(Append),
@@ -93,8 +93,8 @@ impl Request {
                 };
                 vote.committed && [*previous].into_iter().chain(ids().map(Some)).zip(ids()).all(follows)
             }
-            Self::Accept(charter) => {
-                !charter.voters.is_empty() && charter.voters.iter().all(|id| charter.members.contains_key(id))
+            Self::Accept(config) => {
+                !config.voters.is_empty() && config.voters.iter().all(|id| config.members.contains_key(id))
             }
             // One unreadable proposal in the log would stop every node.
             Self::Propose(proposal) => proposal.decode_changes().is_ok(),

@@ -35,7 +35,7 @@ impl Handler for Dispatcher {
     async fn answer(&self, request: Request, caller: &Caller) -> Response {
         match request {
             Request::Hello => Ok(Reply::Hello(self.founder.greeting())),
-            Request::Accept(charter) => done(Box::pin(self.founder.accept(charter)).await),
+            Request::Accept(config) => done(Box::pin(self.founder.accept(config)).await),
             Request::Join(id, profile) if caller.named_this_cluster() => {
                 done(Box::pin(self.coordinator.sponsor(id, profile)).await)
             }

@@ -4,7 +4,7 @@ use super::form::{
     Convert, ConvertNewer, same_fields, same_number, same_variants, stored_as_form, stored_as_oldest_form,
 };
 use crate::format::{Format, Malformed, v1, v2};
-use crate::identity::{Affiliation, Charter, Identity, WallOffset};
+use crate::identity::{Affiliation, BootstrapConfig, Identity, WallOffset};
 use crate::log::{Marks, Record};
 use crate::snapshot::SnapshotItem;
 
@@ -36,10 +36,10 @@ impl Convert for Identity {
 }
 
 same_variants!(Affiliation => v1::Affiliation<'a> {
-    Empty, Accepted(charter), Founded(charter), Joined(cluster), Retired(cluster, why),
+    Empty, Accepted(config), Founded(config), Joined(cluster), Retired(cluster, why),
 });
 
-same_fields!(Charter => v1::Charter<'a> { cluster, proposer, members, voters });
+same_fields!(BootstrapConfig => v1::BootstrapConfig<'a> { cluster, proposer, members, voters });
 
 same_number!(WallOffset => v1::WallOffset);
 

@@ -16,7 +16,7 @@ stored_by_variant!(Request {
     v2 { SyncLog, Lease(process), ReturnLease(process), Invalidate(process, invalidation) }
     v1 {
         Hello,
-        Accept(charter),
+        Accept(config),
         Join(id, profile),
         Append(append),
         Vote { vote, last, pre_vote, leadership_transfer },

@@ -10,7 +10,7 @@ use std::time::Duration;
 use openraft::EntryPayload;
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::{Format, decode, encode};
-use seatkeeper_raft_store::identity::{Affiliation, Charter, Identity, WallOffset};
+use seatkeeper_raft_store::identity::{Affiliation, BootstrapConfig, Identity, WallOffset};
 use seatkeeper_raft_store::log::{Marks, Record};
 use seatkeeper_raft_store::member::{ClusterId, Member, NodeId, Pin, Profile, Retirement};
 use seatkeeper_raft_store::peer::*;
@@ -170,9 +170,9 @@ fn profile() -> Profile {
     }
 }
 
-fn charter() -> Charter {
+fn config() -> BootstrapConfig {
     let members = BTreeMap::from([(NODE, profile())]);
-    Charter { cluster: ClusterId(u64::MAX), proposer: profile().name, members, voters: [NODE].into() }
+    BootstrapConfig { cluster: ClusterId(u64::MAX), proposer: profile().name, members, voters: [NODE].into() }
 }
 
 fn proposal() -> Proposal {
@@ -210,8 +210,8 @@ fn records() -> Vec<Record> {
 fn identities() -> [Identity; 5] {
     let affiliations = [
         Affiliation::Empty,
-        Affiliation::Accepted(charter()),
-        Affiliation::Founded(charter()),
+        Affiliation::Accepted(config()),
+        Affiliation::Founded(config()),
         Affiliation::Joined(ClusterId(5)),
         Affiliation::Retired(ClusterId(5), Retirement::Replaced),
     ];
@@ -228,7 +228,7 @@ fn requests() -> Vec<Request> {
     let last = Some(log_id(9));
     vec![
         Request::Hello,
-        Request::Accept(charter()),
+        Request::Accept(config()),
         Request::Join(NODE, profile()),
         Request::Append(Append { vote: vote(), previous: None, entries: entries(), committed: last }),
         Request::Vote { vote: vote(), last, pre_vote: true, leadership_transfer: false },

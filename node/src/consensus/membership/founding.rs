@@ -1,10 +1,10 @@
 //! Founding a cluster from listed nodes that are all empty.
 //!
-//! The founder with the lowest name proposes a charter. Each founder stores it and says so; only when
+//! The founder with the lowest name proposes a bootstrap configuration. Each founder stores it and says so; only when
 //! all have does the proposer call the cluster founded, and the others follow when they see that. So
 //! `initialize` runs with the same members everywhere, and a crash at any point is resumed.
 //!
-//! A proposer may replace its own charter until then, since nobody has acted on it. That is what
+//! A proposer may replace its own bootstrap configuration until then, since nobody has acted on it. That is what
 //! gets past a founder that was wiped half-way.
 
 use std::collections::BTreeMap;
@@ -13,14 +13,14 @@ use std::time::Duration;
 
 use futures_util::future::try_join_all;
 use openraft::errors::{InitializeError, RaftError};
-use seatkeeper_raft_store::identity::{Affiliation, Charter};
+use seatkeeper_raft_store::identity::{Affiliation, BootstrapConfig};
 use seatkeeper_raft_store::machine::Raft;
 use seatkeeper_raft_store::member::{Address, ClusterId, Member};
 use seatkeeper_raft_store::peer::{Declined, Greeting, Request};
 use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
-use super::charter::{self, Draft};
+use super::bootstrap::{self, Draft};
 use crate::consensus::local::LocalNode;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers};
 use crate::consensus::tuning::Tuning;
@@ -60,40 +60,40 @@ impl Founder {
     /// One attempt, given that every listed node has answered and none belongs to a cluster.
     pub(super) async fn try_to_found(&self, listed: &[(Address, Greeting)]) -> Result<(), Declined> {
         let own = self.local.id();
-        let Draft { members, voters } = charter::draft(own, listed.iter().map(|(_, greeting)| greeting))?;
-        let charter = match self.local.affiliation() {
-            Affiliation::Accepted(charter) if charter.members == members => charter,
-            _ => Charter {
+        let Draft { members, voters } = bootstrap::draft(own, listed.iter().map(|(_, greeting)| greeting))?;
+        let config = match self.local.affiliation() {
+            Affiliation::Accepted(config) if config.members == members => config,
+            _ => BootstrapConfig {
                 cluster: ClusterId::random(),
                 proposer: self.local.profile().name.clone(),
                 members,
                 voters,
             },
         };
-        self.accept(charter.clone()).await?;
-        let request = Request::Accept(charter.clone());
+        self.accept(config.clone()).await?;
+        let request = Request::Accept(config.clone());
         let others = listed.iter().filter(|(_, greeting)| greeting.may_found && greeting.id != own);
         try_join_all(others.map(|(address, _)| self.peers.ask(address, None, &request, ANSWER_WITHIN)))
             .await?;
-        self.complete(charter.cluster).await
+        self.complete(config.cluster).await
     }
 
     /// Returns once the agreement is on the disk, so that a crash cannot free this node to join another.
-    pub async fn accept(&self, charter: Charter) -> Result<(), Declined> {
+    pub async fn accept(&self, config: BootstrapConfig) -> Result<(), Declined> {
         let name = &self.local.profile().name;
-        if !self.may_found || !charter.members.contains_key(&self.local.id()) {
+        if !self.may_found || !config.members.contains_key(&self.local.id()) {
             return Err(Declined::refused(format!("{name} is not a founder")));
         }
-        self.local.change_affiliation(|affiliation| charter::accept(name, affiliation, charter)).await
+        self.local.change_affiliation(|affiliation| bootstrap::accept(name, affiliation, config)).await
     }
 
-    /// Called once every founder is known to have accepted this cluster's charter.
+    /// Called once every founder is known to have accepted this cluster's bootstrap configuration.
     pub(super) async fn complete(&self, cluster: ClusterId) -> Result<(), Declined> {
         let found = |affiliation: &Affiliation| match affiliation {
-            Affiliation::Accepted(charter) if charter.cluster == cluster => {
-                Ok(Affiliation::Founded(charter.clone()))
+            Affiliation::Accepted(config) if config.cluster == cluster => {
+                Ok(Affiliation::Founded(config.clone()))
             }
-            _ => Err(Declined::unavailable("the charter has changed")),
+            _ => Err(Declined::unavailable("the bootstrap configuration has changed")),
         };
         self.local.change_affiliation(found).await?;
         tracing::info!(%cluster, "founded the cluster");
@@ -102,8 +102,8 @@ impl Founder {
 
     /// Starts Raft on a founder. The proposer campaigns first, and the others only if they hear nothing.
     pub(super) async fn begin(&self) -> Result<(), Declined> {
-        if let Affiliation::Founded(charter) = self.local.affiliation()
-            && charter.proposer != self.local.profile().name
+        if let Affiliation::Founded(config) = self.local.affiliation()
+            && config.proposer != self.local.profile().name
         {
             sleep(self.election_timeout).await;
         }
@@ -116,7 +116,7 @@ impl Founder {
     pub async fn ensure_first_entry(&self) -> Result<(), Declined> {
         let write = || async {
             match self.local.affiliation() {
-                Affiliation::Founded(charter) => Box::pin(self.initialize(charter)).await,
+                Affiliation::Founded(config) => Box::pin(self.initialize(config)).await,
                 Affiliation::Joined(_) | Affiliation::Retired(..) => Ok(()),
                 Affiliation::Empty | Affiliation::Accepted(_) => {
                     Err(Declined::unavailable("it has no cluster"))
@@ -127,8 +127,8 @@ impl Founder {
     }
 
     /// Writes the first entry, unless Raft has begun. Founders beyond the voters join as learners.
-    async fn initialize(&self, charter: Charter) -> Result<(), Declined> {
-        let Charter { mut members, voters, .. } = charter;
+    async fn initialize(&self, config: BootstrapConfig) -> Result<(), Declined> {
+        let BootstrapConfig { mut members, voters, .. } = config;
         if !voters.contains(&self.local.id()) {
             return Ok(());
         }

@@ -96,7 +96,7 @@ impl Joiner {
                 "the listed nodes belong to different clusters; list those of one",
             ));
         };
-        if matches!(self.local.affiliation(), Affiliation::Accepted(charter) if charter.cluster == cluster) {
+        if matches!(self.local.affiliation(), Affiliation::Accepted(config) if config.cluster == cluster) {
             return self.founder.complete(cluster).await;
         }
         let sponsors = look.answered.into_iter().filter(|(_, greeting)| greeting.cluster == Some(cluster));

@@ -10,7 +10,7 @@
 mod announcing;
 mod arrival;
 mod autopilot;
-mod charter;
+mod bootstrap;
 mod founding;
 mod health;
 mod joining;

@@ -18,14 +18,14 @@ pub struct Identity<'a> {
 #[derive(Serialize, Deserialize)]
 pub enum Affiliation<'a> {
     Empty,
-    Accepted(#[serde(borrow)] Charter<'a>),
-    Founded(Charter<'a>),
+    Accepted(#[serde(borrow)] BootstrapConfig<'a>),
+    Founded(BootstrapConfig<'a>),
     Joined(ClusterId),
     Retired(ClusterId, Retirement),
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Charter<'a> {
+pub struct BootstrapConfig<'a> {
     pub cluster: ClusterId,
     pub proposer: &'a str,
     pub members: Vec<(NodeId, Profile<'a>)>,

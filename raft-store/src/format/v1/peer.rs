@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::files::Charter;
+use super::files::BootstrapConfig;
 use super::raft::{ClusterId, Entry, LogId, NodeId, Profile, Proposal, Retirement, Vote};
 use super::rules::Time;
 
@@ -11,7 +11,7 @@ pub type Call = u64;
 #[derive(Serialize, Deserialize)]
 pub enum Request<'a> {
     Hello,
-    Accept(#[serde(borrow)] Charter<'a>),
+    Accept(#[serde(borrow)] BootstrapConfig<'a>),
     Join(NodeId, Profile<'a>),
     Append(Append<'a>),
     Vote { vote: Vote, last: Option<LogId>, pre_vote: bool, leadership_transfer: bool },

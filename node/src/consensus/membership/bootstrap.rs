@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use seatkeeper_raft_store::identity::{Affiliation, Charter};
+use seatkeeper_raft_store::identity::{Affiliation, BootstrapConfig};
 use seatkeeper_raft_store::member::{NodeId, NodeName, Profile};
 use seatkeeper_raft_store::peer::{Declined, Greeting};
 use seatkeeper_raft_store::registry::Settings;
 
-/// A charter's members and voters.
+/// A bootstrap configuration's members and voters.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Draft {
     pub members: BTreeMap<NodeId, Profile>,
@@ -38,24 +38,24 @@ pub(super) fn draft<'a>(own: NodeId, listed: impl Iterator<Item = &'a Greeting>)
     Ok(Draft { members, voters })
 }
 
-/// What becomes of a founder that is offered a charter.
+/// What becomes of a founder that is offered a bootstrap configuration.
 ///
-/// It is bound to the first proposer that it agreed with. That proposer may replace its own charter,
+/// It is bound to the first proposer that it agreed with. That proposer may replace its own bootstrap configuration,
 /// since it alone decides when one takes effect; another's could take effect beside it.
 pub(super) fn accept(
     name: &NodeName,
     affiliation: &Affiliation,
-    charter: Charter,
+    config: BootstrapConfig,
 ) -> Result<Affiliation, Declined> {
     match affiliation {
-        Affiliation::Accepted(earlier) if earlier.proposer != charter.proposer => {
+        Affiliation::Accepted(earlier) if earlier.proposer != config.proposer => {
             Err(Declined::refused(format!(
                 "{name} has agreed to found a cluster with {}. Give every node the same list of peers, and empty \
              the data directory of {name} if that node is not on it",
                 earlier.proposer
             )))
         }
-        Affiliation::Empty | Affiliation::Accepted(_) => Ok(Affiliation::Accepted(charter)),
+        Affiliation::Empty | Affiliation::Accepted(_) => Ok(Affiliation::Accepted(config)),
         Affiliation::Founded(_) | Affiliation::Joined(_) | Affiliation::Retired(..) => {
             Err(Declined::refused(format!("{name} belongs to a cluster")))
         }
