@@ -179,7 +179,7 @@ pub struct Health {
 /// How far one node has seen another get. They tell each other when they connect, so that a node whose
 /// disk was put back finds out before it votes or acknowledges anything.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Testimony {
+pub struct HighWaterMark {
     pub serial: Option<Serial>,
     pub acknowledged: Option<Acknowledged>,
 }

@@ -21,7 +21,7 @@
 //! | [`leader`] | What the leader does for every node's writes and reads |
 //! | [`view`] | Who leads and who belongs |
 //! | [`peers`] | Connections |
-//! | [`witness`] | Finding out a disk that was put back |
+//! | [`rollback`] | Finding out a disk that was put back |
 //! | [`time`] | Cluster time, as this node carries it |
 //! | [`local`], [`vitals`], [`tasks`] | Who this node is, how it is doing, and what it runs |
 //!
@@ -42,6 +42,7 @@ mod membership;
 mod peers;
 mod proposer;
 mod reads;
+mod rollback;
 mod start;
 mod stop;
 mod tasks;
@@ -53,7 +54,6 @@ mod upgrade;
 mod uses;
 mod view;
 mod vitals;
-mod witness;
 
 use std::collections::BTreeMap;
 use std::ops::Deref;

@@ -23,11 +23,11 @@ use super::leases::Gate;
 use super::local::LocalNode;
 use super::peers::Peers;
 use super::reads::Reads;
+use super::rollback::{RollbackDetector, RolledBack};
 use super::tuning::CALL_TIMEOUT;
 use super::uses::Uses;
 use super::view::Views;
 use super::vitals::Vitals;
-use super::witness::{FoundOut, Witness};
 use crate::error::Error;
 use crate::metrics::{Metrics, Tally};
 
@@ -165,7 +165,7 @@ impl Batch {
 /// The task that turns writes into proposals, and sees each through.
 pub(super) struct Proposals {
     pub local: Arc<LocalNode>,
-    pub witness: Arc<Witness>,
+    pub rollback: Arc<RollbackDetector>,
     pub reads: Arc<Reads>,
     pub uses: Arc<Uses>,
     pub machine: Machine,
@@ -209,8 +209,8 @@ impl Proposals {
         }
     }
 
-    fn compare_with_cluster(&self) -> Result<(), FoundOut> {
-        self.witness.hear(self.witness.testify(self.local.id()))
+    fn compare_with_cluster(&self) -> Result<(), RolledBack> {
+        self.rollback.hear(self.rollback.high_water_mark(self.local.id()))
     }
 
     async fn send_until_applied(&self, proposal: Proposal) -> Arc<Vec<Outcome>> {

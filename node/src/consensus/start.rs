@@ -24,6 +24,7 @@ use super::membership::{
 use super::peers::{Credentials, Network, PeerPort, Peers, SnapshotReceiver};
 use super::proposer::{Proposals, Proposer};
 use super::reads::{ReadRounds, Reads};
+use super::rollback::RollbackDetector;
 use super::stop::Shutdown;
 use super::tasks::Tasks;
 use super::time::ClusterClock;
@@ -33,7 +34,6 @@ use super::upgrade::Upgrader;
 use super::uses::Uses;
 use super::view::Views;
 use super::vitals::Vitals;
-use super::witness::Witness;
 use super::{Consensus, expiry};
 use crate::error::{NodeError, on_disk};
 use crate::metrics::Metrics;
@@ -80,12 +80,12 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     let (tasks, vitals) = (Tasks::default(), Arc::new(Vitals::default()));
     let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), vitals.clone(), tasks.clone()));
     let clock = Arc::new(ClusterClock::new(wall_offset));
-    let witness = Arc::new(Witness::new(local.clone(), log.clone(), machine.clone()));
-    let peers = Arc::new(Peers::new(local.clone(), witness.clone(), credentials, &tuning, tasks.clone()));
+    let rollback = Arc::new(RollbackDetector::new(local.clone(), log.clone(), machine.clone()));
+    let peers = Arc::new(Peers::new(local.clone(), rollback.clone(), credentials, &tuning, tasks.clone()));
     let network = Network {
         local: local.clone(),
         peers: peers.clone(),
-        witness: witness.clone(),
+        rollback: rollback.clone(),
         machine: machine.clone(),
         entries_kept: tuning.entries_kept(),
     };
@@ -136,7 +136,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         Proposer::new(tuning.max_pending_calls, uses.clone(), vitals.clone(), metrics.clone());
     let proposals = Proposals {
         local: local.clone(),
-        witness: witness.clone(),
+        rollback: rollback.clone(),
         reads: reads.clone(),
         uses: uses.clone(),
         machine: machine.clone(),
@@ -184,7 +184,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         clock: clock.clone(),
         views: views.clone(),
         health: health.clone(),
-        witness,
+        rollback,
         proposer: proposer.clone(),
     };
     tasks.spawn(observer.run());

@@ -4,11 +4,11 @@ use super::form::{Convert, same_fields, same_number, same_variants, stored_as_fo
 use crate::format::{Malformed, Stored, v1, v2};
 use crate::lease::{Grant, Incarnation, Invalidation, Key, KeySet};
 use crate::peer::{
-    Append, Call, ClockReading, Control, Declined, Greeting, Health, Reply, Request, Response, SnapshotOffer,
-    Testimony,
+    Append, Call, ClockReading, Control, Declined, Greeting, Health, HighWaterMark, Reply, Request, Response,
+    SnapshotOffer,
 };
 
-stored_as_form!(Call, Declined, SnapshotOffer, Testimony);
+stored_as_form!(Call, Declined, SnapshotOffer, HighWaterMark);
 
 same_number!(Call => v1::Call);
 
@@ -55,7 +55,7 @@ same_fields!(Greeting => v1::Greeting<'a> { id, profile, cluster, may_found });
 
 same_variants!(ClockReading => v1::ClockReading { Running { time, unix_ms }, Estimate(time) });
 
-same_fields!(Testimony => v2::Testimony { serial, acknowledged });
+same_fields!(HighWaterMark => v2::HighWaterMark { serial, acknowledged });
 
 same_fields!(Health => v1::Health { reachable, lag });
 

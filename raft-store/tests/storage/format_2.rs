@@ -8,7 +8,7 @@ use seatkeeper_raft_store::format::{Format, Stored, decode, encode};
 use seatkeeper_raft_store::lease::{Grant, Incarnation, Invalidation, KeySet};
 use seatkeeper_raft_store::member::{Member, NodeId, Pin, Profile};
 use seatkeeper_raft_store::notes::{Acknowledged, Note, Notes};
-use seatkeeper_raft_store::peer::{Reply, Request, Response, Testimony};
+use seatkeeper_raft_store::peer::{HighWaterMark, Reply, Request, Response};
 use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
 use seatkeeper_raft_store::registry::*;
@@ -76,7 +76,7 @@ fn every_value_keeps_its_bytes() {
         line("Request::Invalidate", Request::Invalidate(Some(process), invalidation(KeySet::of(&changes)))),
         line("Reply::Lease", Response::Ok(Reply::Lease(grant))),
         line("Reply::ClockGuess", Response::Ok(Reply::ClockGuess(Time(500)))),
-        line("Testimony", Testimony { serial: Some(serial), acknowledged: note().acknowledged }),
+        line("HighWaterMark", HighWaterMark { serial: Some(serial), acknowledged: note().acknowledged }),
         format!("snapshot {}", hex::encode(written(&with_notes(Format::V2)))),
     ];
     assert_eq!(lines.join("\n"), include_str!("format_2.txt").trim_end());

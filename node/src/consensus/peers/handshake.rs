@@ -12,13 +12,13 @@ use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::{self, Format};
 use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
-use seatkeeper_raft_store::peer::Testimony;
+use seatkeeper_raft_store::peer::HighWaterMark;
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::time::timeout;
 
 use super::release::Release;
 use crate::consensus::local::{LocalNode, ProcessId};
-use crate::consensus::witness::Witness;
+use crate::consensus::rollback::RollbackDetector;
 use crate::net::{CONNECT_TIMEOUT, Secret, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";
@@ -33,7 +33,7 @@ const RELEASE: &str = "x-seatkeeper-release";
 /// In both directions, like the next.
 const PROCESS: &str = "x-seatkeeper-process";
 /// How far the sender has seen the other node get.
-const TESTIMONY: &str = "x-seatkeeper-testimony";
+const HIGH_WATER_MARK: &str = "x-seatkeeper-testimony";
 /// The membership, by its term and index, in which the caller finds the address that it gives.
 const RECORDED: &str = "x-seatkeeper-recorded";
 /// In a response: the caller is among the `peers` of the node that answers.
@@ -92,7 +92,7 @@ pub(in crate::consensus) struct Caller {
     pub(super) claim: Claim,
     /// None if its own log has it at another address.
     pub(super) recorded_since: Option<MembershipId>,
-    testimony: Option<Testimony>,
+    high_water_mark: Option<HighWaterMark>,
     audience: Audience,
 }
 
@@ -125,11 +125,11 @@ fn process_in(headers: &HeaderMap) -> Option<ProcessId> {
     parsed(headers, PROCESS).ok().flatten().map(ProcessId)
 }
 
-fn testimony_in(headers: &HeaderMap) -> Option<Testimony> {
-    format::decode(&hex::decode(headers.get(TESTIMONY)?).ok()?).ok()
+fn high_water_mark_in(headers: &HeaderMap) -> Option<HighWaterMark> {
+    format::decode(&hex::decode(headers.get(HIGH_WATER_MARK)?).ok()?).ok()
 }
 
-const FOUND_OUT: &str = "its data directory is an older copy";
+const ROLLED_BACK: &str = "its data directory is an older copy";
 
 pub(super) const MALFORMED: Rejection =
     Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
@@ -149,15 +149,15 @@ pub(super) struct Dialed {
 /// This node's side of every handshake, as the caller and as the called.
 pub(super) struct Handshake {
     local: Arc<LocalNode>,
-    witness: Arc<Witness>,
+    rollback: Arc<RollbackDetector>,
     credentials: Credentials,
     /// The newest that this node has.
     pub membership: Mutex<Arc<StoredMembership>>,
 }
 
 impl Handshake {
-    pub fn new(local: Arc<LocalNode>, witness: Arc<Witness>, credentials: Credentials) -> Self {
-        Self { local, witness, credentials, membership: Mutex::default() }
+    pub fn new(local: Arc<LocalNode>, rollback: Arc<RollbackDetector>, credentials: Credentials) -> Self {
+        Self { local, rollback, credentials, membership: Mutex::default() }
     }
 
     /// Opens a connection for messages.
@@ -188,21 +188,23 @@ impl Handshake {
     }
 
     /// For any answer to a caller of this cluster, also a refusal.
-    pub fn testimony_for(&self, caller: &Caller) -> HeaderMap {
-        let testimony = caller.named_this_cluster().then(|| self.testimony_about(caller.id));
-        testimony.into_iter().map(|value| (HeaderName::from_static(TESTIMONY), value)).collect()
+    pub fn high_water_mark_for(&self, caller: &Caller) -> HeaderMap {
+        let high_water_mark = caller.named_this_cluster().then(|| self.high_water_mark_about(caller.id));
+        high_water_mark.into_iter().map(|value| (HeaderName::from_static(HIGH_WATER_MARK), value)).collect()
     }
 
-    fn testimony_about(&self, node: NodeId) -> HeaderValue {
-        hex::encode(format::encode(&self.witness.testify(node))).try_into().expect("hex fits a header")
+    fn high_water_mark_about(&self, node: NodeId) -> HeaderValue {
+        hex::encode(format::encode(&self.rollback.high_water_mark(node)))
+            .try_into()
+            .expect("hex fits a header")
     }
 
     /// Takes in what a caller has seen of this node. Only a vetted member's word counts, so that no stray
     /// copy of a cluster can stop this node.
     pub fn hear(&self, caller: &Caller) -> Result<(), Rejection> {
-        match caller.testimony.filter(|_| caller.may_speak_raft()) {
-            Some(testimony) => {
-                self.witness.hear(testimony).map_err(|_| Rejection(StatusCode::CONFLICT, FOUND_OUT))
+        match caller.high_water_mark.filter(|_| caller.may_speak_raft()) {
+            Some(high_water_mark) => {
+                self.rollback.hear(high_water_mark).map_err(|_| Rejection(StatusCode::CONFLICT, ROLLED_BACK))
             }
             None => Ok(()),
         }
@@ -237,8 +239,9 @@ impl Handshake {
             request = request.header(CLUSTER, cluster.to_string());
         }
         if let Some(target) = audience.target {
-            request =
-                request.header(TARGET, target.to_string()).header(TESTIMONY, self.testimony_about(target));
+            request = request
+                .header(TARGET, target.to_string())
+                .header(HIGH_WATER_MARK, self.high_water_mark_about(target));
         }
         request
     }
@@ -255,8 +258,10 @@ impl Handshake {
         let request = request.body(body).map_err(|why| why.to_string())?;
         let response = dial(address, self.credentials.tls.as_deref(), request).await?;
         // Before any message is sent: a vote request from a disk that was put back must never leave.
-        if let Some(testimony) = testimony_in(response.headers()).filter(|_| audience.target.is_some()) {
-            self.witness.hear(testimony).map_err(|_| FOUND_OUT)?;
+        if let Some(high_water_mark) =
+            high_water_mark_in(response.headers()).filter(|_| audience.target.is_some())
+        {
+            self.rollback.hear(high_water_mark).map_err(|_| ROLLED_BACK)?;
         }
         if response.status() == expected {
             return Ok(response);
@@ -295,7 +300,7 @@ impl Handshake {
             id,
             claim,
             recorded_since: parsed(headers, RECORDED)?,
-            testimony: testimony_in(headers),
+            high_water_mark: high_water_mark_in(headers),
             audience,
         })
     }

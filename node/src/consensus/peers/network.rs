@@ -28,8 +28,8 @@ use super::link::ANSWER_WITHIN;
 use super::snapshots;
 use super::table::Peers;
 use crate::consensus::local::LocalNode;
+use crate::consensus::rollback::RollbackDetector;
 use crate::consensus::title::Promise;
-use crate::consensus::witness::Witness;
 
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
 
@@ -42,7 +42,7 @@ const BACK_OFF_STEP: Duration = Duration::from_millis(100);
 pub(in crate::consensus) struct Network {
     pub local: Arc<LocalNode>,
     pub peers: Arc<Peers>,
-    pub witness: Arc<Witness>,
+    pub rollback: Arc<RollbackDetector>,
     pub machine: Machine,
     /// How many entries the log keeps behind a snapshot.
     pub entries_kept: u64,
@@ -145,7 +145,7 @@ impl RaftNetworkV2<Types> for PeerClient {
         match self.call(Request::Append(append)).await? {
             Reply::Done => {
                 let index = last.filter(|id| id.leader_id == vote.leader_id).map(|id| id.index);
-                self.network.witness.note_acknowledged(self.target, Acknowledged { vote, index });
+                self.network.rollback.note_acknowledged(self.target, Acknowledged { vote, index });
                 Ok(AppendEntriesResponse::Success)
             }
             Reply::Conflict if previous.is_some() => Ok(AppendEntriesResponse::Conflict),

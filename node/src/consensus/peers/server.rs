@@ -81,10 +81,10 @@ impl<H: Handler> PeerPort<H> {
     ) -> Result<axum::response::Response, Rejection> {
         let handshake = port.peers.handshake();
         let caller = handshake.admit(request.headers())?;
-        let testimony = handshake.testimony_for(&caller);
+        let high_water_mark = handshake.high_water_mark_for(&caller);
         let replaced = match port.vet(&caller).await {
             Ok(replaced) => replaced,
-            Err(rejection) => return Ok((testimony, rejection).into_response()),
+            Err(rejection) => return Ok((high_water_mark, rejection).into_response()),
         };
         let headers = handshake.acceptance(port.peers.note_caller(caller.id, &caller.claim.address));
         let upgrading = hyper::upgrade::on(&mut request);
@@ -93,7 +93,7 @@ impl<H: Handler> PeerPort<H> {
                 replaced.run_until_cancelled(port.answer_all(TokioIo::new(stream), &caller)).await;
             }
         });
-        Ok((StatusCode::SWITCHING_PROTOCOLS, headers, testimony).into_response())
+        Ok((StatusCode::SWITCHING_PROTOCOLS, headers, high_water_mark).into_response())
     }
 
     /// Answers requests as they become ready, so that an append which waits for the disk holds up no

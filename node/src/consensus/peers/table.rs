@@ -18,9 +18,9 @@ use super::link::Link;
 use super::member::Peer;
 use super::release::Release;
 use crate::consensus::local::{LocalNode, ProcessId};
+use crate::consensus::rollback::RollbackDetector;
 use crate::consensus::tasks::Tasks;
 use crate::consensus::tuning::Tuning;
-use crate::consensus::witness::Witness;
 
 const HELLO_TIMEOUT: Duration = Duration::from_secs(1);
 const VERSION_TIMEOUT: Duration = Duration::from_millis(400);
@@ -41,7 +41,7 @@ pub(in crate::consensus) struct Hello {
 
 pub(in crate::consensus) struct Peers {
     local: Arc<LocalNode>,
-    witness: Arc<Witness>,
+    rollback: Arc<RollbackDetector>,
     handshake: Handshake,
     tasks: Tasks,
     members: Mutex<BTreeMap<NodeId, Peer>>,
@@ -55,15 +55,15 @@ pub(in crate::consensus) struct Peers {
 impl Peers {
     pub fn new(
         local: Arc<LocalNode>,
-        witness: Arc<Witness>,
+        rollback: Arc<RollbackDetector>,
         credentials: Credentials,
         tuning: &Tuning,
         tasks: Tasks,
     ) -> Self {
         Self {
-            handshake: Handshake::new(local.clone(), witness.clone(), credentials),
+            handshake: Handshake::new(local.clone(), rollback.clone(), credentials),
             local,
-            witness,
+            rollback,
             tasks,
             members: Mutex::default(),
             restart_grace: tuning.restart_grace(),
@@ -131,7 +131,7 @@ impl Peers {
     /// Takes the addresses that changed. The others may have been heard fresher from their owners.
     pub fn follow_membership(&self, old: &StoredMembership, new: &Arc<StoredMembership>) {
         *self.handshake.membership.lock() = new.clone();
-        self.witness.forget_all_but(|id| new.get_node(&id).is_some());
+        self.rollback.forget_all_but(|id| new.get_node(&id).is_some());
         let mut members = self.members.lock();
         // A caller that was entered before its membership arrived stays while there is room.
         let has_room = members.len() <= MAX_MEMBERS;

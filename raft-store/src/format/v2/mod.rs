@@ -82,7 +82,7 @@ pub struct Acknowledged {
 
 /// In a header of the handshake, which release 1 ignores. It has no prefix.
 #[derive(Serialize, Deserialize)]
-pub struct Testimony {
+pub struct HighWaterMark {
     pub serial: Option<Serial>,
     pub acknowledged: Option<Acknowledged>,
 }

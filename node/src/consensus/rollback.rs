@@ -16,16 +16,16 @@ use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::notes::Acknowledged;
-use seatkeeper_raft_store::peer::Testimony;
+use seatkeeper_raft_store::peer::HighWaterMark;
 
 use super::local::LocalNode;
 use crate::error::NodeError;
 
 /// This node's disk holds less than the cluster has seen it hold. It is stopping.
 #[derive(Debug)]
-pub(super) struct FoundOut;
+pub(super) struct RolledBack;
 
-pub(super) struct Witness {
+pub(super) struct RollbackDetector {
     local: Arc<LocalNode>,
     log: Log,
     machine: Machine,
@@ -33,7 +33,7 @@ pub(super) struct Witness {
     acknowledged: Mutex<BTreeMap<NodeId, Acknowledged>>,
 }
 
-impl Witness {
+impl RollbackDetector {
     pub fn new(local: Arc<LocalNode>, log: Log, machine: Machine) -> Self {
         Self { local, log, machine, acknowledged: Mutex::default() }
     }
@@ -50,17 +50,17 @@ impl Witness {
         self.acknowledged.lock().retain(|id, _| is_member(*id));
     }
 
-    pub fn testify(&self, about: NodeId) -> Testimony {
+    pub fn high_water_mark(&self, about: NodeId) -> HighWaterMark {
         let seen = self.acknowledged.lock().get(&about).copied();
         let state = self.machine.read();
-        Testimony {
+        HighWaterMark {
             serial: state.latest_serial(about),
             acknowledged: Acknowledged::later(state.notes.of(about).acknowledged, seen),
         }
     }
 
     /// Compares what is said of this node with what it holds.
-    pub fn hear(&self, Testimony { serial, acknowledged }: Testimony) -> Result<(), FoundOut> {
+    pub fn hear(&self, HighWaterMark { serial, acknowledged }: HighWaterMark) -> Result<(), RolledBack> {
         // The log first: an installed snapshot is applied before the log is told of it.
         let marks = self.log.marks();
         let last = marks.last.max(self.machine.read().applied).map(|id| id.index);
@@ -68,7 +68,7 @@ impl Witness {
         let forgot_a_promise = acknowledged.is_some_and(|promise| promise.exceeds(marks.vote, last));
         if forgot_a_start || forgot_a_promise {
             self.local.disown(NodeError::Outdated);
-            return Err(FoundOut);
+            return Err(RolledBack);
         }
         Ok(())
     }
