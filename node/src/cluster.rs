@@ -20,7 +20,7 @@ use tokio_util::io::StreamReader;
 use utoipa::ToSchema;
 
 use crate::audit::audited;
-use crate::consensus::{Consensus, Hindrance, Release, in_time, is_fit};
+use crate::consensus::{Consensus, NotReadyReason, Release, in_time, is_fit};
 use crate::error::Error;
 use crate::net::piped;
 use crate::registry::Registry;
@@ -172,7 +172,7 @@ impl Cluster {
             term: view.term,
             failure_tolerance,
             format: node.cluster().map(|_| node.state().format.number()),
-            refusal: node.hindrance().map(|(_, why)| why),
+            refusal: node.not_ready_reason().map(|(_, why)| why),
             members,
         }
     }
@@ -302,8 +302,8 @@ impl Cluster {
             ("snapshot_bytes", "The size of this node's snapshot.", Some(node.snapshot_bytes())),
         ];
         drop(state);
-        let hindrance = node.hindrance().map(|(kind, _)| kind);
-        let refusing = Hindrance::ALL.map(|kind| (kind.as_str(), hindrance == Some(kind)));
+        let reason = node.not_ready_reason().map(|(kind, _)| kind);
+        let refusing = NotReadyReason::ALL.map(|kind| (kind.as_str(), reason == Some(kind)));
         node.metrics().render(&gauges, &refusing).expect("the names are constants")
     }
 }

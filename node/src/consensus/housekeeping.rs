@@ -11,9 +11,9 @@ use tokio::time::sleep;
 
 use super::membership::Reconfigurer;
 use super::reads::Reads;
+use super::status::NodeStatus;
 use super::tasks::Tasks;
 use super::view::Views;
-use super::vitals::Vitals;
 use crate::error::NodeError;
 
 const TICK: Duration = Duration::from_millis(200);
@@ -38,7 +38,7 @@ pub(super) struct Housekeeper {
     pub reads: Arc<Reads>,
     pub views: Arc<Views>,
     pub reconfigurer: Arc<Reconfigurer>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
     pub tasks: Tasks,
 }
 
@@ -55,11 +55,11 @@ impl Housekeeper {
         let mut disk_was_slow = false;
         loop {
             sleep(TICK).await;
-            self.vitals.set_presence(self.reads.presence());
+            self.status.set_presence(self.reads.presence());
 
             let stalled = self.log.stalled_for();
             let disk_is_slow = stalled > SLOW_DISK;
-            if disk_is_slow != disk_was_slow && !self.vitals.is_stopping() {
+            if disk_is_slow != disk_was_slow && !self.status.is_stopping() {
                 self.raft.runtime_config().elect(!disk_is_slow);
                 if disk_is_slow {
                     tracing::warn!("a write to the log has taken over {SLOW_DISK:?}");
@@ -69,7 +69,7 @@ impl Housekeeper {
             }
             disk_was_slow = disk_is_slow;
             if stalled > DEAD_DISK {
-                self.vitals.fail(NodeError::storage("the disk has stopped answering"));
+                self.status.fail(NodeError::storage("the disk has stopped answering"));
             }
 
             let threshold = snapshot_threshold(self.id, self.machine.snapshot_bytes());
@@ -87,6 +87,6 @@ impl Housekeeper {
         let fatal = self.raft.metrics().borrow_watched().running_state.clone().err();
         let why = self.log.failure().or(fatal.map(|why| why.to_string()));
         let why = why.unwrap_or_else(|| "Raft has failed".into());
-        self.vitals.fail(NodeError::disk_failed(why));
+        self.status.fail(NodeError::disk_failed(why));
     }
 }

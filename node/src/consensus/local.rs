@@ -15,9 +15,9 @@ use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::state::State;
 use tokio::sync::Mutex;
 
+use super::status::NodeStatus;
 use super::tasks::Tasks;
 use super::title::{Floor, Promise, Title};
-use super::vitals::Vitals;
 use crate::error::{NodeError, on_disk};
 
 /// Tells this process from any other that has the same identity. Its serials count up from it.
@@ -38,7 +38,7 @@ pub(super) struct LocalNode {
     /// Held until a change is durable.
     changing: Arc<Mutex<()>>,
     directory: Directory,
-    vitals: Arc<Vitals>,
+    status: Arc<NodeStatus>,
     tasks: Tasks,
 }
 
@@ -47,7 +47,7 @@ impl LocalNode {
         stored: Identity,
         profile: Profile,
         directory: Directory,
-        vitals: Arc<Vitals>,
+        status: Arc<NodeStatus>,
         tasks: Tasks,
     ) -> Self {
         // The upper half is left as room to count in.
@@ -62,7 +62,7 @@ impl LocalNode {
             stored: Arc::new(RwLock::new(stored)),
             changing: Arc::default(),
             directory,
-            vitals,
+            status,
             tasks,
         }
     }
@@ -160,7 +160,7 @@ impl LocalNode {
     /// Stops the node for good. That is saved, so that the next start refuses at once and troubles nobody.
     pub async fn retire(&self, cluster: ClusterId, why: Retirement, cause: NodeError) {
         self.change_affiliation(|_| Ok(Affiliation::Retired(cluster, why))).await.ok();
-        self.vitals.fail(cause);
+        self.status.fail(cause);
     }
 
     /// A failure of the disk stops the node.
@@ -179,14 +179,14 @@ impl LocalNode {
             cluster.is_none() || cluster == changed.affiliation.cluster(),
             "a node never changes its cluster"
         );
-        let (directory, stored, vitals) = (self.directory.clone(), self.stored.clone(), self.vitals.clone());
+        let (directory, stored, status) = (self.directory.clone(), self.stored.clone(), self.status.clone());
         // The turn goes with the write, so that a caller who gives up cannot leave memory and disk apart.
         // Memory follows the disk: nobody is told of a cluster that a power cut could make this node forget.
         let saved = on_disk(async move {
             let saved = directory.save_identity(&changed).await;
             match &saved {
                 Ok(()) => *stored.write() = changed,
-                Err(why) => vitals.fail(NodeError::storage(why)),
+                Err(why) => status.fail(NodeError::storage(why)),
             }
             drop(turn);
             saved

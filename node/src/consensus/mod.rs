@@ -23,7 +23,7 @@
 //! | [`peers`] | Connections |
 //! | [`rollback`] | Finding out a disk that was put back |
 //! | [`time`] | Cluster time, as this node carries it |
-//! | [`local`], [`vitals`], [`tasks`] | Who this node is, how it is doing, and what it runs |
+//! | [`local`], [`status`], [`tasks`] | Who this node is, how it is doing, and what it runs |
 //!
 //! A write goes to this node's [`proposer`], which sends it to the [`leader`] until it shows up in the
 //! state here. The leader stamps it, tells those who hold [`leases`], and appends it; Raft commits it once a
@@ -44,6 +44,7 @@ mod proposer;
 mod reads;
 mod rollback;
 mod start;
+mod status;
 mod stop;
 mod tasks;
 mod time;
@@ -53,7 +54,6 @@ mod tuning;
 mod upgrade;
 mod uses;
 mod view;
-mod vitals;
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -78,14 +78,14 @@ pub(crate) use self::peers::{Credentials, Release};
 use self::proposer::Proposer;
 use self::reads::Reads;
 pub(crate) use self::start::{Setup, start};
+use self::status::NodeStatus;
+pub(crate) use self::status::{NotReadyReason, Presence};
 use self::stop::Shutdown;
 use self::tasks::Tasks;
 use self::time::ClusterClock;
 pub(crate) use self::tuning::{Tuning, in_time};
 use self::uses::Uses;
 use self::view::{View, Views};
-use self::vitals::Vitals;
-pub(crate) use self::vitals::{Hindrance, Presence};
 use crate::error::{Error, NodeError};
 use crate::metrics::Metrics;
 
@@ -105,7 +105,7 @@ pub(crate) struct Consensus {
     peers: Arc<Peers>,
     health: Arc<HealthMonitor>,
     coordinator: Arc<Coordinator>,
-    vitals: Arc<Vitals>,
+    status: Arc<NodeStatus>,
     metrics: Arc<Metrics>,
     tasks: Tasks,
     shutdown: Shutdown,
@@ -145,7 +145,7 @@ impl Consensus {
     /// The time by which to judge a session in `state`, if a lease vouches that nothing else has ended it.
     pub fn now_if_leased(&self, state: &State, session: &Session) -> Option<Time> {
         let (uptime, latest_stamp) = self.lease.vouch(state, session)?;
-        self.clock.at(uptime).filter(|_| !self.vitals.has_rival()).map(|now| now.max(latest_stamp))
+        self.clock.at(uptime).filter(|_| !self.status.has_rival()).map(|now| now.max(latest_stamp))
     }
 
     pub fn holds_lease(&self) -> bool {
@@ -194,29 +194,29 @@ impl Consensus {
     }
 
     pub fn presence(&self) -> Presence {
-        self.vitals.presence()
+        self.status.presence()
     }
 
     pub fn watch_presence(&self) -> watch::Receiver<Presence> {
-        self.vitals.watch_presence()
+        self.status.watch_presence()
     }
 
     /// What keeps this node from serving, with what to tell its operator.
-    pub fn hindrance(&self) -> Option<(Hindrance, String)> {
+    pub fn not_ready_reason(&self) -> Option<(NotReadyReason, String)> {
         // Only the next announcement withdraws that one, and a read may have passed since.
-        self.vitals
-            .hindrance()
-            .filter(|(kind, _)| *kind != Hindrance::Unconfirmed || self.now_if_current().is_none())
+        self.status
+            .not_ready_reason()
+            .filter(|(kind, _)| *kind != NotReadyReason::Unconfirmed || self.now_if_current().is_none())
     }
 
     /// Why the node must stop by itself, if it must.
     pub fn failure(&self) -> Option<NodeError> {
-        self.vitals.failure()
+        self.status.failure()
     }
 
     /// Resolves once there is a [`failure`](Self::failure).
     pub async fn failed(&self) {
-        self.vitals.failed().await;
+        self.status.failed().await;
     }
 
     pub fn metrics(&self) -> &Metrics {

@@ -24,10 +24,10 @@ use super::local::LocalNode;
 use super::peers::Peers;
 use super::reads::Reads;
 use super::rollback::{RollbackDetector, RolledBack};
+use super::status::NodeStatus;
 use super::tuning::CALL_TIMEOUT;
 use super::uses::Uses;
 use super::view::Views;
-use super::vitals::Vitals;
 use crate::error::Error;
 use crate::metrics::{Metrics, Tally};
 
@@ -48,7 +48,7 @@ pub(super) struct Write {
 pub(super) struct Proposer {
     queue: mpsc::Sender<Write>,
     uses: Arc<Uses>,
-    vitals: Arc<Vitals>,
+    status: Arc<NodeStatus>,
     metrics: Arc<Metrics>,
 }
 
@@ -57,11 +57,11 @@ impl Proposer {
     pub fn new(
         capacity: usize,
         uses: Arc<Uses>,
-        vitals: Arc<Vitals>,
+        status: Arc<NodeStatus>,
         metrics: Arc<Metrics>,
     ) -> (Self, mpsc::Receiver<Write>) {
         let (queue, queued) = mpsc::channel(capacity);
-        (Self { queue, uses, vitals, metrics }, queued)
+        (Self { queue, uses, status, metrics }, queued)
     }
 
     /// Returns the change's outcome once a majority has synced it and this node has applied it.
@@ -97,7 +97,7 @@ impl Proposer {
     }
 
     async fn submit(&self, change: Option<Change>, started: Instant) -> Result<Outcome, Error> {
-        if self.vitals.has_rival() {
+        if self.status.has_rival() {
             return Err(Error::Unavailable);
         }
         let deadline = started + CALL_TIMEOUT;

@@ -18,10 +18,10 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::leader::Leader;
 use super::peers::Peers;
+use super::status::{NodeStatus, Presence};
 use super::time::ClusterClock;
 use super::tuning::CALL_TIMEOUT;
 use super::view::Views;
-use super::vitals::{Presence, Vitals};
 use crate::error::Error;
 use crate::metrics::{Metrics, Tally};
 
@@ -49,7 +49,7 @@ pub(super) struct Reads {
     current_until: AtomicI64,
     first_round: SetOnce<()>,
     clock: Arc<ClusterClock>,
-    vitals: Arc<Vitals>,
+    status: Arc<NodeStatus>,
     metrics: Arc<Metrics>,
 }
 
@@ -57,7 +57,7 @@ impl Reads {
     pub fn new(
         capacity: usize,
         clock: Arc<ClusterClock>,
-        vitals: Arc<Vitals>,
+        status: Arc<NodeStatus>,
         metrics: Arc<Metrics>,
     ) -> Self {
         let current_until = Uptime::now().0.into();
@@ -68,7 +68,7 @@ impl Reads {
             current_until,
             first_round: SetOnce::new(),
             clock,
-            vitals,
+            status,
             metrics,
         }
     }
@@ -96,7 +96,7 @@ impl Reads {
             self.metrics.count(Tally::ReadOverloaded);
             return Err(Error::Overloaded);
         }
-        if !queue.closed && !self.vitals.has_rival() {
+        if !queue.closed && !self.status.has_rival() {
             queue.waiting.push(passed);
         }
         if queue.waiting.len() == 1 {
@@ -108,7 +108,7 @@ impl Reads {
     /// Cluster time, if this node is current.
     pub fn now_if_current(&self) -> Option<Time> {
         let uptime = Uptime::now();
-        self.clock.at(uptime).filter(|_| uptime < self.current_until() && !self.vitals.has_rival())
+        self.clock.at(uptime).filter(|_| uptime < self.current_until() && !self.status.has_rival())
     }
 
     /// Resolves once this node has been up to date, if only for a moment.
@@ -159,7 +159,7 @@ pub(super) struct ReadRounds {
     pub leader: Arc<Leader>,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
 }
 
 impl ReadRounds {
@@ -169,7 +169,7 @@ impl ReadRounds {
             // Both are taken before the leader is asked. A read that arrives later may follow a write
             // that this round's index misses, so it waits for the next.
             let (began, served) = (Uptime::now(), self.reads.waiting());
-            let leader = view.borrow_and_update().leader.filter(|_| !self.vitals.has_rival());
+            let leader = view.borrow_and_update().leader.filter(|_| !self.status.has_rival());
             let passed = tokio::select! {
                 biased;
                 passed = timeout(ROUND_TIMEOUT * 2, self.round(leader, began)) => matches!(passed, Ok(Some(()))),
@@ -181,7 +181,7 @@ impl ReadRounds {
                 continue;
             }
             self.reads.release(served, began);
-            self.vitals.set_presence(self.reads.presence());
+            self.status.set_presence(self.reads.presence());
             timeout(IDLE_ROUND_EVERY, self.reads.any_waiting()).await.ok();
             // Reads that are ready to run join this round instead of causing the next.
             tokio::task::yield_now().await;

@@ -25,6 +25,7 @@ use super::peers::{Credentials, Network, PeerPort, Peers, SnapshotReceiver};
 use super::proposer::{Proposals, Proposer};
 use super::reads::{ReadRounds, Reads};
 use super::rollback::RollbackDetector;
+use super::status::NodeStatus;
 use super::stop::Shutdown;
 use super::tasks::Tasks;
 use super::time::ClusterClock;
@@ -33,7 +34,6 @@ use super::tuning::Tuning;
 use super::upgrade::Upgrader;
 use super::uses::Uses;
 use super::view::Views;
-use super::vitals::Vitals;
 use super::{Consensus, expiry};
 use crate::error::{NodeError, on_disk};
 use crate::metrics::Metrics;
@@ -77,8 +77,8 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     let metrics = Arc::new(Metrics::new());
     let (log, machine, wall_offset) = open(directory.clone(), identity.clone(), &metrics).await?;
 
-    let (tasks, vitals) = (Tasks::default(), Arc::new(Vitals::default()));
-    let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), vitals.clone(), tasks.clone()));
+    let (tasks, status) = (Tasks::default(), Arc::new(NodeStatus::default()));
+    let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), status.clone(), tasks.clone()));
     let clock = Arc::new(ClusterClock::new(wall_offset));
     let rollback = Arc::new(RollbackDetector::new(local.clone(), log.clone(), machine.clone()));
     let peers = Arc::new(Peers::new(local.clone(), rollback.clone(), credentials, &tuning, tasks.clone()));
@@ -113,14 +113,14 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         machine: machine.clone(),
         views: views.clone(),
         peers: peers.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
     });
     if tuning.read_lease {
         tasks.spawn(renewal.clone().run());
     }
 
     let reads =
-        Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), vitals.clone(), metrics.clone()));
+        Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), status.clone(), metrics.clone()));
     let rounds = ReadRounds {
         id,
         reads: reads.clone(),
@@ -128,12 +128,12 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         leader: leader.clone(),
         views: views.clone(),
         peers: peers.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
     };
 
     let uses = Arc::new(Uses::default());
     let (proposer, writes) =
-        Proposer::new(tuning.max_pending_calls, uses.clone(), vitals.clone(), metrics.clone());
+        Proposer::new(tuning.max_pending_calls, uses.clone(), status.clone(), metrics.clone());
     let proposals = Proposals {
         local: local.clone(),
         rollback: rollback.clone(),
@@ -163,7 +163,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         views: views.clone(),
         peers: peers.clone(),
         proposer: proposer.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
     };
     tasks.spawn(timekeeper.run());
 
@@ -223,7 +223,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         reads: reads.clone(),
         founder: founder.clone(),
         announcer: announcer.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
     };
     let arrival = Arrival {
         local: local.clone(),
@@ -231,14 +231,14 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         views: views.clone(),
         peers: peers.clone(),
         announcer,
-        vitals: vitals.clone(),
+        status: status.clone(),
     };
     let lookout = Lookout {
         local: local.clone(),
         listed,
         views: views.clone(),
         peers: peers.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
     };
     // Every read waits for a round, and so does the first write. So no call is served until the node knows
     // that it is no copy, and that it has no rival.
@@ -255,7 +255,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         reads: reads.clone(),
         health: health.clone(),
         reconfigurer: reconfigurer.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
     };
     tasks.spawn(autopilot.run());
     let upgrader = Upgrader {
@@ -277,7 +277,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         reads: reads.clone(),
         views: views.clone(),
         reconfigurer: reconfigurer.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
         tasks: tasks.clone(),
     };
     tasks.spawn(housekeeper.run());
@@ -295,7 +295,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         health: health.clone(),
         coordinator: coordinator.clone(),
     };
-    let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone(), local.clone(), vitals.clone());
+    let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone(), local.clone(), status.clone());
     let router = PeerPort { peers: peers.clone(), handler, snapshots, tasks: tasks.clone() }.router();
     tasks.spawn_graceful(|stop| listener.serve(router, Progress::AnyByte, stop));
 
@@ -310,7 +310,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         renewal,
         reconfigurer,
         coordinator: coordinator.clone(),
-        vitals: vitals.clone(),
+        status: status.clone(),
         tasks: tasks.clone(),
     };
     Ok(Consensus {
@@ -325,7 +325,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         peers,
         health,
         coordinator,
-        vitals,
+        status,
         metrics,
         tasks,
         shutdown,

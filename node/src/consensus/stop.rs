@@ -14,8 +14,8 @@ use super::leases::Renewal;
 use super::local::LocalNode;
 use super::membership::{Coordinator, Reconfigurer};
 use super::proposer::Proposer;
+use super::status::{NodeStatus, Presence};
 use super::tasks::Tasks;
-use super::vitals::{Presence, Vitals};
 use crate::error::NodeError;
 
 /// How long each step of stopping waits, for a quorum or for a disk, before it goes on without.
@@ -32,21 +32,21 @@ pub(super) struct Shutdown {
     pub renewal: Arc<Renewal>,
     pub reconfigurer: Arc<Reconfigurer>,
     pub coordinator: Arc<Coordinator>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
     pub tasks: Tasks,
 }
 
 impl Shutdown {
     pub async fn begin(&self) {
-        self.vitals.set_presence(Presence::Stopping);
+        self.status.set_presence(Presence::Stopping);
         self.raft.runtime_config().elect(false);
-        if self.vitals.failure().is_none() {
+        if self.status.failure().is_none() {
             self.reconfigurer.transfer_leadership(|_| true).await;
         }
     }
 
     pub async fn finish(&self) {
-        if self.vitals.failure().is_none() && self.local.cluster().is_some() {
+        if self.status.failure().is_none() && self.local.cluster().is_some() {
             self.take_leave().await;
         }
         // Last, since a leader that was elected meanwhile takes this node for a leaseholder.
@@ -64,7 +64,7 @@ impl Shutdown {
             directory.release().await;
         });
         if timeout(STEP * 2, closed).await.is_err() {
-            self.vitals.fail(NodeError::storage("the disk has stopped answering"));
+            self.status.fail(NodeError::storage("the disk has stopped answering"));
         }
     }
 

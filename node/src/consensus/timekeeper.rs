@@ -16,9 +16,9 @@ use tokio::time::{Instant, sleep};
 
 use super::peers::Peers;
 use super::proposer::Proposer;
+use super::status::NodeStatus;
 use super::time::{AGREEMENT_MS, ClusterClock, Estimates, agreed, difference};
 use super::view::Views;
-use super::vitals::Vitals;
 use crate::error::on_disk;
 
 /// An offset that has moved less than this is not written again.
@@ -37,7 +37,7 @@ pub(super) struct Timekeeper {
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
     pub proposer: Proposer,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
 }
 
 impl Timekeeper {
@@ -108,7 +108,7 @@ impl Timekeeper {
                 let directory = self.directory.clone();
                 match on_disk(async move { directory.save_wall_offset(offset).await }).await {
                     Ok(()) => self.clock.note_saved(offset),
-                    Err(why) => return self.vitals.fail(why),
+                    Err(why) => return self.status.fail(why),
                 }
             }
             sleep(SAVE_EVERY).await;

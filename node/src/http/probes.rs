@@ -34,7 +34,7 @@ pub(super) async fn ready(Anyone(context): Anyone) -> Result<&'static str, Probl
     }
     let confirmed =
         tokio::time::timeout(READY_WITHIN, node.barrier()).await.unwrap_or(Err(Error::Unavailable));
-    match (confirmed, node.hindrance()) {
+    match (confirmed, node.not_ready_reason()) {
         (Ok(()), _) => {}
         (Err(Error::Unavailable), Some((_, why))) => return Err(Problem::new(Code::Unavailable, why)),
         (Err(Error::Unavailable), None) => {

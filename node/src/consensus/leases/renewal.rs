@@ -14,8 +14,8 @@ use super::gate::Gate;
 use super::lease::Lease;
 use crate::consensus::local::LocalNode;
 use crate::consensus::peers::Peers;
+use crate::consensus::status::NodeStatus;
 use crate::consensus::view::Views;
-use crate::consensus::vitals::Vitals;
 
 /// Leaves time for one renewal to fail.
 const RENEW_EVERY: Duration = Duration::from_millis(80);
@@ -29,7 +29,7 @@ pub(in crate::consensus) struct Renewal {
     pub machine: Machine,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
 }
 
 impl Renewal {
@@ -39,7 +39,7 @@ impl Renewal {
             let mut last_wanted = Instant::now();
             while last_wanted.elapsed() < LINGER {
                 let next = Instant::now() + RENEW_EVERY;
-                if self.is_eligible() && !self.vitals.has_rival() && !self.lease.is_given_up() {
+                if self.is_eligible() && !self.status.has_rival() && !self.lease.is_given_up() {
                     timeout(LEASE, self.renew()).await.ok();
                 }
                 sleep_until(next).await;

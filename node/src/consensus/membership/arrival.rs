@@ -21,9 +21,9 @@ use tokio::time::sleep;
 use super::announcing::Announcer;
 use crate::consensus::local::LocalNode;
 use crate::consensus::peers::Peers;
+use crate::consensus::status::{NodeStatus, NotReadyReason};
 use crate::consensus::title::Floor;
 use crate::consensus::view::Views;
-use crate::consensus::vitals::{Hindrance, Vitals};
 use crate::error::NodeError;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -40,7 +40,7 @@ pub(in crate::consensus) struct Arrival {
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
     pub announcer: Arc<Announcer>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
 }
 
 impl Arrival {
@@ -70,10 +70,10 @@ impl Arrival {
                      exists, stop it and empty its data directory",
                     self.peers.restart_grace()
                 );
-                self.vitals.hinder(Hindrance::NewAddress, why);
+                self.status.set_not_ready(NotReadyReason::NewAddress, why);
                 sleep(LOOK_EVERY).await;
             };
-            self.vitals.unhinder(Hindrance::NewAddress);
+            self.status.clear_not_ready(NotReadyReason::NewAddress);
         }
         self.local.confirm_title(floor);
     }

@@ -11,8 +11,8 @@ use super::plan;
 use super::reconfigure::Reconfigurer;
 use crate::consensus::complaint::Complaint;
 use crate::consensus::reads::Reads;
+use crate::consensus::status::NodeStatus;
 use crate::consensus::view::Views;
-use crate::consensus::vitals::Vitals;
 
 const TEND_EVERY: Duration = Duration::from_millis(250);
 
@@ -21,7 +21,7 @@ pub(in crate::consensus) struct Autopilot {
     pub reads: Arc<Reads>,
     pub health: Arc<HealthMonitor>,
     pub reconfigurer: Arc<Reconfigurer>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
 }
 
 impl Autopilot {
@@ -45,7 +45,7 @@ impl Autopilot {
         let turn = self.reconfigurer.turn().await;
         let (members, aims) = self.reconfigurer.survey()?;
         // The plan rests on applied state, which a leader without a quorum cannot trust.
-        if self.reads.now_if_current().is_none() || self.vitals.is_stopping() {
+        if self.reads.now_if_current().is_none() || self.status.is_stopping() {
             return Ok(());
         }
         turn.finish_interrupted_change().await?;

@@ -13,8 +13,8 @@ use super::listed::{ListedPeers, Look};
 use super::rivalry::{balanced_address, cluster_to_join};
 use crate::consensus::local::LocalNode;
 use crate::consensus::reads::Reads;
+use crate::consensus::status::{NodeStatus, NotReadyReason};
 use crate::consensus::view::Views;
-use crate::consensus::vitals::{Hindrance, Vitals};
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 /// Nodes that are started together find each other at this pace, for the first seconds.
@@ -31,7 +31,7 @@ pub(in crate::consensus) struct Joiner {
     pub reads: Arc<Reads>,
     pub founder: Arc<Founder>,
     pub announcer: Arc<Announcer>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
 }
 
 impl Joiner {
@@ -42,12 +42,13 @@ impl Joiner {
                 Ok(()) => {}
                 Err(Declined::Retired(_)) => return,
                 Err(why) => {
-                    self.vitals.hinder(Hindrance::NoCluster, format!("not in a cluster yet: {why}"));
+                    self.status
+                        .set_not_ready(NotReadyReason::NoCluster, format!("not in a cluster yet: {why}"));
                     sleep(if started.elapsed() < GRACE * 5 { HURRIED } else { LOOK_EVERY }).await;
                 }
             }
         }
-        self.vitals.unhinder(Hindrance::NoCluster);
+        self.status.clear_not_ready(NotReadyReason::NoCluster);
         // It fails only if Raft has stopped, and then the node does too.
         if self.founder.begin().await.is_ok() {
             self.keep_record_right(started).await;
@@ -63,7 +64,7 @@ impl Joiner {
                 view.member(self.local.id()).is_some_and(|member| member.profile != *self.local.profile());
             let is_adrift = || self.reads.now_if_current().is_none() && started.elapsed() > GRACE;
             let mut trouble = None;
-            if (outdated || is_adrift()) && !self.vitals.is_stopping() && !self.vitals.has_rival() {
+            if (outdated || is_adrift()) && !self.status.is_stopping() && !self.status.has_rival() {
                 match self.announcer.announce().await {
                     Ok(()) => {}
                     Err(Declined::Retired(_)) => return,
@@ -71,10 +72,11 @@ impl Joiner {
                 }
             }
             match trouble {
-                Some(why) => self
-                    .vitals
-                    .hinder(Hindrance::Unconfirmed, format!("cannot confirm this node's membership: {why}")),
-                None => self.vitals.unhinder(Hindrance::Unconfirmed),
+                Some(why) => self.status.set_not_ready(
+                    NotReadyReason::Unconfirmed,
+                    format!("cannot confirm this node's membership: {why}"),
+                ),
+                None => self.status.clear_not_ready(NotReadyReason::Unconfirmed),
             }
             sleep(if outdated && started.elapsed() < GRACE { HURRIED } else { LOOK_EVERY }).await;
         }

@@ -11,8 +11,8 @@ use super::rivalry::Standpoint;
 use crate::consensus::complaint::Complaint;
 use crate::consensus::local::LocalNode;
 use crate::consensus::peers::Peers;
+use crate::consensus::status::{NodeStatus, NotReadyReason};
 use crate::consensus::view::Views;
-use crate::consensus::vitals::{Hindrance, Vitals};
 
 const LEAST_PAUSE: Duration = Duration::from_millis(250);
 const LOOK_EVERY: Duration = Duration::from_secs(1);
@@ -26,7 +26,7 @@ pub(in crate::consensus) struct Lookout {
     pub listed: Arc<ListedPeers>,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
-    pub vitals: Arc<Vitals>,
+    pub status: Arc<NodeStatus>,
 }
 
 impl Lookout {
@@ -39,7 +39,7 @@ impl Lookout {
             let foreign =
                 self.listed.sightings().iter().any(|seen| seen.cluster.is_some_and(|of| of != cluster));
             self.judge(cluster, &mut Complaint::default());
-            if !foreign || self.vitals.has_rival() || began.elapsed() > SECOND_LOOKS_FOR {
+            if !foreign || self.status.has_rival() || began.elapsed() > SECOND_LOOKS_FOR {
                 return;
             }
             sleep(LEAST_PAUSE).await;
@@ -80,14 +80,14 @@ impl Lookout {
         let rivals = Vec::from_iter(own.rivals(&sightings).into_iter().map(|name| name.as_str())).join(", ");
         let holds_majority = own.holds_majority(&sightings);
         if rivals.is_empty() || holds_majority {
-            self.vitals.unhinder(Hindrance::RivalCluster);
+            self.status.clear_not_ready(NotReadyReason::RivalCluster);
         } else {
             let why = format!(
                 "this node and {rivals} list each other as peers, and belong to different clusters, each of which \
                  would admit users up to their limit. Choose the cluster whose data to keep. Stop the nodes of the \
                  others, empty their data directories, and start them again: they will join it"
             );
-            self.vitals.hinder(Hindrance::RivalCluster, why);
+            self.status.set_not_ready(NotReadyReason::RivalCluster, why);
         }
         if complaint.is_new(&rivals) && holds_majority && !rivals.is_empty() {
             tracing::warn!(

@@ -22,8 +22,8 @@ use tokio::time::timeout;
 use super::handshake::{Caller, MALFORMED, Rejection};
 use super::table::Peers;
 use crate::consensus::local::LocalNode;
+use crate::consensus::status::NodeStatus;
 use crate::consensus::title::Promise;
-use crate::consensus::vitals::Vitals;
 use crate::error::NodeError;
 use crate::net::piped;
 
@@ -70,14 +70,14 @@ pub(in crate::consensus) struct SnapshotReceiver {
     raft: Raft,
     machine: Machine,
     local: Arc<LocalNode>,
-    vitals: Arc<Vitals>,
+    status: Arc<NodeStatus>,
     /// One at a time, since each is a whole state in memory and on the disk.
     turn: Arc<Mutex<()>>,
 }
 
 impl SnapshotReceiver {
-    pub fn new(raft: Raft, machine: Machine, local: Arc<LocalNode>, vitals: Arc<Vitals>) -> Self {
-        Self { raft, machine, local, vitals, turn: Arc::default() }
+    pub fn new(raft: Raft, machine: Machine, local: Arc<LocalNode>, status: Arc<NodeStatus>) -> Self {
+        Self { raft, machine, local, status, turn: Arc::default() }
     }
 
     /// Stores and checks all of the snapshot before Raft hears of it, so that one which is cut short
@@ -96,14 +96,14 @@ impl SnapshotReceiver {
 
         // The turn goes with the work, which runs on if the sender hangs up.
         let (machine, chunks) = (self.machine.clone(), chunks_of(request.into_body()));
-        let vitals = self.vitals.clone();
+        let status = self.status.clone();
         let storing = threads::spawn_blocking(async move {
             let received = machine.receive(chunks).await;
             match &received {
                 Ok(_) => {}
                 Err(ReceiveError::Transfer(why)) => tracing::warn!("dropping a snapshot: {why}"),
                 // Trying again would fail again, and keep the leader sending for ever.
-                Err(ReceiveError::Disk(why)) => vitals.fail(NodeError::disk_failed(why)),
+                Err(ReceiveError::Disk(why)) => status.fail(NodeError::disk_failed(why)),
             }
             (received, turn)
         });

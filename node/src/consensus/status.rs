@@ -21,7 +21,7 @@ pub(crate) enum Presence {
 
 /// Why a node refuses to serve until an operator, or time, has settled something. The gravest is first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Hindrance {
+pub(crate) enum NotReadyReason {
     RivalCluster,
     NewAddress,
     NoCluster,
@@ -29,7 +29,7 @@ pub(crate) enum Hindrance {
     Unconfirmed,
 }
 
-impl Hindrance {
+impl NotReadyReason {
     pub const ALL: [Self; 4] = [Self::RivalCluster, Self::NewAddress, Self::NoCluster, Self::Unconfirmed];
 
     pub fn as_str(self) -> &'static str {
@@ -43,16 +43,16 @@ impl Hindrance {
 }
 
 #[derive(Default)]
-pub(super) struct Vitals {
+pub(super) struct NodeStatus {
     /// Each with what to tell the operator.
-    hindrances: Mutex<BTreeMap<Hindrance, String>>,
+    not_ready: Mutex<BTreeMap<NotReadyReason, String>>,
     /// Every call looks at this one.
     has_rival: AtomicBool,
     presence: watch::Sender<Presence>,
     failure: watch::Sender<Option<NodeError>>,
 }
 
-impl Vitals {
+impl NodeStatus {
     pub fn presence(&self) -> Presence {
         *self.presence.borrow()
     }
@@ -81,29 +81,29 @@ impl Vitals {
     }
 
     /// Logs it too, whenever its text changes.
-    pub fn hinder(&self, hindrance: Hindrance, why: String) {
-        if hindrance == Hindrance::RivalCluster {
+    pub fn set_not_ready(&self, reason: NotReadyReason, why: String) {
+        if reason == NotReadyReason::RivalCluster {
             self.has_rival.store(true, Ordering::Release);
         }
-        if self.hindrances.lock().insert(hindrance, why.clone()).as_ref() == Some(&why) {
+        if self.not_ready.lock().insert(reason, why.clone()).as_ref() == Some(&why) {
             return;
         }
-        match hindrance {
-            Hindrance::RivalCluster => tracing::error!("refusing to serve: {why}"),
-            Hindrance::NewAddress | Hindrance::Unconfirmed => tracing::warn!("{why}"),
-            Hindrance::NoCluster => tracing::info!("{why}"),
+        match reason {
+            NotReadyReason::RivalCluster => tracing::error!("refusing to serve: {why}"),
+            NotReadyReason::NewAddress | NotReadyReason::Unconfirmed => tracing::warn!("{why}"),
+            NotReadyReason::NoCluster => tracing::info!("{why}"),
         }
     }
 
-    pub fn unhinder(&self, hindrance: Hindrance) {
-        if self.hindrances.lock().remove(&hindrance).is_some() && hindrance == Hindrance::RivalCluster {
+    pub fn clear_not_ready(&self, reason: NotReadyReason) {
+        if self.not_ready.lock().remove(&reason).is_some() && reason == NotReadyReason::RivalCluster {
             self.has_rival.store(false, Ordering::Release);
             tracing::info!("serving again: no rival cluster stands in the way");
         }
     }
 
-    pub fn hindrance(&self) -> Option<(Hindrance, String)> {
-        self.hindrances.lock().first_key_value().map(|(hindrance, why)| (*hindrance, why.clone()))
+    pub fn not_ready_reason(&self) -> Option<(NotReadyReason, String)> {
+        self.not_ready.lock().first_key_value().map(|(reason, why)| (*reason, why.clone()))
     }
 
     pub fn has_rival(&self) -> bool {
