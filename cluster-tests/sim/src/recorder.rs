@@ -41,7 +41,7 @@ rare_states! {
     NodeCutOff = "no quorum: calls",
     OldDiskFoundOut = "stopping: the cluster has seen this node further along",
     CopyFoundOut = "stopping: this data directory is a copy",
-    NewAddressInDoubt = "this node was at",
+    NewAddressUnverified = "this node was at",
     RivalClusterFound = "refusing to serve",
     SlowMemberSentToSnapshot = "a slow member will catch up",
     LeaseWaitedOut = "a lease ended before its holder",

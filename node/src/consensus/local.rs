@@ -15,9 +15,9 @@ use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::state::State;
 use tokio::sync::Mutex;
 
+use super::fencing::{FencingState, Floor, Promise};
 use super::status::NodeStatus;
 use super::tasks::Tasks;
-use super::title::{Floor, Promise, Title};
 use crate::error::{NodeError, on_disk};
 
 /// Tells this process from any other that has the same identity. Its serials count up from it.
@@ -32,7 +32,7 @@ pub(super) struct LocalNode {
     start: u64,
     /// The `sequence` of its last serial.
     sequence: AtomicU64,
-    title: RwLock<Title>,
+    fencing: RwLock<FencingState>,
     /// What is on the disk.
     stored: Arc<RwLock<Identity>>,
     /// Held until a change is durable.
@@ -58,7 +58,7 @@ impl LocalNode {
             process,
             start: stored.starts.saturating_add(1),
             sequence: process.0.into(),
-            title: RwLock::new(Title::InDoubt),
+            fencing: RwLock::new(FencingState::Unverified),
             stored: Arc::new(RwLock::new(stored)),
             changing: Arc::default(),
             directory,
@@ -130,20 +130,20 @@ impl LocalNode {
     }
 
     pub fn may(&self, promise: Promise) -> Result<(), Declined> {
-        self.title.read().allows(promise)
+        self.fencing.read().allows(promise)
     }
 
-    pub fn confirm_title(&self, floor: Floor) {
-        let mut title = self.title.write();
-        if *title == Title::InDoubt {
-            *title = Title::Confirmed(floor);
+    pub fn confirm_identity(&self, floor: Floor) {
+        let mut fencing = self.fencing.write();
+        if *fencing == FencingState::Unverified {
+            *fencing = FencingState::Confirmed(floor);
         }
     }
 
     /// Takes this process out of Raft at once, and then stops the node for good.
     pub fn disown(self: &Arc<Self>, cause: NodeError) {
-        let was = std::mem::replace(&mut *self.title.write(), Title::Lost);
-        if let Some(cluster) = self.cluster().filter(|_| was != Title::Lost) {
+        let was = std::mem::replace(&mut *self.fencing.write(), FencingState::Fenced);
+        if let Some(cluster) = self.cluster().filter(|_| was != FencingState::Fenced) {
             let local = self.clone();
             self.tasks.spawn(async move { local.retire(cluster, Retirement::Replaced, cause).await });
         }

@@ -33,6 +33,7 @@
 mod complaint;
 mod dispatch;
 mod expiry;
+mod fencing;
 mod housekeeping;
 mod lapse;
 mod leader;
@@ -49,7 +50,6 @@ mod stop;
 mod tasks;
 mod time;
 mod timekeeper;
-mod title;
 mod tuning;
 mod upgrade;
 mod uses;

@@ -18,8 +18,8 @@ use super::leader::Leader;
 use super::leases::{Gate, Lease, Renewal};
 use super::local::LocalNode;
 use super::membership::{
-    Announcer, Arrival, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Lookout,
-    Observer, Reconfigurer,
+    Announcer, Arrival, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Observer,
+    Reconfigurer, SplitBrainDetector,
 };
 use super::peers::{Credentials, Network, PeerPort, Peers, SnapshotReceiver};
 use super::proposer::{Proposals, Proposer};
@@ -233,7 +233,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         announcer,
         status: status.clone(),
     };
-    let lookout = Lookout {
+    let split_brain = SplitBrainDetector {
         local: local.clone(),
         listed,
         views: views.clone(),
@@ -245,8 +245,8 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     tasks.spawn(async move {
         arrival.confirm().await;
         let serve = async {
-            lookout.first_look().await;
-            tokio::join!(biased; rounds.run(), lookout.run());
+            split_brain.first_look().await;
+            tokio::join!(biased; rounds.run(), split_brain.run());
         };
         join3(serve, joiner.run(), arrival.watch_until_known()).await;
     });

@@ -19,10 +19,10 @@ use seatkeeper_raft_store::raft::Vote;
 use tokio::time::sleep;
 
 use super::announcing::Announcer;
+use crate::consensus::fencing::Floor;
 use crate::consensus::local::LocalNode;
 use crate::consensus::peers::Peers;
 use crate::consensus::status::{NodeStatus, NotReadyReason};
-use crate::consensus::title::Floor;
 use crate::consensus::view::Views;
 use crate::error::NodeError;
 
@@ -75,7 +75,7 @@ impl Arrival {
             };
             self.status.clear_not_ready(NotReadyReason::NewAddress);
         }
-        self.local.confirm_title(floor);
+        self.local.confirm_identity(floor);
     }
 
     /// A copy that advertises its original's address is turned away by every peer. Here it learns why.
@@ -106,7 +106,7 @@ impl Arrival {
         }
     }
 
-    /// None unless enough voters accept this process. A member answers only a caller that it has vetted.
+    /// None unless enough voters accept this process. A member answers only a caller that it has verified.
     async fn ask_voters(&self) -> Option<Floor> {
         let (view, own) = (self.views.current(), self.local.id());
         // A pre-vote that cannot win changes nothing, and its answer holds the voter's term and log.

@@ -4,7 +4,7 @@
 //! [`requests`] to change the membership, and its [`autopilot`] follows a [`plan`] from the members'
 //! [`health`]. Both end in [`reconfigure`].
 //!
-//! Two parts guard against operators' slips: [`arrival`] against a copy of a node, and [`lookout`] against
+//! Two parts guard against operators' slips: [`arrival`] against a copy of a node, and [`split_brain`] against
 //! a second cluster.
 
 mod announcing;
@@ -15,12 +15,12 @@ mod founding;
 mod health;
 mod joining;
 mod listed;
-mod lookout;
 mod observer;
 mod plan;
 mod reconfigure;
 mod requests;
 mod rivalry;
+mod split_brain;
 mod welcome;
 
 pub(super) use announcing::Announcer;
@@ -31,7 +31,7 @@ pub(super) use health::HealthMonitor;
 pub(crate) use health::is_fit;
 pub(super) use joining::Joiner;
 pub(super) use listed::ListedPeers;
-pub(super) use lookout::Lookout;
 pub(super) use observer::Observer;
 pub(super) use reconfigure::Reconfigurer;
 pub(super) use requests::Coordinator;
+pub(super) use split_brain::SplitBrainDetector;

@@ -18,7 +18,7 @@ use super::plan::{Shape, voters_without};
 use super::reconfigure::{Reconfigurer, Turn};
 use super::welcome;
 use crate::consensus::local::LocalNode;
-use crate::consensus::peers::{ANSWER_WITHIN, Peers, vet_profile};
+use crate::consensus::peers::{ANSWER_WITHIN, Peers, check_profile};
 use crate::consensus::proposer::Proposer;
 use crate::consensus::reads::Reads;
 use crate::consensus::tuning::CALL_TIMEOUT;
@@ -105,8 +105,8 @@ impl Coordinator {
             // A request in the leader's own name may come from a copy of the leader.
             let is_own = id == self.local.id() && profile == *self.local.profile();
             if !is_own && member.profile != profile {
-                let vetted = vet_profile(&self.peers, id, &profile).await;
-                vetted.map_err(|doubt| Declined::unavailable(doubt.reason()))?;
+                let verified = check_profile(&self.peers, id, &profile).await;
+                verified.map_err(|error| Declined::unavailable(error.reason()))?;
             }
             return turn.record(id, Member { profile, pin: member.pin }).await;
         }

@@ -199,7 +199,7 @@ impl Handshake {
             .expect("hex fits a header")
     }
 
-    /// Takes in what a caller has seen of this node. Only a vetted member's word counts, so that no stray
+    /// Takes in what a caller has seen of this node. Only a verified member's word counts, so that no stray
     /// copy of a cluster can stop this node.
     pub fn hear(&self, caller: &Caller) -> Result<(), Rejection> {
         match caller.high_water_mark.filter(|_| caller.may_speak_raft()) {

@@ -3,9 +3,10 @@
 //! A node dials `GET /peer` on another's peer port and upgrades it to a stream of length-prefixed
 //! messages, which carries all of its requests to that node and their responses. Snapshots go by
 //! `POST /snapshot`, so that they hold nothing else up. Both requests carry the [`handshake`], and
-//! their callers pass [`vetting`].
+//! their callers pass [`identity_check`].
 
 mod handshake;
+mod identity_check;
 mod link;
 mod member;
 mod network;
@@ -13,14 +14,13 @@ mod release;
 mod server;
 mod snapshots;
 mod table;
-mod vetting;
 
 pub(super) use self::handshake::Caller;
 pub(crate) use self::handshake::Credentials;
+pub(super) use self::identity_check::check_profile;
 pub(super) use self::link::ANSWER_WITHIN;
 pub(super) use self::network::Network;
 pub(crate) use self::release::Release;
 pub(super) use self::server::{Handler, PeerPort};
 pub(super) use self::snapshots::SnapshotReceiver;
 pub(super) use self::table::Peers;
-pub(super) use self::vetting::vet_profile;

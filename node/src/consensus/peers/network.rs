@@ -27,9 +27,9 @@ use tokio::time::{Instant, sleep};
 use super::link::ANSWER_WITHIN;
 use super::snapshots;
 use super::table::Peers;
+use crate::consensus::fencing::Promise;
 use crate::consensus::local::LocalNode;
 use crate::consensus::rollback::RollbackDetector;
-use crate::consensus::title::Promise;
 
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
 
@@ -107,7 +107,7 @@ impl PeerClient {
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
         let VoteRequest { vote, last_log_id: last, leadership_transfer } = request;
         // A candidate counts its own vote. A pre-vote that succeeds raises the term, which would depose an
-        // original, so it needs the title too.
+        // original, so it needs the fencing too.
         let promise = if pre_vote { Promise::Campaign } else { Promise::Elect { vote, last } };
         self.network.local.may(promise).map_err(unreachable)?;
         let own_term = vote.leader_id.term.saturating_sub(pre_vote.into());

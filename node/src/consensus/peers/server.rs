@@ -18,16 +18,16 @@ use tokio::time::{interval, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::handshake::{Caller, MALFORMED, Rejection};
+use super::identity_check;
 use super::link::{ANSWER_WITHIN, IDLE_LIFE, flush, messages, put_message};
 use super::snapshots::{SnapshotReceiver, VoteHeader};
 use super::table::Peers;
-use super::vetting;
 use crate::consensus::tasks::Tasks;
 
 /// Past this many requests under way, a connection is not read.
 const MAX_UNDER_WAY: usize = 128;
 /// Leaves the caller time to connect, when an old address does not answer at all.
-const SIDE_VETTING: Duration = Duration::from_millis(1_500);
+const SIDE_CHECK: Duration = Duration::from_millis(1_500);
 
 /// What answers peers' requests.
 pub(in crate::consensus) trait Handler: Send + Sync + 'static {
@@ -51,17 +51,17 @@ impl<H: Handler> PeerPort<H> {
     }
 
     /// Returns the token that ends the caller's connection if another process takes its place.
-    async fn vet(&self, caller: &Caller) -> Result<CancellationToken, Rejection> {
+    async fn check_identity(&self, caller: &Caller) -> Result<CancellationToken, Rejection> {
         if !caller.may_speak_raft() {
-            // It can only greet this node or ask to join, and the leader vets what it asks. But this is
+            // It can only greet this node or ask to join, and the leader verifies what it asks. But this is
             // how nodes that have all moved learn of each other's addresses.
             if caller.named_this_cluster() && self.peers.address_of(caller.id).is_some() {
-                timeout(SIDE_VETTING, vetting::vet(&self.peers, caller)).await.ok();
+                timeout(SIDE_CHECK, identity_check::check_identity(&self.peers, caller)).await.ok();
             }
             return Ok(CancellationToken::new());
         }
-        let vetted = vetting::vet(&self.peers, caller).await;
-        let replaced = vetted.map_err(|doubt| Rejection(StatusCode::CONFLICT, doubt.reason()))?;
+        let verified = identity_check::check_identity(&self.peers, caller).await;
+        let replaced = verified.map_err(|error| Rejection(StatusCode::CONFLICT, error.reason()))?;
         self.peers.handshake().hear(caller)?;
         Ok(replaced)
     }
@@ -71,7 +71,7 @@ impl<H: Handler> PeerPort<H> {
         request: axum::extract::Request,
     ) -> Result<VoteHeader, Rejection> {
         let caller = port.peers.handshake().admit(request.headers())?;
-        port.vet(&caller).await?;
+        port.check_identity(&caller).await?;
         port.snapshots.receive(&caller, request).await
     }
 
@@ -82,7 +82,7 @@ impl<H: Handler> PeerPort<H> {
         let handshake = port.peers.handshake();
         let caller = handshake.admit(request.headers())?;
         let high_water_mark = handshake.high_water_mark_for(&caller);
-        let replaced = match port.vet(&caller).await {
+        let replaced = match port.check_identity(&caller).await {
             Ok(replaced) => replaced,
             Err(rejection) => return Ok((high_water_mark, rejection).into_response()),
         };

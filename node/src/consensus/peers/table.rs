@@ -175,7 +175,7 @@ impl Peers {
         self.members.lock().get(&member)?.until_replaced()
     }
 
-    /// Takes a vetted caller's word for where it is, so a cluster whose addresses all changed at once
+    /// Takes a verified caller's word for where it is, so a cluster whose addresses all changed at once
     /// can elect the leader that records them.
     ///
     /// A caller that this node has not heard of is entered too. This node may be far behind, and have a vote.

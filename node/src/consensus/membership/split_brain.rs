@@ -21,7 +21,7 @@ const LOOK_AT_EASE_EVERY: Duration = Duration::from_secs(30);
 /// A node that lists this one under another name says so only once it has looked for itself.
 const SECOND_LOOKS_FOR: Duration = Duration::from_secs(1);
 
-pub(in crate::consensus) struct Lookout {
+pub(in crate::consensus) struct SplitBrainDetector {
     pub local: Arc<LocalNode>,
     pub listed: Arc<ListedPeers>,
     pub views: Arc<Views>,
@@ -29,7 +29,7 @@ pub(in crate::consensus) struct Lookout {
     pub status: Arc<NodeStatus>,
 }
 
-impl Lookout {
+impl SplitBrainDetector {
     /// Must return before the node serves its first call. It waits only if a rival could matter.
     pub async fn first_look(&self) {
         let began = Instant::now();

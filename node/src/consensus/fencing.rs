@@ -4,11 +4,11 @@ use seatkeeper_raft_store::peer::Declined;
 use seatkeeper_raft_store::raft::{LogId, Vote};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Title {
+pub(super) enum FencingState {
     /// It may be a copy, beside an original that is still running.
-    InDoubt,
+    Unverified,
     Confirmed(Floor),
-    Lost,
+    Fenced,
 }
 
 /// The most that an original can have promised, if this process is a copy of it.
@@ -41,12 +41,12 @@ pub(super) enum Promise {
     Follow(Vote),
 }
 
-impl Title {
+impl FencingState {
     pub fn allows(self, promise: Promise) -> Result<(), Declined> {
         let floor = match self {
             Self::Confirmed(floor) => floor,
-            Self::InDoubt => return Err(Declined::unavailable("its new address is not confirmed yet")),
-            Self::Lost => return Err(Declined::unavailable("its data directory is a copy")),
+            Self::Unverified => return Err(Declined::unavailable("its new address is not confirmed yet")),
+            Self::Fenced => return Err(Declined::unavailable("its data directory is a copy")),
         };
         let Some(highest) = floor.vote else { return Ok(()) };
         let is_safe = match promise {

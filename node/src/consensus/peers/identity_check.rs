@@ -13,7 +13,7 @@ use super::handshake::Caller;
 use super::table::Peers;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(in crate::consensus) enum Doubt {
+pub(in crate::consensus) enum IdentityError {
     /// The member answers at its address, and is another process.
     Twin,
     /// The member may be restarting at its old address.
@@ -24,7 +24,7 @@ pub(in crate::consensus) enum Doubt {
     Superseded,
 }
 
-impl Doubt {
+impl IdentityError {
     /// As the caller will read it, of the node that it called.
     pub fn reason(self) -> &'static str {
         match self {
@@ -40,7 +40,10 @@ impl Doubt {
 
 /// Returns a token that is cancelled if another process is later taken for the member. The caller's
 /// connection must end then, or an original that was only paused would vote beside its successor.
-pub(super) async fn vet(peers: &Arc<Peers>, caller: &Caller) -> Result<CancellationToken, Doubt> {
+pub(super) async fn check_identity(
+    peers: &Arc<Peers>,
+    caller: &Caller,
+) -> Result<CancellationToken, IdentityError> {
     let (member, claim) = (caller.id, &caller.claim);
     if let Some(replaced) = peers.confirmed_as(member, claim) {
         return Ok(replaced);
@@ -51,46 +54,46 @@ pub(super) async fn vet(peers: &Arc<Peers>, caller: &Caller) -> Result<Cancellat
         Some(since) if Some(since) > known_since => {}
         // It does not know that the cluster has since recorded another process as the member.
         Some(_) if recorded.is_some_and(|recorded| recorded != claim.address) => {
-            return Err(Doubt::Superseded);
+            return Err(IdentityError::Superseded);
         }
         _ => allow_address(peers, member, &claim.address).await?,
     }
     match peers.greet(&claim.address).await {
-        Ok(hello) if hello.greeting.id != member => Err(Doubt::NotThere),
-        Ok(hello) if hello.process != claim.process => Err(Doubt::Twin),
-        Ok(_) => peers.confirm(member, claim).ok_or(Doubt::NotThere),
-        Err(_) => Err(Doubt::NotThere),
+        Ok(hello) if hello.greeting.id != member => Err(IdentityError::NotThere),
+        Ok(hello) if hello.process != claim.process => Err(IdentityError::Twin),
+        Ok(_) => peers.confirm(member, claim).ok_or(IdentityError::NotThere),
+        Err(_) => Err(IdentityError::NotThere),
     }
 }
 
 /// On the leader: whether a member's record may be replaced by this one.
-pub(in crate::consensus) async fn vet_profile(
+pub(in crate::consensus) async fn check_profile(
     peers: &Arc<Peers>,
     member: NodeId,
     profile: &Profile,
-) -> Result<(), Doubt> {
+) -> Result<(), IdentityError> {
     allow_address(peers, member, &profile.peer_address).await?;
     match peers.greet(&profile.peer_address).await {
-        Ok(hello) if hello.greeting.id != member => Err(Doubt::NotThere),
-        Ok(hello) if hello.greeting.profile != *profile => Err(Doubt::Twin),
+        Ok(hello) if hello.greeting.id != member => Err(IdentityError::NotThere),
+        Ok(hello) if hello.greeting.profile != *profile => Err(IdentityError::Twin),
         Ok(_) => Ok(()),
-        Err(_) => Err(Doubt::NotThere),
+        Err(_) => Err(IdentityError::NotThere),
     }
 }
 
 /// Succeeds if the member is known at `address`, or may be from now on.
-async fn allow_address(peers: &Arc<Peers>, member: NodeId, address: &Address) -> Result<(), Doubt> {
+async fn allow_address(peers: &Arc<Peers>, member: NodeId, address: &Address) -> Result<(), IdentityError> {
     let Some(known) = peers.address_of(member).filter(|known| known != address) else { return Ok(()) };
     match peers.greet(&known).await {
         // One port, under a new name.
         Ok(hello) if hello.greeting.id == member && hello.greeting.profile.peer_address == *address => Ok(()),
         Ok(hello) if hello.greeting.id == member => {
             peers.reject_move(member);
-            Err(Doubt::Twin)
+            Err(IdentityError::Twin)
         }
         // Another node has the old address, so the member is not about to restart there.
         Ok(_) => Ok(()),
         Err(_) if peers.has_waited_for_move(member, address) => Ok(()),
-        Err(_) => Err(Doubt::TooSoon),
+        Err(_) => Err(IdentityError::TooSoon),
     }
 }
