@@ -13,21 +13,21 @@ use super::time::ClusterClock;
 use super::view::Views;
 
 const SWEEP_EVERY: Duration = Duration::from_millis(100);
-/// Condemned sessions come in crowds, and harm nobody by waiting. So their batches are small enough not to hold
+/// Revoked sessions come in crowds, and harm nobody by waiting. So their batches are small enough not to hold
 /// up a call for long, and between two the leader rests for as long as one took.
-const CONDEMNED_BATCH: u32 = 200;
+const REVOKED_BATCH: u32 = 200;
 
 pub(super) async fn sweep(machine: Machine, clock: Arc<ClusterClock>, views: Arc<Views>, proposer: Proposer) {
     loop {
         views.leading().await;
-        let (next, has_condemned) = {
+        let (next, has_unswept) = {
             let state = machine.read();
-            (state.registry.next_sweep(), state.registry.has_condemned())
+            (state.registry.next_sweep(), state.registry.has_unswept())
         };
         let due = next.is_some() && next <= clock.now();
         let began = Instant::now();
-        if has_condemned {
-            proposer.write(Change::Registry(Command::SweepSome(CONDEMNED_BATCH))).await.ok();
+        if has_unswept {
+            proposer.write(Change::Registry(Command::SweepSome(REVOKED_BATCH))).await.ok();
             sleep(began.elapsed().min(SWEEP_EVERY)).await;
         } else if !due || proposer.write(Change::Registry(Command::Sweep)).await.is_err() {
             // One sweep ends one batch, so after one that was taken the next follows at once.

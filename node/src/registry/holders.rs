@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use seatkeeper_raft_store::registry::{Cohort, Command, Generation, HolderName, Outcome, Ttl};
+use seatkeeper_raft_store::registry::{Command, Generation, HolderName, Outcome, RevocationScope, Ttl};
 
 use super::listing::{Page, Paging};
 use super::{Registry, path_segment, unexpected};
@@ -76,7 +76,7 @@ impl Registry {
         self.node().barrier().await?;
         let state = self.node().state();
         let entries = state.registry.holders(after).map(|(name, holder)| {
-            let sessions = state.registry.headcount(&Cohort::Holder(name.clone())).active;
+            let sessions = state.registry.headcount(&RevocationScope::Holder(name.clone())).active;
             (name, Some(HolderCount { name: name.as_str().into(), ttl: holder.ttl.get(), sessions }))
         });
         Ok(Page::of(entries, size, |name| name.as_str().into()))

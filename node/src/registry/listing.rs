@@ -185,7 +185,7 @@ impl Registry {
         let calendar = Calendar::of(&state);
         let entries =
             state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
-                // Condemned since the write above. A deadline is not judged here.
+                // Revoked since the write above. A deadline is not judged here.
                 Found::Active(session)
                     if state.registry.cause_of_death(session, Time::default()).is_some() =>
                 {

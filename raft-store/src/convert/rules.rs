@@ -104,7 +104,7 @@ same_variants!(Item => v1::Item<'a> {
     Session(session),
     Ending(ending),
     Event(event),
-} except { Holder, Condemned });
+} except { Holder, Revoked });
 
 impl Convert for Handle {
     type Form<'a> = v1::Handle;

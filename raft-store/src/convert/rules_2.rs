@@ -8,8 +8,8 @@ use super::form::{
 };
 use crate::format::{Format, Malformed, v2};
 use crate::registry::{
-    Cohort, Command, Ending, Event, Generation, Holder, HolderName, Item, LimitKind, Login, Outcome, Place,
-    Policy, PoolLimits, PoolName, Reason, Refusal, Session, Ties, Ttl,
+    Command, Ending, Event, Generation, Holder, HolderName, Item, LimitKind, Login, Outcome, Place, Policy,
+    PoolLimits, PoolName, Reason, Refusal, RevocationScope, Session, Ties, Ttl,
 };
 
 stored_as_oldest_form!(Item, Outcome);
@@ -31,7 +31,7 @@ checked_text! {
 
 same_variants!(LimitKind => v2::LimitKind { Sessions, Group, Places, PoolSessions, PoolPrincipals });
 
-same_variants!(Cohort => v2::Cohort<'a> { Holder(name), Pool(name) });
+same_variants!(RevocationScope => v2::RevocationScope<'a> { Holder(name), Pool(name) });
 
 same_fields!(Holder => v2::Holder { ttl, generation, left, charged_until });
 
@@ -271,7 +271,7 @@ impl ConvertNewer for Item {
             Self::Event(Event::Admitted(session)) => Form::AdmittedEvent(session.to_newer()?),
             Self::Event(Event::Ended(ending)) => Form::EndedEvent(ending.to_newer()?),
             Self::Holder(name, holder) => Form::Holder(name.to_form(), holder.to_form()),
-            Self::Condemned(cohort, through) => Form::Condemned(cohort.to_form(), through.to_form()),
+            Self::Revoked(scope, through) => Form::Revoked(scope.to_form(), through.to_form()),
             Self::Counters { .. } | Self::Override(..) => return None,
         })
     }
@@ -285,7 +285,7 @@ impl ConvertNewer for Item {
             Form::AdmittedEvent(session) => Self::Event(Event::Admitted(Session::from_newer(session)?)),
             Form::EndedEvent(ending) => Self::Event(Event::Ended(Ending::from_newer(ending)?)),
             Form::Holder(name, holder) => Self::Holder(read(name)?, read(holder)?),
-            Form::Condemned(cohort, through) => Self::Condemned(read(cohort)?, read(through)?),
+            Form::Revoked(scope, through) => Self::Revoked(read(scope)?, read(through)?),
         })
     }
 }

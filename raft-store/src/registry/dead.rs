@@ -1,31 +1,31 @@
 //! Sessions that are dead, and whose endings are yet to be recorded.
 //!
-//! A session is dead once it is past its time, or *condemned* with its holder, its pool or the whole cluster. From
+//! A session is dead once it is past its time, or *revoked* with its holder, its pool or the whole cluster. From
 //! then on it is never taken for active. Its ending is recorded by whichever comes first: a command that meets it,
 //! or a sweep. So ending a million takes one short step, and then many sweeps with calls in between.
 
 use std::time::Duration;
 
 use super::tables::Slot;
-use super::{Cohort, Ended, Event, Principal, Reason, RegistryState, SeatNumber, Session, Time};
+use super::{Ended, Event, Principal, Reason, RegistryState, RevocationScope, SeatNumber, Session, Time};
 
 /// How long an ending or an event is remembered.
 const MEMORY: Duration = Duration::from_secs(24 * 60 * 60);
 /// The most of each kind that one sweep takes on.
 pub(super) const SWEEP_BATCH: usize = 1_000;
-/// How many endings the command that condemns records by itself, so that a few need no sweep.
+/// How many endings the command that revokes records by itself, so that a few need no sweep.
 const FIRST_BATCH: usize = 100;
 
 impl RegistryState {
     /// Why a session in the tables is dead at `now`. None if it is alive.
     pub fn cause_of_death(&self, session: &Session, now: Time) -> Option<Reason> {
         let timed_out = || session.deadline().filter(|(at, _)| *at <= now).map(|(_, reason)| reason);
-        self.sessions.cohorts().verdict(session).or_else(timed_out)
+        self.sessions.scopes().verdict(session).or_else(timed_out)
     }
 
-    /// Whether any condemned session waits for a sweep.
-    pub fn has_condemned(&self) -> bool {
-        self.sessions.cohorts().any_condemned()
+    /// Whether any revoked session waits for a sweep.
+    pub fn has_unswept(&self) -> bool {
+        self.sessions.scopes().any_unswept()
     }
 
     /// When a sweep next has work by the clock. Forgetting is not urgent, so it waits a second for company.
@@ -36,10 +36,13 @@ impl RegistryState {
         forget.chain(self.sessions.next_deadline().map(|(at, _)| at)).min()
     }
 
-    /// Condemns the sessions that each cohort has now. None is everyone.
-    pub(super) fn condemn(&mut self, cohorts: impl IntoIterator<Item = Option<Cohort>>) -> Ended {
+    /// Revokes the sessions that each scope has now. None is everyone.
+    pub(super) fn revoke_scope(
+        &mut self,
+        scopes: impl IntoIterator<Item = Option<RevocationScope>>,
+    ) -> Ended {
         let through = SeatNumber(self.take_order());
-        let count: usize = cohorts.into_iter().map(|cohort| self.sessions.condemn(cohort, through)).sum();
+        let count: usize = scopes.into_iter().map(|scope| self.sessions.revoke_scope(scope, through)).sum();
         self.end_dead(FIRST_BATCH);
         Ended { count: count as u64, listed: Vec::new() }
     }
@@ -66,10 +69,10 @@ impl RegistryState {
         while left(self.sessions.len()) > 0 {
             let timed_out =
                 self.sessions.next_deadline().filter(|(at, _)| *at <= self.now).map(|(_, slot)| slot);
-            let Some(slot) = timed_out.or_else(|| self.sessions.next_condemned_member()) else { break };
+            let Some(slot) = timed_out.or_else(|| self.sessions.next_unswept_member()) else { break };
             assert!(self.unless_dead(slot).is_none(), "the indexes name only dead sessions");
         }
-        for slot in self.sessions.next_condemned_with_everyone(left(self.sessions.len())) {
+        for slot in self.sessions.next_unswept_with_everyone(left(self.sessions.len())) {
             self.unless_dead(slot);
         }
         before - self.sessions.len()
@@ -79,17 +82,17 @@ impl RegistryState {
         while let Some(slot) = self.sessions.first_past_of(principal, self.now) {
             self.unless_dead(slot);
         }
-        for slot in self.condemned_of(principal) {
+        for slot in self.unswept_of(principal) {
             self.unless_dead(slot);
         }
     }
 
-    pub(super) fn condemned_of(&self, principal: &Principal) -> Vec<Slot> {
+    pub(super) fn unswept_of(&self, principal: &Principal) -> Vec<Slot> {
         // Asked first, since it saves almost every login the search for its principal.
-        if !self.has_condemned() {
+        if !self.has_unswept() {
             return Vec::new();
         }
-        self.sessions.seats(principal).map(|seats| self.sessions.condemned_among(seats)).unwrap_or_default()
+        self.sessions.seats(principal).map(|seats| self.sessions.unswept_among(seats)).unwrap_or_default()
     }
 
     /// Ends the session if it is dead, and hands it back otherwise.

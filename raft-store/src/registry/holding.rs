@@ -3,7 +3,7 @@
 //! A holder must not lapse because the cluster could not hear it. So it has no deadline, but a stock of time,
 //! which a renewal fills and from which the leader takes the spans in which it had a quorum.
 
-use super::{Cohort, Generation, Holder, HolderName, Outcome, RegistryState, Time, Ttl};
+use super::{Generation, Holder, HolderName, Outcome, RegistryState, RevocationScope, Time, Ttl};
 
 /// The most holders that a cluster has.
 pub const MAX_HOLDERS: usize = 10_000;
@@ -25,7 +25,7 @@ impl RegistryState {
             return Outcome::Unknown;
         }
         self.holders.remove(&name);
-        self.condemn([Some(Cohort::Holder(name))]);
+        self.revoke_scope([Some(RevocationScope::Holder(name))]);
         Outcome::Done
     }
 
@@ -41,6 +41,6 @@ impl RegistryState {
     pub(super) fn lapse_holders(&mut self) {
         let spent: Vec<(HolderName, Holder)> =
             self.holders.extract_if(.., |_, holder| holder.left.is_zero()).collect();
-        self.condemn(spent.into_iter().map(|(name, _)| Some(Cohort::Holder(name))));
+        self.revoke_scope(spent.into_iter().map(|(name, _)| Some(RevocationScope::Holder(name))));
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::tables::{Endings, Queue};
 use super::{
-    Cohort, Ending, Event, Holder, HolderName, Limit, MAX_EVENTS, Policy, PolicyName, Principal,
-    RegistryState, SeatNumber, Session, Settings, Time,
+    Ending, Event, Holder, HolderName, Limit, MAX_EVENTS, Policy, PolicyName, Principal, RegistryState,
+    RevocationScope, SeatNumber, Session, Settings, Time,
 };
 
 /// One piece of the registry.
@@ -25,8 +25,8 @@ pub enum Item {
     Ending(Ending),
     Event(Event),
     Holder(HolderName, Holder),
-    /// The cohort's sessions up to this seat are condemned. None is everyone. It comes before every session.
-    Condemned(Option<Cohort>, SeatNumber),
+    /// The scope's sessions up to this seat are revoked. None is everyone. It comes before every session.
+    Revoked(Option<RevocationScope>, SeatNumber),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -65,17 +65,17 @@ impl RegistryState {
                 .collect::<Vec<_>>()
         });
         let holders = self.holders.clone().into_iter().map(|(name, holder)| Item::Holder(name, holder));
-        let cohorts = self.sessions.cohorts();
-        let (through, left) = cohorts.condemned_with_everyone();
-        let everyone = (left > 0).then_some(Item::Condemned(None, through));
-        let condemned = cohorts.condemned().clone().into_iter();
-        let condemned = condemned.map(|(cohort, through)| Item::Condemned(Some(cohort), through));
+        let scopes = self.sessions.scopes();
+        let (through, left) = scopes.unswept_with_everyone();
+        let everyone = (left > 0).then_some(Item::Revoked(None, through));
+        let revoked = scopes.revoked().clone().into_iter();
+        let revoked = revoked.map(|(scope, through)| Item::Revoked(Some(scope), through));
         Image(Box::new(
             std::iter::once(counters)
                 .chain(policies)
                 .chain(holders)
                 .chain(everyone)
-                .chain(condemned)
+                .chain(revoked)
                 .chain(self.sessions.frozen().map(Item::Session))
                 .chain(self.endings.queue().frozen().map(Item::Ending))
                 .chain(self.events.frozen().map(Item::Event))
@@ -128,7 +128,7 @@ impl Restorer {
                 let is_held =
                     session.details.ties.holder().is_none_or(|name| registry.holders.contains_key(name));
                 require(
-                    is_held || registry.sessions.cohorts().verdict(&session).is_some(),
+                    is_held || registry.sessions.scopes().verdict(&session).is_some(),
                     "a session has no holder",
                 )?;
                 session.details = registry.sessions.share(Arc::unwrap_or_clone(session.details));
@@ -143,10 +143,10 @@ impl Restorer {
                 registry.events.push(event);
             }
             Item::Holder(name, holder) => drop(registry.holders.insert(name, holder)),
-            Item::Condemned(cohort, through) => {
-                require(registry.sessions.len() == 0, "sessions are condemned after the first of them")?;
-                require(through.0 <= registry.next_order, "sessions are condemned that are yet to come")?;
-                registry.sessions.recall_condemned(cohort, through);
+            Item::Revoked(scope, through) => {
+                require(registry.sessions.len() == 0, "sessions are revoked after the first of them")?;
+                require(through.0 <= registry.next_order, "sessions are revoked that are yet to come")?;
+                registry.sessions.restore_revoked(scope, through);
             }
         }
         Ok(())
@@ -156,8 +156,8 @@ impl Restorer {
         let registry = self.0.ok_or(Inconsistent("the counters are missing"))?;
         // Otherwise the leader would sweep for ever.
         require(
-            registry.sessions.cohorts().each_condemned_has_a_member(),
-            "a cohort is condemned without a member",
+            registry.sessions.scopes().each_revoked_scope_has_a_member(),
+            "a scope is revoked without a member",
         )?;
         Ok(registry)
     }

@@ -38,7 +38,7 @@ pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyNam
 pub use policy::{Limit, OnLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
-pub use session::{Cohort, Details, Ending, Event, Headcount, Reason, SeatNumber, Session, Ties};
+pub use session::{Details, Ending, Event, Headcount, Reason, RevocationScope, SeatNumber, Session, Ties};
 pub use time::{Time, Timeout};
 pub use word::parse_word;
 
@@ -116,8 +116,10 @@ impl RegistryState {
                 self.sweep(SWEEP_BATCH.min(most as usize));
                 Outcome::Done
             }
-            Command::RevokePool(pool) => Outcome::Ended(self.condemn([Some(Cohort::Pool(pool))])),
-            Command::RevokeEverything => Outcome::Ended(self.condemn([None])),
+            Command::RevokePool(pool) => {
+                Outcome::Ended(self.revoke_scope([Some(RevocationScope::Pool(pool))]))
+            }
+            Command::RevokeEverything => Outcome::Ended(self.revoke_scope([None])),
             Command::PutHolder(name, ttl) => self.put_holder(name, ttl),
             Command::DeleteHolder(name, generation) => self.delete_holder(name, generation),
             Command::ChargeHolders { from, until } => {

@@ -6,8 +6,8 @@ use std::ops::Bound;
 use itertools::Itertools;
 
 use super::{
-    Cohort, Ending, Event, Handle, Headcount, Holder, HolderName, Limit, Policy, PolicyName, PoolName,
-    Principal, RegistryState, SeatNumber, Session, Settings, Time,
+    Ending, Event, Handle, Headcount, Holder, HolderName, Limit, Policy, PolicyName, PoolName, Principal,
+    RegistryState, RevocationScope, SeatNumber, Session, Settings, Time,
 };
 
 /// What is known of one handle.
@@ -85,7 +85,7 @@ impl RegistryState {
 
     /// Whether any of the principal's sessions is dead.
     pub fn has_dead(&self, principal: &Principal, now: Time) -> bool {
-        self.sessions.first_past_of(principal, now).is_some() || !self.condemned_of(principal).is_empty()
+        self.sessions.first_past_of(principal, now).is_some() || !self.unswept_of(principal).is_empty()
     }
 
     /// Principals in byte order, each with the number of its sessions that are active at `now`. That
@@ -102,8 +102,8 @@ impl RegistryState {
             .skip_while(move |(principal, _)| principal.as_str() < from || Some(principal.as_str()) == after)
             .take_while(move |(principal, _)| principal.as_str().starts_with(prefix))
             .map(move |(principal, seats)| {
-                let condemned = self.sessions.condemned_among(seats).into_iter();
-                let dead = seats.past(now).chain(condemned.filter(|slot| !self.sessions[*slot].is_past(now)));
+                let revoked = self.sessions.unswept_among(seats).into_iter();
+                let dead = seats.past(now).chain(revoked.filter(|slot| !self.sessions[*slot].is_past(now)));
                 (principal, seats.len() - dead.count())
             })
     }
@@ -116,7 +116,7 @@ impl RegistryState {
     ) -> impl Iterator<Item = (&'a PoolName, Headcount)> {
         let from = after.map_or(prefix, |after| after.max(prefix));
         self.sessions
-            .cohorts()
+            .scopes()
             .pools_from(PoolName::as_bound(from))
             .skip_while(move |(pool, _)| Some(pool.as_str()) == after)
             .take_while(move |(pool, _)| pool.as_str().starts_with(prefix))
@@ -124,7 +124,10 @@ impl RegistryState {
 
     /// A pool's sessions after a seat, in admission order. Some may be dead.
     pub fn sessions_in(&self, pool: PoolName, after: SeatNumber) -> impl Iterator<Item = &Session> {
-        self.sessions.cohorts().members_after(&Cohort::Pool(pool), after).map(|slot| &self.sessions[slot])
+        self.sessions
+            .scopes()
+            .members_after(&RevocationScope::Pool(pool), after)
+            .map(|slot| &self.sessions[slot])
     }
 
     /// In byte order.
@@ -136,8 +139,8 @@ impl RegistryState {
         self.holders.get(name)
     }
 
-    pub fn headcount(&self, cohort: &Cohort) -> Headcount {
-        self.sessions.cohorts().headcount(cohort)
+    pub fn headcount(&self, scope: &RevocationScope) -> Headcount {
+        self.sessions.scopes().headcount(scope)
     }
 
     pub fn policies(&self) -> impl Iterator<Item = (&PolicyName, &Policy)> {
@@ -162,7 +165,7 @@ impl RegistryState {
 
     /// It leaves out the revoked, and takes in other dead sessions until their endings are recorded.
     pub fn active_count(&self) -> usize {
-        self.sessions.cohorts().unrevoked()
+        self.sessions.scopes().unrevoked()
     }
 
     /// How many revoked sessions have yet to get their endings.
@@ -172,7 +175,7 @@ impl RegistryState {
 
     /// It takes in a revoked pool until the endings of its sessions are recorded.
     pub fn pool_count(&self) -> usize {
-        self.sessions.cohorts().pool_count()
+        self.sessions.scopes().pool_count()
     }
 
     pub fn holder_count(&self) -> usize {

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::session::Class;
 use super::tables::{Order, Seats, Sessions, Slot};
 use super::{
-    Cohort, Limit, LimitKind, Login, MAX_LISTED, OnLimit, Place, PoolLimits, PoolName, Reason, Refusal,
-    SeatNumber,
+    Limit, LimitKind, Login, MAX_LISTED, OnLimit, Place, PoolLimits, PoolName, Reason, Refusal,
+    RevocationScope, SeatNumber,
 };
 
 /// A principal's sessions, none of them dead, and those of them that one login will end.
@@ -98,7 +98,7 @@ impl<'a> Room<'a> {
     /// A pool evicts nobody. It refuses only a login that makes it grow, so that a user who swaps devices gets
     /// into a pool that is full, or over a lowered limit.
     pub fn limit_pool(&self, pool: &PoolName, limits: PoolLimits) -> Result<(), Refusal> {
-        let held = self.sessions.cohorts().headcount(&Cohort::Pool(pool.clone()));
+        let held = self.sessions.scopes().headcount(&RevocationScope::Pool(pool.clone()));
         let class = Class::Pool(pool.clone());
         let counts = [
             (LimitKind::PoolSessions, limits.max_sessions, held.counted, self.count_leaving(&class) == 0),

@@ -75,19 +75,23 @@ impl Ties {
         self.0.as_ref()?.holder.as_ref()
     }
 
-    pub(super) fn cohorts(&self) -> impl Iterator<Item = Cohort> {
-        self.pool().cloned().map(Cohort::Pool).into_iter().chain(self.holder().cloned().map(Cohort::Holder))
+    pub(super) fn scopes(&self) -> impl Iterator<Item = RevocationScope> {
+        self.pool()
+            .cloned()
+            .map(RevocationScope::Pool)
+            .into_iter()
+            .chain(self.holder().cloned().map(RevocationScope::Holder))
     }
 }
 
 /// Sessions of any number of principals that can be ended at one stroke.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cohort {
+pub enum RevocationScope {
     Holder(HolderName),
     Pool(PoolName),
 }
 
-/// Counts a cohort's sessions, but for those condemned with it or with the whole cluster.
+/// Counts a scope's sessions, but for those revoked with it or with the whole cluster.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Headcount {
     pub active: usize,

@@ -15,8 +15,8 @@ pub struct Model {
     policies: BTreeMap<PolicyName, Policy>,
     overrides: BTreeMap<Principal, Limit>,
     pub holders: BTreeMap<HolderName, Holder>,
-    /// Each session is marked by itself, with the cohorts that it was condemned with and when. None is everyone.
-    marks: BTreeMap<SeatNumber, BTreeMap<Option<Cohort>, u64>>,
+    /// Each session is marked by itself, with the scopes that it was revoked with and when. None is everyone.
+    marks: BTreeMap<SeatNumber, BTreeMap<Option<RevocationScope>, u64>>,
     settings: Settings,
     now: Time,
     order: u64,
@@ -102,8 +102,8 @@ impl Model {
                 let old = self.endings.iter().filter(|ending| ending.at.0 + DAY_MS <= now.0).count();
                 self.endings.drain(..old.min(most as usize));
             }
-            Command::RevokePool(pool) => return self.condemn(vec![Some(Cohort::Pool(pool))]),
-            Command::RevokeEverything => return self.condemn(vec![None]),
+            Command::RevokePool(pool) => return self.revoke_scope(vec![Some(RevocationScope::Pool(pool))]),
+            Command::RevokeEverything => return self.revoke_scope(vec![None]),
             Command::PutHolder(name, ttl) => {
                 let known = self.holders.get(&name).map(|holder| holder.generation);
                 self.order += u64::from(known.is_none());
@@ -120,7 +120,7 @@ impl Model {
                     return Outcome::Unknown;
                 }
                 self.holders.remove(&name);
-                self.condemn(vec![Some(Cohort::Holder(name))]);
+                self.revoke_scope(vec![Some(RevocationScope::Holder(name))]);
             }
             Command::ChargeHolders { from, until } => {
                 for holder in self.holders.values_mut() {
@@ -131,9 +131,9 @@ impl Model {
             }
             Command::LapseHolders => {
                 let spent = self.holders.iter().filter(|(_, holder)| holder.left.is_zero());
-                let spent = spent.map(|(name, _)| Some(Cohort::Holder(name.clone()))).collect();
+                let spent = spent.map(|(name, _)| Some(RevocationScope::Holder(name.clone()))).collect();
                 self.holders.retain(|_, holder| !holder.left.is_zero());
-                self.condemn(spent);
+                self.revoke_scope(spent);
             }
             Command::PutPolicy(name, policy) => {
                 let max_places =
@@ -298,24 +298,27 @@ impl Model {
     pub fn unrevoked(&self) -> impl Iterator<Item = &Session> {
         self.active
             .iter()
-            .filter(|s| self.marks_on(s).all(|(with, _)| matches!(with, Some(Cohort::Holder(_)))))
+            .filter(|s| self.marks_on(s).all(|(with, _)| matches!(with, Some(RevocationScope::Holder(_)))))
     }
 
-    fn marks_on(&self, session: &Session) -> impl Iterator<Item = (&Option<Cohort>, &u64)> + use<'_> {
+    fn marks_on(
+        &self,
+        session: &Session,
+    ) -> impl Iterator<Item = (&Option<RevocationScope>, &u64)> + use<'_> {
         self.marks.get(&session.seat).into_iter().flatten()
     }
 
-    fn condemn(&mut self, cohorts: Vec<Option<Cohort>>) -> Outcome {
+    fn revoke_scope(&mut self, scopes: Vec<Option<RevocationScope>>) -> Outcome {
         self.order += 1;
         let unrevoked = self.unrevoked().count();
-        for (cohort, session) in itertools::iproduct!(&cohorts, &self.active) {
-            let belongs = match cohort {
-                Some(Cohort::Pool(pool)) => session.details.ties.pool() == Some(pool),
-                Some(Cohort::Holder(holder)) => session.details.ties.holder() == Some(holder),
+        for (scope, session) in itertools::iproduct!(&scopes, &self.active) {
+            let belongs = match scope {
+                Some(RevocationScope::Pool(pool)) => session.details.ties.pool() == Some(pool),
+                Some(RevocationScope::Holder(holder)) => session.details.ties.holder() == Some(holder),
                 None => true,
             };
             if belongs {
-                self.marks.entry(session.seat).or_default().insert(cohort.clone(), self.order);
+                self.marks.entry(session.seat).or_default().insert(scope.clone(), self.order);
             }
         }
         let count = (unrevoked - self.unrevoked().count()) as u64;
@@ -325,17 +328,17 @@ impl Model {
 
     pub fn cause_of_death(&self, session: &Session) -> Option<Reason> {
         match self.marks_on(session).min_by_key(|(_, when)| **when) {
-            Some((Some(Cohort::Holder(_)), _)) => Some(Reason::HolderGone),
+            Some((Some(RevocationScope::Holder(_)), _)) => Some(Reason::HolderGone),
             Some(_) => Some(Reason::Revoked),
             None => deadline(session).filter(|(at, _)| *at <= self.now.0).map(|(_, reason)| reason),
         }
     }
 
-    /// Timeouts, then each cohort's sessions, and then the others by their principals.
+    /// Timeouts, then each scope's sessions, and then the others by their principals.
     fn sweep(&mut self, most: usize) -> usize {
         self.end_dead(most, |model, s| {
-            let cohort = model.marks_on(s).find_map(|(with, _)| with.clone());
-            Some((cohort.is_none(), cohort.clone().ok_or(s.principal.clone())))
+            let scope = model.marks_on(s).find_map(|(with, _)| with.clone());
+            Some((scope.is_none(), scope.clone().ok_or(s.principal.clone())))
         })
     }
 

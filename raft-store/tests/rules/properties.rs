@@ -105,7 +105,7 @@ prop_compose! {
     }
 }
 
-/// So many sessions that one stroke leaves some of them condemned and not yet ended.
+/// So many sessions that one stroke leaves some of them revoked and not yet ended.
 fn crowd() -> impl Strategy<Value = Vec<Command>> {
     let logins = vec((principal(), ties(), proptest::bool::weighted(0.9)), 110..260);
     logins.prop_map(|logins| {
@@ -200,7 +200,7 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
             Vec::from_iter(model.in_pool(&pool).filter(|s| s.details.counted).map(|s| &s.principal));
         let (active, principals) = (model.in_pool(&pool).count(), counted.iter().unique().count());
         assert_eq!(
-            registry.headcount(&Cohort::Pool(pool.clone())),
+            registry.headcount(&RevocationScope::Pool(pool.clone())),
             Headcount { active, counted: counted.len(), principals }
         );
     }
@@ -256,7 +256,7 @@ proptest! {
             }
             prop_assert_eq!(steady.apply(command.clone(), time), restarting.apply(command, time));
             prop_assert_eq!(steady.next_sweep(), restarting.next_sweep());
-            prop_assert_eq!(steady.has_condemned(), restarting.has_condemned());
+            prop_assert_eq!(steady.has_unswept(), restarting.has_unswept());
         }
         let sorted = |registry: &RegistryState| {
             let mut items = Vec::from_iter(registry.image());

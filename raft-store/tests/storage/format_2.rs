@@ -125,9 +125,9 @@ fn pools_places_and_holders_keep_their_bytes() {
         lines.push(line("change", Change::Registry(command.clone())));
         lines.push(line("outcome", registry.apply(command, Time(time))));
     }
-    let cohorts = [None, Some(Cohort::Pool(pool)), Some(Cohort::Holder(holder))];
-    let condemned = cohorts.map(|cohort| Item::Condemned(cohort, SeatNumber(300)));
-    lines.extend(registry.image().chain(condemned).map(|item| line("item", item)));
+    let scopes = [None, Some(RevocationScope::Pool(pool)), Some(RevocationScope::Holder(holder))];
+    let revoked = scopes.map(|scope| Item::Revoked(scope, SeatNumber(300)));
+    lines.extend(registry.image().chain(revoked).map(|item| line("item", item)));
     assert_eq!(lines.join("\n"), include_str!("format_2_rules.txt").trim_end());
 }
 

@@ -93,7 +93,7 @@ pub struct Holder {
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum Cohort<'a> {
+pub enum RevocationScope<'a> {
     Holder(&'a str),
     Pool(&'a str),
 }
@@ -108,5 +108,5 @@ pub enum Item<'a> {
     EndedEvent(Ending<'a>),
     Holder(&'a str, Holder),
     /// With the last seat that is. None is everyone.
-    Condemned(Option<Cohort<'a>>, u64),
+    Revoked(Option<RevocationScope<'a>>, u64),
 }

@@ -4,13 +4,13 @@
 //! and not keys, in many small parts, so they take little memory and growing one never stalls for long. They
 //! are not part of a snapshot, and are rebuilt from the records.
 
-mod cohorts;
 mod deadlines;
 mod endings;
 mod hash_index;
 mod owners;
 mod pages;
 mod range_index;
+mod scopes;
 mod seats;
 mod sessions;
 

@@ -8,7 +8,7 @@ use itertools::Either;
 
 use super::pages::{Slab, Slot};
 use crate::registry::session::Class;
-use crate::registry::{Cohort, Device, Place, SeatNumber, Session, Time};
+use crate::registry::{Device, Place, RevocationScope, SeatNumber, Session, Time};
 
 const FEW: usize = 4;
 pub type Few = ArrayVec<Slot, FEW>;
@@ -46,7 +46,7 @@ pub struct Many {
     all: BTreeMap<SeatNumber, Slot>,
     by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
     by_device: BTreeMap<(Device, bool), Slot>,
-    by_cohort: BTreeMap<(Cohort, SeatNumber), Slot>,
+    by_scope: BTreeMap<(RevocationScope, SeatNumber), Slot>,
     by_class: BTreeMap<Class, Ranking>,
 }
 
@@ -65,7 +65,7 @@ impl Many {
         self.all.insert(session.seat, slot);
         self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
         self.by_device.extend(device_key(session).map(|key| (key, slot)));
-        self.by_cohort.extend(session.details.ties.cohorts().map(|cohort| ((cohort, session.seat), slot)));
+        self.by_scope.extend(session.details.ties.scopes().map(|scope| ((scope, session.seat), slot)));
         for class in session.classes() {
             let ranking = self.by_class.entry(class).or_default();
             ranking.by_admission.insert(session.seat, slot);
@@ -81,8 +81,8 @@ impl Many {
         if let Some(key) = device_key(session) {
             self.by_device.remove(&key);
         }
-        for cohort in session.details.ties.cohorts() {
-            self.by_cohort.remove(&(cohort, session.seat));
+        for scope in session.details.ties.scopes() {
+            self.by_scope.remove(&(scope, session.seat));
         }
         for class in session.classes() {
             let Some(ranking) = self.by_class.get_mut(&class) else { continue };
@@ -195,17 +195,21 @@ impl<'a> Seats<'a> {
         }
     }
 
-    /// The sessions of a cohort up to a seat, in admission order.
-    pub fn in_cohort(self, cohort: &Cohort, through: SeatNumber) -> impl Iterator<Item = Slot> + use<'a> {
+    /// The sessions of a scope up to a seat, in admission order.
+    pub fn in_scope(
+        self,
+        scope: &RevocationScope,
+        through: SeatNumber,
+    ) -> impl Iterator<Item = Slot> + use<'a> {
         match self.index {
             SeatIndex::Few(few) => {
                 let keep =
-                    |s: &Session| s.seat <= through && s.details.ties.cohorts().any(|own| own == *cohort);
+                    |s: &Session| s.seat <= through && s.details.ties.scopes().any(|own| own == *scope);
                 Either::Left(self.scan(few, keep, |s| s.seat))
             }
             SeatIndex::Many(many) => {
-                let keys = (cohort.clone(), SeatNumber(0))..=(cohort.clone(), through);
-                Either::Right(many.by_cohort.range(keys).map(|(_, slot)| *slot))
+                let keys = (scope.clone(), SeatNumber(0))..=(scope.clone(), through);
+                Either::Right(many.by_scope.range(keys).map(|(_, slot)| *slot))
             }
         }
     }

@@ -1,16 +1,16 @@
-//! Active sessions, found by handle, by principal, by cohort or by deadline.
+//! Active sessions, found by handle, by principal, by scope or by deadline.
 
 use std::collections::BTreeMap;
 use std::ops::Index;
 use std::sync::Arc;
 
-use super::cohorts::Cohorts;
 use super::deadlines::Deadlines;
 use super::hash_index::HashIndex;
 use super::owners::Owners;
 use super::pages::{Slab, Slot};
+use super::scopes::Scopes;
 use super::seats::{Seats, deadline_key};
-use crate::registry::{Cohort, Details, Handle, Principal, SeatNumber, Session, Time};
+use crate::registry::{Details, Handle, Principal, RevocationScope, SeatNumber, Session, Time};
 
 /// How many different details are kept at hand for sharing.
 const SHARED_KINDS: usize = 8;
@@ -23,8 +23,8 @@ pub struct Sessions {
     by_handle: HashIndex,
     by_principal: Owners,
     by_deadline: Deadlines,
-    cohorts: Cohorts,
-    /// No principal before this one has a session that was condemned with everyone. It only saves a search.
+    scopes: Scopes,
+    /// No principal before this one has a session that was revoked with everyone. It only saves a search.
     cleared_before: Option<Principal>,
     /// By slot: whether the principal has a counted session that was used later. Saves a check the
     /// look at its siblings.
@@ -70,66 +70,66 @@ impl Sessions {
         self.seats(principal)?.past(now).next()
     }
 
-    pub fn cohorts(&self) -> &Cohorts {
-        &self.cohorts
+    pub fn scopes(&self) -> &Scopes {
+        &self.scopes
     }
 
-    /// See [`Cohorts::condemn`]. None is everyone.
-    pub fn condemn(&mut self, cohort: Option<Cohort>, through: SeatNumber) -> usize {
-        match cohort {
-            Some(cohort) => self.cohorts.condemn(cohort, through),
+    /// See [`Scopes::revoke_scope`]. None is everyone.
+    pub fn revoke_scope(&mut self, scope: Option<RevocationScope>, through: SeatNumber) -> usize {
+        match scope {
+            Some(scope) => self.scopes.revoke_scope(scope, through),
             None => {
                 self.cleared_before = None;
-                self.cohorts.condemn_everyone(through, self.slab.len())
+                self.scopes.revoke_everyone(through, self.slab.len())
             }
         }
     }
 
     /// For a restore, before any session is inserted.
-    pub fn recall_condemned(&mut self, cohort: Option<Cohort>, through: SeatNumber) {
-        match cohort {
-            Some(cohort) => self.cohorts.recall(cohort, through),
-            None => drop(self.cohorts.condemn_everyone(through, 0)),
+    pub fn restore_revoked(&mut self, scope: Option<RevocationScope>, through: SeatNumber) {
+        match scope {
+            Some(scope) => self.scopes.recall(scope, through),
+            None => drop(self.scopes.revoke_everyone(through, 0)),
         }
     }
 
-    /// A principal's condemned sessions, in admission order.
-    pub fn condemned_among(&self, seats: Seats<'_>) -> Vec<Slot> {
-        if !self.cohorts.any_condemned() {
+    /// A principal's revoked sessions, in admission order.
+    pub fn unswept_among(&self, seats: Seats<'_>) -> Vec<Slot> {
+        if !self.scopes.any_unswept() {
             return Vec::new();
         }
         // Goes through the shorter of the two lists.
-        if seats.len() <= self.cohorts.condemned().len() {
-            return seats.all().filter(|slot| self.cohorts.verdict(&self.slab[*slot]).is_some()).collect();
+        if seats.len() <= self.scopes.revoked().len() {
+            return seats.all().filter(|slot| self.scopes.verdict(&self.slab[*slot]).is_some()).collect();
         }
-        let with_cohorts =
-            self.cohorts.condemned().iter().flat_map(|(cohort, through)| seats.in_cohort(cohort, *through));
-        let slots = self.condemned_with_everyone(seats).chain(with_cohorts);
+        let with_scopes =
+            self.scopes.revoked().iter().flat_map(|(scope, through)| seats.in_scope(scope, *through));
+        let slots = self.unswept_with_everyone(seats).chain(with_scopes);
         let by_seat: BTreeMap<SeatNumber, Slot> = slots.map(|slot| (self.slab[slot].seat, slot)).collect();
         by_seat.into_values().collect()
     }
 
-    /// The next condemned session of a holder, or else of a pool.
-    pub fn next_condemned_member(&self) -> Option<Slot> {
-        self.cohorts.condemned_members().next()
+    /// The next revoked session of a holder, or else of a pool.
+    pub fn next_unswept_member(&self) -> Option<Slot> {
+        self.scopes.unswept_members().next()
     }
 
-    /// The next sessions that were condemned with everyone. No index holds all sessions in admission order, and
+    /// The next sessions that were revoked with everyone. No index holds all sessions in admission order, and
     /// slots differ between replicas, so they come in the order of their principals.
-    pub fn next_condemned_with_everyone(&mut self, most: usize) -> Vec<Slot> {
-        let most = most.min(self.cohorts.condemned_with_everyone().1);
+    pub fn next_unswept_with_everyone(&mut self, most: usize) -> Vec<Slot> {
+        let most = most.min(self.scopes.unswept_with_everyone().1);
         if most == 0 {
             return Vec::new();
         }
         let principals = self.principals(self.cleared_before.clone());
         let slots: Vec<Slot> =
-            principals.flat_map(|(_, seats)| self.condemned_with_everyone(seats)).take(most).collect();
+            principals.flat_map(|(_, seats)| self.unswept_with_everyone(seats)).take(most).collect();
         self.cleared_before = slots.first().map(|slot| self.slab[*slot].principal.clone());
         slots
     }
 
-    fn condemned_with_everyone(&self, seats: Seats<'_>) -> impl Iterator<Item = Slot> {
-        let (through, _) = self.cohorts.condemned_with_everyone();
+    fn unswept_with_everyone(&self, seats: Seats<'_>) -> impl Iterator<Item = Slot> {
+        let (through, _) = self.scopes.unswept_with_everyone();
         seats.all().take_while(move |slot| self.slab[*slot].seat <= through)
     }
 
@@ -166,7 +166,7 @@ impl Sessions {
             self.outranked.resize(slot as usize + 1, false);
         }
         let siblings = self.by_principal.of(&session.principal, &self.slab);
-        self.cohorts.insert(slot, session, siblings);
+        self.scopes.insert(slot, session, siblings);
         let rival = siblings.and_then(Seats::most_recent);
         self.by_principal.insert(slot, &self.slab);
         self.rank(slot, rival);
@@ -177,7 +177,7 @@ impl Sessions {
         self.by_handle.remove(&session.handle, slot);
         self.by_deadline.set(slot, None);
         let left = self.by_principal.remove(slot, &self.slab);
-        self.cohorts.remove(session, left);
+        self.scopes.remove(session, left);
         if let Some(heir) = left.filter(|_| !self.outranked[slot as usize]).and_then(Seats::most_recent) {
             self.outranked[heir as usize] = false;
         }

@@ -1,0 +1,211 @@
+//! The sessions of each pool and each holder, and which sessions are *revoked*.
+//!
+//! Ending many sessions at one stroke only notes a seat number: those of the scope, or of the whole cluster,
+//! that were admitted up to then are revoked. They stay in the tables until their endings are recorded, but
+//! leave the counts at once.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+
+use super::pages::Slot;
+use super::seats::Seats;
+use crate::registry::session::Class;
+use crate::registry::{Headcount, PoolName, Reason, RevocationScope, SeatNumber, Session};
+
+#[derive(Debug, Default)]
+struct Roll {
+    members: BTreeMap<SeatNumber, Slot>,
+    headcount: Headcount,
+    /// `everyone_through` when the headcount last changed. If that has moved since, the headcount is zero, so
+    /// revoking everyone visits no roll.
+    counted_after: SeatNumber,
+}
+
+impl Roll {
+    fn headcount(&self, everyone_through: SeatNumber) -> Headcount {
+        if self.counted_after == everyone_through { self.headcount } else { Headcount::default() }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Scopes {
+    rolls: BTreeMap<RevocationScope, Roll>,
+    /// The scopes that still have a revoked member.
+    through: BTreeMap<RevocationScope, SeatNumber>,
+    everyone_through: SeatNumber,
+    /// How many sessions up to `everyone_through` are left.
+    left_of_everyone: usize,
+    /// How many sessions have not been revoked, with their pool or with everyone.
+    unrevoked: usize,
+}
+
+impl Scopes {
+    pub fn any_unswept(&self) -> bool {
+        self.left_of_everyone > 0 || !self.through.is_empty()
+    }
+
+    /// Why the session is revoked, if it is. Of several strokes, the first counts.
+    pub fn verdict(&self, session: &Session) -> Option<Reason> {
+        if !self.any_unswept() {
+            return None;
+        }
+        let strokes = session.details.ties.scopes().filter_map(|scope| {
+            let reason = match scope {
+                RevocationScope::Holder(_) => Reason::HolderGone,
+                RevocationScope::Pool(_) => Reason::Revoked,
+            };
+            Some((*self.through.get(&scope)?, reason))
+        });
+        let strokes = strokes.chain([(self.everyone_through, Reason::Revoked)]);
+        let first =
+            strokes.filter(|(through, _)| session.seat <= *through).min_by_key(|(through, _)| *through);
+        first.map(|(_, reason)| reason)
+    }
+
+    /// The scopes that have revoked members, each with the last seat that is.
+    pub fn revoked(&self) -> &BTreeMap<RevocationScope, SeatNumber> {
+        &self.through
+    }
+
+    /// The last seat that was revoked with everyone, and how many such sessions are left.
+    pub fn unswept_with_everyone(&self) -> (SeatNumber, usize) {
+        (self.everyone_through, self.left_of_everyone)
+    }
+
+    /// The sessions that are revoked with a scope. One that is so with two comes twice.
+    pub fn unswept_members(&self) -> impl Iterator<Item = Slot> {
+        self.through
+            .iter()
+            .flat_map(|(scope, through)| self.members(scope, (Bound::Unbounded, Bound::Included(*through))))
+    }
+
+    pub fn each_revoked_scope_has_a_member(&self) -> bool {
+        self.through.iter().all(|(scope, through)| {
+            self.members(scope, (Bound::Unbounded, Bound::Included(*through))).next().is_some()
+        })
+    }
+
+    /// The members after a seat that its headcount counts, in admission order.
+    pub fn members_after(
+        &self,
+        scope: &RevocationScope,
+        seat: SeatNumber,
+    ) -> impl Iterator<Item = Slot> + use<'_> {
+        self.members(scope, (Bound::Excluded(seat.max(self.cutoff(scope))), Bound::Unbounded))
+    }
+
+    pub fn headcount(&self, scope: &RevocationScope) -> Headcount {
+        self.rolls.get(scope).map(|roll| roll.headcount(self.everyone_through)).unwrap_or_default()
+    }
+
+    /// In byte order.
+    pub fn pools_from(&self, from: PoolName) -> impl Iterator<Item = (&PoolName, Headcount)> {
+        self.rolls.range(RevocationScope::Pool(from)..).filter_map(|(scope, roll)| match scope {
+            RevocationScope::Pool(name) => Some((name, roll.headcount(self.everyone_through))),
+            RevocationScope::Holder(_) => None,
+        })
+    }
+
+    /// Holders sort first, and unlike pools they are few.
+    pub fn pool_count(&self) -> usize {
+        self.rolls.len()
+            - self.rolls.keys().take_while(|scope| matches!(scope, RevocationScope::Holder(_))).count()
+    }
+
+    pub fn unrevoked(&self) -> usize {
+        self.unrevoked
+    }
+
+    /// `through` must be after every member's seat. Returns how many had not been revoked with it before.
+    pub fn revoke_scope(&mut self, scope: RevocationScope, through: SeatNumber) -> usize {
+        let newly = self.headcount(&scope).active;
+        let Some(roll) = self.rolls.get_mut(&scope) else { return 0 };
+        roll.headcount = Headcount::default();
+        if matches!(scope, RevocationScope::Pool(_)) {
+            self.unrevoked -= newly;
+        }
+        self.through.insert(scope, through);
+        newly
+    }
+
+    /// Returns how many of the `sessions` that there are had not been revoked before.
+    pub fn revoke_everyone(&mut self, through: SeatNumber, sessions: usize) -> usize {
+        (self.everyone_through, self.left_of_everyone) = (through, sessions);
+        std::mem::take(&mut self.unrevoked)
+    }
+
+    /// For a restore, before any session is inserted.
+    pub fn recall(&mut self, scope: RevocationScope, through: SeatNumber) {
+        self.through.insert(scope, through);
+    }
+
+    /// `siblings` are the principal's other sessions.
+    pub fn insert(&mut self, slot: Slot, session: &Session, siblings: Option<Seats<'_>>) {
+        for scope in session.details.ties.scopes() {
+            self.rolls.entry(scope).or_default().members.insert(session.seat, slot);
+        }
+        self.count(session, siblings, |count| *count += 1);
+    }
+
+    pub fn remove(&mut self, session: &Session, siblings: Option<Seats<'_>>) {
+        self.count(session, siblings, |count| *count -= 1);
+        for scope in session.details.ties.scopes() {
+            let roll = self.rolls.get_mut(&scope).expect("a member is on its scope's roll");
+            roll.members.remove(&session.seat);
+            let oldest = roll.members.keys().next();
+            if oldest.is_none_or(|oldest| Some(oldest) > self.through.get(&scope)) {
+                self.through.remove(&scope);
+            }
+            if oldest.is_none() {
+                self.rolls.remove(&scope);
+            }
+        }
+    }
+
+    /// Changes every count that the session is in.
+    fn count(&mut self, session: &Session, siblings: Option<Seats<'_>>, change: fn(&mut usize)) {
+        if session.seat <= self.everyone_through {
+            return change(&mut self.left_of_everyone);
+        }
+        let mut is_revoked = false;
+        for scope in session.details.ties.scopes() {
+            let cutoff = self.cutoff(&scope);
+            if session.seat <= cutoff {
+                is_revoked |= matches!(scope, RevocationScope::Pool(_));
+                continue;
+            }
+            let roll = self.rolls.get_mut(&scope).expect("a member is on its scope's roll");
+            (roll.headcount, roll.counted_after) =
+                (roll.headcount(self.everyone_through), self.everyone_through);
+            change(&mut roll.headcount.active);
+            if session.details.counted {
+                change(&mut roll.headcount.counted);
+                if let RevocationScope::Pool(pool) = scope
+                    && !siblings.is_some_and(|siblings| siblings.has_after(&Class::Pool(pool), cutoff))
+                {
+                    change(&mut roll.headcount.principals);
+                }
+            }
+        }
+        if !is_revoked {
+            change(&mut self.unrevoked);
+        }
+    }
+
+    /// The last seat that the scope's headcount leaves out.
+    fn cutoff(&self, scope: &RevocationScope) -> SeatNumber {
+        self.through.get(scope).copied().unwrap_or_default().max(self.everyone_through)
+    }
+
+    fn members(
+        &self,
+        scope: &RevocationScope,
+        seats: (Bound<SeatNumber>, Bound<SeatNumber>),
+    ) -> impl Iterator<Item = Slot> + use<'_> {
+        self.rolls
+            .get(scope)
+            .into_iter()
+            .flat_map(move |roll| roll.members.range(seats))
+            .map(|(_, slot)| *slot)
+    }
+}
