@@ -8,13 +8,13 @@ use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
 
-use super::fencing::Promise;
-use super::leader::{Leader, ReadIndex};
+use super::leadership::leader::{Leader, ReadIndex};
 use super::leases::{Gate, Lease};
-use super::local::LocalNode;
 use super::membership::{Coordinator, Founder, HealthMonitor};
 use super::peers::{Caller, Handler};
-use super::time::ClusterClock;
+use super::process::clock::ClusterClock;
+use super::process::fencing::Promise;
+use super::process::local::LocalNode;
 
 pub(super) struct Dispatcher {
     pub local: Arc<LocalNode>,

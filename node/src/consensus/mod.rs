@@ -30,30 +30,17 @@
 //! majority has synced it; and every node applies it. A read waits in [`reads`] while the leader confirms
 //! that it still leads and names its commit index, and goes ahead once this node has applied that much.
 
-mod complaint;
+mod background;
+mod calls;
 mod dispatch;
-mod expiry;
-mod fencing;
-mod housekeeping;
-mod lapse;
-mod leader;
+mod guards;
+mod leadership;
 mod leases;
-mod local;
 mod membership;
 mod peers;
-mod proposer;
-mod reads;
-mod rollback;
+mod process;
 mod start;
-mod status;
 mod stop;
-mod tasks;
-mod time;
-mod timekeeper;
-mod tuning;
-mod upgrade;
-mod uses;
-mod view;
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -69,23 +56,24 @@ use seatkeeper_raft_store::registry::{Outcome, Session, Time};
 use seatkeeper_raft_store::state::State;
 use tokio::sync::watch;
 
+use self::background::upgrade;
+use self::calls::proposer::Proposer;
+use self::calls::reads::Reads;
+use self::calls::uses::Uses;
+use self::leadership::view::{View, Views};
 use self::leases::Lease;
-use self::local::LocalNode;
 pub(crate) use self::membership::is_fit;
 use self::membership::{Coordinator, HealthMonitor};
 use self::peers::Peers;
 pub(crate) use self::peers::{Credentials, Release};
-use self::proposer::Proposer;
-use self::reads::Reads;
+use self::process::clock::ClusterClock;
+use self::process::local::LocalNode;
+use self::process::status::NodeStatus;
+pub(crate) use self::process::status::{NotReadyReason, Presence};
+use self::process::tasks::Tasks;
+pub(crate) use self::process::tuning::{Tuning, in_time};
 pub(crate) use self::start::{Setup, start};
-use self::status::NodeStatus;
-pub(crate) use self::status::{NotReadyReason, Presence};
 use self::stop::Shutdown;
-use self::tasks::Tasks;
-use self::time::ClusterClock;
-pub(crate) use self::tuning::{Tuning, in_time};
-use self::uses::Uses;
-use self::view::{View, Views};
 use crate::error::{Error, NodeError};
 use crate::metrics::Metrics;
 

@@ -11,30 +11,31 @@ use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::member::Profile;
 
+use super::Consensus;
+use super::background::expiry;
+use super::background::housekeeping::Housekeeper;
+use super::background::lapse::Lapser;
+use super::background::timekeeper::Timekeeper;
+use super::background::upgrade::Upgrader;
+use super::calls::proposer::{Proposals, Proposer};
+use super::calls::reads::{ReadRounds, Reads};
+use super::calls::uses::Uses;
 use super::dispatch::Dispatcher;
-use super::housekeeping::Housekeeper;
-use super::lapse::Lapser;
-use super::leader::Leader;
+use super::guards::rollback::RollbackDetector;
+use super::leadership::leader::Leader;
+use super::leadership::view::Views;
 use super::leases::{Gate, Lease, Renewal};
-use super::local::LocalNode;
 use super::membership::{
     Announcer, Arrival, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Observer,
     Reconfigurer, SplitBrainDetector,
 };
 use super::peers::{Credentials, Network, PeerPort, Peers, SnapshotReceiver};
-use super::proposer::{Proposals, Proposer};
-use super::reads::{ReadRounds, Reads};
-use super::rollback::RollbackDetector;
-use super::status::NodeStatus;
+use super::process::clock::ClusterClock;
+use super::process::local::LocalNode;
+use super::process::status::NodeStatus;
+use super::process::tasks::Tasks;
+use super::process::tuning::Tuning;
 use super::stop::Shutdown;
-use super::tasks::Tasks;
-use super::time::ClusterClock;
-use super::timekeeper::Timekeeper;
-use super::tuning::Tuning;
-use super::upgrade::Upgrader;
-use super::uses::Uses;
-use super::view::Views;
-use super::{Consensus, expiry};
 use crate::error::{NodeError, on_disk};
 use crate::metrics::Metrics;
 use crate::net::{Listener, Progress};

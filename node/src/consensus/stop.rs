@@ -10,12 +10,12 @@ use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::Control;
 use tokio::time::timeout;
 
+use super::calls::proposer::Proposer;
 use super::leases::Renewal;
-use super::local::LocalNode;
 use super::membership::{Coordinator, Reconfigurer};
-use super::proposer::Proposer;
-use super::status::{NodeStatus, Presence};
-use super::tasks::Tasks;
+use super::process::local::LocalNode;
+use super::process::status::{NodeStatus, Presence};
+use super::process::tasks::Tasks;
 use crate::error::NodeError;
 
 /// How long each step of stopping waits, for a quorum or for a disk, before it goes on without.

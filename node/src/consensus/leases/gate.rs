@@ -19,10 +19,10 @@ use tokio::time::{Instant, sleep, timeout};
 use super::LEASE_ON_LEADER;
 use super::lease::Lease;
 use super::ledger::{Leaseholder, Ledger, PROMPT};
-use crate::consensus::leader::Leader;
+use crate::consensus::leadership::leader::Leader;
+use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
-use crate::consensus::tasks::Tasks;
-use crate::consensus::view::Views;
+use crate::consensus::process::tasks::Tasks;
 use crate::metrics::Metrics;
 
 /// Each member has one proposal under way, and some that it has given up on.

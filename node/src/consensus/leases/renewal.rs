@@ -12,10 +12,10 @@ use tokio::time::{Instant, sleep_until, timeout};
 use super::LEASE;
 use super::gate::Gate;
 use super::lease::Lease;
-use crate::consensus::local::LocalNode;
+use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
-use crate::consensus::status::NodeStatus;
-use crate::consensus::view::Views;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::status::NodeStatus;
 
 /// Leaves time for one renewal to fail.
 const RENEW_EVERY: Duration = Duration::from_millis(80);

@@ -10,9 +10,9 @@ use seatkeeper_raft_store::peer::{Control, Declined, Request};
 
 use super::listed::ListedPeers;
 use super::requests::Coordinator;
-use crate::consensus::local::LocalNode;
+use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers};
-use crate::consensus::view::Views;
+use crate::consensus::process::local::LocalNode;
 use crate::error::NodeError;
 
 pub(in crate::consensus) struct Announcer {

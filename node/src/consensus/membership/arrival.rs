@@ -19,11 +19,11 @@ use seatkeeper_raft_store::raft::Vote;
 use tokio::time::sleep;
 
 use super::announcing::Announcer;
-use crate::consensus::fencing::Floor;
-use crate::consensus::local::LocalNode;
+use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
-use crate::consensus::status::{NodeStatus, NotReadyReason};
-use crate::consensus::view::Views;
+use crate::consensus::process::fencing::Floor;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::status::{NodeStatus, NotReadyReason};
 use crate::error::NodeError;
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);

@@ -9,10 +9,10 @@ use tokio::time::sleep;
 use super::health::HealthMonitor;
 use super::plan;
 use super::reconfigure::Reconfigurer;
-use crate::consensus::complaint::Complaint;
-use crate::consensus::reads::Reads;
-use crate::consensus::status::NodeStatus;
-use crate::consensus::view::Views;
+use crate::consensus::calls::reads::Reads;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::process::complaint::Complaint;
+use crate::consensus::process::status::NodeStatus;
 
 const TEND_EVERY: Duration = Duration::from_millis(250);
 

@@ -21,9 +21,9 @@ use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
 use super::bootstrap::{self, Draft};
-use crate::consensus::local::LocalNode;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers};
-use crate::consensus::tuning::Tuning;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::tuning::Tuning;
 
 pub(in crate::consensus) struct Founder {
     local: Arc<LocalNode>,

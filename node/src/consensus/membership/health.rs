@@ -17,10 +17,10 @@ use seatkeeper_raft_store::peer::{Declined, Health, Reply, Request};
 use seatkeeper_raft_store::registry::Command;
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::consensus::calls::proposer::Proposer;
+use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
-use crate::consensus::proposer::Proposer;
-use crate::consensus::time::ClusterClock;
-use crate::consensus::view::Views;
+use crate::consensus::process::clock::ClusterClock;
 
 /// A member this close to the leader can take a vote without slowing commits.
 const CAUGHT_UP_ENTRIES: u64 = 256;

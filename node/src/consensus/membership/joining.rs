@@ -11,10 +11,10 @@ use super::announcing::Announcer;
 use super::founding::Founder;
 use super::listed::{ListedPeers, Look};
 use super::rivalry::{balanced_address, cluster_to_join};
-use crate::consensus::local::LocalNode;
-use crate::consensus::reads::Reads;
-use crate::consensus::status::{NodeStatus, NotReadyReason};
-use crate::consensus::view::Views;
+use crate::consensus::calls::reads::Reads;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::status::{NodeStatus, NotReadyReason};
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 /// Nodes that are started together find each other at this pace, for the first seconds.

@@ -14,10 +14,10 @@ use seatkeeper_raft_store::registry::Time;
 use tokio::time::sleep;
 
 use super::health::HealthMonitor;
-use crate::consensus::proposer::Proposer;
-use crate::consensus::rollback::RollbackDetector;
-use crate::consensus::time::ClusterClock;
-use crate::consensus::view::Views;
+use crate::consensus::calls::proposer::Proposer;
+use crate::consensus::guards::rollback::RollbackDetector;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::process::clock::ClusterClock;
 
 const OBSERVE_EVERY: Duration = Duration::from_secs(1);
 

@@ -14,9 +14,9 @@ use tokio::time::timeout;
 
 use super::health::{HealthMonitor, is_fit};
 use super::plan::{Aims, Seen, Shape};
+use crate::consensus::leadership::view::Views;
 use crate::consensus::leases::Gate;
-use crate::consensus::tuning::Tuning;
-use crate::consensus::view::Views;
+use crate::consensus::process::tuning::Tuning;
 
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(2);
 

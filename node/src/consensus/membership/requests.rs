@@ -17,12 +17,12 @@ use super::health::HealthMonitor;
 use super::plan::{Shape, voters_without};
 use super::reconfigure::{Reconfigurer, Turn};
 use super::welcome;
-use crate::consensus::local::LocalNode;
+use crate::consensus::calls::proposer::Proposer;
+use crate::consensus::calls::reads::Reads;
+use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers, check_profile};
-use crate::consensus::proposer::Proposer;
-use crate::consensus::reads::Reads;
-use crate::consensus::tuning::CALL_TIMEOUT;
-use crate::consensus::view::Views;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
 
 pub(in crate::consensus) struct Coordinator {

@@ -8,11 +8,11 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::listed::ListedPeers;
 use super::rivalry::Standpoint;
-use crate::consensus::complaint::Complaint;
-use crate::consensus::local::LocalNode;
+use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
-use crate::consensus::status::{NodeStatus, NotReadyReason};
-use crate::consensus::view::Views;
+use crate::consensus::process::complaint::Complaint;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::status::{NodeStatus, NotReadyReason};
 
 const LEAST_PAUSE: Duration = Duration::from_millis(250);
 const LOOK_EVERY: Duration = Duration::from_secs(1);

@@ -17,8 +17,8 @@ use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::time::timeout;
 
 use super::release::Release;
-use crate::consensus::local::{LocalNode, ProcessId};
-use crate::consensus::rollback::RollbackDetector;
+use crate::consensus::guards::rollback::RollbackDetector;
+use crate::consensus::process::local::{LocalNode, ProcessId};
 use crate::net::{CONNECT_TIMEOUT, Secret, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";

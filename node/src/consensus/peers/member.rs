@@ -9,7 +9,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use super::handshake::Claim;
 use super::link::Link;
 use super::release::Release;
-use crate::consensus::complaint::Complaint;
+use crate::consensus::process::complaint::Complaint;
 
 /// A member that is just starting or joining is reached within this time, and is no cause for a warning.
 const QUIET_FOR: Duration = Duration::from_secs(1);

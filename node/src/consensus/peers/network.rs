@@ -27,9 +27,9 @@ use tokio::time::{Instant, sleep};
 use super::link::ANSWER_WITHIN;
 use super::snapshots;
 use super::table::Peers;
-use crate::consensus::fencing::Promise;
-use crate::consensus::local::LocalNode;
-use crate::consensus::rollback::RollbackDetector;
+use crate::consensus::guards::rollback::RollbackDetector;
+use crate::consensus::process::fencing::Promise;
+use crate::consensus::process::local::LocalNode;
 
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
 

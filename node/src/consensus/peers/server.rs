@@ -22,7 +22,7 @@ use super::identity_check;
 use super::link::{ANSWER_WITHIN, IDLE_LIFE, flush, messages, put_message};
 use super::snapshots::{SnapshotReceiver, VoteHeader};
 use super::table::Peers;
-use crate::consensus::tasks::Tasks;
+use crate::consensus::process::tasks::Tasks;
 
 /// Past this many requests under way, a connection is not read.
 const MAX_UNDER_WAY: usize = 128;

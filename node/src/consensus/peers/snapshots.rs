@@ -21,9 +21,9 @@ use tokio::time::timeout;
 
 use super::handshake::{Caller, MALFORMED, Rejection};
 use super::table::Peers;
-use crate::consensus::fencing::Promise;
-use crate::consensus::local::LocalNode;
-use crate::consensus::status::NodeStatus;
+use crate::consensus::process::fencing::Promise;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::status::NodeStatus;
 use crate::error::NodeError;
 use crate::net::piped;
 

@@ -17,10 +17,10 @@ use super::handshake::{Audience, Claim, Credentials, Dialed, Handshake, Membersh
 use super::link::Link;
 use super::member::Peer;
 use super::release::Release;
-use crate::consensus::local::{LocalNode, ProcessId};
-use crate::consensus::rollback::RollbackDetector;
-use crate::consensus::tasks::Tasks;
-use crate::consensus::tuning::Tuning;
+use crate::consensus::guards::rollback::RollbackDetector;
+use crate::consensus::process::local::{LocalNode, ProcessId};
+use crate::consensus::process::tasks::Tasks;
+use crate::consensus::process::tuning::Tuning;
 
 const HELLO_TIMEOUT: Duration = Duration::from_secs(1);
 const VERSION_TIMEOUT: Duration = Duration::from_millis(400);

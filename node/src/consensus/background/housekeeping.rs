@@ -9,11 +9,11 @@ use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::member::NodeId;
 use tokio::time::sleep;
 
-use super::membership::Reconfigurer;
-use super::reads::Reads;
-use super::status::NodeStatus;
-use super::tasks::Tasks;
-use super::view::Views;
+use crate::consensus::calls::reads::Reads;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::membership::Reconfigurer;
+use crate::consensus::process::status::NodeStatus;
+use crate::consensus::process::tasks::Tasks;
 use crate::error::NodeError;
 
 const TICK: Duration = Duration::from_millis(200);
@@ -30,7 +30,7 @@ fn snapshot_threshold(id: NodeId, last_snapshot_bytes: u64) -> u64 {
     SNAPSHOT_AFTER_BYTES.max(last_snapshot_bytes / 4) * (100 + id.0 % 50) / 100
 }
 
-pub(super) struct Housekeeper {
+pub(in crate::consensus) struct Housekeeper {
     pub id: NodeId,
     pub raft: Raft,
     pub log: Log,

@@ -5,7 +5,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 #[derive(Clone, Default)]
-pub(super) struct Tasks {
+pub(in crate::consensus) struct Tasks {
     stop: CancellationToken,
     running: TaskTracker,
 }

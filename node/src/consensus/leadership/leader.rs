@@ -11,11 +11,11 @@ use seatkeeper_raft_store::peer::Declined;
 use seatkeeper_raft_store::proposal::Proposal;
 use seatkeeper_raft_store::registry::Time;
 
-use super::time::ClusterClock;
 use super::view::Views;
+use crate::consensus::process::clock::ClusterClock;
 
 /// A read that began before this was asked for may go ahead once its node has applied `index`.
-pub(super) struct ReadIndex {
+pub(in crate::consensus) struct ReadIndex {
     pub index: u64,
     /// The term in which a quorum confirmed it.
     pub term: u64,
@@ -23,7 +23,7 @@ pub(super) struct ReadIndex {
     pub time: Time,
 }
 
-pub(super) struct Leader {
+pub(in crate::consensus) struct Leader {
     pub id: NodeId,
     pub raft: Raft,
     pub machine: Machine,

@@ -2,7 +2,7 @@
 
 /// Remembers the last trouble, so that it is logged once however often it is met.
 #[derive(Default)]
-pub(super) struct Complaint(Option<String>);
+pub(in crate::consensus) struct Complaint(Option<String>);
 
 impl Complaint {
     pub fn is_new(&mut self, trouble: &str) -> bool {

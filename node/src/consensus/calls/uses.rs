@@ -36,7 +36,7 @@ struct Shard {
     latest: Time,
 }
 
-pub(super) struct Uses {
+pub(in crate::consensus) struct Uses {
     shards: [CachePadded<Mutex<Shard>>; SHARDS],
     /// Decides the order of different principals' uses in a proposal, so its seed comes through the seam.
     hasher: FixedState,

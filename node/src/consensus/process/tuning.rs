@@ -8,7 +8,7 @@ use seatkeeper_raft_store::member::Address;
 use crate::error::{Error, NodeError};
 
 /// Callers are promised an answer within five seconds.
-pub(super) const CALL_TIMEOUT: Duration = Duration::from_millis(4_500);
+pub(in crate::consensus) const CALL_TIMEOUT: Duration = Duration::from_millis(4_500);
 
 #[derive(Debug, Clone)]
 pub(crate) struct Tuning {
@@ -27,16 +27,16 @@ pub(crate) struct Tuning {
 impl Tuning {
     /// How long a member's address must be silent before another process may take the member's place.
     /// A restart is over sooner.
-    pub(super) fn restart_grace(&self) -> Duration {
+    pub(in crate::consensus) fn restart_grace(&self) -> Duration {
         self.replace_voter_after.min(Duration::from_secs(20))
     }
 
     /// How many entries the log keeps behind a snapshot, for members that are a little behind.
-    pub(super) fn entries_kept(&self) -> u64 {
+    pub(in crate::consensus) fn entries_kept(&self) -> u64 {
         (self.snapshot_every / 4).min(1_000)
     }
 
-    pub(super) fn raft_config(&self) -> Result<Config, NodeError> {
+    pub(in crate::consensus) fn raft_config(&self) -> Result<Config, NodeError> {
         let election = self.election_timeout.as_millis() as u64;
         let config = Config {
             heartbeat_interval: self.heartbeat.as_millis() as u64,

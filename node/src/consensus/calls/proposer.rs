@@ -19,15 +19,15 @@ use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::leases::Gate;
-use super::local::LocalNode;
-use super::peers::Peers;
 use super::reads::Reads;
-use super::rollback::{RollbackDetector, RolledBack};
-use super::status::NodeStatus;
-use super::tuning::CALL_TIMEOUT;
 use super::uses::Uses;
-use super::view::Views;
+use crate::consensus::guards::rollback::{RollbackDetector, RolledBack};
+use crate::consensus::leadership::view::Views;
+use crate::consensus::leases::Gate;
+use crate::consensus::peers::Peers;
+use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::status::NodeStatus;
+use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
 use crate::metrics::{Metrics, Tally};
 
@@ -36,7 +36,7 @@ const BATCH_BYTES: usize = 256 << 10;
 const BATCH_CHANGES: usize = MAX_CHANGES / 4;
 const RESEND_AFTER: Duration = Duration::from_millis(250);
 
-pub(super) struct Write {
+pub(in crate::consensus) struct Write {
     /// None only sends the uses that have been noted.
     change: Option<Change>,
     deadline: Instant,
@@ -45,7 +45,7 @@ pub(super) struct Write {
 
 /// Where writes are handed in.
 #[derive(Clone)]
-pub(super) struct Proposer {
+pub(in crate::consensus) struct Proposer {
     queue: mpsc::Sender<Write>,
     uses: Arc<Uses>,
     status: Arc<NodeStatus>,
@@ -163,7 +163,7 @@ impl Batch {
 }
 
 /// The task that turns writes into proposals, and sees each through.
-pub(super) struct Proposals {
+pub(in crate::consensus) struct Proposals {
     pub local: Arc<LocalNode>,
     pub rollback: Arc<RollbackDetector>,
     pub reads: Arc<Reads>,

@@ -4,7 +4,7 @@ use seatkeeper_raft_store::peer::Declined;
 use seatkeeper_raft_store::raft::{LogId, Vote};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum FencingState {
+pub(in crate::consensus) enum FencingState {
     /// It may be a copy, beside an original that is still running.
     Unverified,
     Confirmed(Floor),
@@ -16,7 +16,7 @@ pub(super) enum FencingState {
 /// Every quorum that the original was part of had one of the voters who accepted this process. So their
 /// highest term and longest log stand in for whatever this disk has missed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Floor {
+pub(in crate::consensus) struct Floor {
     vote: Option<Vote>,
     last: Option<LogId>,
 }
@@ -32,7 +32,7 @@ impl Floor {
 
 /// What a process is about to do.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Promise {
+pub(in crate::consensus) enum Promise {
     /// Ask for pre-votes.
     Campaign,
     /// Vote for a candidate, which may be itself.

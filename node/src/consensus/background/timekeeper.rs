@@ -14,11 +14,12 @@ use seatkeeper_raft_store::peer::{ClockReading, Reply, Request};
 use seatkeeper_raft_store::registry::Time;
 use tokio::time::{Instant, sleep};
 
-use super::peers::Peers;
-use super::proposer::Proposer;
-use super::status::NodeStatus;
-use super::time::{AGREEMENT_MS, ClusterClock, Estimates, agreed, difference};
-use super::view::Views;
+use super::clock_agreement::{AGREEMENT_MS, Estimates, agreed};
+use crate::consensus::calls::proposer::Proposer;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::peers::Peers;
+use crate::consensus::process::clock::{ClusterClock, difference};
+use crate::consensus::process::status::NodeStatus;
 use crate::error::on_disk;
 
 /// An offset that has moved less than this is not written again.
@@ -29,7 +30,7 @@ const POLL_TIMEOUT: Duration = Duration::from_millis(500);
 const SAVE_EVERY: Duration = Duration::from_millis(500);
 const CORRECT_EVERY: Duration = Duration::from_secs(2);
 
-pub(super) struct Timekeeper {
+pub(in crate::consensus) struct Timekeeper {
     pub id: NodeId,
     pub clock: Arc<ClusterClock>,
     pub machine: Machine,

@@ -8,16 +8,21 @@ use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::registry::Command;
 use tokio::time::{Instant, sleep};
 
-use super::proposer::Proposer;
-use super::time::ClusterClock;
-use super::view::Views;
+use crate::consensus::calls::proposer::Proposer;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::process::clock::ClusterClock;
 
 const SWEEP_EVERY: Duration = Duration::from_millis(100);
 /// Revoked sessions come in crowds, and harm nobody by waiting. So their batches are small enough not to hold
 /// up a call for long, and between two the leader rests for as long as one took.
 const REVOKED_BATCH: u32 = 200;
 
-pub(super) async fn sweep(machine: Machine, clock: Arc<ClusterClock>, views: Arc<Views>, proposer: Proposer) {
+pub(in crate::consensus) async fn sweep(
+    machine: Machine,
+    clock: Arc<ClusterClock>,
+    views: Arc<Views>,
+    proposer: Proposer,
+) {
     loop {
         views.leading().await;
         let (next, has_unswept) = {

@@ -22,9 +22,9 @@ use crate::error::{NodeError, on_disk};
 
 /// Tells this process from any other that has the same identity. Its serials count up from it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct ProcessId(pub u64);
+pub(in crate::consensus) struct ProcessId(pub u64);
 
-pub(super) struct LocalNode {
+pub(in crate::consensus) struct LocalNode {
     id: NodeId,
     profile: Profile,
     process: ProcessId,

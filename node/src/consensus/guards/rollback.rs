@@ -18,14 +18,14 @@ use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::notes::Acknowledged;
 use seatkeeper_raft_store::peer::HighWaterMark;
 
-use super::local::LocalNode;
+use crate::consensus::process::local::LocalNode;
 use crate::error::NodeError;
 
 /// This node's disk holds less than the cluster has seen it hold. It is stopping.
 #[derive(Debug)]
-pub(super) struct RolledBack;
+pub(in crate::consensus) struct RolledBack;
 
-pub(super) struct RollbackDetector {
+pub(in crate::consensus) struct RollbackDetector {
     local: Arc<LocalNode>,
     log: Log,
     machine: Machine,

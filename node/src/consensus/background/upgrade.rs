@@ -13,13 +13,13 @@ use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::Machine;
 use tokio::time::sleep;
 
-use super::complaint::Complaint;
-use super::local::LocalNode;
-use super::membership::Reconfigurer;
-use super::peers::Peers;
-use super::proposer::Proposer;
-use super::reads::Reads;
-use super::view::{View, Views};
+use crate::consensus::calls::proposer::Proposer;
+use crate::consensus::calls::reads::Reads;
+use crate::consensus::leadership::view::{View, Views};
+use crate::consensus::membership::Reconfigurer;
+use crate::consensus::peers::Peers;
+use crate::consensus::process::complaint::Complaint;
+use crate::consensus::process::local::LocalNode;
 use crate::error::Error;
 
 const ASK_EVERY: Duration = Duration::from_millis(500);
@@ -41,7 +41,7 @@ async fn members_behind(view: &View, peers: &Arc<Peers>) -> Vec<String> {
 
 /// A cluster that has just been founded or upgraded is about to move, so a call waits for that. The caller bounds
 /// the wait.
-pub(super) async fn require(
+pub(in crate::consensus) async fn require(
     format: Format,
     machine: &Machine,
     reads: &Reads,
@@ -62,7 +62,7 @@ pub(super) async fn require(
     }
 }
 
-pub(super) struct Upgrader {
+pub(in crate::consensus) struct Upgrader {
     pub local: Arc<LocalNode>,
     /// For a node that has only just got a cluster, the move is no news.
     pub began_empty: bool,

@@ -12,9 +12,9 @@ use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::registry::{Command, Time};
 use tokio::time::sleep;
 
-use super::proposer::Proposer;
-use super::time::ClusterClock;
-use super::view::Views;
+use crate::consensus::calls::proposer::Proposer;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::process::clock::ClusterClock;
 
 /// The most time that a leader's death leaves uncharged.
 const CHARGE_EVERY: Duration = Duration::from_millis(200);
@@ -27,7 +27,7 @@ fn chargeable(previous: Time, now: Time) -> Time {
     if now.since(previous) <= LONGEST_SPAN { previous } else { Time(now.0 - CHARGE_EVERY.as_millis() as u64) }
 }
 
-pub(super) struct Lapser {
+pub(in crate::consensus) struct Lapser {
     pub machine: Machine,
     pub clock: Arc<ClusterClock>,
     pub views: Arc<Views>,

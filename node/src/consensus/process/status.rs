@@ -43,7 +43,7 @@ impl NotReadyReason {
 }
 
 #[derive(Default)]
-pub(super) struct NodeStatus {
+pub(in crate::consensus) struct NodeStatus {
     /// Each with what to tell the operator.
     not_ready: Mutex<BTreeMap<NotReadyReason, String>>,
     /// Every call looks at this one.

@@ -10,8 +10,8 @@ use seatkeeper_raft_store::member::{Member, NodeId, NodeName};
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::sync::watch;
 
-use super::local::LocalNode;
-use super::peers::Peers;
+use crate::consensus::peers::Peers;
+use crate::consensus::process::local::LocalNode;
 use crate::metrics::Metrics;
 
 #[derive(Debug, Clone, Default)]
@@ -20,7 +20,7 @@ pub(crate) struct View {
     pub leader: Option<NodeId>,
     pub term: u64,
     /// When this node learned of that leader in that term, which is after its election.
-    pub(super) led_since: Uptime,
+    pub(in crate::consensus) led_since: Uptime,
     /// The newest in the log, committed or not.
     membership: Arc<StoredMembership>,
     /// A restored node is recorded under a placeholder until it has announced itself.
@@ -49,22 +49,22 @@ impl View {
         }
     }
 
-    pub(super) fn has_same_membership(&self, other: &Self) -> bool {
+    pub(in crate::consensus) fn has_same_membership(&self, other: &Self) -> bool {
         self.membership.log_id() == other.membership.log_id()
     }
 
     /// One set, or two during a change. A quorum is a majority of each.
-    pub(super) fn voter_sets(&self) -> &[BTreeSet<NodeId>] {
+    pub(in crate::consensus) fn voter_sets(&self) -> &[BTreeSet<NodeId>] {
         self.membership.get_joint_config()
     }
 
-    pub(super) fn is_changing(&self) -> bool {
+    pub(in crate::consensus) fn is_changing(&self) -> bool {
         self.membership.get_joint_config().len() > 1
     }
 }
 
 /// Keeps the [`View`], from what Raft reports.
-pub(super) struct Views {
+pub(in crate::consensus) struct Views {
     id: NodeId,
     raft: Raft,
     peers: Arc<Peers>,

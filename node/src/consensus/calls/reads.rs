@@ -16,12 +16,12 @@ use seatkeeper_raft_store::registry::Time;
 use tokio::sync::{Notify, SetOnce, oneshot};
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::leader::Leader;
-use super::peers::Peers;
-use super::status::{NodeStatus, Presence};
-use super::time::ClusterClock;
-use super::tuning::CALL_TIMEOUT;
-use super::view::Views;
+use crate::consensus::leadership::leader::Leader;
+use crate::consensus::leadership::view::Views;
+use crate::consensus::peers::Peers;
+use crate::consensus::process::clock::ClusterClock;
+use crate::consensus::process::status::{NodeStatus, Presence};
+use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
 use crate::metrics::{Metrics, Tally};
 
@@ -42,7 +42,7 @@ struct Queue {
 }
 
 /// The reads that wait for a round.
-pub(super) struct Reads {
+pub(in crate::consensus) struct Reads {
     queue: Mutex<Queue>,
     capacity: usize,
     arrived: Notify,
@@ -152,7 +152,7 @@ impl Reads {
 }
 
 /// The task that runs the rounds.
-pub(super) struct ReadRounds {
+pub(in crate::consensus) struct ReadRounds {
     pub id: NodeId,
     pub reads: Arc<Reads>,
     pub machine: Machine,

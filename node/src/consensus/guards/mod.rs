@@ -1,0 +1,3 @@
+//! The guards against operators' mistakes.
+
+pub(super) mod rollback;
