@@ -9,7 +9,7 @@ use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
 
 use super::leadership::leader::{Leader, ReadIndex};
-use super::leases::{Gate, Lease};
+use super::leases::{Grantor, Lease};
 use super::membership::{Coordinator, Founder, HealthMonitor};
 use super::peers::{Caller, Handler};
 use super::process::clock::ClusterClock;
@@ -23,7 +23,7 @@ pub(super) struct Dispatcher {
     pub machine: Machine,
     pub clock: Arc<ClusterClock>,
     pub leader: Arc<Leader>,
-    pub gate: Arc<Gate>,
+    pub grantor: Arc<Grantor>,
     pub lease: Arc<Lease>,
     pub founder: Arc<Founder>,
     pub health: Arc<HealthMonitor>,
@@ -66,13 +66,15 @@ impl Handler for Dispatcher {
                 let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
                 done(Box::pin(taken).await.map_err(Declined::unavailable)?.map_err(Declined::unavailable))
             }
-            Request::Propose(proposal) => done(self.gate.propose(proposal)),
+            Request::Propose(proposal) => done(self.grantor.propose(proposal)),
             Request::ReadIndex => {
                 let ReadIndex { index, time, .. } = self.leader.read_index(caller.id).await?;
                 Ok(Reply::ReadIndex { index, time })
             }
-            Request::Lease(process) => Ok(Reply::Lease(Box::pin(self.gate.grant(caller.id, process)).await?)),
-            Request::ReturnLease(process) => done(Box::pin(self.gate.take_back(caller.id, process)).await),
+            Request::Lease(process) => {
+                Ok(Reply::Lease(Box::pin(self.grantor.grant(caller.id, process)).await?))
+            }
+            Request::ReturnLease(process) => done(Box::pin(self.grantor.take_back(caller.id, process)).await),
             Request::Invalidate(meant, invalidation) => done(self.invalidate(meant, invalidation)),
             Request::Clock => Ok(self.clock.reading(&self.machine.read())),
             Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),

@@ -17,7 +17,7 @@
 //! | [`timekeeper`] | Learning cluster time, and saving it |
 //! | [`proposer`], [`uses`] | Writes |
 //! | [`reads`] | Read barriers |
-//! | [`leases`] | Checks that need no barrier, and the gate that every write passes for their sake |
+//! | [`leases`] | Checks that need no barrier, and the grantor that every write passes for their sake |
 //! | [`leader`] | What the leader does for every node's writes and reads |
 //! | [`view`] | Who leads and who belongs |
 //! | [`peers`] | Connections |
@@ -132,7 +132,7 @@ impl Consensus {
 
     /// The time by which to judge a session in `state`, if a lease vouches that nothing else has ended it.
     pub fn now_if_leased(&self, state: &State, session: &Session) -> Option<Time> {
-        let (uptime, latest_stamp) = self.lease.vouch(state, session)?;
+        let (uptime, latest_stamp) = self.lease.covers(state, session)?;
         self.clock.at(uptime).filter(|_| !self.status.has_rival()).map(|now| now.max(latest_stamp))
     }
 

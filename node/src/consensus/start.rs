@@ -24,7 +24,7 @@ use super::dispatch::Dispatcher;
 use super::guards::rollback::RollbackDetector;
 use super::leadership::leader::Leader;
 use super::leadership::view::Views;
-use super::leases::{Gate, Lease, Renewal};
+use super::leases::{Grantor, Lease, Renewal};
 use super::membership::{
     Announcer, Arrival, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Observer,
     Reconfigurer, SplitBrainDetector,
@@ -105,12 +105,18 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     });
 
     let lease = Arc::new(Lease::default());
-    let gate =
-        Arc::new(Gate::new(id, lease.clone(), leader.clone(), peers.clone(), metrics.clone(), tasks.clone()));
+    let grantor = Arc::new(Grantor::new(
+        id,
+        lease.clone(),
+        leader.clone(),
+        peers.clone(),
+        metrics.clone(),
+        tasks.clone(),
+    ));
     let renewal = Arc::new(Renewal {
         local: local.clone(),
         lease: lease.clone(),
-        gate: gate.clone(),
+        grantor: grantor.clone(),
         machine: machine.clone(),
         views: views.clone(),
         peers: peers.clone(),
@@ -141,7 +147,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         reads: reads.clone(),
         uses: uses.clone(),
         machine: machine.clone(),
-        gate: gate.clone(),
+        grantor: grantor.clone(),
         views: views.clone(),
         peers: peers.clone(),
     };
@@ -195,7 +201,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         machine.clone(),
         views.clone(),
         health.clone(),
-        gate.clone(),
+        grantor.clone(),
         &tuning,
     ));
     let coordinator = Arc::new(Coordinator {
@@ -290,7 +296,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         machine: machine.clone(),
         clock: clock.clone(),
         leader,
-        gate,
+        grantor,
         lease: lease.clone(),
         founder,
         health: health.clone(),

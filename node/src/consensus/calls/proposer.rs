@@ -23,7 +23,7 @@ use super::reads::Reads;
 use super::uses::Uses;
 use crate::consensus::guards::rollback::{RollbackDetector, RolledBack};
 use crate::consensus::leadership::view::Views;
-use crate::consensus::leases::Gate;
+use crate::consensus::leases::Grantor;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::status::NodeStatus;
@@ -169,7 +169,7 @@ pub(in crate::consensus) struct Proposals {
     pub reads: Arc<Reads>,
     pub uses: Arc<Uses>,
     pub machine: Machine,
-    pub gate: Arc<Gate>,
+    pub grantor: Arc<Grantor>,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
 }
@@ -243,7 +243,7 @@ impl Proposals {
 
     fn send_to_leader(&self, proposal: Proposal) -> bool {
         match self.views.leader() {
-            Some(leader) if leader == self.local.id() => self.gate.propose(proposal).is_ok(),
+            Some(leader) if leader == self.local.id() => self.grantor.propose(proposal).is_ok(),
             Some(leader) => self.peers.notify(leader, &Request::Propose(proposal)),
             None => false,
         }

@@ -17,31 +17,31 @@ const MAX_PENDING: usize = 256;
 
 /// Counts the invalidations that this process has had.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Heard(u64);
+struct InvalidationCount(u64);
 
-/// The moment at which a node began to ask for a lease.
+/// The moment at which a node began to request for a lease.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Ask {
+pub(super) struct LeaseRequest {
     began: Uptime,
-    heard: Heard,
+    received: InvalidationCount,
 }
 
 #[derive(Default)]
-struct Terms {
+struct LeaseState {
     until: Option<Uptime>,
-    pending: Vec<(Heard, Invalidation)>,
-    heard: Heard,
-    /// Invalidations up to this one were dropped unapplied, so only a later ask can bring a lease.
-    dropped: Heard,
+    pending: Vec<(InvalidationCount, Invalidation)>,
+    received: InvalidationCount,
+    /// Invalidations up to this one were dropped unapplied, so only a later request can bring a lease.
+    dropped: InvalidationCount,
     /// The latest stamp of any invalidation. A proposal may end whatever is past its time at its stamp.
-    horizon: Time,
+    latest_stamp: Time,
     returned: bool,
 }
 
 #[derive(Default)]
 pub(in crate::consensus) struct Lease {
     /// Sharded, so that checks on different threads share no cache line.
-    terms: ShardedLock<Terms>,
+    inner: ShardedLock<LeaseState>,
     wanted: AtomicBool,
     newly_wanted: Notify,
 }
@@ -53,67 +53,67 @@ impl Lease {
     /// The caller holds the state's guard, so no doubt can be settled after the session was read. The clock
     /// is read last: a thread that is paused before that finds the lease over, and if it is paused after,
     /// its answer was true at a moment during its call.
-    pub fn vouch(&self, state: &State, session: &Session) -> Option<(Uptime, Time)> {
+    pub fn covers(&self, state: &State, session: &Session) -> Option<(Uptime, Time)> {
         if !self.wanted.load(Relaxed) {
             self.wanted.store(true, Relaxed);
             self.newly_wanted.notify_one();
         }
-        let terms = self.terms.read().unwrap_or_else(PoisonError::into_inner);
-        let until = terms.until?;
-        let invalidates_session = |(_, invalidation): &(Heard, Invalidation)| {
+        let inner = self.inner.read().unwrap_or_else(PoisonError::into_inner);
+        let until = inner.until?;
+        let invalidates_session = |(_, invalidation): &(InvalidationCount, Invalidation)| {
             !is_settled(invalidation, state) && invalidation.keys.covers(session)
         };
-        if terms.pending.iter().any(invalidates_session) {
+        if inner.pending.iter().any(invalidates_session) {
             return None;
         }
         let now = Uptime::now();
-        (now < until).then_some((now, terms.horizon))
+        (now < until).then_some((now, inner.latest_stamp))
     }
 
     pub fn is_held(&self) -> bool {
-        Some(Uptime::now()) < self.terms.read().unwrap_or_else(PoisonError::into_inner).until
+        Some(Uptime::now()) < self.inner.read().unwrap_or_else(PoisonError::into_inner).until
     }
 
     /// Must come before the invalidation is acknowledged, since the proposal may then take effect at once.
     pub fn invalidate(&self, invalidation: Invalidation, state: &State) {
-        let terms = &mut *self.write();
-        terms.heard.0 += 1;
-        terms.horizon = terms.horizon.max(invalidation.stamp);
-        terms.pending.retain(|(_, invalidation)| !is_settled(invalidation, state));
-        terms.pending.push((terms.heard, invalidation));
-        if terms.pending.len() > MAX_PENDING {
-            (terms.until, terms.dropped) = (None, terms.heard);
-            terms.pending.clear();
+        let inner = &mut *self.write();
+        inner.received.0 += 1;
+        inner.latest_stamp = inner.latest_stamp.max(invalidation.stamp);
+        inner.pending.retain(|(_, invalidation)| !is_settled(invalidation, state));
+        inner.pending.push((inner.received, invalidation));
+        if inner.pending.len() > MAX_PENDING {
+            (inner.until, inner.dropped) = (None, inner.received);
+            inner.pending.clear();
         }
     }
 
     /// Must come before the request is sent. Its answer may be on its way for any length of time, so the
     /// lease runs from here.
-    pub(super) fn begin_ask(&self) -> Ask {
-        Ask { began: Uptime::now(), heard: self.write().heard }
+    pub(super) fn begin_request(&self) -> LeaseRequest {
+        LeaseRequest { began: Uptime::now(), received: self.write().received }
     }
 
     /// Takes up a lease whose index has been applied. Until then the old one has served.
     ///
-    /// A proposal that was noticed before the ask is by now applied, among `pending`, or lost with a deposed
+    /// A proposal that was noticed before the request is by now applied, among `pending`, or lost with a deposed
     /// leader. So those doubts go, and one that would never be settled does not stay for ever.
-    pub(super) fn renew(&self, ask: Ask, pending: Vec<Invalidation>) {
-        let terms = &mut *self.write();
-        if terms.returned || ask.heard < terms.dropped {
+    pub(super) fn renew(&self, request: LeaseRequest, pending: Vec<Invalidation>) {
+        let inner = &mut *self.write();
+        if inner.returned || request.received < inner.dropped {
             return;
         }
-        terms.pending.retain(|(heard, _)| *heard > ask.heard);
+        inner.pending.retain(|(received, _)| *received > request.received);
         for invalidation in pending {
-            terms.horizon = terms.horizon.max(invalidation.stamp);
-            terms.pending.push((ask.heard, invalidation));
+            inner.latest_stamp = inner.latest_stamp.max(invalidation.stamp);
+            inner.pending.push((request.received, invalidation));
         }
-        terms.until = Some(ask.began.plus(LEASE));
+        inner.until = Some(request.began.plus(LEASE));
     }
 
     /// Ends the lease, and takes no other.
     pub(super) fn give_up(&self) {
-        let terms = &mut *self.write();
-        (terms.until, terms.returned) = (None, true);
+        let inner = &mut *self.write();
+        (inner.until, inner.returned) = (None, true);
     }
 
     pub(super) fn is_given_up(&self) -> bool {
@@ -131,8 +131,8 @@ impl Lease {
         }
     }
 
-    fn write(&self) -> ShardedLockWriteGuard<'_, Terms> {
-        self.terms.write().unwrap_or_else(PoisonError::into_inner)
+    fn write(&self) -> ShardedLockWriteGuard<'_, LeaseState> {
+        self.inner.write().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -165,46 +165,46 @@ mod tests {
     }
 
     /// Dated ahead, so that no test depends on its own speed.
-    fn ask(lease: &Lease) -> Ask {
-        Ask { began: Uptime::now().plus(Duration::from_secs(3_600)), ..lease.begin_ask() }
+    fn request(lease: &Lease) -> LeaseRequest {
+        LeaseRequest { began: Uptime::now().plus(Duration::from_secs(3_600)), ..lease.begin_request() }
     }
 
     #[test]
     fn a_renewal_clears_the_doubts_from_before_its_ask_and_no_others() {
         let (lease, (state, session)) = (Lease::default(), with_session());
-        let first = ask(&lease);
+        let first = request(&lease);
         lease.invalidate(invalidation(0, KeySet::Everything), &state);
         lease.renew(first, Vec::new());
-        assert_eq!(lease.vouch(&state, &session), None);
-        lease.renew(ask(&lease), Vec::new());
-        assert!(lease.vouch(&state, &session).is_some());
+        assert_eq!(lease.covers(&state, &session), None);
+        lease.renew(request(&lease), Vec::new());
+        assert!(lease.covers(&state, &session).is_some());
     }
 
     #[test]
     fn the_stamps_of_invalidations_and_of_pending_proposals_count() {
         let (lease, (state, session)) = (Lease::default(), with_session());
-        lease.renew(ask(&lease), vec![invalidation(5, KeySet::named(Vec::new()))]);
-        assert_eq!(lease.vouch(&state, &session).unwrap().1, Time(5));
+        lease.renew(request(&lease), vec![invalidation(5, KeySet::named(Vec::new()))]);
+        assert_eq!(lease.covers(&state, &session).unwrap().1, Time(5));
         lease.invalidate(invalidation(9, KeySet::named(Vec::new())), &state);
-        assert_eq!(lease.vouch(&state, &session).unwrap().1, Time(9));
+        assert_eq!(lease.covers(&state, &session).unwrap().1, Time(9));
     }
 
     #[test]
     fn too_many_doubts_end_the_lease_and_the_ask_under_way() {
         let (lease, (state, session)) = (Lease::default(), with_session());
-        lease.renew(ask(&lease), Vec::new());
-        let under_way = ask(&lease);
+        lease.renew(request(&lease), Vec::new());
+        let under_way = request(&lease);
         for _ in 0..=MAX_PENDING {
             lease.invalidate(invalidation(0, KeySet::Everything), &state);
         }
         lease.renew(under_way, Vec::new());
-        assert_eq!(lease.vouch(&state, &session), None);
+        assert_eq!(lease.covers(&state, &session), None);
     }
 
     #[test]
     fn a_grant_that_arrives_after_the_lease_was_given_up_is_not_taken() {
         let lease = Lease::default();
-        let under_way = ask(&lease);
+        let under_way = request(&lease);
         lease.give_up();
         lease.renew(under_way, Vec::new());
         assert!(!lease.is_held());

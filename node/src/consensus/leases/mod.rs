@@ -3,25 +3,25 @@
 //! Only an ending can make "active" wrong. So a node may say "active" by itself while it is sure to hear
 //! of every proposal before that can take effect anywhere. A lease is the leader's promise of this.
 //!
-//! 1. The leader's [`gate`] appends no proposal until each leaseholder has acknowledged an invalidation of it, or
+//! 1. The leader's [`grantor`] appends no proposal until each leaseholder has acknowledged an invalidation of it, or
 //!    its lease has run out. Delaying only the writer's answer would not do: one node would say "ended",
 //!    and another later "active".
 //! 2. A node's [`lease`] doubts the sessions that an invalidation names, until it has applied that proposal.
 //! 3. An active session that is not in doubt is answered at once. Any other check takes the barrier.
 //!
-//! The gate stands before Raft, and an invalidation needs no disk. So Raft's safety is untouched, and a
+//! The grantor stands before Raft, and an invalidation needs no disk. So Raft's safety is untouched, and a
 //! leaseholder with a slow disk delays nobody's write.
 //!
-//! The leader keeps its promises in a [`ledger`], and a node asks for them in [`renewal`].
+//! The leader keeps its promises in a [`table`], and a node asks for them in [`renewal`].
 
-mod gate;
+mod grantor;
 mod lease;
-mod ledger;
 mod renewal;
+mod table;
 
 use std::time::Duration;
 
-pub(super) use self::gate::Gate;
+pub(super) use self::grantor::Grantor;
 pub(super) use self::lease::Lease;
 pub(super) use self::renewal::Renewal;
 

@@ -10,7 +10,7 @@ use seatkeeper_raft_store::peer::{Reply, Request};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::LEASE;
-use super::gate::Gate;
+use super::grantor::Grantor;
 use super::lease::Lease;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
@@ -25,7 +25,7 @@ const LINGER: Duration = Duration::from_secs(3);
 pub(in crate::consensus) struct Renewal {
     pub local: Arc<LocalNode>,
     pub lease: Arc<Lease>,
-    pub gate: Arc<Gate>,
+    pub grantor: Arc<Grantor>,
     pub machine: Machine,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
@@ -56,18 +56,18 @@ impl Renewal {
     }
 
     async fn renew(&self) {
-        let ask = self.lease.begin_ask();
+        let request = self.lease.begin_request();
         let Some(Grant { index, pending }) = self.ask_leader().await else { return };
         // What was committed while this node held no lease came with no invalidation.
         if self.machine.applied().wait_for(|applied| *applied >= Some(index)).await.is_ok() {
-            self.lease.renew(ask, pending);
+            self.lease.renew(request, pending);
         }
     }
 
     async fn ask_leader(&self) -> Option<Grant> {
         let (leader, process) = (self.views.leader()?, self.local.incarnation());
         if leader == self.local.id() {
-            return self.gate.grant(leader, process).await.ok();
+            return self.grantor.grant(leader, process).await.ok();
         }
         match self.peers.call(leader, &Request::Lease(process), LEASE).await {
             Ok(Reply::Lease(grant)) => Some(grant),
@@ -82,7 +82,7 @@ impl Renewal {
         // A copy must not give back its original's lease.
         let leader = self.views.leader().filter(|_| self.is_eligible());
         match leader {
-            Some(leader) if leader == own => drop(timeout(LEASE, self.gate.take_back(own, process)).await),
+            Some(leader) if leader == own => drop(timeout(LEASE, self.grantor.take_back(own, process)).await),
             Some(leader) => drop(self.peers.call(leader, &Request::ReturnLease(process), LEASE).await),
             None => {}
         }

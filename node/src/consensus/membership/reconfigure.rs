@@ -15,7 +15,7 @@ use tokio::time::timeout;
 use super::health::{HealthMonitor, is_fit};
 use super::plan::{Aims, Seen, Shape};
 use crate::consensus::leadership::view::Views;
-use crate::consensus::leases::Gate;
+use crate::consensus::leases::Grantor;
 use crate::consensus::process::tuning::Tuning;
 
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -26,7 +26,7 @@ pub(in crate::consensus) struct Reconfigurer {
     machine: Machine,
     views: Arc<Views>,
     health: Arc<HealthMonitor>,
-    gate: Arc<Gate>,
+    grantor: Arc<Grantor>,
     tuning: Tuning,
     turn: Mutex<()>,
 }
@@ -45,10 +45,10 @@ impl Reconfigurer {
         machine: Machine,
         views: Arc<Views>,
         health: Arc<HealthMonitor>,
-        gate: Arc<Gate>,
+        grantor: Arc<Grantor>,
         tuning: &Tuning,
     ) -> Self {
-        Self { id, raft, machine, views, health, gate, tuning: tuning.clone(), turn: Mutex::default() }
+        Self { id, raft, machine, views, health, grantor, tuning: tuning.clone(), turn: Mutex::default() }
     }
 
     pub async fn turn(&self) -> Turn<'_> {
@@ -131,7 +131,7 @@ impl Turn<'_> {
             return Err(Declined::unavailable("it no longer leads"));
         }
         if let Some(id) = without {
-            self.on.gate.remove(id, self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id])))).await?;
+            self.on.grantor.remove(id, self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id])))).await?;
             tracing::info!(member = %view.name_of(id), "a member is out");
         }
         Ok(())

@@ -18,7 +18,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::LEASE_ON_LEADER;
 use super::lease::Lease;
-use super::ledger::{Leaseholder, Ledger, PROMPT};
+use super::table::{LeaseTable, Leaseholder, PROMPT};
 use crate::consensus::leadership::leader::Leader;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
@@ -33,10 +33,10 @@ const RETRY_AFTER: Duration = Duration::from_millis(10);
 /// One term of this node's as leader.
 struct Term {
     number: u64,
-    ledger: Mutex<Ledger>,
+    leases: Mutex<LeaseTable>,
 }
 
-pub(in crate::consensus) struct Gate {
+pub(in crate::consensus) struct Grantor {
     id: NodeId,
     lease: Arc<Lease>,
     leader: Arc<Leader>,
@@ -49,7 +49,7 @@ pub(in crate::consensus) struct Gate {
     room: Arc<Semaphore>,
 }
 
-impl Gate {
+impl Grantor {
     pub fn new(
         id: NodeId,
         lease: Arc<Lease>,
@@ -68,10 +68,10 @@ impl Gate {
     pub fn propose(self: &Arc<Self>, proposal: Proposal) -> Result<(), Declined> {
         let stamped = Proposal { time: self.leader.time()?, ..proposal };
         let place = self.room.clone().try_acquire_owned().map_err(|_| Declined::unavailable("it is busy"))?;
-        let gate = self.clone();
+        let grantor = self.clone();
         self.tasks.spawn(async move {
-            if let Ok(term) = gate.term().await {
-                gate.pass(&term, stamped).await;
+            if let Ok(term) = grantor.term().await {
+                grantor.pass(&term, stamped).await;
             }
             drop(place);
         });
@@ -80,12 +80,12 @@ impl Gate {
 
     async fn pass(&self, term: &Term, proposal: Proposal) {
         let (origin, serial, now) = (proposal.origin, proposal.serial, Uptime::now());
-        let Some(leaseholders) = term.ledger.lock().begin(&proposal, now) else { return };
+        let Some(leaseholders) = term.leases.lock().begin(&proposal, now) else { return };
         if !leaseholders.is_empty() {
             let (invalidation, began) = (&Invalidation::of(&proposal), Instant::now());
             let inform = async |leaseholder: Leaseholder| {
                 let acknowledged = self.inform(term, leaseholder, invalidation.clone()).await;
-                term.ledger.lock().note_wait(leaseholder.member, now, acknowledged, Uptime::now());
+                term.leases.lock().note_wait(leaseholder.member, now, acknowledged, Uptime::now());
             };
             join_all(leaseholders.into_iter().map(inform)).await;
             self.metrics.lease_wait_seconds.observe(began.elapsed().as_secs_f64());
@@ -93,7 +93,7 @@ impl Gate {
         // In a later term there may be other leaseholders. And the proposal stays pending until a new
         // grant's index would cover it, or until this node grants no more.
         self.leader.append(proposal, term.number).await;
-        term.ledger.lock().finish(origin, serial);
+        term.leases.lock().finish(origin, serial);
     }
 
     /// Returns once the leaseholder has the invalidation, or its lease is over. Says whether it has it.
@@ -107,7 +107,7 @@ impl Gate {
         let request = Request::Invalidate(process, invalidation);
         loop {
             let now = Uptime::now();
-            if now >= until || term.ledger.lock().lease_of(member, now).is_none() {
+            if now >= until || term.leases.lock().lease_of(member, now).is_none() {
                 tracing::debug!(%member, "a lease ended before its holder acknowledged an invalidation");
                 return false;
             }
@@ -123,7 +123,7 @@ impl Gate {
     pub async fn grant(&self, member: NodeId, process: Incarnation) -> Result<Grant, Declined> {
         let term = self.term().await?;
         // One that cannot be reached would cost the next write a whole lease.
-        let is_renewal = term.ledger.lock().lease_of(member, Uptime::now()).is_some();
+        let is_renewal = term.leases.lock().lease_of(member, Uptime::now()).is_some();
         if !is_renewal && member != self.id {
             self.peers.call(member, &Request::Clock, PROMPT).await?;
         }
@@ -132,9 +132,9 @@ impl Gate {
         // The lease is recorded first. Every proposal from here on is sent to the member, and every
         // earlier one is among these or is covered by the index that is read next.
         let pending = {
-            let (view, mut ledger, now) = (self.views.current(), term.ledger.lock(), Uptime::now());
-            ledger.forget_all_but(|id| view.member(id).is_some(), now);
-            ledger.grant(member, process, now)?
+            let (view, mut leases, now) = (self.views.current(), term.leases.lock(), Uptime::now());
+            leases.forget_all_but(|id| view.member(id).is_some(), now);
+            leases.grant(member, process, now)?
         };
         // The round shows that no other leader was elected before the member asked. So any successor
         // begins to wait out this lease after it began to run.
@@ -164,7 +164,7 @@ impl Gate {
     pub async fn take_back(&self, member: NodeId, from: Incarnation) -> Result<(), Declined> {
         let term = self.term().await?;
         let latest_start = self.machine.read().latest_serial(member).map(|serial| serial.start);
-        term.ledger.lock().take_back(member, from, latest_start);
+        term.leases.lock().take_back(member, from, latest_start);
         Ok(())
     }
 
@@ -176,13 +176,13 @@ impl Gate {
     ) -> Result<(), Declined> {
         let term = self.term().await?;
         // The bar runs out by itself if the caller gives up during the wait.
-        term.ledger.lock().bar(member, Some(Uptime::now().plus(LEASE_ON_LEADER * 4)));
+        term.leases.lock().bar(member, Some(Uptime::now().plus(LEASE_ON_LEADER * 4)));
         let is_over = || {
-            let mut ledger = term.ledger.lock();
-            let is_over = ledger.lease_of(member, Uptime::now()).is_none();
+            let mut leases = term.leases.lock();
+            let is_over = leases.lease_of(member, Uptime::now()).is_none();
             if is_over {
                 // A removal that fails may yet take effect, so this bar then stays for the term.
-                ledger.bar(member, Some(Uptime(i64::MAX)));
+                leases.bar(member, Some(Uptime(i64::MAX)));
             }
             is_over
         };
@@ -197,7 +197,7 @@ impl Gate {
             return Err(Declined::unavailable("it no longer leads"));
         }
         removal.await?;
-        term.ledger.lock().bar(member, None);
+        term.leases.lock().bar(member, None);
         Ok(())
     }
 
@@ -218,12 +218,12 @@ impl Gate {
         };
         timeout(FIRST_ENTRY_PATIENCE, first_entry).await.map_err(|_| Declined::unavailable("no quorum"))?;
 
-        let ledger = match self.machine.read() {
-            state if state.format < Format::V2 => Ledger::default(),
-            state => Ledger::inheriting(state.membership.nodes().map(|(id, _)| *id), view.led_since),
+        let leases = match self.machine.read() {
+            state if state.format < Format::V2 => LeaseTable::default(),
+            state => LeaseTable::inheriting(state.membership.nodes().map(|(id, _)| *id), view.led_since),
         };
         let mut current = self.term.lock();
         current.take_if(|term| term.number < view.term);
-        Ok(current.get_or_insert_with(|| Arc::new(Term { number: view.term, ledger: ledger.into() })).clone())
+        Ok(current.get_or_insert_with(|| Arc::new(Term { number: view.term, leases: leases.into() })).clone())
     }
 }

@@ -32,7 +32,7 @@ pub(super) struct Leaseholder {
 }
 
 #[derive(Debug, Default)]
-struct Account {
+struct MemberRecord {
     lease: Option<Leaseholder>,
     /// Its request for a lease may still be under way.
     returned_by: Option<Incarnation>,
@@ -47,7 +47,7 @@ struct Account {
     back_off: Option<(Duration, Uptime)>,
 }
 
-impl Account {
+impl MemberRecord {
     fn live_lease(&self, now: Uptime) -> Option<Leaseholder> {
         self.lease.filter(|lease| now < lease.until)
     }
@@ -63,21 +63,21 @@ impl Account {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Ledger {
-    accounts: BTreeMap<NodeId, Account>,
-    /// Proposals that have come to the gate, and that this leader has neither applied nor dropped.
+pub(super) struct LeaseTable {
+    members: BTreeMap<NodeId, MemberRecord>,
+    /// Proposals that have come to the grantor, and that this leader has neither applied nor dropped.
     pending: BTreeMap<(NodeId, Serial), Proposal>,
 }
 
-impl Ledger {
+impl LeaseTable {
     /// A new leader does not know who holds a lease, so it takes every member for a leaseholder.
     pub fn inheriting(members: impl Iterator<Item = NodeId>, elected: Uptime) -> Self {
         let until = elected.plus(LEASE_ON_LEADER);
-        let account = |member| Account {
+        let record = |member| MemberRecord {
             lease: Some(Leaseholder { member, process: None, until }),
-            ..Account::default()
+            ..MemberRecord::default()
         };
-        Self { accounts: members.map(|member| (member, account(member))).collect(), ..Self::default() }
+        Self { members: members.map(|member| (member, record(member))).collect(), ..Self::default() }
     }
 
     /// Returns those who must hear of the proposal, or None if it is pending already.
@@ -91,9 +91,9 @@ impl Ledger {
         }
         self.pending.insert(key, proposal.clone());
         let mut leaseholders = Vec::new();
-        for account in self.accounts.values_mut() {
-            if let Some(lease) = account.live_lease(now) {
-                account.unanswered.push(now);
+        for record in self.members.values_mut() {
+            if let Some(lease) = record.live_lease(now) {
+                record.unanswered.push(now);
                 leaseholders.push(lease);
             }
         }
@@ -106,24 +106,24 @@ impl Ledger {
 
     /// The wait for an invalidation that was sent at `sent` is over.
     pub fn note_wait(&mut self, member: NodeId, sent: Uptime, acknowledged: bool, now: Uptime) {
-        let Some(account) = self.accounts.get_mut(&member) else { return };
-        if let Some(at) = account.unanswered.iter().position(|unanswered| *unanswered == sent) {
-            account.unanswered.remove(at);
+        let Some(record) = self.members.get_mut(&member) else { return };
+        if let Some(at) = record.unanswered.iter().position(|unanswered| *unanswered == sent) {
+            record.unanswered.remove(at);
         }
         if now <= sent.plus(PROMPT) {
-            account.slowness = account.slowness.saturating_sub(1);
+            record.slowness = record.slowness.saturating_sub(1);
         } else if !acknowledged {
-            account.back_off(now);
-        } else if account.slow_at <= Some(sent) {
-            (account.slowness, account.slow_at) = (account.slowness + SLOW_ONCE, Some(now));
-            if account.slowness >= TOO_SLOW {
-                account.back_off(now);
+            record.back_off(now);
+        } else if record.slow_at <= Some(sent) {
+            (record.slowness, record.slow_at) = (record.slowness + SLOW_ONCE, Some(now));
+            if record.slowness >= TOO_SLOW {
+                record.back_off(now);
             }
         }
     }
 
     pub fn lease_of(&self, member: NodeId, now: Uptime) -> Option<Leaseholder> {
-        self.accounts.get(&member)?.live_lease(now)
+        self.members.get(&member)?.live_lease(now)
     }
 
     /// Records the lease, and returns the proposals that its holder will get no invalidation of.
@@ -133,29 +133,28 @@ impl Ledger {
         process: Incarnation,
         now: Uptime,
     ) -> Result<Vec<Proposal>, Declined> {
-        let account = self.accounts.entry(member).or_default();
-        if Some(now) < account.barred_until || account.returned_by == Some(process) {
+        let record = self.members.entry(member).or_default();
+        if Some(now) < record.barred_until || record.returned_by == Some(process) {
             return Err(Declined::unavailable("the asking node is stopping, or being removed"));
         }
         // Each write would wait for it, so a member that can ask and not hear must not keep a lease alive.
-        let is_late = account.unanswered.first().is_some_and(|sent| sent.plus(PROMPT) < now);
-        if is_late || account.back_off.is_some_and(|(_, until)| now < until) {
+        let is_late = record.unanswered.first().is_some_and(|sent| sent.plus(PROMPT) < now);
+        if is_late || record.back_off.is_some_and(|(_, until)| now < until) {
             return Err(Declined::unavailable("the asking node has kept writes waiting"));
         }
-        if account.live_lease(now).and_then(|lease| lease.process).is_some_and(|other| other != process) {
+        if record.live_lease(now).and_then(|lease| lease.process).is_some_and(|other| other != process) {
             return Err(Declined::unavailable("another process holds that member's lease"));
         }
-        account.lease =
-            Some(Leaseholder { member, process: Some(process), until: now.plus(LEASE_ON_LEADER) });
+        record.lease = Some(Leaseholder { member, process: Some(process), until: now.plus(LEASE_ON_LEADER) });
         Ok(self.pending.values().cloned().collect())
     }
 
     /// The message may have been on its way across a restart, and must not end the next process's lease.
     /// `latest_start` is that of the member's last proposal, which comes before a process's first lease.
     pub fn take_back(&mut self, member: NodeId, from: Incarnation, latest_start: Option<u64>) {
-        if let Some(account) = self.accounts.get_mut(&member) {
-            account.returned_by = Some(from);
-            account.lease.take_if(|lease| match lease.process {
+        if let Some(record) = self.members.get_mut(&member) {
+            record.returned_by = Some(from);
+            record.lease.take_if(|lease| match lease.process {
                 Some(holder) => holder == from,
                 None => latest_start <= Some(from.start),
             });
@@ -163,11 +162,11 @@ impl Ledger {
     }
 
     pub fn bar(&mut self, member: NodeId, until: Option<Uptime>) {
-        self.accounts.entry(member).or_default().barred_until = until;
+        self.members.entry(member).or_default().barred_until = until;
     }
 
     pub fn forget_all_but(&mut self, is_member: impl Fn(NodeId) -> bool, now: Uptime) {
-        self.accounts.retain(|id, account| is_member(*id) || account.live_lease(now).is_some());
+        self.members.retain(|id, record| is_member(*id) || record.live_lease(now).is_some());
     }
 }
 
@@ -181,20 +180,20 @@ mod tests {
     const FIRST: Incarnation = Incarnation { start: 1, process: 7 };
     const SECOND: Incarnation = Incarnation { start: 2, process: 3 };
 
-    fn write(ledger: &mut Ledger, at: i64) -> Vec<Leaseholder> {
+    fn write(leases: &mut LeaseTable, at: i64) -> Vec<Leaseholder> {
         let serial = Serial { start: 1, sequence: at as u64 };
         let proposal = Proposal { origin: NodeId(2), serial, time: Time(0), changes: Default::default() };
-        ledger.begin(&proposal, Uptime(at)).unwrap()
+        leases.begin(&proposal, Uptime(at)).unwrap()
     }
 
     /// How many milliseconds of the first minute the writes wait for a member that asks without pause.
     fn waited_for(answers_after: i64) -> i64 {
-        let (mut ledger, mut now, mut waited) = (Ledger::default(), 0, 0);
+        let (mut leases, mut now, mut waited) = (LeaseTable::default(), 0, 0);
         while now < 60_000 {
-            ledger.grant(MEMBER, FIRST, Uptime(now)).ok();
-            for Leaseholder { until, .. } in write(&mut ledger, now) {
+            leases.grant(MEMBER, FIRST, Uptime(now)).ok();
+            for Leaseholder { until, .. } in write(&mut leases, now) {
                 let wait = answers_after.min(until.0 - now);
-                ledger.note_wait(MEMBER, Uptime(now), wait == answers_after, Uptime(now + wait));
+                leases.note_wait(MEMBER, Uptime(now), wait == answers_after, Uptime(now + wait));
                 (now, waited) = (now + wait, waited + wait);
             }
             now += 50;
@@ -211,24 +210,24 @@ mod tests {
 
     #[test]
     fn a_lease_is_not_renewed_while_an_invalidation_is_overdue() {
-        let mut ledger = Ledger::default();
-        ledger.grant(MEMBER, FIRST, Uptime(0)).unwrap();
-        write(&mut ledger, 10);
-        assert!(ledger.grant(MEMBER, FIRST, Uptime(100)).is_err());
-        ledger.note_wait(MEMBER, Uptime(10), true, Uptime(110));
-        assert_eq!(ledger.grant(MEMBER, FIRST, Uptime(120)).unwrap().len(), 1);
+        let mut leases = LeaseTable::default();
+        leases.grant(MEMBER, FIRST, Uptime(0)).unwrap();
+        write(&mut leases, 10);
+        assert!(leases.grant(MEMBER, FIRST, Uptime(100)).is_err());
+        leases.note_wait(MEMBER, Uptime(10), true, Uptime(110));
+        assert_eq!(leases.grant(MEMBER, FIRST, Uptime(120)).unwrap().len(), 1);
     }
 
     #[test]
     fn a_late_return_does_not_end_the_next_processs_lease() {
-        let mut ledger = Ledger::inheriting([MEMBER].into_iter(), Uptime(0));
-        ledger.take_back(MEMBER, FIRST, Some(SECOND.start));
-        assert_eq!(write(&mut ledger, 1).len(), 1);
-        ledger.grant(MEMBER, SECOND, Uptime(2)).unwrap();
-        ledger.take_back(MEMBER, FIRST, Some(SECOND.start));
-        assert_eq!(write(&mut ledger, 3).len(), 1);
-        ledger.take_back(MEMBER, SECOND, Some(SECOND.start));
-        assert!(ledger.grant(MEMBER, SECOND, Uptime(4)).is_err(), "nor does a late request bring one back");
-        assert_eq!(write(&mut ledger, 4), []);
+        let mut leases = LeaseTable::inheriting([MEMBER].into_iter(), Uptime(0));
+        leases.take_back(MEMBER, FIRST, Some(SECOND.start));
+        assert_eq!(write(&mut leases, 1).len(), 1);
+        leases.grant(MEMBER, SECOND, Uptime(2)).unwrap();
+        leases.take_back(MEMBER, FIRST, Some(SECOND.start));
+        assert_eq!(write(&mut leases, 3).len(), 1);
+        leases.take_back(MEMBER, SECOND, Some(SECOND.start));
+        assert!(leases.grant(MEMBER, SECOND, Uptime(4)).is_err(), "nor does a late request bring one back");
+        assert_eq!(write(&mut leases, 4), []);
     }
 }
