@@ -69,7 +69,7 @@ pub(crate) use self::peers::{Credentials, Release};
 use self::process::clock::ClusterClock;
 use self::process::local::LocalNode;
 use self::process::status::NodeStatus;
-pub(crate) use self::process::status::{NotReadyReason, Presence};
+pub(crate) use self::process::status::{Connectivity, NotReadyReason};
 use self::process::tasks::Tasks;
 pub(crate) use self::process::tuning::{Tuning, in_time};
 pub(crate) use self::start::{Setup, start};
@@ -181,12 +181,12 @@ impl Consensus {
         Box::pin(self.coordinator.request(control))
     }
 
-    pub fn presence(&self) -> Presence {
-        self.status.presence()
+    pub fn connectivity(&self) -> Connectivity {
+        self.status.connectivity()
     }
 
-    pub fn watch_presence(&self) -> watch::Receiver<Presence> {
-        self.status.watch_presence()
+    pub fn watch_connectivity(&self) -> watch::Receiver<Connectivity> {
+        self.status.watch_connectivity()
     }
 
     /// What keeps this node from serving, with what to tell its operator.

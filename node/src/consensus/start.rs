@@ -14,10 +14,10 @@ use seatkeeper_raft_store::member::Profile;
 use super::Consensus;
 use super::background::expiry;
 use super::background::housekeeping::Housekeeper;
-use super::background::lapse::Lapser;
+use super::background::lapse::LapseTimer;
 use super::background::timekeeper::Timekeeper;
 use super::background::upgrade::Upgrader;
-use super::calls::proposer::{Proposals, Proposer};
+use super::calls::proposer::{ProposalLoop, Proposer};
 use super::calls::reads::{ReadRounds, Reads};
 use super::calls::uses::Uses;
 use super::dispatch::Dispatcher;
@@ -141,7 +141,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     let uses = Arc::new(Uses::default());
     let (proposer, writes) =
         Proposer::new(tuning.max_pending_calls, uses.clone(), status.clone(), metrics.clone());
-    let proposals = Proposals {
+    let proposals = ProposalLoop {
         local: local.clone(),
         rollback: rollback.clone(),
         reads: reads.clone(),
@@ -154,13 +154,13 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     tasks.spawn(proposals.run(writes));
     tasks.spawn(proposer.clone().report_uses());
     tasks.spawn(expiry::sweep(machine.clone(), clock.clone(), views.clone(), proposer.clone()));
-    let lapser = Lapser {
+    let lapse_timer = LapseTimer {
         machine: machine.clone(),
         clock: clock.clone(),
         views: views.clone(),
         proposer: proposer.clone(),
     };
-    tasks.spawn(lapser.run());
+    tasks.spawn(lapse_timer.run());
 
     let timekeeper = Timekeeper {
         id,

@@ -14,7 +14,7 @@ use super::calls::proposer::Proposer;
 use super::leases::Renewal;
 use super::membership::{Coordinator, Reconfigurer};
 use super::process::local::LocalNode;
-use super::process::status::{NodeStatus, Presence};
+use super::process::status::{Connectivity, NodeStatus};
 use super::process::tasks::Tasks;
 use crate::error::NodeError;
 
@@ -38,7 +38,7 @@ pub(super) struct Shutdown {
 
 impl Shutdown {
     pub async fn begin(&self) {
-        self.status.set_presence(Presence::Stopping);
+        self.status.set_connectivity(Connectivity::Stopping);
         self.raft.runtime_config().elect(false);
         if self.status.failure().is_none() {
             self.reconfigurer.transfer_leadership(|_| true).await;

@@ -6,7 +6,7 @@ use axum::http::header;
 use axum::response::IntoResponse;
 
 use super::access::Anyone;
-use crate::consensus::Presence;
+use crate::consensus::Connectivity;
 use crate::error::Error;
 use crate::web::Problem;
 use crate::wire::problem::{Code, Document};
@@ -29,7 +29,7 @@ pub(super) async fn live(_: Anyone) -> &'static str {
 ))]
 pub(super) async fn ready(Anyone(context): Anyone) -> Result<&'static str, Problem> {
     let node = context.api.registry.node();
-    if node.presence() == Presence::Stopping {
+    if node.connectivity() == Connectivity::Stopping {
         return Err(Problem::new(Code::Unavailable, "this node is stopping"));
     }
     let confirmed =

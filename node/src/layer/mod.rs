@@ -19,7 +19,7 @@ use tower_service::Service;
 
 pub use self::seat::Seat;
 use self::seat::{SeatRejection, Verdict};
-use crate::consensus::Presence;
+use crate::consensus::Connectivity;
 use crate::metrics::Tally;
 use crate::registry::{Check, Consistency, Registry};
 use crate::web::{Denial, Presented};
@@ -141,7 +141,7 @@ impl SeatLayer {
     async fn judge(&self, presented: Presented) -> Result<Seat, Denial> {
         let (registry, node) = (&self.registry, self.registry.node());
         // A node that knows it is cut off does not make each request wait to find that out again.
-        let hopeless = self.allow_when_unavailable && node.presence() == Presence::CutOff;
+        let hopeless = self.allow_when_unavailable && node.connectivity() == Connectivity::CutOff;
         let judged =
             if hopeless { Err(Denial::Unavailable) } else { presented.judge(registry, self.check).await };
         if !(self.allow_when_unavailable && judged == Err(Denial::Unavailable)) {

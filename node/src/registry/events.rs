@@ -15,7 +15,7 @@ use seatkeeper_raft_store::state::State;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::{RefusedLogin, Registry, principal_of};
-use crate::consensus::Presence;
+use crate::consensus::Connectivity;
 use crate::error::Error;
 use crate::session::{Calendar, Ending, Session};
 
@@ -196,7 +196,7 @@ struct Reader {
     next_refusal: Option<u64>,
     ready: VecDeque<(EventId, Event)>,
     applied: watch::Receiver<Option<u64>>,
-    presence: watch::Receiver<Presence>,
+    connectivity: watch::Receiver<Connectivity>,
     _place: OwnedSemaphorePermit,
 }
 
@@ -240,7 +240,7 @@ impl Reader {
 
     async fn next(&mut self) -> Result<(EventId, Event), Error> {
         loop {
-            if *self.presence.borrow_and_update() != Presence::Connected {
+            if *self.connectivity.borrow_and_update() != Connectivity::Connected {
                 return Err(Error::Unavailable);
             }
             if let Some(event) = self.ready.pop_front() {
@@ -254,7 +254,7 @@ impl Reader {
             tokio::select! {
                 biased;
                 _ = self.applied.changed() => {}
-                _ = self.presence.changed() => {}
+                _ = self.connectivity.changed() => {}
             }
         }
     }
@@ -290,7 +290,7 @@ impl Registry {
             next_refusal: refused.then(|| node.state().registry.next_refusal()),
             ready: VecDeque::new(),
             applied: node.watch_applied(),
-            presence: node.watch_presence(),
+            connectivity: node.watch_connectivity(),
             _place: place,
         };
 

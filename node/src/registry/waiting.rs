@@ -17,7 +17,7 @@ use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 
 use super::{Check, Core, Registry};
-use crate::consensus::Presence;
+use crate::consensus::Connectivity;
 use crate::error::Error;
 use crate::session::{Calendar, Ending};
 
@@ -128,9 +128,10 @@ impl Registry {
 
 impl Watch {
     async fn run(self) -> SeatEnd {
-        let mut presence = self.registry.node().watch_presence();
-        let lost = presence
-            .wait_for(|now| *now == Presence::Stopping || (*now == Presence::CutOff && !self.outlast_outage));
+        let mut connectivity = self.registry.node().watch_connectivity();
+        let lost = connectivity.wait_for(|now| {
+            *now == Connectivity::Stopping || (*now == Connectivity::CutOff && !self.outlast_outage)
+        });
         tokio::select! {
             biased;
             end = self.follow() => end,

@@ -55,7 +55,7 @@ impl Housekeeper {
         let mut disk_was_slow = false;
         loop {
             sleep(TICK).await;
-            self.status.set_presence(self.reads.presence());
+            self.status.set_connectivity(self.reads.connectivity());
 
             let stalled = self.log.stalled_for();
             let disk_is_slow = stalled > SLOW_DISK;

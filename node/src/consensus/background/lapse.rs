@@ -27,14 +27,14 @@ fn chargeable(previous: Time, now: Time) -> Time {
     if now.since(previous) <= LONGEST_SPAN { previous } else { Time(now.0 - CHARGE_EVERY.as_millis() as u64) }
 }
 
-pub(in crate::consensus) struct Lapser {
+pub(in crate::consensus) struct LapseTimer {
     pub machine: Machine,
     pub clock: Arc<ClusterClock>,
     pub views: Arc<Views>,
     pub proposer: Proposer,
 }
 
-impl Lapser {
+impl LapseTimer {
     pub async fn run(self) {
         loop {
             let term = self.views.leading().await.term;

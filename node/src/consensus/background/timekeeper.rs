@@ -25,7 +25,7 @@ use crate::error::on_disk;
 /// An offset that has moved less than this is not written again.
 const DRIFT_MS: u64 = 500;
 /// How long a quorum whose clocks disagree waits for the other voters to break the tie.
-const TIE_PATIENCE: Duration = Duration::from_secs(30);
+const TIE_TIMEOUT: Duration = Duration::from_secs(30);
 const POLL_TIMEOUT: Duration = Duration::from_millis(500);
 const SAVE_EVERY: Duration = Duration::from_millis(500);
 const CORRECT_EVERY: Duration = Duration::from_secs(2);
@@ -91,7 +91,7 @@ impl Timekeeper {
                     );
                     Instant::now()
                 });
-                chosen = ahead.latest().filter(|_| since.elapsed() > TIE_PATIENCE);
+                chosen = ahead.latest().filter(|_| since.elapsed() > TIE_TIMEOUT);
             }
             match chosen {
                 Some(ahead) => {

@@ -18,8 +18,8 @@ use crate::consensus::calls::reads::Reads;
 use crate::consensus::leadership::view::{View, Views};
 use crate::consensus::membership::Reconfigurer;
 use crate::consensus::peers::Peers;
-use crate::consensus::process::complaint::Complaint;
 use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::log_once::LogOnce;
 use crate::error::Error;
 
 const ASK_EVERY: Duration = Duration::from_millis(500);
@@ -83,7 +83,7 @@ impl Upgrader {
     }
 
     async fn move_cluster(&self) {
-        let mut complaint = Complaint::default();
+        let mut logged = LogOnce::default();
         loop {
             let view = self.views.leading().await;
             if self.format() == Format::NEWEST {
@@ -97,7 +97,7 @@ impl Upgrader {
                 if self.views.refresh().has_same_membership(&view) && self.views.is_leader() {
                     self.proposer.write(Change::RaiseFormat(Format::NEWEST)).await.ok();
                 }
-            } else if complaint.is_new(&behind) {
+            } else if logged.is_new(&behind) {
                 tracing::info!(
                     "the cluster stays at format {} until these run a newer release: {behind}",
                     self.format()

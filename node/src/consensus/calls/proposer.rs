@@ -53,7 +53,7 @@ pub(in crate::consensus) struct Proposer {
 }
 
 impl Proposer {
-    /// The queue's other end is for [`Proposals::run`].
+    /// The queue's other end is for [`ProposalLoop::run`].
     pub fn new(
         capacity: usize,
         uses: Arc<Uses>,
@@ -163,7 +163,7 @@ impl Batch {
 }
 
 /// The task that turns writes into proposals, and sees each through.
-pub(in crate::consensus) struct Proposals {
+pub(in crate::consensus) struct ProposalLoop {
     pub local: Arc<LocalNode>,
     pub rollback: Arc<RollbackDetector>,
     pub reads: Arc<Reads>,
@@ -174,7 +174,7 @@ pub(in crate::consensus) struct Proposals {
     pub peers: Arc<Peers>,
 }
 
-impl Proposals {
+impl ProposalLoop {
     pub async fn run(self, mut queue: mpsc::Receiver<Write>) {
         // The state skips a serial that is not above the last. So before this process uses one, it learns
         // the last, and makes sure that its own disk knew of the process that made it.

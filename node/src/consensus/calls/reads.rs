@@ -20,7 +20,7 @@ use crate::consensus::leadership::leader::Leader;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::clock::ClusterClock;
-use crate::consensus::process::status::{NodeStatus, Presence};
+use crate::consensus::process::status::{Connectivity, NodeStatus};
 use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
 use crate::metrics::{Metrics, Tally};
@@ -116,11 +116,11 @@ impl Reads {
         self.first_round.wait().await;
     }
 
-    pub fn presence(&self) -> Presence {
+    pub fn connectivity(&self) -> Connectivity {
         if Uptime::now() < self.current_until().plus(CUT_OFF_AFTER) {
-            Presence::Connected
+            Connectivity::Connected
         } else {
-            Presence::CutOff
+            Connectivity::CutOff
         }
     }
 
@@ -181,7 +181,7 @@ impl ReadRounds {
                 continue;
             }
             self.reads.release(served, began);
-            self.status.set_presence(self.reads.presence());
+            self.status.set_connectivity(self.reads.connectivity());
             timeout(IDLE_ROUND_EVERY, self.reads.any_waiting()).await.ok();
             // Reads that are ready to run join this round instead of causing the next.
             tokio::task::yield_now().await;

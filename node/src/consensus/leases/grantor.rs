@@ -27,7 +27,7 @@ use crate::metrics::Metrics;
 
 /// Each member has one proposal under way, and some that it has given up on.
 const MAX_PENDING: usize = 4 * MAX_MEMBERS;
-const FIRST_ENTRY_PATIENCE: Duration = Duration::from_secs(1);
+const FIRST_ENTRY_TIMEOUT: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_millis(10);
 
 /// One term of this node's as leader.
@@ -216,7 +216,7 @@ impl Grantor {
         let first_entry = async {
             while !self.machine.read().applied.is_some_and(is_own) && applied.changed().await.is_ok() {}
         };
-        timeout(FIRST_ENTRY_PATIENCE, first_entry).await.map_err(|_| Declined::unavailable("no quorum"))?;
+        timeout(FIRST_ENTRY_TIMEOUT, first_entry).await.map_err(|_| Declined::unavailable("no quorum"))?;
 
         let leases = match self.machine.read() {
             state if state.format < Format::V2 => LeaseTable::default(),

@@ -11,7 +11,7 @@ use super::plan;
 use super::reconfigure::Reconfigurer;
 use crate::consensus::calls::reads::Reads;
 use crate::consensus::leadership::view::Views;
-use crate::consensus::process::complaint::Complaint;
+use crate::consensus::process::log_once::LogOnce;
 use crate::consensus::process::status::NodeStatus;
 
 const TEND_EVERY: Duration = Duration::from_millis(250);
@@ -28,11 +28,11 @@ impl Autopilot {
     pub async fn run(self) {
         loop {
             let term = self.views.leading().await.term;
-            let mut complaint = Complaint::default();
+            let mut logged = LogOnce::default();
             while self.views.is_leader() && self.views.current().term == term {
                 sleep(TEND_EVERY).await;
                 if let Err(Declined::Refused(why)) = self.tend().await
-                    && complaint.is_new(&why)
+                    && logged.is_new(&why)
                 {
                     tracing::warn!("a change of membership is due, and must wait: {why}");
                 }

@@ -10,8 +10,8 @@ use super::listed::ListedPeers;
 use super::rivalry::Standpoint;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
-use crate::consensus::process::complaint::Complaint;
 use crate::consensus::process::local::LocalNode;
+use crate::consensus::process::log_once::LogOnce;
 use crate::consensus::process::status::{NodeStatus, NotReadyReason};
 
 const LEAST_PAUSE: Duration = Duration::from_millis(250);
@@ -38,7 +38,7 @@ impl SplitBrainDetector {
             self.listed.look().await;
             let foreign =
                 self.listed.sightings().iter().any(|seen| seen.cluster.is_some_and(|of| of != cluster));
-            self.judge(cluster, &mut Complaint::default());
+            self.judge(cluster, &mut LogOnce::default());
             if !foreign || self.status.has_rival() || began.elapsed() > SECOND_LOOKS_FOR {
                 return;
             }
@@ -47,12 +47,12 @@ impl SplitBrainDetector {
     }
 
     pub async fn run(&self) {
-        let mut complaint = Complaint::default();
+        let mut logged = LogOnce::default();
         while !self.listed.addresses().is_empty() {
             sleep(LEAST_PAUSE).await;
             let Some(cluster) = self.local.cluster() else { continue };
             self.listed.look().await;
-            let at_ease = self.judge(cluster, &mut complaint);
+            let at_ease = self.judge(cluster, &mut logged);
             // A rival finds this node by calling it, which is the moment to look back.
             let pause = if at_ease { LOOK_AT_EASE_EVERY } else { LOOK_EVERY };
             timeout(pause, self.peers.called_by_stranger()).await.ok();
@@ -75,7 +75,7 @@ impl SplitBrainDetector {
     }
 
     /// Says whether this node's cluster holds a majority of its list.
-    fn judge(&self, cluster: ClusterId, complaint: &mut Complaint) -> bool {
+    fn judge(&self, cluster: ClusterId, logged: &mut LogOnce) -> bool {
         let (own, sightings) = (self.standpoint(cluster), self.listed.sightings());
         let rivals = Vec::from_iter(own.rivals(&sightings).into_iter().map(|name| name.as_str())).join(", ");
         let holds_majority = own.holds_majority(&sightings);
@@ -89,7 +89,7 @@ impl SplitBrainDetector {
             );
             self.status.set_not_ready(NotReadyReason::RivalCluster, why);
         }
-        if complaint.is_new(&rivals) && holds_majority && !rivals.is_empty() {
+        if logged.is_new(&rivals) && holds_majority && !rivals.is_empty() {
             tracing::warn!(
                 "listed peers belong to another cluster: {rivals}. This one has the majority, and goes on. Stop \
                  them, empty their data directories, and start them again: they will join it"

@@ -58,13 +58,13 @@ impl Link {
         self.0.try_send(Outgoing { request: format::encode(request), respond: None }).is_ok()
     }
 
-    pub async fn call(&self, request: &Request, patience: Duration) -> Response {
+    pub async fn call(&self, request: &Request, time_limit: Duration) -> Response {
         let (respond, response) = oneshot::channel();
         let outgoing = Outgoing { request: format::encode(request), respond: Some(respond) };
         if self.0.try_send(outgoing).is_err() {
             return Err(Declined::unavailable("the connection takes no more requests"));
         }
-        match timeout(patience, response).await {
+        match timeout(time_limit, response).await {
             Ok(Ok(response)) => response,
             Ok(Err(_)) => Err(Declined::unavailable("the connection was lost")),
             Err(_) => Err(Declined::unavailable("it did not answer")),

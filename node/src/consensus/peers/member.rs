@@ -9,7 +9,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use super::handshake::Claim;
 use super::link::Link;
 use super::release::Release;
-use crate::consensus::process::complaint::Complaint;
+use crate::consensus::process::log_once::LogOnce;
 
 /// A member that is just starting or joining is reached within this time, and is no cause for a warning.
 const QUIET_FOR: Duration = Duration::from_secs(1);
@@ -24,14 +24,14 @@ pub(super) struct Peer {
     confirmed: Option<(Claim, DropGuard)>,
     /// A new address that a caller has claimed, and since when the old one has been silent.
     pub moving: Option<(Address, Instant)>,
-    trouble: Complaint,
+    trouble: LogOnce,
     /// When dialling began to fail, and when it last did.
     failing: Option<(Instant, Instant)>,
 }
 
 impl Peer {
     pub fn at(address: &Address) -> Self {
-        let (address, trouble) = (address.clone(), Complaint::default());
+        let (address, trouble) = (address.clone(), LogOnce::default());
         Self { address, link: None, release: None, confirmed: None, moving: None, trouble, failing: None }
     }
 
@@ -63,7 +63,7 @@ impl Peer {
 
     pub fn note_reached(&mut self, release: Option<Release>) {
         (self.release, self.failing) = (release, None);
-        if self.trouble.withdraw() {
+        if self.trouble.clear() {
             tracing::info!(peer = %self.address, "reached a member again");
         }
     }

@@ -34,7 +34,7 @@ use crate::consensus::process::local::LocalNode;
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
 
 /// How long a member may keep the log from being compacted.
-const PURGE_PATIENCE: Duration = Duration::from_secs(2);
+const PURGE_TIMEOUT: Duration = Duration::from_secs(2);
 /// An append to a member that is being backed off from fails after this long.
 const BACK_OFF_STEP: Duration = Duration::from_millis(100);
 
@@ -90,7 +90,7 @@ impl PeerClient {
             return false;
         }
         self.holding_up_purge_since.get_or_insert_with(Instant::now);
-        self.holding_up_purge_since.take_if(|since| since.elapsed() > PURGE_PATIENCE).is_some()
+        self.holding_up_purge_since.take_if(|since| since.elapsed() > PURGE_TIMEOUT).is_some()
     }
 
     /// A vote for this identity in a term that this process never reached was won by a copy. Raft would

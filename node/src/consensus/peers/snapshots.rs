@@ -54,12 +54,12 @@ pub(super) async fn send(
     let handshake = peers.handshake();
     let request =
         handshake.request(Method::POST, &address, "/snapshot", audience).header(VOTE, vote_header(vote));
-    let patience = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
+    let time_limit = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
     let sending =
         handshake.send(&address, audience, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
-    // A machine that loses power closes no connection, and the patience for a large snapshot is minutes.
+    // A machine that loses power closes no connection, and the time_limit for a large snapshot is minutes.
     let replaced = peers.until_replaced(target).ok_or("it has not been reached")?;
-    let sent = replaced.run_until_cancelled(timeout(patience, sending)).await.ok_or("it has restarted")?;
+    let sent = replaced.run_until_cancelled(timeout(time_limit, sending)).await.ok_or("it has restarted")?;
     let response = sent.map_err(|_| "the transfer was too slow")??;
     vote_in(response.headers()).ok_or_else(|| "it sent no vote".into())
 }

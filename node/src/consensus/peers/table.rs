@@ -74,9 +74,9 @@ impl Peers {
     }
 
     /// Asks a member, connecting first if need be. The connection outlives a call that gives up.
-    pub async fn call(self: &Arc<Self>, member: NodeId, request: &Request, patience: Duration) -> Response {
+    pub async fn call(self: &Arc<Self>, member: NodeId, request: &Request, time_limit: Duration) -> Response {
         match self.link(member) {
-            Some(link) => link.call(request, patience).await,
+            Some(link) => link.call(request, time_limit).await,
             None => Err(Declined::unavailable("its address is not known")),
         }
     }
@@ -92,9 +92,9 @@ impl Peers {
         address: &Address,
         cluster: Option<ClusterId>,
         request: &Request,
-        patience: Duration,
+        time_limit: Duration,
     ) -> Response {
-        self.open(address.clone(), Audience { cluster, target: None }).call(request, patience).await
+        self.open(address.clone(), Audience { cluster, target: None }).call(request, time_limit).await
     }
 
     pub async fn greet(&self, address: &Address) -> Result<Hello, String> {

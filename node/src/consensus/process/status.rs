@@ -11,7 +11,7 @@ use crate::error::NodeError;
 
 /// Whether those who follow events on this node can trust its silence.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum Presence {
+pub(crate) enum Connectivity {
     #[default]
     Connected,
     CutOff,
@@ -48,34 +48,34 @@ pub(in crate::consensus) struct NodeStatus {
     not_ready: Mutex<BTreeMap<NotReadyReason, String>>,
     /// Every call looks at this one.
     has_rival: AtomicBool,
-    presence: watch::Sender<Presence>,
+    connectivity: watch::Sender<Connectivity>,
     failure: watch::Sender<Option<NodeError>>,
 }
 
 impl NodeStatus {
-    pub fn presence(&self) -> Presence {
-        *self.presence.borrow()
+    pub fn connectivity(&self) -> Connectivity {
+        *self.connectivity.borrow()
     }
 
-    pub fn watch_presence(&self) -> watch::Receiver<Presence> {
-        self.presence.subscribe()
+    pub fn watch_connectivity(&self) -> watch::Receiver<Connectivity> {
+        self.connectivity.subscribe()
     }
 
     pub fn is_stopping(&self) -> bool {
-        self.presence() == Presence::Stopping
+        self.connectivity() == Connectivity::Stopping
     }
 
-    pub fn set_presence(&self, new: Presence) {
-        self.presence.send_if_modified(|presence| {
-            if *presence == new || *presence == Presence::Stopping {
+    pub fn set_connectivity(&self, new: Connectivity) {
+        self.connectivity.send_if_modified(|connectivity| {
+            if *connectivity == new || *connectivity == Connectivity::Stopping {
                 return false;
             }
             match new {
-                Presence::Connected => tracing::info!("in touch with a quorum"),
-                Presence::CutOff => tracing::warn!("no quorum: calls are answered as unavailable"),
-                Presence::Stopping => {}
+                Connectivity::Connected => tracing::info!("in touch with a quorum"),
+                Connectivity::CutOff => tracing::warn!("no quorum: calls are answered as unavailable"),
+                Connectivity::Stopping => {}
             }
-            *presence = new;
+            *connectivity = new;
             true
         });
     }

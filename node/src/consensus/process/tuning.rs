@@ -65,6 +65,6 @@ impl Tuning {
 
 /// Bounds a call that is made of several waits.
 pub(crate) async fn in_time<T>(steps: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
-    let patience = CALL_TIMEOUT + Duration::from_millis(100);
-    tokio::time::timeout(patience, steps).await.unwrap_or(Err(Error::Unavailable))
+    let time_limit = CALL_TIMEOUT + Duration::from_millis(100);
+    tokio::time::timeout(time_limit, steps).await.unwrap_or(Err(Error::Unavailable))
 }

@@ -2,15 +2,15 @@
 
 /// Remembers the last trouble, so that it is logged once however often it is met.
 #[derive(Default)]
-pub(in crate::consensus) struct Complaint(Option<String>);
+pub(in crate::consensus) struct LogOnce(Option<String>);
 
-impl Complaint {
+impl LogOnce {
     pub fn is_new(&mut self, trouble: &str) -> bool {
         self.0.replace(trouble.to_owned()).as_deref() != Some(trouble)
     }
 
     /// Forgets the trouble, and says whether there was one.
-    pub fn withdraw(&mut self) -> bool {
+    pub fn clear(&mut self) -> bool {
         self.0.take().is_some()
     }
 }
