@@ -13,7 +13,7 @@ use super::leases::{Grantor, Lease};
 use super::membership::{Coordinator, Founder, HealthMonitor};
 use super::peers::{Caller, Handler};
 use super::process::clock::ClusterClock;
-use super::process::fencing::Promise;
+use super::process::fencing::RaftAction;
 use super::process::local::LocalNode;
 
 pub(super) struct Dispatcher {
@@ -45,7 +45,7 @@ impl Handler for Dispatcher {
             Request::Vote { vote, last, pre_vote, leadership_transfer } => {
                 // A pre-vote promises nothing.
                 if !pre_vote {
-                    self.local.may(Promise::Elect { vote, last })?;
+                    self.local.may(RaftAction::Elect { vote, last })?;
                 }
                 self.founder.ensure_first_entry().await?;
                 let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
@@ -62,7 +62,7 @@ impl Handler for Dispatcher {
                 })
             }
             Request::TransferLeader { from, to, last } => {
-                self.local.may(Promise::Follow(from))?;
+                self.local.may(RaftAction::Follow(from))?;
                 let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
                 done(Box::pin(taken).await.map_err(Declined::unavailable)?.map_err(Declined::unavailable))
             }
@@ -100,7 +100,7 @@ impl Dispatcher {
 
     /// Raft answers once the entries are synced, because the leader counts the answer toward a commit.
     async fn append(&self, Append { vote, previous, entries, committed }: Append) -> Response {
-        self.local.may(Promise::Follow(vote))?;
+        self.local.may(RaftAction::Follow(vote))?;
         self.founder.ensure_first_entry().await?;
         let request = AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed };
         match self.raft.append_entries(request).await.map_err(Declined::unavailable)? {

@@ -26,7 +26,7 @@ use super::leadership::leader::Leader;
 use super::leadership::view::Views;
 use super::leases::{Grantor, Lease, Renewal};
 use super::membership::{
-    Announcer, Arrival, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Observer,
+    AddressCheck, Announcer, Autopilot, Coordinator, Founder, HealthMonitor, Joiner, ListedPeers, Observer,
     Reconfigurer, SplitBrainDetector,
 };
 use super::peers::{Credentials, Network, PeerPort, Peers, SnapshotReceiver};
@@ -184,7 +184,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         peers: peers.clone(),
         proposer: proposer.clone(),
         recently: tuning.election_timeout.max(Duration::from_secs(1)),
-        findings: Mutex::default(),
+        observed: Mutex::default(),
     });
     let observer = Observer {
         machine: machine.clone(),
@@ -232,7 +232,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         announcer: announcer.clone(),
         status: status.clone(),
     };
-    let arrival = Arrival {
+    let address_check = AddressCheck {
         local: local.clone(),
         machine: machine.clone(),
         views: views.clone(),
@@ -250,12 +250,12 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     // Every read waits for a round, and so does the first write. So no call is served until the node knows
     // that it is no copy, and that it has no rival.
     tasks.spawn(async move {
-        arrival.confirm().await;
+        address_check.confirm().await;
         let serve = async {
             split_brain.first_look().await;
             tokio::join!(biased; rounds.run(), split_brain.run());
         };
-        join3(serve, joiner.run(), arrival.watch_until_known()).await;
+        join3(serve, joiner.run(), address_check.watch_until_known()).await;
     });
     let autopilot = Autopilot {
         views: views.clone(),

@@ -93,7 +93,7 @@ impl Upgrader {
             if behind.is_empty() {
                 // No member may be added between the asking and the entry. The asking is done without
                 // the turn, so that a dead member does not hold up every change of membership.
-                let _turn = self.reconfigurer.turn().await;
+                let _lock = self.reconfigurer.lock().await;
                 if self.views.refresh().has_same_membership(&view) && self.views.is_leader() {
                     self.proposer.write(Change::RaiseFormat(Format::NEWEST)).await.ok();
                 }

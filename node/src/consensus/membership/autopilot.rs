@@ -42,18 +42,18 @@ impl Autopilot {
 
     /// Makes the most pressing change that keeps the quorum.
     async fn tend(&self) -> Result<(), Declined> {
-        let turn = self.reconfigurer.turn().await;
-        let (members, aims) = self.reconfigurer.survey()?;
+        let lock = self.reconfigurer.lock().await;
+        let (members, settings) = self.reconfigurer.survey()?;
         // The plan rests on applied state, which a leader without a quorum cannot trust.
         if self.reads.now_if_current().is_none() || self.status.is_stopping() {
             return Ok(());
         }
-        turn.finish_interrupted_change().await?;
+        lock.finish_interrupted_change().await?;
         let mut result = Ok(());
-        for shape in plan::due(&members, aims) {
-            result = self.health.require_quorum(&shape.voters).await;
+        for target in plan::due(&members, settings) {
+            result = self.health.require_quorum(&target.voters).await;
             if result.is_ok() {
-                return turn.move_to(shape).await;
+                return lock.move_to(target).await;
             }
         }
         result

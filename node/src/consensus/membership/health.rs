@@ -35,7 +35,7 @@ pub(crate) fn is_fit(health: Health) -> bool {
 
 /// What this node has seen in one term as leader.
 #[derive(Default)]
-pub(in crate::consensus) struct Findings {
+pub(in crate::consensus) struct TermObservations {
     term: u64,
     stalled: BTreeSet<NodeId>,
     silent_since: BTreeMap<NodeId, Instant>,
@@ -52,7 +52,7 @@ pub(in crate::consensus) struct HealthMonitor {
     pub proposer: Proposer,
     /// A member that was heard within this time is reachable.
     pub recently: Duration,
-    pub findings: Mutex<Findings>,
+    pub observed: Mutex<TermObservations>,
 }
 
 impl HealthMonitor {
@@ -62,12 +62,12 @@ impl HealthMonitor {
         let (Some(heard), Some(stored)) = (metrics.heartbeat, metrics.replication) else {
             return Err(Declined::unavailable("it does not lead"));
         };
-        let mut findings = self.findings.lock();
-        if findings.term != metrics.current_term {
-            *findings = Findings { term: metrics.current_term, ..Findings::default() };
+        let mut observed = self.observed.lock();
+        if observed.term != metrics.current_term {
+            *observed = TermObservations { term: metrics.current_term, ..TermObservations::default() };
         }
         let health_of = |id: &NodeId| {
-            let disk_answers = !findings.stalled.contains(id);
+            let disk_answers = !observed.stalled.contains(id);
             if *id == self.id {
                 return Health { reachable: disk_answers, lag: Some(0) };
             }
@@ -105,9 +105,9 @@ impl HealthMonitor {
     pub(super) fn silences(&self) -> Result<BTreeMap<NodeId, Duration>, Declined> {
         let (health, now) = (self.report()?, Instant::now());
         let silent = health.iter().filter(|(_, health)| !health.reachable).map(|(id, _)| *id);
-        let mut findings = self.findings.lock();
-        findings.silent_since =
-            silent.map(|id| (id, findings.silent_since.get(&id).copied().unwrap_or(now))).collect();
+        let mut observed = self.observed.lock();
+        observed.silent_since =
+            silent.map(|id| (id, observed.silent_since.get(&id).copied().unwrap_or(now))).collect();
 
         let state = self.machine.read();
         let silence = |(id, since): (&NodeId, &Instant)| {
@@ -119,7 +119,7 @@ impl HealthMonitor {
             let noted = noted.map(|(since, now)| Duration::from_millis(now.0.saturating_sub(since.0)));
             (*id, seen.max(noted.unwrap_or_default()))
         };
-        Ok(findings.silent_since.iter().map(silence).collect())
+        Ok(observed.silent_since.iter().map(silence).collect())
     }
 
     /// Has every voter sync its log. One that does not counts as unreachable until it does.
@@ -137,7 +137,7 @@ impl HealthMonitor {
             (!synced).then_some(id)
         };
         let stalled = join_all(self.views.current().voters().into_iter().map(stalls)).await;
-        self.findings.lock().stalled = stalled.into_iter().flatten().collect();
+        self.observed.lock().stalled = stalled.into_iter().flatten().collect();
     }
 
     /// Those of `members` whose processes answer now. That says nothing of their disks.

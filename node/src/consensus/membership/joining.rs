@@ -62,13 +62,13 @@ impl Joiner {
             let view = self.views.current();
             let outdated =
                 view.member(self.local.id()).is_some_and(|member| member.profile != *self.local.profile());
-            let is_adrift = || self.reads.now_if_current().is_none() && started.elapsed() > GRACE;
+            let is_out_of_touch = || self.reads.now_if_current().is_none() && started.elapsed() > GRACE;
             let mut trouble = None;
-            if (outdated || is_adrift()) && !self.status.is_stopping() && !self.status.has_rival() {
+            if (outdated || is_out_of_touch()) && !self.status.is_stopping() && !self.status.has_rival() {
                 match self.announcer.announce().await {
                     Ok(()) => {}
                     Err(Declined::Retired(_)) => return,
-                    Err(why) => trouble = Some(why).filter(|_| is_adrift()),
+                    Err(why) => trouble = Some(why).filter(|_| is_out_of_touch()),
                 }
             }
             match trouble {
@@ -122,7 +122,7 @@ impl Joiner {
             let silent = Vec::from_iter(silent.iter().map(|(address, why)| format!("{address} ({why})")));
             return Err(Declined::unavailable(format!("waiting for {}", silent.join(", "))));
         }
-        if let Some(address) = balanced_address(&self.listed.sightings()) {
+        if let Some(address) = balanced_address(&self.listed.answers()) {
             return Err(Declined::refused(format!(
                 "{address} leads to more than one node, so no cluster is founded through it. List each founder's \
                  own address in `peers`"

@@ -10,7 +10,7 @@ use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::Greeting;
 use tokio::time::Instant;
 
-use super::rivalry::Sighting;
+use super::rivalry::ListedNode;
 use crate::consensus::peers::Peers;
 
 /// A node that has not answered for this long is taken for silent.
@@ -21,7 +21,7 @@ const GREETINGS_OF_AN_ALIAS: usize = 4;
 pub(in crate::consensus) struct ListedPeers {
     addresses: Vec<Address>,
     peers: Arc<Peers>,
-    sightings: Mutex<BTreeMap<(Address, NodeId), (Sighting, Instant)>>,
+    answers: Mutex<BTreeMap<(Address, NodeId), (ListedNode, Instant)>>,
 }
 
 /// What one look at every listed address found.
@@ -34,7 +34,7 @@ pub(super) struct Look {
 
 impl ListedPeers {
     pub fn new(addresses: Vec<Address>, peers: Arc<Peers>) -> Self {
-        Self { addresses, peers, sightings: Mutex::default() }
+        Self { addresses, peers, answers: Mutex::default() }
     }
 
     pub(super) fn addresses(&self) -> &[Address] {
@@ -74,28 +74,28 @@ impl ListedPeers {
         let hello = self.peers.greet(address).await?;
         let Greeting { id, profile, cluster, .. } = &hello.greeting;
         self.peers.note_listed(*id);
-        let sighting = Sighting {
+        let answer = ListedNode {
             address: address.clone(),
             id: *id,
             name: profile.name.clone(),
             cluster: *cluster,
             lists_this_node: hello.lists_this_node,
         };
-        let mut sightings = self.sightings.lock();
+        let mut answers = self.answers.lock();
         // Only one process can have an address of its own, so one that answered there before is gone.
         let is_exclusive = profile.peer_address == *address;
-        sightings
+        answers
             .retain(|(at, _), (_, when)| when.elapsed() < REMEMBER_FOR && !(is_exclusive && at == address));
-        if sightings.len() < 4 * MAX_MEMBERS {
-            sightings.insert((address.clone(), *id), (sighting, Instant::now()));
+        if answers.len() < 4 * MAX_MEMBERS {
+            answers.insert((address.clone(), *id), (answer, Instant::now()));
         }
         Ok(hello.greeting)
     }
 
     /// Every node that has lately answered at a listed address.
-    pub(super) fn sightings(&self) -> Vec<Sighting> {
-        let sightings = self.sightings.lock();
-        let recent = sightings.values().filter(|(_, when)| when.elapsed() < REMEMBER_FOR);
-        recent.map(|(sighting, _)| sighting.clone()).collect()
+    pub(super) fn answers(&self) -> Vec<ListedNode> {
+        let answers = self.answers.lock();
+        let recent = answers.values().filter(|(_, when)| when.elapsed() < REMEMBER_FOR);
+        recent.map(|(answer, _)| answer.clone()).collect()
     }
 }

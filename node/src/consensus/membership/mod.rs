@@ -4,11 +4,11 @@
 //! [`requests`] to change the membership, and its [`autopilot`] follows a [`plan`] from the members'
 //! [`health`]. Both end in [`reconfigure`].
 //!
-//! Two parts guard against operators' slips: [`arrival`] against a copy of a node, and [`split_brain`] against
+//! Two parts guard against operators' slips: [`address_check`] against a copy of a node, and [`split_brain`] against
 //! a second cluster.
 
+mod address_check;
 mod announcing;
-mod arrival;
 mod autopilot;
 mod bootstrap;
 mod founding;
@@ -23,8 +23,8 @@ mod rivalry;
 mod split_brain;
 mod welcome;
 
+pub(super) use address_check::AddressCheck;
 pub(super) use announcing::Announcer;
-pub(super) use arrival::Arrival;
 pub(super) use autopilot::Autopilot;
 pub(super) use founding::Founder;
 pub(super) use health::HealthMonitor;

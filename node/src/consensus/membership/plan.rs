@@ -6,7 +6,7 @@ use std::time::Duration;
 use seatkeeper_raft_store::member::{NodeId, Pin};
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Seen {
+pub(super) struct MemberStatus {
     pub id: NodeId,
     pub votes: bool,
     pub may_vote: bool,
@@ -18,7 +18,7 @@ pub(super) struct Seen {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Aims {
+pub(super) struct PlanSettings {
     pub leader: NodeId,
     pub voters: usize,
     pub replace_voter_after: Duration,
@@ -29,71 +29,77 @@ pub(super) struct Aims {
 
 /// The membership to move to: these voters, and without this member.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Shape {
+pub(super) struct Target {
     pub voters: BTreeSet<NodeId>,
     pub without: Option<NodeId>,
 }
 
-impl Seen {
+impl MemberStatus {
     fn barred(&self) -> bool {
         self.retired || !self.may_vote || self.pin == Some(Pin::Demoted)
     }
 }
 
-fn voters(members: &[Seen]) -> BTreeSet<NodeId> {
+fn voters(members: &[MemberStatus]) -> BTreeSet<NodeId> {
     members.iter().filter(|member| member.votes).map(|member| member.id).collect()
 }
 
-fn candidates(members: &[Seen]) -> impl Iterator<Item = NodeId> {
+fn candidates(members: &[MemberStatus]) -> impl Iterator<Item = NodeId> {
     members.iter().filter(|member| !member.votes && member.fit && !member.barred()).map(|member| member.id)
 }
 
 /// The voters once `leaving` has given up its vote: to a fit learner, unless there were too many.
-pub(super) fn voters_without(leaving: NodeId, members: &[Seen], aims: Aims) -> BTreeSet<NodeId> {
+pub(super) fn voters_without(
+    leaving: NodeId,
+    members: &[MemberStatus],
+    settings: PlanSettings,
+) -> BTreeSet<NodeId> {
     let mut voters = voters(members);
-    if voters.remove(&leaving) && voters.len() < aims.voters {
+    if voters.remove(&leaving) && voters.len() < settings.voters {
         voters.extend(candidates(members).next());
     }
     voters
 }
 
 /// The changes that are due, most pressing first.
-pub(super) fn due(members: &[Seen], aims: Aims) -> Vec<Shape> {
+pub(super) fn due(members: &[MemberStatus], settings: PlanSettings) -> Vec<Target> {
     let now = voters(members);
-    let with = |voters| Shape { voters, without: None };
+    let with = |voters| Target { voters, without: None };
     let mut due = Vec::new();
 
     for member in members.iter().filter(|member| member.retired || (member.votes && member.barred())) {
         let without = member.retired.then_some(member.id);
-        due.push(Shape { voters: voters_without(member.id, members, aims), without });
+        due.push(Target { voters: voters_without(member.id, members, settings), without });
     }
 
-    let odd = (aims.voters.min(now.len() + candidates(members).count()).max(1) - 1) | 1;
+    let odd = (settings.voters.min(now.len() + candidates(members).count()).max(1) - 1) | 1;
     if odd > now.len() {
         due.push(with(now.iter().copied().chain(candidates(members)).take(odd).collect()));
     }
 
-    if let Some(heir) = candidates(members).next() {
+    if let Some(successor) = candidates(members).next() {
         let dead =
-            members.iter().filter(|member| member.votes && member.silent_for >= aims.replace_voter_after);
+            members.iter().filter(|member| member.votes && member.silent_for >= settings.replace_voter_after);
         due.extend(
-            dead.map(|dead| with(now.iter().map(|id| if *id == dead.id { heir } else { *id }).collect())),
+            dead.map(|dead| {
+                with(now.iter().map(|id| if *id == dead.id { successor } else { *id }).collect())
+            }),
         );
     }
 
     // Votes that an operator gave are on top of the aim.
     let mut chosen = Vec::from_iter(members.iter().filter(|member| member.votes && member.pin.is_none()));
-    if chosen.len() > aims.voters {
-        chosen.sort_by_key(|member| (member.id != aims.leader, !member.fit));
-        due.push(with(&now - &chosen[aims.voters..].iter().map(|member| member.id).collect()));
+    if chosen.len() > settings.voters {
+        chosen.sort_by_key(|member| (member.id != settings.leader, !member.fit));
+        due.push(with(&now - &chosen[settings.voters..].iter().map(|member| member.id).collect()));
     }
 
     let gone =
-        members.iter().filter(|member| !member.votes && member.silent_for >= aims.forget_learner_after);
-    let gone = gone.filter(|member| aims.remembers_demotions || member.pin != Some(Pin::Demoted));
-    due.extend(gone.map(|member| Shape { voters: now.clone(), without: Some(member.id) }));
+        members.iter().filter(|member| !member.votes && member.silent_for >= settings.forget_learner_after);
+    let gone = gone.filter(|member| settings.remembers_demotions || member.pin != Some(Pin::Demoted));
+    due.extend(gone.map(|member| Target { voters: now.clone(), without: Some(member.id) }));
 
-    due.retain(|shape| !shape.voters.is_empty());
+    due.retain(|target| !target.voters.is_empty());
     due
 }
 
@@ -104,7 +110,7 @@ mod tests {
     /// One word a member, numbered from 1: `v` voter or `l` learner, then `x` silent for 10 minutes,
     /// `X` for 2 hours, `r` retired, `n` never votes, `+` promoted, `-` demoted.
     fn next(members: &str, voters: usize) -> Option<(Vec<u64>, Option<u64>)> {
-        let seen = |(at, word): (usize, &str)| Seen {
+        let seen = |(at, word): (usize, &str)| MemberStatus {
             id: NodeId(at as u64 + 1),
             votes: word.contains('v'),
             may_vote: !word.contains('n'),
@@ -117,16 +123,16 @@ mod tests {
                 600 * word.contains('x') as u64
             }),
         };
-        let aims = Aims {
+        let settings = PlanSettings {
             leader: NodeId(1),
             voters,
             replace_voter_after: Duration::from_secs(300),
             forget_learner_after: Duration::from_secs(3_600),
             remembers_demotions: false,
         };
-        let shape =
-            due(&Vec::from_iter(members.split(' ').enumerate().map(seen)), aims).into_iter().next()?;
-        Some((shape.voters.into_iter().map(|id| id.0).collect(), shape.without.map(|id| id.0)))
+        let target =
+            due(&Vec::from_iter(members.split(' ').enumerate().map(seen)), settings).into_iter().next()?;
+        Some((target.voters.into_iter().map(|id| id.0).collect(), target.without.map(|id| id.0)))
     }
 
     #[test]

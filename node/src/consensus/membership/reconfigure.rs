@@ -1,4 +1,4 @@
-//! On the leader: moving the membership to a new shape, and handing over leadership.
+//! On the leader: moving the membership to a new target, and handing over leadership.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use tokio::sync::{Mutex, MutexGuard};
 use tokio::time::timeout;
 
 use super::health::{HealthMonitor, is_fit};
-use super::plan::{Aims, Seen, Shape};
+use super::plan::{MemberStatus, PlanSettings, Target};
 use crate::consensus::leadership::view::Views;
 use crate::consensus::leases::Grantor;
 use crate::consensus::process::tuning::Tuning;
@@ -28,12 +28,12 @@ pub(in crate::consensus) struct Reconfigurer {
     health: Arc<HealthMonitor>,
     grantor: Arc<Grantor>,
     tuning: Tuning,
-    turn: Mutex<()>,
+    lock: Mutex<()>,
 }
 
 /// The right to change the membership. A change is decided from the membership as it stands, so one
 /// holder at a time both decides and acts.
-pub(in crate::consensus) struct Turn<'a> {
+pub(in crate::consensus) struct ChangeLock<'a> {
     on: &'a Reconfigurer,
     _held: MutexGuard<'a, ()>,
 }
@@ -48,18 +48,18 @@ impl Reconfigurer {
         grantor: Arc<Grantor>,
         tuning: &Tuning,
     ) -> Self {
-        Self { id, raft, machine, views, health, grantor, tuning: tuning.clone(), turn: Mutex::default() }
+        Self { id, raft, machine, views, health, grantor, tuning: tuning.clone(), lock: Mutex::default() }
     }
 
-    pub async fn turn(&self) -> Turn<'_> {
-        Turn { on: self, _held: self.turn.lock().await }
+    pub async fn lock(&self) -> ChangeLock<'_> {
+        ChangeLock { on: self, _held: self.lock.lock().await }
     }
 
     /// What the plan goes by.
-    pub(super) fn survey(&self) -> Result<(Vec<Seen>, Aims), Declined> {
+    pub(super) fn survey(&self) -> Result<(Vec<MemberStatus>, PlanSettings), Declined> {
         let (view, health, silences) = (self.views.refresh(), self.health.report()?, self.health.silences()?);
         let (voters, state) = (view.voters(), self.machine.read());
-        let seen = view.members().map(|(id, member)| Seen {
+        let seen = view.members().map(|(id, member)| MemberStatus {
             id,
             votes: voters.contains(&id),
             may_vote: member.profile.may_vote,
@@ -68,29 +68,31 @@ impl Reconfigurer {
             fit: health.get(&id).copied().is_some_and(is_fit),
             silent_for: silences.get(&id).copied().unwrap_or_default(),
         });
-        let aims = Aims {
+        let settings = PlanSettings {
             leader: self.id,
             voters: state.registry.settings().voters.get().into(),
             replace_voter_after: self.tuning.replace_voter_after,
             forget_learner_after: self.tuning.forget_learner_after,
             remembers_demotions: state.format >= Format::V2,
         };
-        Ok((seen.collect(), aims))
+        Ok((seen.collect(), settings))
     }
 
     /// Tries to pass leadership to the most caught-up of the voters that `suits` and that answer.
     pub async fn transfer_leadership(&self, suits: impl Fn(NodeId) -> bool) {
         let Ok(health) = self.health.report() else { return };
-        let mut heirs = self.views.current().voters();
-        heirs.retain(|id| {
+        let mut successors = self.views.current().voters();
+        successors.retain(|id| {
             *id != self.id && suits(*id) && health.get(id).is_some_and(|health| health.reachable)
         });
         let lag = |id: &NodeId| health.get(id).and_then(|health| health.lag).unwrap_or(u64::MAX);
-        let Some(heir) = self.health.answering(&heirs).await.into_iter().min_by_key(lag) else { return };
+        let Some(successor) = self.health.answering(&successors).await.into_iter().min_by_key(lag) else {
+            return;
+        };
 
         let mut view = self.views.watch();
         let handed = async {
-            if self.raft.trigger().transfer_leader(heir).await.is_ok() {
+            if self.raft.trigger().transfer_leader(successor).await.is_ok() {
                 view.wait_for(|view| view.leader.is_some_and(|leader| leader != self.id)).await.ok();
             }
         };
@@ -98,7 +100,7 @@ impl Reconfigurer {
     }
 }
 
-impl Turn<'_> {
+impl ChangeLock<'_> {
     /// A leader that died half-way through a change leaves two sets of voters.
     pub(super) async fn finish_interrupted_change(&self) -> Result<(), Declined> {
         let view = self.on.views.refresh();
@@ -114,7 +116,7 @@ impl Turn<'_> {
     }
 
     /// Hands over first if this node is to lose its vote, and then the caller must ask the new leader.
-    pub(super) async fn move_to(&self, Shape { voters, without }: Shape) -> Result<(), Declined> {
+    pub(super) async fn move_to(&self, Target { voters, without }: Target) -> Result<(), Declined> {
         if voters.is_empty() {
             return Err(Declined::refused("that would leave no voter"));
         }

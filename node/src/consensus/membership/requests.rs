@@ -14,8 +14,8 @@ use seatkeeper_raft_store::registry::Voters;
 use tokio::time::{sleep, timeout};
 
 use super::health::HealthMonitor;
-use super::plan::{Shape, voters_without};
-use super::reconfigure::{Reconfigurer, Turn};
+use super::plan::{Target, voters_without};
+use super::reconfigure::{ChangeLock, Reconfigurer};
 use super::welcome;
 use crate::consensus::calls::proposer::Proposer;
 use crate::consensus::calls::reads::Reads;
@@ -79,25 +79,25 @@ impl Coordinator {
 
     /// On the leader.
     pub async fn carry_out(&self, control: Control) -> Result<(), Declined> {
-        let turn = timeout(ANSWER_WITHIN, self.reconfigurer.turn()).await;
-        let turn = &turn.map_err(|_| Declined::unavailable("it is busy"))?;
+        let lock = timeout(ANSWER_WITHIN, self.reconfigurer.lock()).await;
+        let lock = &lock.map_err(|_| Declined::unavailable("it is busy"))?;
         self.health.report()?;
         // Decisions below rest on applied state, and a refusal must not come from a deposed leader.
         if !matches!(timeout(Duration::from_secs(1), self.reads.barrier()).await, Ok(Ok(()))) {
             return Err(Declined::unavailable("no quorum"));
         }
-        turn.finish_interrupted_change().await?;
+        lock.finish_interrupted_change().await?;
         match control {
-            Control::Join(id, profile) => self.welcome(turn, id, profile).await,
-            Control::Leave(id) => self.dismiss(turn, id, None).await,
-            Control::Remove(id) => self.dismiss(turn, id, Some(Retirement::Removed)).await,
-            Control::Promote(id) => self.promote(turn, id).await,
-            Control::Demote(id) => self.demote(turn, id).await,
-            Control::Lead(id) => self.appoint(id).await,
+            Control::Join(id, profile) => self.add_member(lock, id, profile).await,
+            Control::Leave(id) => self.remove_member(lock, id, None).await,
+            Control::Remove(id) => self.remove_member(lock, id, Some(Retirement::Removed)).await,
+            Control::Promote(id) => self.promote(lock, id).await,
+            Control::Demote(id) => self.demote(lock, id).await,
+            Control::Lead(id) => self.make_leader(id).await,
         }
     }
 
-    async fn welcome(&self, turn: &Turn<'_>, id: NodeId, profile: Profile) -> Result<(), Declined> {
+    async fn add_member(&self, lock: &ChangeLock<'_>, id: NodeId, profile: Profile) -> Result<(), Declined> {
         self.refuse_if_retired(id)?;
         let (view, format) = (self.views.refresh(), self.machine.read().format);
         welcome::require_format(&profile, format)?;
@@ -108,7 +108,7 @@ impl Coordinator {
                 let verified = check_profile(&self.peers, id, &profile).await;
                 verified.map_err(|error| Declined::unavailable(error.reason()))?;
             }
-            return turn.record(id, Member { profile, pin: member.pin }).await;
+            return lock.record(id, Member { profile, pin: member.pin }).await;
         }
 
         let name = &profile.name;
@@ -129,7 +129,7 @@ impl Coordinator {
         let Some((old, Member { pin, .. })) = namesake else {
             tracing::info!(member = %name, "adding a learner");
             let pin = self.machine.read().notes.pin_of_former(name);
-            return turn.record(id, Member { profile, pin }).await;
+            return lock.record(id, Member { profile, pin }).await;
         };
         tracing::info!(member = %name, "a member has returned with an empty disk, and replaces its old identity");
         self.retire(old, Retirement::Replaced).await?;
@@ -137,40 +137,40 @@ impl Coordinator {
         if voters.remove(&old) && profile.may_vote {
             voters.insert(id);
         }
-        turn.record(id, Member { profile, pin: *pin }).await?;
-        turn.move_to(Shape { voters, without: Some(old) }).await
+        lock.record(id, Member { profile, pin: *pin }).await?;
+        lock.move_to(Target { voters, without: Some(old) }).await
     }
 
-    async fn dismiss(
+    async fn remove_member(
         &self,
-        turn: &Turn<'_>,
+        lock: &ChangeLock<'_>,
         id: NodeId,
         retirement: Option<Retirement>,
     ) -> Result<(), Declined> {
         if self.views.refresh().member(id).is_none() {
             return Ok(());
         }
-        let shape = self.shape_without_vote(id).await?;
+        let target = self.target_without_vote(id).await?;
         // A leader hands over first, and its successor is asked again.
         if let Some(why) = retirement.filter(|_| id != self.local.id()) {
             self.retire(id, why).await?;
         }
-        turn.move_to(Shape { without: Some(id), ..shape }).await
+        lock.move_to(Target { without: Some(id), ..target }).await
     }
 
-    async fn demote(&self, turn: &Turn<'_>, id: NodeId) -> Result<(), Declined> {
+    async fn demote(&self, lock: &ChangeLock<'_>, id: NodeId) -> Result<(), Declined> {
         let member = self.known(id)?;
-        let shape = self.shape_without_vote(id).await?;
-        turn.record(id, Member { pin: Some(Pin::Demoted), ..member }).await?;
-        turn.move_to(shape).await
+        let target = self.target_without_vote(id).await?;
+        lock.record(id, Member { pin: Some(Pin::Demoted), ..member }).await?;
+        lock.move_to(target).await
     }
 
-    async fn promote(&self, turn: &Turn<'_>, id: NodeId) -> Result<(), Declined> {
+    async fn promote(&self, lock: &ChangeLock<'_>, id: NodeId) -> Result<(), Declined> {
         let member = self.known(id)?;
         let name = &member.profile.name;
         let mut voters = self.views.current().voters();
         if !voters.insert(id) {
-            return turn
+            return lock
                 .record(id, Member { pin: member.pin.filter(|pin| *pin == Pin::Promoted), ..member })
                 .await;
         }
@@ -188,11 +188,11 @@ impl Coordinator {
         self.health.require_quorum(&voters).await?;
         // A vote beyond the cluster's own aim would be taken away again without the pin.
         let beyond_aim = voters.len() > self.machine.read().registry.settings().voters.get().into();
-        turn.record(id, Member { pin: beyond_aim.then_some(Pin::Promoted), ..member }).await?;
-        turn.move_to(Shape { voters, without: None }).await
+        lock.record(id, Member { pin: beyond_aim.then_some(Pin::Promoted), ..member }).await?;
+        lock.move_to(Target { voters, without: None }).await
     }
 
-    async fn appoint(&self, id: NodeId) -> Result<(), Declined> {
+    async fn make_leader(&self, id: NodeId) -> Result<(), Declined> {
         let name = self.known(id)?.profile.name;
         if id == self.local.id() {
             return Ok(());
@@ -201,7 +201,7 @@ impl Coordinator {
             return Err(Declined::refused(format!("{name} is a learner; promote it first")));
         }
         self.health.require_fit(id).await?;
-        self.reconfigurer.transfer_leadership(|heir| heir == id).await;
+        self.reconfigurer.transfer_leadership(|successor| successor == id).await;
         Err(Declined::unavailable("the new leader has yet to confirm"))
     }
 
@@ -209,11 +209,11 @@ impl Coordinator {
         self.views.refresh().member(id).cloned().ok_or_else(|| Declined::refused("it is no longer a member"))
     }
 
-    async fn shape_without_vote(&self, id: NodeId) -> Result<Shape, Declined> {
-        let (members, aims) = self.reconfigurer.survey()?;
-        let voters = voters_without(id, &members, aims);
+    async fn target_without_vote(&self, id: NodeId) -> Result<Target, Declined> {
+        let (members, settings) = self.reconfigurer.survey()?;
+        let voters = voters_without(id, &members, settings);
         self.health.require_quorum(&voters).await?;
-        Ok(Shape { voters, without: None })
+        Ok(Target { voters, without: None })
     }
 
     async fn retire(&self, id: NodeId, why: Retirement) -> Result<(), Declined> {

@@ -9,7 +9,7 @@ use seatkeeper_raft_store::member::{Address, ClusterId, NodeId, NodeName};
 
 /// A node that answered at a listed address.
 #[derive(Debug, Clone)]
-pub(super) struct Sighting {
+pub(super) struct ListedNode {
     pub address: Address,
     pub id: NodeId,
     pub name: NodeName,
@@ -29,22 +29,22 @@ pub(super) struct Standpoint<'a> {
 
 impl Standpoint<'_> {
     /// The nodes of other clusters that list this one. Any other node is no claim on this node's users.
-    pub fn rivals<'s>(&self, sightings: &'s [Sighting]) -> BTreeSet<&'s NodeName> {
+    pub fn rivals<'s>(&self, answers: &'s [ListedNode]) -> BTreeSet<&'s NodeName> {
         let is_rival =
-            |seen: &&Sighting| seen.lists_this_node && seen.cluster.is_some_and(|of| of != self.cluster);
-        sightings.iter().filter(is_rival).map(|seen| &seen.name).collect()
+            |seen: &&ListedNode| seen.lists_this_node && seen.cluster.is_some_and(|of| of != self.cluster);
+        answers.iter().filter(is_rival).map(|seen| &seen.name).collect()
     }
 
     /// Counts nodes and not addresses, and this node whether it is listed or not.
-    pub fn holds_majority(&self, sightings: &[Sighting]) -> bool {
+    pub fn holds_majority(&self, answers: &[ListedNode]) -> bool {
         let mut is_ours = BTreeMap::from([(self.id, true)]);
-        for seen in sightings.iter().filter(|seen| seen.id != self.id) {
+        for seen in answers.iter().filter(|seen| seen.id != self.id) {
             // An empty node at a member's address is about to take that member's place.
             let ours = seen.cluster.map_or(self.members.contains(&seen.address), |of| of == self.cluster);
             is_ours.insert(seen.id, ours);
         }
         let is_silent = |address: &&Address| {
-            *address != self.address && sightings.iter().all(|seen| seen.address != **address)
+            *address != self.address && answers.iter().all(|seen| seen.address != **address)
         };
         let silent = self.listed.iter().filter(is_silent).map(|address| self.members.contains(address));
         let all = Vec::from_iter(is_ours.into_values().chain(silent));
@@ -59,10 +59,10 @@ pub(super) fn cluster_to_join(listed: usize, clusters: &[ClusterId]) -> Option<C
 }
 
 /// A listed address that has led to more than one node.
-pub(super) fn balanced_address(sightings: &[Sighting]) -> Option<&Address> {
+pub(super) fn balanced_address(answers: &[ListedNode]) -> Option<&Address> {
     let is_shared =
-        |seen: &&Sighting| sightings.iter().any(|other| other.address == seen.address && other.id != seen.id);
-    sightings.iter().find(is_shared).map(|seen| &seen.address)
+        |seen: &&ListedNode| answers.iter().any(|other| other.address == seen.address && other.id != seen.id);
+    answers.iter().find(is_shared).map(|seen| &seen.address)
 }
 
 #[cfg(test)]
@@ -81,7 +81,7 @@ mod tests {
         let members =
             words.iter().filter(|(word, _)| word.starts_with(['a', 'm'])).map(|(_, at)| address(*at));
         let answering = words.iter().filter(|(word, _)| !word.starts_with(['-', 'm']));
-        let sightings = Vec::from_iter(answering.map(|(word, at)| Sighting {
+        let answers = Vec::from_iter(answering.map(|(word, at)| ListedNode {
             address: address(*at),
             id: NodeId(*at as u64),
             name: address(*at).into(),
@@ -90,7 +90,7 @@ mod tests {
         }));
         let (cluster, members) = (ClusterId(b'a'.into()), members.collect());
         let own = Standpoint { id: NodeId(1), address: &address(1), cluster, listed: &listed, members };
-        own.rivals(&sightings).is_empty() || own.holds_majority(&sightings)
+        own.rivals(&answers).is_empty() || own.holds_majority(&answers)
     }
 
     #[test]

@@ -34,10 +34,10 @@ impl SplitBrainDetector {
     pub async fn first_look(&self) {
         let began = Instant::now();
         let Some(cluster) = self.local.cluster() else { return };
-        while !self.standpoint(cluster).holds_majority(&self.listed.sightings()) {
+        while !self.standpoint(cluster).holds_majority(&self.listed.answers()) {
             self.listed.look().await;
             let foreign =
-                self.listed.sightings().iter().any(|seen| seen.cluster.is_some_and(|of| of != cluster));
+                self.listed.answers().iter().any(|seen| seen.cluster.is_some_and(|of| of != cluster));
             self.judge(cluster, &mut LogOnce::default());
             if !foreign || self.status.has_rival() || began.elapsed() > SECOND_LOOKS_FOR {
                 return;
@@ -76,9 +76,9 @@ impl SplitBrainDetector {
 
     /// Says whether this node's cluster holds a majority of its list.
     fn judge(&self, cluster: ClusterId, logged: &mut LogOnce) -> bool {
-        let (own, sightings) = (self.standpoint(cluster), self.listed.sightings());
-        let rivals = Vec::from_iter(own.rivals(&sightings).into_iter().map(|name| name.as_str())).join(", ");
-        let holds_majority = own.holds_majority(&sightings);
+        let (own, answers) = (self.standpoint(cluster), self.listed.answers());
+        let rivals = Vec::from_iter(own.rivals(&answers).into_iter().map(|name| name.as_str())).join(", ");
+        let holds_majority = own.holds_majority(&answers);
         if rivals.is_empty() || holds_majority {
             self.status.clear_not_ready(NotReadyReason::RivalCluster);
         } else {

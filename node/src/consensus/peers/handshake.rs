@@ -50,7 +50,7 @@ pub(crate) struct Credentials {
 
 /// Whom a caller means to reach. It may name no node, or no cluster either, while it finds its place.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Audience {
+pub(super) struct Addressee {
     pub cluster: Option<ClusterId>,
     pub target: Option<NodeId>,
 }
@@ -93,18 +93,18 @@ pub(in crate::consensus) struct Caller {
     /// None if its own log has it at another address.
     pub(super) recorded_since: Option<MembershipId>,
     high_water_mark: Option<HighWaterMark>,
-    audience: Audience,
+    addressee: Addressee,
 }
 
 impl Caller {
     pub fn named_this_cluster(&self) -> bool {
-        self.audience.cluster.is_some()
+        self.addressee.cluster.is_some()
     }
 
     /// Raft's messages count only if they were meant for this very node: one that took over an address
     /// must not vote or acknowledge in the name of the node that had it before.
     pub fn may_speak_raft(&self) -> bool {
-        self.audience.cluster.is_some() && self.audience.target.is_some()
+        self.addressee.cluster.is_some() && self.addressee.target.is_some()
     }
 }
 
@@ -161,10 +161,10 @@ impl Handshake {
     }
 
     /// Opens a connection for messages.
-    pub async fn upgrade(&self, address: &Address, audience: Audience) -> Result<Dialed, String> {
-        let request = self.request(Method::GET, address, "/peer", audience);
+    pub async fn upgrade(&self, address: &Address, addressee: Addressee) -> Result<Dialed, String> {
+        let request = self.request(Method::GET, address, "/peer", addressee);
         let request = request.header(header::CONNECTION, "upgrade").header(header::UPGRADE, PROTOCOL);
-        let sending = self.send(address, audience, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
+        let sending = self.send(address, addressee, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
         let response = timeout(CONNECT_TIMEOUT, sending).await.map_err(|_| "it did not answer")??;
         let release = Release::stated(response.headers().get(RELEASE).map(HeaderValue::as_bytes));
         let (process, lists_this_node) =
@@ -215,7 +215,7 @@ impl Handshake {
         method: Method,
         address: &Address,
         path: &str,
-        audience: Audience,
+        addressee: Addressee,
     ) -> request::Builder {
         let mut request = Request::builder()
             .method(method)
@@ -235,10 +235,10 @@ impl Handshake {
         if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.header());
         }
-        if let Some(cluster) = audience.cluster {
+        if let Some(cluster) = addressee.cluster {
             request = request.header(CLUSTER, cluster.to_string());
         }
-        if let Some(target) = audience.target {
+        if let Some(target) = addressee.target {
             request = request
                 .header(TARGET, target.to_string())
                 .header(HIGH_WATER_MARK, self.high_water_mark_about(target));
@@ -250,7 +250,7 @@ impl Handshake {
     pub async fn send(
         &self,
         address: &Address,
-        audience: Audience,
+        addressee: Addressee,
         request: request::Builder,
         body: Body,
         expected: StatusCode,
@@ -259,7 +259,7 @@ impl Handshake {
         let response = dial(address, self.credentials.tls.as_deref(), request).await?;
         // Before any message is sent: a vote request from a disk that was put back must never leave.
         if let Some(high_water_mark) =
-            high_water_mark_in(response.headers()).filter(|_| audience.target.is_some())
+            high_water_mark_in(response.headers()).filter(|_| addressee.target.is_some())
         {
             self.rollback.hear(high_water_mark).map_err(|_| ROLLED_BACK)?;
         }
@@ -281,8 +281,8 @@ impl Handshake {
         if !same_secret {
             return Err(Rejection(StatusCode::UNAUTHORIZED, "its cluster secret is not the same"));
         }
-        let audience = Audience { cluster: parsed(headers, CLUSTER)?, target: parsed(headers, TARGET)? };
-        match (audience.cluster, self.local.cluster()) {
+        let addressee = Addressee { cluster: parsed(headers, CLUSTER)?, target: parsed(headers, TARGET)? };
+        match (addressee.cluster, self.local.cluster()) {
             (Some(_), None) => return Err(Rejection(StatusCode::CONFLICT, "it belongs to no cluster yet")),
             (Some(meant), Some(own)) if meant != own => {
                 return Err(Rejection(StatusCode::CONFLICT, "it belongs to another cluster"));
@@ -292,7 +292,7 @@ impl Handshake {
         if parsed(headers, FORMAT)?.unwrap_or(1) < self.local.format().number() {
             return Err(OUTDATED);
         }
-        if audience.target.is_some_and(|target| target != self.local.id()) {
+        if addressee.target.is_some_and(|target| target != self.local.id()) {
             return Err(Rejection(StatusCode::CONFLICT, "another node has that address now"));
         }
         let claim = Claim { address, process: process_in(headers) };
@@ -301,7 +301,7 @@ impl Handshake {
             claim,
             recorded_since: parsed(headers, RECORDED)?,
             high_water_mark: high_water_mark_in(headers),
-            audience,
+            addressee,
         })
     }
 }

@@ -15,7 +15,7 @@ use super::table::Peers;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::consensus) enum IdentityError {
     /// The member answers at its address, and is another process.
-    Twin,
+    Duplicate,
     /// The member may be restarting at its old address.
     TooSoon,
     /// The caller does not answer at the address that it gives.
@@ -28,7 +28,9 @@ impl IdentityError {
     /// As the caller will read it, of the node that it called.
     pub fn reason(self) -> &'static str {
         match self {
-            Self::Twin => "it knows another running process as this member; this data directory is a copy",
+            Self::Duplicate => {
+                "it knows another running process as this member; this data directory is a copy"
+            }
             Self::TooSoon => "it knows this member at another address, and waits for that to stay silent",
             Self::Superseded => {
                 "it knows that this member has moved elsewhere; this data directory is outdated"
@@ -60,7 +62,7 @@ pub(super) async fn check_identity(
     }
     match peers.greet(&claim.address).await {
         Ok(hello) if hello.greeting.id != member => Err(IdentityError::NotThere),
-        Ok(hello) if hello.process != claim.process => Err(IdentityError::Twin),
+        Ok(hello) if hello.process != claim.process => Err(IdentityError::Duplicate),
         Ok(_) => peers.confirm(member, claim).ok_or(IdentityError::NotThere),
         Err(_) => Err(IdentityError::NotThere),
     }
@@ -75,7 +77,7 @@ pub(in crate::consensus) async fn check_profile(
     allow_address(peers, member, &profile.peer_address).await?;
     match peers.greet(&profile.peer_address).await {
         Ok(hello) if hello.greeting.id != member => Err(IdentityError::NotThere),
-        Ok(hello) if hello.greeting.profile != *profile => Err(IdentityError::Twin),
+        Ok(hello) if hello.greeting.profile != *profile => Err(IdentityError::Duplicate),
         Ok(_) => Ok(()),
         Err(_) => Err(IdentityError::NotThere),
     }
@@ -89,7 +91,7 @@ async fn allow_address(peers: &Arc<Peers>, member: NodeId, address: &Address) ->
         Ok(hello) if hello.greeting.id == member && hello.greeting.profile.peer_address == *address => Ok(()),
         Ok(hello) if hello.greeting.id == member => {
             peers.reject_move(member);
-            Err(IdentityError::Twin)
+            Err(IdentityError::Duplicate)
         }
         // Another node has the old address, so the member is not about to restart there.
         Ok(_) => Ok(()),

@@ -28,7 +28,7 @@ use super::link::ANSWER_WITHIN;
 use super::snapshots;
 use super::table::Peers;
 use crate::consensus::guards::rollback::RollbackDetector;
-use crate::consensus::process::fencing::Promise;
+use crate::consensus::process::fencing::RaftAction;
 use crate::consensus::process::local::LocalNode;
 
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
@@ -108,8 +108,8 @@ impl PeerClient {
         let VoteRequest { vote, last_log_id: last, leadership_transfer } = request;
         // A candidate counts its own vote. A pre-vote that succeeds raises the term, which would depose an
         // original, so it needs the fencing too.
-        let promise = if pre_vote { Promise::Campaign } else { Promise::Elect { vote, last } };
-        self.network.local.may(promise).map_err(unreachable)?;
+        let action = if pre_vote { RaftAction::Campaign } else { RaftAction::Elect { vote, last } };
+        self.network.local.may(action).map_err(unreachable)?;
         let own_term = vote.leader_id.term.saturating_sub(pre_vote.into());
         match self.call(Request::Vote { vote, last, pre_vote, leadership_transfer }).await? {
             Reply::Voted { vote, last, granted: true } => Ok(VoteResponse::new(vote, last, true)),

@@ -21,7 +21,7 @@ use tokio::time::timeout;
 
 use super::handshake::{Caller, MALFORMED, Rejection};
 use super::table::Peers;
-use crate::consensus::process::fencing::Promise;
+use crate::consensus::process::fencing::RaftAction;
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::status::NodeStatus;
 use crate::error::NodeError;
@@ -49,14 +49,14 @@ pub(super) async fn send(
     vote: Vote,
     file: SnapshotFile,
 ) -> Result<Vote, String> {
-    let (address, audience) =
-        peers.address_of(target).zip(peers.audience(target)).ok_or("it is not a member")?;
+    let (address, addressee) =
+        peers.address_of(target).zip(peers.addressee(target)).ok_or("it is not a member")?;
     let handshake = peers.handshake();
     let request =
-        handshake.request(Method::POST, &address, "/snapshot", audience).header(VOTE, vote_header(vote));
+        handshake.request(Method::POST, &address, "/snapshot", addressee).header(VOTE, vote_header(vote));
     let time_limit = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
     let sending =
-        handshake.send(&address, audience, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
+        handshake.send(&address, addressee, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
     // A machine that loses power closes no connection, and the time_limit for a large snapshot is minutes.
     let replaced = peers.until_replaced(target).ok_or("it has not been reached")?;
     let sent = replaced.run_until_cancelled(timeout(time_limit, sending)).await.ok_or("it has restarted")?;
@@ -90,7 +90,7 @@ impl SnapshotReceiver {
 
         let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.may_speak_raft());
         let vote = vote.ok_or(MALFORMED)?;
-        self.local.may(Promise::Follow(vote)).map_err(|_| FAILED)?;
+        self.local.may(RaftAction::Follow(vote)).map_err(|_| FAILED)?;
         let turn = self.turn.clone().try_lock_owned().map_err(|_| BUSY)?;
         tracing::debug!("receiving a snapshot");
 

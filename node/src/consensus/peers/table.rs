@@ -13,7 +13,7 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::handshake::{Audience, Claim, Credentials, Dialed, Handshake, MembershipId};
+use super::handshake::{Addressee, Claim, Credentials, Dialed, Handshake, MembershipId};
 use super::link::Link;
 use super::member::Peer;
 use super::release::Release;
@@ -94,12 +94,12 @@ impl Peers {
         request: &Request,
         time_limit: Duration,
     ) -> Response {
-        self.open(address.clone(), Audience { cluster, target: None }).call(request, time_limit).await
+        self.open(address.clone(), Addressee { cluster, target: None }).call(request, time_limit).await
     }
 
     pub async fn greet(&self, address: &Address) -> Result<Hello, String> {
         let greet = async {
-            let dialed = self.handshake.upgrade(address, Audience { cluster: None, target: None }).await?;
+            let dialed = self.handshake.upgrade(address, Addressee { cluster: None, target: None }).await?;
             let Dialed { stream, process, lists_this_node, .. } = dialed;
             let (link, running) = Link::over(ready(Ok(stream)));
             self.tasks.spawn(running);
@@ -226,24 +226,24 @@ impl Peers {
         &self.handshake
     }
 
-    pub(super) fn audience(&self, member: NodeId) -> Option<Audience> {
-        Some(Audience { cluster: Some(self.local.cluster()?), target: Some(member) })
+    pub(super) fn addressee(&self, member: NodeId) -> Option<Addressee> {
+        Some(Addressee { cluster: Some(self.local.cluster()?), target: Some(member) })
     }
 
     fn link(self: &Arc<Self>, member: NodeId) -> Option<Link> {
-        let audience = self.audience(member)?;
+        let addressee = self.addressee(member)?;
         let mut members = self.members.lock();
         let peer = members.get_mut(&member)?;
         peer.link.take_if(|link| link.is_closed());
-        Some(peer.link.get_or_insert_with(|| self.open(peer.address.clone(), audience)).clone())
+        Some(peer.link.get_or_insert_with(|| self.open(peer.address.clone(), addressee)).clone())
     }
 
     /// Returns at once. Requests wait in the link's queue while the connection is made.
-    fn open(self: &Arc<Self>, address: Address, audience: Audience) -> Link {
+    fn open(self: &Arc<Self>, address: Address, addressee: Addressee) -> Link {
         let peers = self.clone();
         let (link, running) = Link::over(async move {
-            let dialed = peers.handshake.upgrade(&address, audience).await;
-            if let Some(member) = audience.target
+            let dialed = peers.handshake.upgrade(&address, addressee).await;
+            if let Some(member) = addressee.target
                 && let Some(peer) =
                     peers.members.lock().get_mut(&member).filter(|peer| peer.address == address)
             {

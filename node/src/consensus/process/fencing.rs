@@ -32,7 +32,7 @@ impl Floor {
 
 /// What a process is about to do.
 #[derive(Debug, Clone, Copy)]
-pub(in crate::consensus) enum Promise {
+pub(in crate::consensus) enum RaftAction {
     /// Ask for pre-votes.
     Campaign,
     /// Vote for a candidate, which may be itself.
@@ -42,19 +42,19 @@ pub(in crate::consensus) enum Promise {
 }
 
 impl FencingState {
-    pub fn allows(self, promise: Promise) -> Result<(), Declined> {
+    pub fn allows(self, action: RaftAction) -> Result<(), Declined> {
         let floor = match self {
             Self::Confirmed(floor) => floor,
             Self::Unverified => return Err(Declined::unavailable("its new address is not confirmed yet")),
             Self::Fenced => return Err(Declined::unavailable("its data directory is a copy")),
         };
         let Some(highest) = floor.vote else { return Ok(()) };
-        let is_safe = match promise {
-            Promise::Campaign => true,
-            Promise::Elect { vote, last } => {
+        let is_safe = match action {
+            RaftAction::Campaign => true,
+            RaftAction::Elect { vote, last } => {
                 vote.leader_id.term > highest.leader_id.term && last >= floor.last
             }
-            Promise::Follow(vote) => vote.leader_id >= highest.leader_id,
+            RaftAction::Follow(vote) => vote.leader_id >= highest.leader_id,
         };
         if is_safe {
             Ok(())

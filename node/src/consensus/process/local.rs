@@ -15,7 +15,7 @@ use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::state::State;
 use tokio::sync::Mutex;
 
-use super::fencing::{FencingState, Floor, Promise};
+use super::fencing::{FencingState, Floor, RaftAction};
 use super::status::NodeStatus;
 use super::tasks::Tasks;
 use crate::error::{NodeError, on_disk};
@@ -129,8 +129,8 @@ impl LocalNode {
         serial.start >= self.start && !self.is_own(serial)
     }
 
-    pub fn may(&self, promise: Promise) -> Result<(), Declined> {
-        self.fencing.read().allows(promise)
+    pub fn may(&self, action: RaftAction) -> Result<(), Declined> {
+        self.fencing.read().allows(action)
     }
 
     pub fn confirm_identity(&self, floor: Floor) {

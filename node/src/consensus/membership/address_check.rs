@@ -34,7 +34,7 @@ fn acceptances_needed(voters: usize) -> usize {
     voters.div_ceil(2).min(voters.saturating_sub(1))
 }
 
-pub(in crate::consensus) struct Arrival {
+pub(in crate::consensus) struct AddressCheck {
     pub local: Arc<LocalNode>,
     pub machine: Machine,
     pub views: Arc<Views>,
@@ -43,7 +43,7 @@ pub(in crate::consensus) struct Arrival {
     pub status: Arc<NodeStatus>,
 }
 
-impl Arrival {
+impl AddressCheck {
     fn recorded_address(&self) -> Option<Address> {
         Some(self.views.current().member(self.local.id())?.profile.peer_address.clone())
     }
@@ -54,7 +54,7 @@ impl Arrival {
         let mut floor = Floor::default();
         if let Some(old) = self.recorded_address().filter(|old| old != own) {
             floor = loop {
-                self.look_for_twin(&old).await;
+                self.look_for_duplicate(&old).await;
                 // The cluster's record changes only with a quorum that does not count this process, and
                 // that quorum then holds everything that was committed.
                 let is_alone = self.views.current().voter_sets() == [[self.local.id()].into()];
@@ -86,13 +86,13 @@ impl Arrival {
                 return;
             }
             if let Some(recorded) = self.recorded_address() {
-                self.look_for_twin(&recorded).await;
+                self.look_for_duplicate(&recorded).await;
             }
         }
     }
 
     /// Never returns if another process has this identity there.
-    async fn look_for_twin(&self, address: &Address) {
+    async fn look_for_duplicate(&self, address: &Address) {
         // A restored node's record holds a placeholder.
         if address.as_str().ends_with(":0") {
             return;
