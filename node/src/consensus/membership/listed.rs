@@ -10,7 +10,7 @@ use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::Greeting;
 use tokio::time::Instant;
 
-use super::rivalry::ListedNode;
+use crate::consensus::guards::split_brain::ListedNode;
 use crate::consensus::peers::Peers;
 
 /// A node that has not answered for this long is taken for silent.

@@ -19,9 +19,7 @@ mod observer;
 mod plan;
 mod reconfigure;
 mod requests;
-mod rivalry;
 mod split_brain;
-mod welcome;
 
 pub(super) use address_check::AddressCheck;
 pub(super) use announcing::Announcer;

@@ -16,9 +16,9 @@ use tokio::time::{sleep, timeout};
 use super::health::HealthMonitor;
 use super::plan::{Target, voters_without};
 use super::reconfigure::{ChangeLock, Reconfigurer};
-use super::welcome;
 use crate::consensus::calls::proposer::Proposer;
 use crate::consensus::calls::reads::Reads;
+use crate::consensus::guards::joiners;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers, check_profile};
 use crate::consensus::process::local::LocalNode;
@@ -100,7 +100,7 @@ impl Coordinator {
     async fn add_member(&self, lock: &ChangeLock<'_>, id: NodeId, profile: Profile) -> Result<(), Declined> {
         self.refuse_if_retired(id)?;
         let (view, format) = (self.views.refresh(), self.machine.read().format);
-        welcome::require_format(&profile, format)?;
+        joiners::require_format(&profile, format)?;
         if let Some(member) = view.member(id) {
             // A request in the leader's own name may come from a copy of the leader.
             let is_own = id == self.local.id() && profile == *self.local.profile();
@@ -113,12 +113,12 @@ impl Coordinator {
 
         let name = &profile.name;
         let found = self.peers.greet(&profile.peer_address).await.map(|hello| hello.greeting.id);
-        welcome::require_reachable(id, &profile.peer_address, found)?;
+        joiners::require_reachable(id, &profile.peer_address, found)?;
         let namesake = view.members().find(|(_, member)| member.profile.name == *name);
         if let Some((old, member)) = namesake {
             let answers = !self.health.answering(&[old].into()).await.is_empty();
             let silence = self.health.silences()?.get(&old).copied().filter(|_| !answers);
-            welcome::require_gone(&member.profile, &profile, silence, self.peers.restart_grace())?;
+            joiners::require_gone(&member.profile, &profile, silence, self.peers.restart_grace())?;
         }
         if view.members().count() >= MAX_MEMBERS {
             return Err(Declined::refused(format!(

@@ -1,4 +1,4 @@
-//! Watching the listed nodes for a [rival](super::rivalry) cluster, and refusing to serve beside one.
+//! Watching the listed nodes for a [rival](crate::consensus::guards::split_brain) cluster, and refusing to serve beside one.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use seatkeeper_raft_store::member::ClusterId;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::listed::ListedPeers;
-use super::rivalry::Standpoint;
+use crate::consensus::guards::split_brain::Standpoint;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::local::LocalNode;

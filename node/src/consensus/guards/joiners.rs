@@ -6,7 +6,7 @@ use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::member::{Address, NodeId, Profile};
 use seatkeeper_raft_store::peer::Declined;
 
-pub(super) fn require_format(joiner: &Profile, format: Format) -> Result<(), Declined> {
+pub(in crate::consensus) fn require_format(joiner: &Profile, format: Format) -> Result<(), Declined> {
     if joiner.format >= format.number() {
         return Ok(());
     }
@@ -17,7 +17,7 @@ pub(super) fn require_format(joiner: &Profile, format: Format) -> Result<(), Dec
 }
 
 /// `found` is who answered at the joiner's address.
-pub(super) fn require_reachable(
+pub(in crate::consensus) fn require_reachable(
     joiner: NodeId,
     address: &Address,
     found: Result<NodeId, String>,
@@ -35,7 +35,7 @@ pub(super) fn require_reachable(
 ///
 /// At the member's own address it may at once, since the member cannot be running there too. From anywhere
 /// else it may be a stray, and the member may only be restarting.
-pub(super) fn require_gone(
+pub(in crate::consensus) fn require_gone(
     member: &Profile,
     joiner: &Profile,
     silence: Option<Duration>,

@@ -9,7 +9,7 @@ use seatkeeper_raft_store::member::{Address, ClusterId, NodeId, NodeName};
 
 /// A node that answered at a listed address.
 #[derive(Debug, Clone)]
-pub(super) struct ListedNode {
+pub(in crate::consensus) struct ListedNode {
     pub address: Address,
     pub id: NodeId,
     pub name: NodeName,
@@ -18,7 +18,7 @@ pub(super) struct ListedNode {
 }
 
 /// A node, as it judges itself.
-pub(super) struct Standpoint<'a> {
+pub(in crate::consensus) struct Standpoint<'a> {
     pub id: NodeId,
     pub address: &'a Address,
     pub cluster: ClusterId,
@@ -53,13 +53,13 @@ impl Standpoint<'_> {
 }
 
 /// The cluster that an empty node joins: the only one, or the one of most of the listed nodes.
-pub(super) fn cluster_to_join(listed: usize, clusters: &[ClusterId]) -> Option<ClusterId> {
+pub(in crate::consensus) fn cluster_to_join(listed: usize, clusters: &[ClusterId]) -> Option<ClusterId> {
     let count = |cluster: &ClusterId| clusters.iter().filter(|other| *other == cluster).count();
     clusters.iter().copied().find(|cluster| count(cluster) == clusters.len() || count(cluster) > listed / 2)
 }
 
 /// A listed address that has led to more than one node.
-pub(super) fn balanced_address(answers: &[ListedNode]) -> Option<&Address> {
+pub(in crate::consensus) fn balanced_address(answers: &[ListedNode]) -> Option<&Address> {
     let is_shared =
         |seen: &&ListedNode| answers.iter().any(|other| other.address == seen.address && other.id != seen.id);
     answers.iter().find(is_shared).map(|seen| &seen.address)
