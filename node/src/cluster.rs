@@ -12,7 +12,7 @@ use futures_util::future::{FutureExt, join_all};
 use futures_util::stream::{BoxStream, StreamExt};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{Control, Health};
-use seatkeeper_raft_store::registry::{Invalid, parse_word};
+use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::sync::Semaphore;
@@ -44,7 +44,7 @@ impl FromStr for Role {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        parse_word(text, &[("voter", Self::Voter), ("learner", Self::Learner)])
+        parse_keyword(text, &[("voter", Self::Voter), ("learner", Self::Learner)])
     }
 }
 

@@ -73,17 +73,17 @@ impl Session {
 
     /// The pool that its login named.
     pub fn pool(&self) -> Option<&str> {
-        self.stored.details.ties.pool().map(|pool| pool.as_str())
+        self.stored.details.associations.pool().map(|pool| pool.as_str())
     }
 
     /// The place that its login named.
     pub fn place(&self) -> Option<&str> {
-        self.stored.details.ties.place().map(|place| place.as_str())
+        self.stored.details.associations.place().map(|place| place.as_str())
     }
 
     /// The holder that it ends with.
     pub fn holder(&self) -> Option<&str> {
-        self.stored.details.ties.holder().map(|holder| holder.as_str())
+        self.stored.details.associations.holder().map(|holder| holder.as_str())
     }
 
     /// Whether it takes a seat.

@@ -6,7 +6,7 @@ use seatkeeper_raft_store::state::State;
 pub fn are_identical(states: &[State]) -> bool {
     // Records lie in another order on a node that was restored from a snapshot.
     let contents = |state: &State| {
-        let mut items = Vec::from_iter(state.registry.image().map(|item| encode(&item)));
+        let mut items = Vec::from_iter(state.registry.snapshot().map(|item| encode(&item)));
         items.sort_unstable();
         (items, state.membership.clone(), state.utc_offset_ms, state.format, state.notes.clone())
     };

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use clap::{Arg, ArgMatches, value_parser};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use seatkeeper_raft_store::registry::parse_word;
+use seatkeeper_raft_store::registry::parse_keyword;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
@@ -132,7 +132,7 @@ fn start_logging(sources: &Sources<'_>) -> Result<(), Failure> {
         .map_or_else(|| log_filter("info"), Ok)
         .map_err(Failure::usage)?;
     let format = sources.process("log_format", |text| {
-        parse_word(text, &[("text", LogFormat::Text), ("json", LogFormat::Json)])
+        parse_keyword(text, &[("text", LogFormat::Text), ("json", LogFormat::Json)])
     })?;
     let logs = tracing_subscriber::fmt()
         .with_env_filter(filter)

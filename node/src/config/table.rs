@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::str::FromStr;
 use std::time::Duration;
 
-use seatkeeper_raft_store::registry::{Invalid, parse_word};
+use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
 
 use super::Builder;
 use crate::error::NodeError;
@@ -62,11 +62,11 @@ fn list(text: &str) -> Result<impl Iterator<Item = &str>, String> {
 
 fn switch(text: &str) -> Result<bool, String> {
     let words = [("true", true), ("false", false), ("1", true), ("0", false), ("yes", true), ("no", false)];
-    parse_word(text, &words).map_err(|_| "must be true or false".into())
+    parse_keyword(text, &words).map_err(|_| "must be true or false".into())
 }
 
 fn on_off(text: &str) -> Result<bool, String> {
-    let word = parse_word(text, &[("on", true), ("off", false)]);
+    let word = parse_keyword(text, &[("on", true), ("off", false)]);
     word.or_else(|_| switch(text)).map_err(|_| "must be on or off".into())
 }
 

@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use seatkeeper_raft_store::registry::{
-    self as store, Command, Handle, Invalid, Lookup, Outcome, Time, parse_word,
+    self as store, Command, Handle, Invalid, Lookup, Outcome, Time, parse_keyword,
 };
 use seatkeeper_raft_store::state::State;
 
@@ -36,7 +36,7 @@ impl FromStr for Consistency {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        parse_word(
+        parse_keyword(
             text,
             &[("linearizable", Self::Linearizable), ("local", Self::Local), ("quorum", Self::Quorum)],
         )
@@ -187,7 +187,7 @@ impl Registry {
         let state = self.node().state();
         let now = self.node().now().unwrap_or(state.registry.now());
         match state.registry.lookup(handle) {
-            Lookup::Active { session, .. } if state.registry.cause_of_death(session, now).is_none() => {
+            Lookup::Active { session, .. } if state.registry.dead_reason(session, now).is_none() => {
                 Status::Active(Calendar::of(&state).session(session.clone()))
             }
             Lookup::Ended(ending) => Status::Ended(Calendar::of(&state).ending(ending.clone())),
@@ -235,7 +235,7 @@ impl Registry {
         now: Time,
     ) -> Option<Status> {
         let now = now.max(state.registry.now());
-        let safe = state.registry.cause_of_death(session, now + CLOCK_MARGIN).is_none()
+        let safe = state.registry.dead_reason(session, now + CLOCK_MARGIN).is_none()
             && (!touch || !session.is_nearly_idle(now) && self.node().note_use(session, most_recent, now));
         safe.then(|| Status::Active(Calendar::of(state).session(session.clone())))
     }

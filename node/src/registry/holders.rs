@@ -76,7 +76,7 @@ impl Registry {
         self.node().barrier().await?;
         let state = self.node().state();
         let entries = state.registry.holders(after).map(|(name, holder)| {
-            let sessions = state.registry.headcount(&RevocationScope::Holder(name.clone())).active;
+            let sessions = state.registry.scope_counts(&RevocationScope::Holder(name.clone())).active;
             (name, Some(HolderCount { name: name.as_str().into(), ttl: holder.ttl.get(), sessions }))
         });
         Ok(Page::of(entries, size, |name| name.as_str().into()))

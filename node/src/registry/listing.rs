@@ -186,9 +186,7 @@ impl Registry {
         let entries =
             state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
                 // Revoked since the write above. A deadline is not judged here.
-                Found::Active(session)
-                    if state.registry.cause_of_death(session, Time::default()).is_some() =>
-                {
+                Found::Active(session) if state.registry.dead_reason(session, Time::default()).is_some() => {
                     (cursor, None)
                 }
                 Found::Active(session) => (cursor, Some(Listed::Active(calendar.session(session.clone())))),

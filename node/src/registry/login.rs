@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use seatkeeper_raft_store::registry::{
-    self as store, Attributes, Command, Device, Group, Handle, HolderName, Limit, LimitKind, MAX_LISTED,
-    OnLimit, Outcome, Place, PolicyName, Ties, Timeout,
+    self as store, Associations, Attributes, Command, Device, Group, Handle, HolderName, Limit, LimitKind,
+    MAX_LISTED, OnLimit, Outcome, Place, PolicyName, Timeout,
 };
 
 use super::{Pool, Registry, handle_of, principal_of, unexpected};
@@ -164,7 +164,7 @@ impl Login {
             attributes: Attributes::new(self.attributes).in_field("attributes")?,
             replace: self.replace,
             counted: self.counted,
-            ties: Ties::new(
+            associations: Associations::new(
                 pool,
                 self.place.as_deref().map(Place::new).transpose().in_field("place")?,
                 self.holder.as_deref().map(HolderName::new).transpose().in_field("holder")?,
@@ -234,7 +234,7 @@ impl Registry {
     /// ```
     pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
         let login = login.checked()?;
-        let pool = login.ties.pool().cloned();
+        let pool = login.associations.pool().cloned();
         let (outcome, calendar) = self.write(Command::Admit(login)).await?;
         let admitted = |session, ended, already_active| {
             Ok(Admission::Admitted { session: calendar.session(session), ended, already_active })

@@ -92,7 +92,7 @@ impl Registry {
         let now = self.node().now().ok_or(Error::Unavailable)?;
         let state = self.node().state();
         let entries = state.registry.sessions_in(pool, after.seat).map(|session| {
-            let is_alive = state.registry.cause_of_death(session, now).is_none();
+            let is_alive = state.registry.dead_reason(session, now).is_none();
             let cursor = Cursor { seat: session.seat, ending: u64::MAX };
             (cursor, is_alive.then(|| Calendar::of(&state).session(session.clone())))
         });

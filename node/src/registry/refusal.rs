@@ -39,8 +39,8 @@ impl RefusedLogin {
             policy: stored.policy.as_str().into(),
             group: stored.group.as_ref().map(|group| group.as_str().into()),
             device: stored.device.as_ref().map(|device| device.as_str().into()),
-            place: stored.ties.place().map(|place| place.as_str().into()),
-            pool: stored.ties.pool().map(|pool| pool.as_str().into()),
+            place: stored.associations.place().map(|place| place.as_str().into()),
+            pool: stored.associations.pool().map(|pool| pool.as_str().into()),
             at: calendar.date(stored.at),
         }
     }

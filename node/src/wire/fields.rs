@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::str::FromStr;
 
-use seatkeeper_raft_store::registry::{Invalid, parse_word};
+use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
 
@@ -86,7 +86,7 @@ impl FromStr for Flag {
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let words = [("true", true), ("1", true), ("", true), ("false", false), ("0", false)];
-        parse_word(text, &words).map(Self).map_err(|_| Invalid::new("must be true or false"))
+        parse_keyword(text, &words).map(Self).map_err(|_| Invalid::new("must be true or false"))
     }
 }
 
@@ -97,7 +97,7 @@ impl FromStr for Yes {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        parse_word(text, &[("true", ()), ("1", ())])
+        parse_keyword(text, &[("true", ()), ("1", ())])
             .map(|()| Self)
             .map_err(|_| Invalid::new("must be true, or be left out"))
     }

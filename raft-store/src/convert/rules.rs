@@ -37,7 +37,7 @@ same_fields!(Session => v1::Session<'a> {
 
 same_fields!(Details => v1::Details<'a> {
     policy, group, device, counted, attributes, idle_timeout, max_lifetime,
-} except { ties });
+} except { associations });
 
 same_fields!(Ending => v1::Ending<'a> { handle, owner, reason, at, by });
 
@@ -45,7 +45,7 @@ same_variants!(Event => v1::Event<'a> { Admitted(session), Ended(ending) });
 
 same_fields!(Login => v1::Login<'a> {
     handle, principal, policy, max_sessions, on_limit, group, device, attributes, replace, counted,
-} except { ties, pool_limits, max_places, idle_timeout, max_lifetime });
+} except { associations, pool_limits, max_places, idle_timeout, max_lifetime });
 
 same_fields!(Use => v1::Use { handle, at });
 

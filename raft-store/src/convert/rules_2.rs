@@ -8,8 +8,8 @@ use super::form::{
 };
 use crate::format::{Format, Malformed, v2};
 use crate::registry::{
-    Command, Ending, Event, Generation, Holder, HolderName, Item, LimitKind, Login, Outcome, Place, Policy,
-    PoolLimits, PoolName, Reason, Refusal, RevocationScope, Session, Ties, Ttl,
+    Associations, Command, Ending, Event, Generation, Holder, HolderName, Item, LimitKind, Login, Outcome,
+    Place, Policy, PoolLimits, PoolName, Reason, Refusal, RevocationScope, Session, Ttl,
 };
 
 stored_as_oldest_form!(Item, Outcome);
@@ -63,37 +63,37 @@ impl Convert for Ttl {
     }
 }
 
-impl Convert for Ties {
-    type Form<'a> = v2::Ties<'a>;
+impl Convert for Associations {
+    type Form<'a> = v2::Associations<'a>;
 
     fn to_form(&self) -> Self::Form<'_> {
-        v2::Ties {
+        v2::Associations {
             pool: self.pool().map(PoolName::as_str),
             place: self.place().map(Place::as_str),
             holder: self.holder().map(HolderName::as_str),
         }
     }
 
-    fn from_form(v2::Ties { pool, place, holder }: Self::Form<'_>) -> Result<Self, Malformed> {
+    fn from_form(v2::Associations { pool, place, holder }: Self::Form<'_>) -> Result<Self, Malformed> {
         Ok(Self::new(read(pool)?, read(place)?, read(holder)?))
     }
 }
 
 /// Also for a session that format 1 holds, since a refusal may list both kinds.
 fn session_form(session: &Session) -> v2::Session<'_> {
-    v2::Session { base: session.to_form(), ties: session.details.ties.to_form() }
+    v2::Session { base: session.to_form(), associations: session.details.associations.to_form() }
 }
 
 impl ConvertNewer for Session {
     type Newer<'a> = v2::Session<'a>;
 
     fn to_newer(&self) -> Option<Self::Newer<'_>> {
-        (!self.details.ties.is_empty()).then(|| session_form(self))
+        (!self.details.associations.is_empty()).then(|| session_form(self))
     }
 
-    fn from_newer(v2::Session { base, ties }: Self::Newer<'_>) -> Result<Self, Malformed> {
+    fn from_newer(v2::Session { base, associations }: Self::Newer<'_>) -> Result<Self, Malformed> {
         let mut session: Self = read(base)?;
-        Arc::make_mut(&mut session.details).ties = read(ties)?;
+        Arc::make_mut(&mut session.details).associations = read(associations)?;
         Ok(session)
     }
 }
@@ -116,12 +116,14 @@ impl ConvertNewer for Login {
     type Newer<'a> = v2::Login<'a>;
 
     fn to_newer(&self) -> Option<Self::Newer<'_>> {
-        let Self { ties, pool_limits, max_places, idle_timeout, max_lifetime, .. } = self;
-        let is_newer =
-            !ties.is_empty() || max_places.is_some() || idle_timeout.is_some() || max_lifetime.is_some();
+        let Self { associations, pool_limits, max_places, idle_timeout, max_lifetime, .. } = self;
+        let is_newer = !associations.is_empty()
+            || max_places.is_some()
+            || idle_timeout.is_some()
+            || max_lifetime.is_some();
         is_newer.then(|| v2::Login {
             base: self.to_form(),
-            ties: ties.to_form(),
+            associations: associations.to_form(),
             pool_max_sessions: pool_limits.max_sessions.to_form(),
             pool_max_principals: pool_limits.max_principals.to_form(),
             max_places: max_places.to_form(),
@@ -132,7 +134,7 @@ impl ConvertNewer for Login {
 
     fn from_newer(form: Self::Newer<'_>) -> Result<Self, Malformed> {
         Ok(Self {
-            ties: read(form.ties)?,
+            associations: read(form.associations)?,
             pool_limits: PoolLimits {
                 max_sessions: read(form.pool_max_sessions)?,
                 max_principals: read(form.pool_max_principals)?,
@@ -224,7 +226,7 @@ impl ConvertNewer for Outcome {
             Self::Active(session) => Form::Active(session.to_newer()?),
             Self::Refused(Refusal { limit, kind, group, sessions }) => {
                 let is_old_kind = matches!(kind, LimitKind::Sessions | LimitKind::Group);
-                if is_old_kind && sessions.iter().all(|session| session.details.ties.is_empty()) {
+                if is_old_kind && sessions.iter().all(|session| session.details.associations.is_empty()) {
                     return None;
                 }
                 let sessions = sessions.iter().map(session_form).collect();

@@ -1,6 +1,6 @@
 //! A login: decide everything first, then change the state, so that a refusal changes nothing.
 
-use super::room::Room;
+use super::limits::AdmissionPlan;
 use super::session::Class;
 use super::tables::Slot;
 use super::{
@@ -17,12 +17,12 @@ impl RegistryState {
             return Outcome::EndedBefore(ending.clone());
         }
         let Some(policy) = self.policies.get(&login.policy) else { return Outcome::Unknown };
-        if login.ties.holder().is_some_and(|holder| !self.holders.contains_key(holder)) {
+        if login.associations.holder().is_some_and(|holder| !self.holders.contains_key(holder)) {
             return Outcome::HolderUnknown;
         }
         let idle_timeout = login.idle_timeout.unwrap_or(policy.idle_timeout);
         let max_lifetime = login.max_lifetime.unwrap_or(policy.max_lifetime);
-        let leaving = match self.make_room(&login, policy) {
+        let leaving = match self.plan_admission(&login, policy) {
             Ok(leaving) => leaving,
             Err(refusal) => {
                 self.note_refusal(login, &refusal);
@@ -33,10 +33,10 @@ impl RegistryState {
             return Outcome::Full;
         }
 
-        let Login { handle, principal, policy, group, device, attributes, counted, ties, .. } = login;
+        let Login { handle, principal, policy, group, device, attributes, counted, associations, .. } = login;
         let ended: Ended = leaving.into_iter().map(|(slot, why)| self.end(slot, why, Some(handle))).collect();
         let details =
-            Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, ties };
+            Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations };
         let order = self.take_order();
         let session = Session {
             handle,
@@ -48,31 +48,31 @@ impl RegistryState {
             details: self.sessions.share(details),
         };
         self.sessions.insert(session.clone());
-        self.announce(Event::Admitted(session.clone()));
+        self.push_event(Event::Admitted(session.clone()));
         Outcome::Admitted(session, ended)
     }
 
     /// The sessions that the login ends. Each step sees what the steps before it have ended.
-    fn make_room(&self, login: &Login, policy: &Policy) -> Result<Vec<(Slot, Reason)>, Refusal> {
-        let mut room = Room::new(&self.sessions, login, login.on_limit.unwrap_or(policy.on_limit));
-        room.replace(login, login.replace.iter().filter_map(|handle| self.follow(*handle)));
+    fn plan_admission(&self, login: &Login, policy: &Policy) -> Result<Vec<(Slot, Reason)>, Refusal> {
+        let mut plan = AdmissionPlan::new(&self.sessions, login, login.on_limit.unwrap_or(policy.on_limit));
+        plan.replace(login, login.replace.iter().filter_map(|handle| self.follow(*handle)));
         if !login.counted {
-            return Ok(room.into_leaving());
+            return Ok(plan.into_leaving());
         }
 
         if let Some(group) = &login.group
             && let Some(limit) = policy.group_limits.get(group)
         {
-            room.limit_sessions(Class::Group(group.clone()), *limit)?;
+            plan.limit_sessions(Class::Group(group.clone()), *limit)?;
         }
         let max_places = login.max_places.or(policy.max_places).unwrap_or(Limit::Unlimited);
-        room.limit_places(login.ties.place(), max_places)?;
+        plan.limit_places(login.associations.place(), max_places)?;
         let max_sessions = self.overrides.get(&login.principal).copied().or(login.max_sessions);
-        room.limit_sessions(Class::All, max_sessions.unwrap_or(policy.max_sessions))?;
-        if let Some(pool) = login.ties.pool() {
-            room.limit_pool(pool, login.pool_limits)?;
+        plan.limit_sessions(Class::All, max_sessions.unwrap_or(policy.max_sessions))?;
+        if let Some(pool) = login.associations.pool() {
+            plan.limit_pool(pool, login.pool_limits)?;
         }
-        Ok(room.into_leaving())
+        Ok(plan.into_leaving())
     }
 
     /// A login whose id is active is a use, and changes the timeouts that it gives.

@@ -2,10 +2,10 @@
 
 use std::num::NonZeroU64;
 
-use super::word::words;
+use super::keyword::keywords;
 use super::{
-    Attributes, Device, Ending, Generation, Group, Handle, HolderName, Limit, OnLimit, Policy, PolicyName,
-    PoolName, Principal, Session, Settings, Ties, Time, Timeout, Ttl, Voters,
+    Associations, Attributes, Device, Ending, Generation, Group, Handle, HolderName, Limit, OnLimit, Policy,
+    PolicyName, PoolName, Principal, Session, Settings, Time, Timeout, Ttl, Voters,
 };
 
 /// The most sessions that one outcome lists.
@@ -73,8 +73,8 @@ pub struct Login {
     pub attributes: Attributes,
     pub replace: Vec<Handle>,
     pub counted: bool,
-    pub ties: Ties,
-    /// Of the pool in `ties`.
+    pub associations: Associations,
+    /// Of the pool in `associations`.
     pub pool_limits: PoolLimits,
     pub max_places: Option<Limit>,
     pub idle_timeout: Option<Timeout>,
@@ -101,7 +101,7 @@ impl Login {
             attributes: Attributes::default(),
             replace: Vec::new(),
             counted: true,
-            ties: Ties::default(),
+            associations: Associations::default(),
             pool_limits: PoolLimits::default(),
             max_places: None,
             idle_timeout: None,
@@ -203,7 +203,7 @@ impl LimitKind {
         [Self::Sessions, Self::Group, Self::Places, Self::PoolSessions, Self::PoolPrincipals];
 }
 
-words!(LimitKind {
+keywords!(LimitKind {
     Sessions = (0, "sessions"),
     Group = (1, "group"),
     Places = (2, "places"),

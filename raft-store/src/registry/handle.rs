@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
 use super::Invalid;
-use super::word::from_human;
+use super::keyword::from_human;
 
 /// The public name of a session: the first 16 bytes of the SHA-256 of its id, written as 32 hex digits.
 ///

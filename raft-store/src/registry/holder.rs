@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::word::from_human;
+use super::keyword::from_human;
 use super::{Invalid, Time, Timeout};
 
 /// How long a holder lasts without a renewal.

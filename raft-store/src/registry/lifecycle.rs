@@ -36,7 +36,7 @@ impl RegistryState {
         session.handle = new;
         self.end(slot, Reason::Rotated, Some(new));
         self.sessions.insert(session.clone());
-        self.announce(Event::Admitted(session.clone()));
+        self.push_event(Event::Admitted(session.clone()));
         Outcome::Active(session)
     }
 
@@ -98,7 +98,7 @@ impl RegistryState {
         let owner = Some((session.principal, session.seat));
         let ending = Ending { handle: session.handle, owner, reason, at: self.now, by };
         self.endings.push(ending.clone());
-        self.announce(Event::Ended(ending.clone()));
+        self.push_event(Event::Ended(ending.clone()));
         ending
     }
 }

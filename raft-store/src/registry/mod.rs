@@ -2,7 +2,7 @@
 //!
 //! [`RegistryState::apply`] is a pure function of the state, the command and the time handed in. It has no
 //! clock, I/O or Raft, and no result depends on hash order or on where a record lies in memory, so
-//! every replica, and every replica restored from an [`Image`], gives the same outcomes.
+//! every replica, and every replica restored from an [`RegistrySnapshot`], gives the same outcomes.
 //!
 //! A log is replayed by later releases: changing what an existing command does needs a new command.
 //!
@@ -11,38 +11,40 @@
 
 mod admit;
 mod command;
-mod dead;
 mod handle;
 mod holder;
-mod holding;
-mod image;
+mod holder_lifecycle;
+mod keyword;
 mod lifecycle;
+mod limits;
 mod names;
 mod policy;
 mod query;
 mod refusals;
-mod room;
 mod session;
+mod snapshot;
+mod sweep;
 mod tables;
 mod time;
-mod word;
 
 use std::collections::BTreeMap;
 
 pub use command::{Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use};
 pub use handle::Handle;
 pub use holder::{Generation, Holder, Ttl};
-pub use holding::MAX_HOLDERS;
-pub use image::{Image, Inconsistent, Item, Restorer};
+pub use holder_lifecycle::MAX_HOLDERS;
+pub use keyword::parse_keyword;
 pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal};
 pub use policy::{Limit, OnLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
-pub use session::{Details, Ending, Event, Headcount, Reason, RevocationScope, SeatNumber, Session, Ties};
+pub use session::{
+    Associations, Details, Ending, Event, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
+};
+pub use snapshot::{Inconsistent, Item, RegistrySnapshot, Restorer};
 pub use time::{Time, Timeout};
-pub use word::parse_word;
 
-use dead::SWEEP_BATCH;
+use sweep::SWEEP_BATCH;
 use tables::{Endings, Queue, Sessions};
 
 /// The most policies that a cluster holds.
@@ -167,7 +169,7 @@ impl RegistryState {
         self.next_order
     }
 
-    fn announce(&mut self, event: Event) {
+    fn push_event(&mut self, event: Event) {
         if self.events.len() == MAX_EVENTS {
             self.events.pop();
         }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::word::{from_human, words};
+use super::keyword::{from_human, keywords};
 use super::{Group, Invalid, Timeout};
 
 /// How many sessions may be active at once. As text: a number, or `"unlimited"`.
@@ -94,7 +94,7 @@ pub enum OnLimit {
     EvictOldest,
 }
 
-words!(OnLimit {
+keywords!(OnLimit {
     Reject = (0, "reject"),
     EvictLeastRecent = (1, "evict_least_recent"),
     EvictOldest = (2, "evict_oldest"),

@@ -1,13 +1,13 @@
 //! Reading the registry. A dead session stays here until a command ends it, so a reader asks
-//! [`RegistryState::cause_of_death`] with its own clock.
+//! [`RegistryState::dead_reason`] with its own clock.
 
 use std::ops::Bound;
 
 use itertools::Itertools;
 
 use super::{
-    Ending, Event, Handle, Headcount, Holder, HolderName, Limit, Policy, PolicyName, PoolName, Principal,
-    RegistryState, RevocationScope, SeatNumber, Session, Settings, Time,
+    Ending, Event, Handle, Holder, HolderName, Limit, Policy, PolicyName, PoolName, Principal, RegistryState,
+    RevocationScope, ScopeCounts, SeatNumber, Session, Settings, Time,
 };
 
 /// What is known of one handle.
@@ -113,7 +113,7 @@ impl RegistryState {
         &'a self,
         prefix: &'a str,
         after: Option<&'a str>,
-    ) -> impl Iterator<Item = (&'a PoolName, Headcount)> {
+    ) -> impl Iterator<Item = (&'a PoolName, ScopeCounts)> {
         let from = after.map_or(prefix, |after| after.max(prefix));
         self.sessions
             .scopes()
@@ -139,8 +139,8 @@ impl RegistryState {
         self.holders.get(name)
     }
 
-    pub fn headcount(&self, scope: &RevocationScope) -> Headcount {
-        self.sessions.scopes().headcount(scope)
+    pub fn scope_counts(&self, scope: &RevocationScope) -> ScopeCounts {
+        self.sessions.scopes().counts(scope)
     }
 
     pub fn policies(&self) -> impl Iterator<Item = (&PolicyName, &Policy)> {

@@ -1,6 +1,8 @@
 //! The latest refusals, for listeners. They are not replicated state: no snapshot holds them, and no rule reads them.
 
-use super::{Device, Group, LimitKind, Login, PolicyName, Principal, Refusal, RegistryState, Ties, Time};
+use super::{
+    Associations, Device, Group, LimitKind, Login, PolicyName, Principal, Refusal, RegistryState, Time,
+};
 
 /// A listener that is further behind than this misses refusals.
 const MAX_REFUSALS: usize = 4_096;
@@ -14,7 +16,7 @@ pub struct RefusedLogin {
     pub policy: PolicyName,
     pub group: Option<Group>,
     pub device: Option<Device>,
-    pub ties: Ties,
+    pub associations: Associations,
     pub at: Time,
     /// The number of the event that follows it in the log.
     pub before_event: u64,
@@ -22,7 +24,7 @@ pub struct RefusedLogin {
 
 impl RegistryState {
     pub(super) fn note_refusal(&mut self, login: Login, &Refusal { kind, limit, .. }: &Refusal) {
-        let Login { principal, policy, group, device, ties, .. } = login;
+        let Login { principal, policy, group, device, associations, .. } = login;
         if self.refusals.len() == MAX_REFUSALS {
             self.refusals.pop();
         }
@@ -34,7 +36,7 @@ impl RegistryState {
             policy,
             group,
             device,
-            ties,
+            associations,
             at,
             before_event,
         });

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::word::words;
+use super::keyword::keywords;
 use super::{
     Attributes, Device, Group, Handle, HolderName, Place, PolicyName, PoolName, Principal, Time, Timeout,
 };
@@ -39,24 +39,24 @@ pub struct Details {
     pub attributes: Attributes,
     pub idle_timeout: Timeout,
     pub max_lifetime: Timeout,
-    pub ties: Ties,
+    pub associations: Associations,
 }
 
 /// A session's pool, place and holder. They are boxed, since most sessions have none.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Ties(Option<Box<TieNames>>);
+pub struct Associations(Option<Box<AssociatedNames>>);
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-struct TieNames {
+struct AssociatedNames {
     pool: Option<PoolName>,
     place: Option<Place>,
     holder: Option<HolderName>,
 }
 
-impl Ties {
+impl Associations {
     pub fn new(pool: Option<PoolName>, place: Option<Place>, holder: Option<HolderName>) -> Self {
-        let names = TieNames { pool, place, holder };
-        Self((names != TieNames::default()).then(|| Box::new(names)))
+        let names = AssociatedNames { pool, place, holder };
+        Self((names != AssociatedNames::default()).then(|| Box::new(names)))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -93,7 +93,7 @@ pub enum RevocationScope {
 
 /// Counts a scope's sessions, but for those revoked with it or with the whole cluster.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Headcount {
+pub struct ScopeCounts {
     pub active: usize,
     pub counted: usize,
     /// Those with a counted session. Kept for pools only.
@@ -145,19 +145,19 @@ impl Session {
             && match class {
                 Class::All => true,
                 Class::Group(group) => details.group.as_ref() == Some(group),
-                Class::Pool(pool) => details.ties.pool() == Some(pool),
-                Class::Place(place) => details.ties.place() == Some(place),
+                Class::Pool(pool) => details.associations.pool() == Some(pool),
+                Class::Place(place) => details.associations.place() == Some(place),
             }
     }
 
     /// The classes that it is counted in.
     pub(super) fn classes(&self) -> impl Iterator<Item = Class> {
-        let Details { group, ties, counted, .. } = &*self.details;
+        let Details { group, associations, counted, .. } = &*self.details;
         let classes = [
             Some(Class::All),
             group.clone().map(Class::Group),
-            ties.pool().cloned().map(Class::Pool),
-            ties.place().cloned().map(Class::Place),
+            associations.pool().cloned().map(Class::Pool),
+            associations.place().cloned().map(Class::Place),
         ];
         classes.into_iter().flatten().filter(|_| *counted)
     }
@@ -197,7 +197,7 @@ pub enum Reason {
     HolderGone,
 }
 
-words!(Reason {
+keywords!(Reason {
     Evicted = (0, "evicted"),
     Replaced = (1, "replaced"),
     LoggedOut = (2, "logged_out"),

@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::Invalid;
-use super::word::from_human;
+use super::keyword::from_human;
 
 /// Cluster time in milliseconds. It never falls, and it differs from UTC by a replicated offset.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]

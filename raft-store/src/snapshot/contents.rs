@@ -9,7 +9,7 @@ use crate::member::{NodeId, NodeName, Retirement};
 use crate::notes::{Note, Notes};
 use crate::proposal::Serial;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership};
-use crate::registry::{self, Image, Outcome, Restorer, Time};
+use crate::registry::{self, Outcome, RegistrySnapshot, Restorer, Time};
 use crate::state::{Latest, State};
 
 #[derive(Debug)]
@@ -38,7 +38,7 @@ pub struct Frozen {
     latest: Vec<(NodeId, Latest)>,
     retired: Vec<(NodeId, Retirement)>,
     notes: Notes,
-    registry: Image,
+    registry: RegistrySnapshot,
 }
 
 impl State {
@@ -50,7 +50,7 @@ impl State {
             latest: self.latest.iter().map(|(id, latest)| (*id, latest.clone())).collect(),
             retired: self.retired.iter().copied().collect(),
             notes: self.notes.clone(),
-            registry: self.registry.image(),
+            registry: self.registry.snapshot(),
         }
     }
 

@@ -22,7 +22,7 @@ fn dead_entries_do_not_pile_up() {
     }
     assert!(registry.now() < Time(0) + Duration::from_secs(25 * 3600));
     assert_eq!(registry.principals("", None, registry.now()).count(), 0);
-    let left = Vec::from_iter(registry.image());
+    let left = Vec::from_iter(registry.snapshot());
     assert!(matches!(left[..], [Item::Counters { .. }, Item::Policy(..)]), "{left:?}");
 }
 

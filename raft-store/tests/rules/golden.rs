@@ -149,7 +149,7 @@ impl Script {
             group: args.take_key("group").map(Group::new).transpose()?,
             device: args.take_key("device").map(Device::new).transpose()?,
             counted: option(args, "counted")?.unwrap_or(true),
-            ties: Ties::new(
+            associations: Associations::new(
                 args.take_key("pool").map(PoolName::new).transpose()?,
                 args.take_key("place").map(Place::new).transpose()?,
                 args.take_key("holder").map(HolderName::new).transpose()?,

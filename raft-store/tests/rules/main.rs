@@ -3,8 +3,8 @@
 mod bounds;
 mod golden;
 mod model;
+mod parsing;
 mod properties;
-mod words;
 
 use seatkeeper_raft_store::registry::{RegistryState, Restorer};
 
@@ -12,7 +12,7 @@ use seatkeeper_raft_store::registry::{RegistryState, Restorer};
 fn restored(registry: &RegistryState) -> RegistryState {
     use seatkeeper_raft_store::format::{decode, encode};
     let mut restorer = Restorer::default();
-    for item in registry.image() {
+    for item in registry.snapshot() {
         restorer.push(decode(&encode(&item)).unwrap()).unwrap();
     }
     restorer.finish().unwrap()

@@ -83,9 +83,9 @@ impl Model {
                 self.expire(|s| s.principal == principal);
                 let spared = except.map(|handle| self.follow(handle));
                 let all = self.active.clone().into_iter();
-                let doomed = all.filter(|s| s.principal == principal && Some(s.handle) != spared);
+                let leaving = all.filter(|s| s.principal == principal && Some(s.handle) != spared);
                 return Outcome::Ended(
-                    doomed.filter_map(|s| self.end(s.handle, Reason::Revoked, None)).collect(),
+                    leaving.filter_map(|s| self.end(s.handle, Reason::Revoked, None)).collect(),
                 );
             }
             Command::Uses(uses) => {
@@ -169,34 +169,36 @@ impl Model {
             }
         }
         let Some(policy) = self.policies.get(&login.policy).cloned() else { return Outcome::Unknown };
-        if login.ties.holder().is_some_and(|name| !self.holders.contains_key(name)) {
+        if login.associations.holder().is_some_and(|name| !self.holders.contains_key(name)) {
             return Outcome::HolderUnknown;
         }
         let own: Vec<_> = self.active.iter().filter(|s| s.principal == login.principal).cloned().collect();
-        let mut doomed = BTreeMap::new();
+        let mut leaving = BTreeMap::new();
         for session in &own {
             let named = login.replace.iter().any(|handle| self.follow(*handle) == session.handle);
             let same_device = login.device.is_some() && session.details.device == login.device;
             if named || (same_device && session.details.counted == login.counted) {
-                doomed.insert(session.handle, Reason::Replaced);
+                leaving.insert(session.handle, Reason::Replaced);
             }
         }
 
         if login.counted
-            && let Err(refusal) = self.meet_limits(&login, &policy, &own, &mut doomed)
+            && let Err(refusal) = self.meet_limits(&login, &policy, &own, &mut leaving)
         {
             return Outcome::Refused(refusal);
         }
-        while doomed.is_empty() && self.active.len() as u64 >= self.settings.max_active_sessions.get() {
+        while leaving.is_empty() && self.active.len() as u64 >= self.settings.max_active_sessions.get() {
             if self.sweep(1) == 0 {
                 return Outcome::Full;
             }
         }
 
         let by = Some(login.handle);
-        let ended = own.iter().filter_map(|s| self.end(s.handle, *doomed.get(&s.handle)?, by)).collect();
+        let ended = own.iter().filter_map(|s| self.end(s.handle, *leaving.get(&s.handle)?, by)).collect();
         self.order += 1;
-        let Login { handle, principal, policy: name, group, device, attributes, counted, ties, .. } = login;
+        let Login {
+            handle, principal, policy: name, group, device, attributes, counted, associations, ..
+        } = login;
         let idle_timeout = login.idle_timeout.unwrap_or(policy.idle_timeout);
         let max_lifetime = login.max_lifetime.unwrap_or(policy.max_lifetime);
         let session = Session {
@@ -214,7 +216,7 @@ impl Model {
                 attributes,
                 idle_timeout,
                 max_lifetime,
-                ties,
+                associations,
             }),
         };
         self.active.push(session.clone());
@@ -226,7 +228,7 @@ impl Model {
         login: &Login,
         policy: &Policy,
         own: &[Session],
-        doomed: &mut BTreeMap<Handle, Reason>,
+        leaving: &mut BTreeMap<Handle, Reason>,
     ) -> Result<(), Refusal> {
         let overall = self.overrides.get(&login.principal).copied().or(login.max_sessions);
         let limits = [
@@ -240,11 +242,12 @@ impl Model {
         for (kind, limit) in limits {
             let Some(Limit::AtMost(limit)) = limit else { continue };
             let group = login.group.clone().filter(|_| kind == LimitKind::Group);
-            let place = |s: &Session| s.details.ties.place().filter(|_| kind == LimitKind::Places).cloned();
+            let place =
+                |s: &Session| s.details.associations.place().filter(|_| kind == LimitKind::Places).cloned();
             let mut held = own.to_vec();
-            held.retain(|s| s.details.counted && !doomed.contains_key(&s.handle));
+            held.retain(|s| s.details.counted && !leaving.contains_key(&s.handle));
             held.retain(|s| group.is_none() || s.details.group == group);
-            held.retain(|s| place(s).is_none() || place(s).as_ref() != login.ties.place());
+            held.retain(|s| place(s).is_none() || place(s).as_ref() != login.associations.place());
             // What the limit counts: places, or single sessions.
             let mut units: Vec<Vec<Session>> = Vec::new();
             for session in held.clone() {
@@ -268,12 +271,12 @@ impl Model {
                 _ => {}
             }
             let victims = units[..=units.len() - limit as usize].iter().flatten();
-            doomed.extend(victims.map(|s| (s.handle, Reason::Evicted)));
+            leaving.extend(victims.map(|s| (s.handle, Reason::Evicted)));
         }
 
-        let Some(pool) = login.ties.pool() else { return Ok(()) };
+        let Some(pool) = login.associations.pool() else { return Ok(()) };
         let before = Vec::from_iter(self.in_pool(pool).filter(|s| s.details.counted));
-        let after = before.iter().filter(|s| !doomed.contains_key(&s.handle)).map(|s| &s.principal);
+        let after = before.iter().filter(|s| !leaving.contains_key(&s.handle)).map(|s| &s.principal);
         let after = Vec::from_iter(after.chain([&login.principal]));
         let before = Vec::from_iter(before.iter().map(|s| &s.principal));
         let distinct = |all: &[&Principal]| BTreeSet::from_iter(all).len();
@@ -292,7 +295,7 @@ impl Model {
     }
 
     pub fn in_pool(&self, pool: &PoolName) -> impl Iterator<Item = &Session> {
-        self.unrevoked().filter(move |s| s.details.ties.pool() == Some(pool))
+        self.unrevoked().filter(move |s| s.details.associations.pool() == Some(pool))
     }
 
     pub fn unrevoked(&self) -> impl Iterator<Item = &Session> {
@@ -313,8 +316,10 @@ impl Model {
         let unrevoked = self.unrevoked().count();
         for (scope, session) in itertools::iproduct!(&scopes, &self.active) {
             let belongs = match scope {
-                Some(RevocationScope::Pool(pool)) => session.details.ties.pool() == Some(pool),
-                Some(RevocationScope::Holder(holder)) => session.details.ties.holder() == Some(holder),
+                Some(RevocationScope::Pool(pool)) => session.details.associations.pool() == Some(pool),
+                Some(RevocationScope::Holder(holder)) => {
+                    session.details.associations.holder() == Some(holder)
+                }
                 None => true,
             };
             if belongs {
@@ -326,7 +331,7 @@ impl Model {
         Outcome::Ended(Ended { count, listed: Vec::new() })
     }
 
-    pub fn cause_of_death(&self, session: &Session) -> Option<Reason> {
+    pub fn dead_reason(&self, session: &Session) -> Option<Reason> {
         match self.marks_on(session).min_by_key(|(_, when)| **when) {
             Some((Some(RevocationScope::Holder(_)), _)) => Some(Reason::HolderGone),
             Some(_) => Some(Reason::Revoked),
@@ -391,7 +396,7 @@ impl Model {
     fn end_dead<K: Ord>(&mut self, most: usize, rank: impl Fn(&Self, &Session) -> Option<K>) -> usize {
         let dead = self.active.iter().filter_map(|s| {
             let past = deadline(s).map(|(at, _)| at).filter(|at| *at <= self.now.0);
-            Some((past.ok_or(rank(self, s)?), s.handle, self.cause_of_death(s)?))
+            Some((past.ok_or(rank(self, s)?), s.handle, self.dead_reason(s)?))
         });
         let mut dead = Vec::from_iter(dead);
         dead.sort_by(|a, b| a.0.cmp(&b.0));

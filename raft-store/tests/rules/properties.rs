@@ -75,11 +75,11 @@ prop_compose! {
 }
 
 prop_compose! {
-    fn ties()(
+    fn associations()(
         pool in option::of(pool()), holder in option::weighted(0.3, holder()),
         place in option::weighted(0.7, named(&["home", "cabin", "office", "hotel"], Place::new)),
-    ) -> Ties {
-        Ties::new(pool, place, holder)
+    ) -> Associations {
+        Associations::new(pool, place, holder)
     }
 }
 
@@ -96,34 +96,37 @@ prop_compose! {
 
 prop_compose! {
     fn login()(
-        plain in plain_login(), ties in ties(), max_places in option::weighted(0.2, few()),
+        plain in plain_login(), associations in associations(), max_places in option::weighted(0.2, few()),
         max_sessions in option::of(limit()), max_principals in option::of(few()),
         idle_timeout in option::weighted(0.2, timeout()), max_lifetime in option::weighted(0.2, timeout()),
     ) -> Login {
         let pool_limits = PoolLimits { max_sessions, max_principals };
-        Login { ties, pool_limits, max_places, idle_timeout, max_lifetime, ..plain }
+        Login { associations, pool_limits, max_places, idle_timeout, max_lifetime, ..plain }
     }
 }
 
 /// So many sessions that one stroke leaves some of them revoked and not yet ended.
 fn crowd() -> impl Strategy<Value = Vec<Command>> {
-    let logins = vec((principal(), ties(), proptest::bool::weighted(0.9)), 110..260);
+    let logins = vec((principal(), associations(), proptest::bool::weighted(0.9)), 110..260);
     logins.prop_map(|logins| {
         let holders =
             HOLDERS.map(|name| Command::PutHolder(HolderName::new(name).unwrap(), "9s".parse().unwrap()));
-        let logins = logins.into_iter().zip(0..=u8::MAX).map(|((principal, ties, counted), id)| {
+        let logins = logins.into_iter().zip(0..=u8::MAX).map(|((principal, associations, counted), id)| {
             // Most share a pool and a holder, so that those are large too.
-            let crowded =
-                Ties::new(PoolName::new("acme").ok(), ties.place().cloned(), HolderName::new("h1").ok());
-            let ties = if id % 4 == 0 { ties } else { crowded };
+            let crowded = Associations::new(
+                PoolName::new("acme").ok(),
+                associations.place().cloned(),
+                HolderName::new("h1").ok(),
+            );
+            let associations = if id % 4 == 0 { associations } else { crowded };
             let login = Login::new(principal, Handle::of([u8::MAX - id]));
-            Command::Admit(Login { ties, counted, max_sessions: Some(Limit::Unlimited), ..login })
+            Command::Admit(Login { associations, counted, max_sessions: Some(Limit::Unlimited), ..login })
         });
         holders.into_iter().chain(logins).collect()
     })
 }
 
-fn stroke() -> impl Strategy<Value = Command> {
+fn bulk_revocation() -> impl Strategy<Value = Command> {
     prop_oneof![
         pool().prop_map(Command::RevokePool),
         Just(Command::RevokeEverything),
@@ -138,7 +141,7 @@ fn command() -> impl Strategy<Value = Command> {
     prop_oneof![
         15 => plain_login().prop_map(Command::Admit),
         40 => login().prop_map(Command::Admit),
-        3 => stroke(),
+        3 => bulk_revocation(),
         5 => (holder(), 2..9u64).prop_map(|(name, ttl)| Command::PutHolder(name, Duration::from_secs(ttl).try_into().unwrap())),
         5 => (0..4_000u64, 0..300u64).prop_map(|(from, until)| Command::ChargeHolders { from: Time(from), until: Time(until) }),
         2 => Just(Command::LapseHolders),
@@ -161,9 +164,9 @@ fn command() -> impl Strategy<Value = Command> {
 
 fn history() -> impl Strategy<Value = Vec<(Command, Time)>> {
     let pause = prop_oneof![60 => Just(0), 60 => 0..1_500u64, 3 => 0..60_000u64, 1 => Just(86_400_000)];
-    let opening = option::weighted(0.3, (crowd(), vec(stroke(), 1..3)));
+    let opening = option::weighted(0.3, (crowd(), vec(bulk_revocation(), 1..3)));
     (opening, vec((command(), pause), 1..250)).prop_map(|(opening, steps)| {
-        let opening = opening.into_iter().flat_map(|(crowd, strokes)| [crowd, strokes]).flatten();
+        let opening = opening.into_iter().flat_map(|(crowd, revocations)| [crowd, revocations]).flatten();
         let mut now = 0;
         let timed = opening.map(|command| (command, 0)).chain(steps).map(|(mut command, pause)| {
             now += pause;
@@ -200,11 +203,11 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
             Vec::from_iter(model.in_pool(&pool).filter(|s| s.details.counted).map(|s| &s.principal));
         let (active, principals) = (model.in_pool(&pool).count(), counted.iter().unique().count());
         assert_eq!(
-            registry.headcount(&RevocationScope::Pool(pool.clone())),
-            Headcount { active, counted: counted.len(), principals }
+            registry.scope_counts(&RevocationScope::Pool(pool.clone())),
+            ScopeCounts { active, counted: counted.len(), principals }
         );
     }
-    let alive = model.active.iter().filter(|s| model.cause_of_death(s).is_none()).counts_by(|s| &s.principal);
+    let alive = model.active.iter().filter(|s| model.dead_reason(s).is_none()).counts_by(|s| &s.principal);
     assert_eq!(
         alive,
         registry.principals("", None, registry.now()).filter(|(_, active)| *active > 0).collect()
@@ -229,7 +232,7 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
             let Lookup::Active { most_recent, .. } = registry.lookup(session.handle) else {
                 panic!("not found")
             };
-            assert_eq!(registry.cause_of_death(session, registry.now()), model.cause_of_death(session));
+            assert_eq!(registry.dead_reason(session, registry.now()), model.dead_reason(session));
             assert_eq!(most_recent, !session.details.counted || Some(session) == newest);
         }
     }
@@ -259,7 +262,7 @@ proptest! {
             prop_assert_eq!(steady.has_unswept(), restarting.has_unswept());
         }
         let sorted = |registry: &RegistryState| {
-            let mut items = Vec::from_iter(registry.image());
+            let mut items = Vec::from_iter(registry.snapshot());
             items.sort_by_key(|item| if let Item::Session(session) = item { Some(session.seat) } else { None });
             items
         };
@@ -267,11 +270,11 @@ proptest! {
     }
 
     #[test]
-    fn an_image_is_not_changed_by_later_commands(history in history()) {
+    fn a_snapshot_is_not_changed_by_later_commands(history in history()) {
         let mut registry = RegistryState::default();
         let (before, after) = history.split_at(history.len() / 2);
         before.iter().cloned().for_each(|(command, time)| drop(registry.apply(command, time)));
-        let (read_at_once, read_later) = (Vec::from_iter(registry.image()), registry.image());
+        let (read_at_once, read_later) = (Vec::from_iter(registry.snapshot()), registry.snapshot());
         after.iter().cloned().for_each(|(command, time)| drop(registry.apply(command, time)));
         prop_assert_eq!(read_at_once, Vec::from_iter(read_later));
     }

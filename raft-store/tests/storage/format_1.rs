@@ -75,7 +75,7 @@ fn session() -> Session {
             attributes: attributes(),
             idle_timeout: Timeout::Never,
             max_lifetime: Timeout::After(Duration::from_secs(7)),
-            ties: Ties::default(),
+            associations: Associations::default(),
         }),
     }
 }

@@ -87,7 +87,7 @@ fn every_value_keeps_its_bytes() {
 fn pools_places_and_holders_keep_their_bytes() {
     let (pool, holder) = (PoolName::new("acme").unwrap(), HolderName::new("app").unwrap());
     let login = |principal: &str, id: &str| Login {
-        ties: Ties::new(Some(pool.clone()), Place::new(id).ok(), Some(holder.clone())),
+        associations: Associations::new(Some(pool.clone()), Place::new(id).ok(), Some(holder.clone())),
         pool_limits: PoolLimits {
             max_sessions: Some(Limit::Unlimited),
             max_principals: Some(Limit::AtMost(1)),
@@ -127,7 +127,7 @@ fn pools_places_and_holders_keep_their_bytes() {
     }
     let scopes = [None, Some(RevocationScope::Pool(pool)), Some(RevocationScope::Holder(holder))];
     let revoked = scopes.map(|scope| Item::Revoked(scope, SeatNumber(300)));
-    lines.extend(registry.image().chain(revoked).map(|item| line("item", item)));
+    lines.extend(registry.snapshot().chain(revoked).map(|item| line("item", item)));
     assert_eq!(lines.join("\n"), include_str!("format_2_rules.txt").trim_end());
 }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::format::v1::{self, Handle, Limit, Time, Timeout};
 
 #[derive(Serialize, Deserialize)]
-pub struct Ties<'a> {
+pub struct Associations<'a> {
     pub pool: Option<&'a str>,
     pub place: Option<&'a str>,
     pub holder: Option<&'a str>,
@@ -22,14 +22,14 @@ pub struct Policy<'a> {
 pub struct Session<'a> {
     #[serde(borrow)]
     pub base: v1::Session<'a>,
-    pub ties: Ties<'a>,
+    pub associations: Associations<'a>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Login<'a> {
     #[serde(borrow)]
     pub base: v1::Login<'a>,
-    pub ties: Ties<'a>,
+    pub associations: Associations<'a>,
     pub pool_max_sessions: Option<Limit>,
     pub pool_max_principals: Option<Limit>,
     pub max_places: Option<Limit>,

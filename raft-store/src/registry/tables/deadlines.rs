@@ -1,7 +1,7 @@
 //! Finds the session whose deadline is first.
 //!
-//! It is a tournament: the slots are the players, and each entry of a round holds the earliest of a few in the
-//! round below. A use only puts a deadline off, and unless that deadline had won its group, nothing else moves.
+//! It is a tournament: the slots are the players, and each entry of a level holds the earliest of a few in the
+//! level below. A use only puts a deadline off, and unless that deadline had won its group, nothing else moves.
 
 use super::pages::Slot;
 use crate::registry::{SeatNumber, Time};
@@ -12,62 +12,62 @@ const GROUP: usize = 16;
 pub type Deadline = (Time, SeatNumber);
 
 const NEVER: Deadline = (Time(u64::MAX), SeatNumber(u64::MAX));
-const NOBODY: (Deadline, Slot) = (NEVER, Slot::MAX);
+const EMPTY: (Deadline, Slot) = (NEVER, Slot::MAX);
 
 #[derive(Debug, Default)]
 pub struct Deadlines {
     by_slot: Vec<Deadline>,
-    /// The winners of each round. The last round has one.
-    rounds: Vec<Vec<(Deadline, Slot)>>,
+    /// The winners of each level. The last level has one.
+    levels: Vec<Vec<(Deadline, Slot)>>,
 }
 
 impl Deadlines {
     pub fn first(&self) -> Option<(Time, Slot)> {
-        let (deadline, slot) = *self.rounds.last()?.first()?;
+        let (deadline, slot) = *self.levels.last()?.first()?;
         (deadline != NEVER).then_some((deadline.0, slot))
     }
 
     pub fn set(&mut self, slot: Slot, deadline: Option<Deadline>) {
-        let mut place = slot as usize;
-        if place >= self.by_slot.len() {
-            self.grow(place + 1);
+        let mut position = slot as usize;
+        if position >= self.by_slot.len() {
+            self.grow(position + 1);
         }
-        self.by_slot[place] = deadline.unwrap_or(NEVER);
-        let mut contender = (self.by_slot[place], slot);
-        for round in 0..self.rounds.len() {
-            place /= GROUP;
-            let winner = self.rounds[round][place];
+        self.by_slot[position] = deadline.unwrap_or(NEVER);
+        let mut contender = (self.by_slot[position], slot);
+        for level in 0..self.levels.len() {
+            position /= GROUP;
+            let winner = self.levels[level][position];
             if contender.0 >= winner.0 {
                 if winner.1 != slot {
                     return;
                 }
-                contender = self.play(round, place);
+                contender = self.earliest_in_group(level, position);
             }
-            self.rounds[round][place] = contender;
+            self.levels[level][position] = contender;
         }
     }
 
-    fn play(&self, round: usize, place: usize) -> (Deadline, Slot) {
-        let first = place * GROUP;
-        let winner = match round {
+    fn earliest_in_group(&self, level: usize, position: usize) -> (Deadline, Slot) {
+        let first = position * GROUP;
+        let winner = match level {
             0 => self.by_slot[first..].iter().copied().zip(first as Slot..).take(GROUP).min(),
-            _ => self.rounds[round - 1][first..].iter().copied().take(GROUP).min(),
+            _ => self.levels[level - 1][first..].iter().copied().take(GROUP).min(),
         };
-        winner.unwrap_or(NOBODY)
+        winner.unwrap_or(EMPTY)
     }
 
     fn grow(&mut self, slots: usize) {
         self.by_slot.resize(slots, NEVER);
-        let mut places = slots;
-        for round in 0.. {
-            places = places.div_ceil(GROUP);
-            if round == self.rounds.len() {
+        let mut width = slots;
+        for level in 0.. {
+            width = width.div_ceil(GROUP);
+            if level == self.levels.len() {
                 // Only the first group has had any players.
-                let champion = self.play(round, 0);
-                self.rounds.push(vec![champion]);
+                let earliest = self.earliest_in_group(level, 0);
+                self.levels.push(vec![earliest]);
             }
-            self.rounds[round].resize(places, NOBODY);
-            if places == 1 {
+            self.levels[level].resize(width, EMPTY);
+            if width == 1 {
                 return;
             }
         }

@@ -11,7 +11,7 @@ const SHARDS: usize = 256;
 struct Entry {
     /// Kept so that growing a shard reads no record.
     hash: u32,
-    place: u32,
+    record: u32,
 }
 
 #[derive(Debug)]
@@ -27,32 +27,32 @@ impl Default for HashIndex {
 }
 
 impl HashIndex {
-    /// The place whose record has this key, as `has_key` tells.
+    /// The record whose record has this key, as `has_key` tells.
     pub fn find(&self, key: &impl Hash, has_key: impl Fn(u32) -> bool) -> Option<u32> {
         let (shard, hash) = self.locate(key);
-        let matches = |entry: &Entry| entry.hash == hash && has_key(entry.place);
-        self.shards[shard].find(widen(hash), matches).map(|entry| entry.place)
+        let matches = |entry: &Entry| entry.hash == hash && has_key(entry.record);
+        self.shards[shard].find(widen(hash), matches).map(|entry| entry.record)
     }
 
-    pub fn insert(&mut self, key: &impl Hash, place: u32) {
+    pub fn insert(&mut self, key: &impl Hash, record: u32) {
         let (shard, hash) = self.locate(key);
-        self.shards[shard].insert_unique(widen(hash), Entry { hash, place }, |entry| widen(entry.hash));
+        self.shards[shard].insert_unique(widen(hash), Entry { hash, record }, |entry| widen(entry.hash));
     }
 
-    /// Says whether `old` was the key's place.
+    /// Says whether `old` was the key's record.
     pub fn replace(&mut self, key: &impl Hash, old: u32, new: u32) -> bool {
         let (shard, hash) = self.locate(key);
-        let Some(entry) = self.shards[shard].find_mut(widen(hash), |entry| entry.place == old) else {
+        let Some(entry) = self.shards[shard].find_mut(widen(hash), |entry| entry.record == old) else {
             return false;
         };
-        entry.place = new;
+        entry.record = new;
         true
     }
 
-    pub fn remove(&mut self, key: &impl Hash, place: u32) {
+    pub fn remove(&mut self, key: &impl Hash, record: u32) {
         let (shard, hash) = self.locate(key);
         let shard = &mut self.shards[shard];
-        if let Ok(entry) = shard.find_entry(widen(hash), |entry| entry.place == place) {
+        if let Ok(entry) = shard.find_entry(widen(hash), |entry| entry.record == record) {
             entry.remove();
         }
         if shard.capacity() > 64 && shard.len() < shard.capacity() / 8 {

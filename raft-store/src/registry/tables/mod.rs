@@ -7,8 +7,8 @@
 mod deadlines;
 mod endings;
 mod hash_index;
-mod owners;
 mod pages;
+mod principals;
 mod range_index;
 mod scopes;
 mod seats;

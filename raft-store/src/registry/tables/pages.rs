@@ -45,7 +45,7 @@ impl<T: Clone> Slab<T> {
     }
 
     /// The records as they are now, whatever happens to the slab later.
-    pub fn frozen(&self) -> impl Iterator<Item = T> + use<T> {
+    pub fn snapshot(&self) -> impl Iterator<Item = T> + use<T> {
         self.pages.clone().into_iter().flat_map(|page| (0..PAGE).filter_map(move |at| page[at].clone()))
     }
 
@@ -135,7 +135,7 @@ impl<T: Clone> Queue<T> {
     }
 
     /// The records as they are now, whatever happens to the queue later.
-    pub fn frozen(&self) -> impl Iterator<Item = T> + use<T> {
+    pub fn snapshot(&self) -> impl Iterator<Item = T> + use<T> {
         let pages = self.pages.clone().into_iter();
         pages.flat_map(|page| (0..page.len()).map(move |at| page[at].clone())).skip(self.skipped)
     }

@@ -1,6 +1,6 @@
 //! Lists records in the order of a key that they hold, without storing that key again.
 //!
-//! Writes are common and listings rare. So places lie unsorted in small buckets, each for a range of keys, and
+//! Writes are common and listings rare. So records lie unsorted in small buckets, each for a range of keys, and
 //! a bucket is sorted when it is read or split. A write searches only the buckets' bounds, which stay in
 //! the processor's cache.
 
@@ -25,35 +25,35 @@ impl<K> Default for RangeIndex<K> {
 }
 
 fn sorted<K: Ord>(bucket: &[u32], key_at: impl Fn(u32) -> K) -> Vec<(K, u32)> {
-    let mut keyed = Vec::from_iter(bucket.iter().map(|place| (key_at(*place), *place)));
+    let mut keyed = Vec::from_iter(bucket.iter().map(|record| (key_at(*record), *record)));
     keyed.sort_unstable();
     keyed
 }
 
 impl<K: Ord + Clone> RangeIndex<K> {
     /// `key_at` reads a record's key, and must know the new one.
-    pub fn insert(&mut self, key: &K, place: u32, key_at: impl Fn(u32) -> K) {
+    pub fn insert(&mut self, key: &K, record: u32, key_at: impl Fn(u32) -> K) {
         let bucket = self.bucket_mut(key).1;
-        bucket.push(place);
+        bucket.push(record);
         if bucket.len() < BUCKET {
             return;
         }
-        let mut keyed = Vec::from_iter(bucket.drain(..).map(|place| (key_at(place), place)));
+        let mut keyed = Vec::from_iter(bucket.drain(..).map(|record| (key_at(record), record)));
         let (lower, (bound, middle), upper) = keyed.select_nth_unstable(BUCKET / 2);
-        bucket.extend(lower.iter().map(|(_, place)| *place));
-        let upper = upper.iter().map(|(_, place)| *place).chain([*middle]).collect();
+        bucket.extend(lower.iter().map(|(_, record)| *record));
+        let upper = upper.iter().map(|(_, record)| *record).chain([*middle]).collect();
         self.buckets.insert(bound.clone(), upper);
     }
 
     pub fn replace(&mut self, key: &K, old: u32, new: u32) {
-        if let Some(place) = self.bucket_mut(key).1.iter_mut().find(|place| **place == old) {
-            *place = new;
+        if let Some(record) = self.bucket_mut(key).1.iter_mut().find(|record| **record == old) {
+            *record = new;
         }
     }
 
-    pub fn remove(&mut self, key: &K, place: u32) {
+    pub fn remove(&mut self, key: &K, record: u32) {
         let (bound, bucket) = self.bucket_mut(key);
-        if let Some(at) = bucket.iter().position(|held| *held == place) {
+        if let Some(at) = bucket.iter().position(|held| *held == record) {
             bucket.swap_remove(at);
         }
         if bucket.len() < bucket.capacity() / 4 {
@@ -86,7 +86,7 @@ impl<K: Ord + Clone> RangeIndex<K> {
     pub fn last_upto(&self, upto: &K, key_at: impl Fn(u32) -> K) -> Option<(K, u32)> {
         let mut buckets = self.buckets.range(..=upto).rev().map(|(_, bucket)| bucket).chain([&self.lowest]);
         buckets.find_map(|bucket| {
-            bucket.iter().map(|place| (key_at(*place), *place)).filter(|(key, _)| key <= upto).max()
+            bucket.iter().map(|record| (key_at(*record), *record)).filter(|(key, _)| key <= upto).max()
         })
     }
 
@@ -114,7 +114,7 @@ mod tests {
             from in 0..3_000_u32,
         ) {
             let (mut index, mut model) = (RangeIndex::default(), BTreeSet::new());
-            let key_at = |place: u32| place - 10_000;
+            let key_at = |record: u32| record - 10_000;
             for key in &added {
                 index.insert(key, key + 10_000, key_at);
                 model.insert(*key);

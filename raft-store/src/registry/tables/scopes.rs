@@ -10,26 +10,26 @@ use std::ops::Bound;
 use super::pages::Slot;
 use super::seats::Seats;
 use crate::registry::session::Class;
-use crate::registry::{Headcount, PoolName, Reason, RevocationScope, SeatNumber, Session};
+use crate::registry::{PoolName, Reason, RevocationScope, ScopeCounts, SeatNumber, Session};
 
 #[derive(Debug, Default)]
-struct Roll {
-    members: BTreeMap<SeatNumber, Slot>,
-    headcount: Headcount,
-    /// `everyone_through` when the headcount last changed. If that has moved since, the headcount is zero, so
-    /// revoking everyone visits no roll.
+struct Members {
+    by_seat: BTreeMap<SeatNumber, Slot>,
+    counts: ScopeCounts,
+    /// `everyone_through` when the counts last changed. If that has moved since, the counts is zero, so
+    /// revoking everyone visits no members.
     counted_after: SeatNumber,
 }
 
-impl Roll {
-    fn headcount(&self, everyone_through: SeatNumber) -> Headcount {
-        if self.counted_after == everyone_through { self.headcount } else { Headcount::default() }
+impl Members {
+    fn counts(&self, everyone_through: SeatNumber) -> ScopeCounts {
+        if self.counted_after == everyone_through { self.counts } else { ScopeCounts::default() }
     }
 }
 
 #[derive(Debug, Default)]
 pub struct Scopes {
-    rolls: BTreeMap<RevocationScope, Roll>,
+    by_scope: BTreeMap<RevocationScope, Members>,
     /// The scopes that still have a revoked member.
     through: BTreeMap<RevocationScope, SeatNumber>,
     everyone_through: SeatNumber,
@@ -44,21 +44,21 @@ impl Scopes {
         self.left_of_everyone > 0 || !self.through.is_empty()
     }
 
-    /// Why the session is revoked, if it is. Of several strokes, the first counts.
-    pub fn verdict(&self, session: &Session) -> Option<Reason> {
+    /// Why the session is revoked, if it is. Of several revocations, the first counts.
+    pub fn revocation_reason(&self, session: &Session) -> Option<Reason> {
         if !self.any_unswept() {
             return None;
         }
-        let strokes = session.details.ties.scopes().filter_map(|scope| {
+        let revocations = session.details.associations.scopes().filter_map(|scope| {
             let reason = match scope {
                 RevocationScope::Holder(_) => Reason::HolderGone,
                 RevocationScope::Pool(_) => Reason::Revoked,
             };
             Some((*self.through.get(&scope)?, reason))
         });
-        let strokes = strokes.chain([(self.everyone_through, Reason::Revoked)]);
+        let revocations = revocations.chain([(self.everyone_through, Reason::Revoked)]);
         let first =
-            strokes.filter(|(through, _)| session.seat <= *through).min_by_key(|(through, _)| *through);
+            revocations.filter(|(through, _)| session.seat <= *through).min_by_key(|(through, _)| *through);
         first.map(|(_, reason)| reason)
     }
 
@@ -85,7 +85,7 @@ impl Scopes {
         })
     }
 
-    /// The members after a seat that its headcount counts, in admission order.
+    /// The members after a seat that its counts counts, in admission order.
     pub fn members_after(
         &self,
         scope: &RevocationScope,
@@ -94,22 +94,22 @@ impl Scopes {
         self.members(scope, (Bound::Excluded(seat.max(self.cutoff(scope))), Bound::Unbounded))
     }
 
-    pub fn headcount(&self, scope: &RevocationScope) -> Headcount {
-        self.rolls.get(scope).map(|roll| roll.headcount(self.everyone_through)).unwrap_or_default()
+    pub fn counts(&self, scope: &RevocationScope) -> ScopeCounts {
+        self.by_scope.get(scope).map(|members| members.counts(self.everyone_through)).unwrap_or_default()
     }
 
     /// In byte order.
-    pub fn pools_from(&self, from: PoolName) -> impl Iterator<Item = (&PoolName, Headcount)> {
-        self.rolls.range(RevocationScope::Pool(from)..).filter_map(|(scope, roll)| match scope {
-            RevocationScope::Pool(name) => Some((name, roll.headcount(self.everyone_through))),
+    pub fn pools_from(&self, from: PoolName) -> impl Iterator<Item = (&PoolName, ScopeCounts)> {
+        self.by_scope.range(RevocationScope::Pool(from)..).filter_map(|(scope, members)| match scope {
+            RevocationScope::Pool(name) => Some((name, members.counts(self.everyone_through))),
             RevocationScope::Holder(_) => None,
         })
     }
 
     /// Holders sort first, and unlike pools they are few.
     pub fn pool_count(&self) -> usize {
-        self.rolls.len()
-            - self.rolls.keys().take_while(|scope| matches!(scope, RevocationScope::Holder(_))).count()
+        self.by_scope.len()
+            - self.by_scope.keys().take_while(|scope| matches!(scope, RevocationScope::Holder(_))).count()
     }
 
     pub fn unrevoked(&self) -> usize {
@@ -118,9 +118,9 @@ impl Scopes {
 
     /// `through` must be after every member's seat. Returns how many had not been revoked with it before.
     pub fn revoke_scope(&mut self, scope: RevocationScope, through: SeatNumber) -> usize {
-        let newly = self.headcount(&scope).active;
-        let Some(roll) = self.rolls.get_mut(&scope) else { return 0 };
-        roll.headcount = Headcount::default();
+        let newly = self.counts(&scope).active;
+        let Some(members) = self.by_scope.get_mut(&scope) else { return 0 };
+        members.counts = ScopeCounts::default();
         if matches!(scope, RevocationScope::Pool(_)) {
             self.unrevoked -= newly;
         }
@@ -135,29 +135,29 @@ impl Scopes {
     }
 
     /// For a restore, before any session is inserted.
-    pub fn recall(&mut self, scope: RevocationScope, through: SeatNumber) {
+    pub fn restore_revoked(&mut self, scope: RevocationScope, through: SeatNumber) {
         self.through.insert(scope, through);
     }
 
     /// `siblings` are the principal's other sessions.
     pub fn insert(&mut self, slot: Slot, session: &Session, siblings: Option<Seats<'_>>) {
-        for scope in session.details.ties.scopes() {
-            self.rolls.entry(scope).or_default().members.insert(session.seat, slot);
+        for scope in session.details.associations.scopes() {
+            self.by_scope.entry(scope).or_default().by_seat.insert(session.seat, slot);
         }
         self.count(session, siblings, |count| *count += 1);
     }
 
     pub fn remove(&mut self, session: &Session, siblings: Option<Seats<'_>>) {
         self.count(session, siblings, |count| *count -= 1);
-        for scope in session.details.ties.scopes() {
-            let roll = self.rolls.get_mut(&scope).expect("a member is on its scope's roll");
-            roll.members.remove(&session.seat);
-            let oldest = roll.members.keys().next();
+        for scope in session.details.associations.scopes() {
+            let members = self.by_scope.get_mut(&scope).expect("a member is on its scope's members");
+            members.by_seat.remove(&session.seat);
+            let oldest = members.by_seat.keys().next();
             if oldest.is_none_or(|oldest| Some(oldest) > self.through.get(&scope)) {
                 self.through.remove(&scope);
             }
             if oldest.is_none() {
-                self.rolls.remove(&scope);
+                self.by_scope.remove(&scope);
             }
         }
     }
@@ -168,22 +168,22 @@ impl Scopes {
             return change(&mut self.left_of_everyone);
         }
         let mut is_revoked = false;
-        for scope in session.details.ties.scopes() {
+        for scope in session.details.associations.scopes() {
             let cutoff = self.cutoff(&scope);
             if session.seat <= cutoff {
                 is_revoked |= matches!(scope, RevocationScope::Pool(_));
                 continue;
             }
-            let roll = self.rolls.get_mut(&scope).expect("a member is on its scope's roll");
-            (roll.headcount, roll.counted_after) =
-                (roll.headcount(self.everyone_through), self.everyone_through);
-            change(&mut roll.headcount.active);
+            let members = self.by_scope.get_mut(&scope).expect("a member is on its scope's members");
+            (members.counts, members.counted_after) =
+                (members.counts(self.everyone_through), self.everyone_through);
+            change(&mut members.counts.active);
             if session.details.counted {
-                change(&mut roll.headcount.counted);
+                change(&mut members.counts.counted);
                 if let RevocationScope::Pool(pool) = scope
                     && !siblings.is_some_and(|siblings| siblings.has_after(&Class::Pool(pool), cutoff))
                 {
-                    change(&mut roll.headcount.principals);
+                    change(&mut members.counts.principals);
                 }
             }
         }
@@ -192,7 +192,7 @@ impl Scopes {
         }
     }
 
-    /// The last seat that the scope's headcount leaves out.
+    /// The last seat that the scope's counts leaves out.
     fn cutoff(&self, scope: &RevocationScope) -> SeatNumber {
         self.through.get(scope).copied().unwrap_or_default().max(self.everyone_through)
     }
@@ -202,10 +202,10 @@ impl Scopes {
         scope: &RevocationScope,
         seats: (Bound<SeatNumber>, Bound<SeatNumber>),
     ) -> impl Iterator<Item = Slot> + use<'_> {
-        self.rolls
+        self.by_scope
             .get(scope)
             .into_iter()
-            .flat_map(move |roll| roll.members.range(seats))
+            .flat_map(move |members| members.by_seat.range(seats))
             .map(|(_, slot)| *slot)
     }
 }

@@ -11,14 +11,14 @@ use crate::registry::session::Class;
 use crate::registry::{Device, Place, RevocationScope, SeatNumber, Session, Time};
 
 const FEW: usize = 4;
-pub type Few = ArrayVec<Slot, FEW>;
+pub type FewSlots = ArrayVec<Slot, FEW>;
 
-/// [`Few`], in a form that can be copied.
+/// [`FewSlots`], in a form that can be copied.
 #[derive(Debug, Clone, Copy)]
 pub struct InlineSlots([Option<Slot>; FEW]);
 
-impl From<Few> for InlineSlots {
-    fn from(few: Few) -> Self {
+impl From<FewSlots> for InlineSlots {
+    fn from(few: FewSlots) -> Self {
         Self(std::array::from_fn(|at| few.get(at).copied()))
     }
 }
@@ -38,11 +38,11 @@ pub enum Order {
 #[derive(Debug, Clone, Copy)]
 pub enum SeatIndex<'a> {
     Few(InlineSlots),
-    Many(&'a Many),
+    Sorted(&'a SortedSeats),
 }
 
 #[derive(Debug, Default)]
-pub struct Many {
+pub struct SortedSeats {
     all: BTreeMap<SeatNumber, Slot>,
     by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
     by_device: BTreeMap<(Device, bool), Slot>,
@@ -56,7 +56,7 @@ struct Ranking {
     by_use: BTreeMap<((Time, u64), SeatNumber), Slot>,
 }
 
-impl Many {
+impl SortedSeats {
     pub fn newest(&self) -> Option<Slot> {
         self.all.values().next_back().copied()
     }
@@ -65,7 +65,8 @@ impl Many {
         self.all.insert(session.seat, slot);
         self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
         self.by_device.extend(device_key(session).map(|key| (key, slot)));
-        self.by_scope.extend(session.details.ties.scopes().map(|scope| ((scope, session.seat), slot)));
+        self.by_scope
+            .extend(session.details.associations.scopes().map(|scope| ((scope, session.seat), slot)));
         for class in session.classes() {
             let ranking = self.by_class.entry(class).or_default();
             ranking.by_admission.insert(session.seat, slot);
@@ -81,7 +82,7 @@ impl Many {
         if let Some(key) = device_key(session) {
             self.by_device.remove(&key);
         }
-        for scope in session.details.ties.scopes() {
+        for scope in session.details.associations.scopes() {
             self.by_scope.remove(&(scope, session.seat));
         }
         for class in session.classes() {
@@ -118,7 +119,7 @@ impl<'a> Seats<'a> {
     pub fn len(self) -> usize {
         match self.index {
             SeatIndex::Few(few) => few.slots().count(),
-            SeatIndex::Many(many) => many.all.len(),
+            SeatIndex::Sorted(sorted) => sorted.all.len(),
         }
     }
 
@@ -131,7 +132,7 @@ impl<'a> Seats<'a> {
     pub fn since(self, seat: SeatNumber) -> impl Iterator<Item = Slot> {
         match self.index {
             SeatIndex::Few(few) => Either::Left(self.scan(few, |s| s.seat >= seat, |s| s.seat)),
-            SeatIndex::Many(many) => Either::Right(many.all.range(seat..).map(|(_, slot)| *slot)),
+            SeatIndex::Sorted(sorted) => Either::Right(sorted.all.range(seat..).map(|(_, slot)| *slot)),
         }
     }
 
@@ -143,14 +144,16 @@ impl<'a> Seats<'a> {
         let key = (device.clone(), counted);
         match self.index {
             SeatIndex::Few(few) => few.slots().find(|s| device_key(&self.slab[*s]).as_ref() == Some(&key)),
-            SeatIndex::Many(many) => many.by_device.get(&key).copied(),
+            SeatIndex::Sorted(sorted) => sorted.by_device.get(&key).copied(),
         }
     }
 
     pub fn count(self, class: &Class) -> usize {
         match self.index {
             SeatIndex::Few(few) => few.slots().filter(|slot| self.slab[*slot].is_counted_in(class)).count(),
-            SeatIndex::Many(many) => many.by_class.get(class).map_or(0, |ranking| ranking.by_admission.len()),
+            SeatIndex::Sorted(sorted) => {
+                sorted.by_class.get(class).map_or(0, |ranking| ranking.by_admission.len())
+            }
         }
     }
 
@@ -160,8 +163,8 @@ impl<'a> Seats<'a> {
                 let rank = |s: &Session| ((order == Order::Use).then(|| s.recency()), s.seat);
                 Either::Left(self.scan(few, |s| s.is_counted_in(class), rank))
             }
-            SeatIndex::Many(many) => {
-                let slots = many.by_class.get(class).into_iter().flat_map(move |ranking| match order {
+            SeatIndex::Sorted(sorted) => {
+                let slots = sorted.by_class.get(class).into_iter().flat_map(move |ranking| match order {
                     Order::Admission => Either::Left(ranking.by_admission.values()),
                     Order::Use => Either::Right(ranking.by_use.values()),
                 });
@@ -184,10 +187,10 @@ impl<'a> Seats<'a> {
         match self.index {
             SeatIndex::Few(_) => {
                 let counted = self.counted(&Class::All, Order::Admission);
-                counted.filter_map(|slot| self.slab[slot].details.ties.place()).collect()
+                counted.filter_map(|slot| self.slab[slot].details.associations.place()).collect()
             }
-            SeatIndex::Many(many) => {
-                let classes = many.by_class.keys().rev();
+            SeatIndex::Sorted(sorted) => {
+                let classes = sorted.by_class.keys().rev();
                 classes
                     .map_while(|class| if let Class::Place(place) = class { Some(place) } else { None })
                     .collect()
@@ -203,13 +206,14 @@ impl<'a> Seats<'a> {
     ) -> impl Iterator<Item = Slot> + use<'a> {
         match self.index {
             SeatIndex::Few(few) => {
-                let keep =
-                    |s: &Session| s.seat <= through && s.details.ties.scopes().any(|own| own == *scope);
+                let keep = |s: &Session| {
+                    s.seat <= through && s.details.associations.scopes().any(|own| own == *scope)
+                };
                 Either::Left(self.scan(few, keep, |s| s.seat))
             }
-            SeatIndex::Many(many) => {
+            SeatIndex::Sorted(sorted) => {
                 let keys = (scope.clone(), SeatNumber(0))..=(scope.clone(), through);
-                Either::Right(many.by_scope.range(keys).map(|(_, slot)| *slot))
+                Either::Right(sorted.by_scope.range(keys).map(|(_, slot)| *slot))
             }
         }
     }
@@ -218,13 +222,13 @@ impl<'a> Seats<'a> {
     pub fn past(self, now: Time) -> impl Iterator<Item = Slot> {
         match self.index {
             SeatIndex::Few(few) => Either::Left(self.scan(few, |s| s.is_past(now), deadline_key)),
-            SeatIndex::Many(many) => {
-                Either::Right(many.by_deadline.range(..=(now, SeatNumber(u64::MAX))).map(|(_, slot)| *slot))
+            SeatIndex::Sorted(sorted) => {
+                Either::Right(sorted.by_deadline.range(..=(now, SeatNumber(u64::MAX))).map(|(_, slot)| *slot))
             }
         }
     }
 
-    pub fn has_room_for(self, session: &Session) -> bool {
+    pub fn has_free_keys_for(self, session: &Session) -> bool {
         self.numbered(session.seat).is_none()
             && device_key(session).is_none_or(|(device, counted)| self.on_device(&device, counted).is_none())
     }
@@ -235,7 +239,7 @@ impl<'a> Seats<'a> {
         keep: impl Fn(&Session) -> bool,
         rank: impl Fn(&Session) -> K,
     ) -> arrayvec::IntoIter<Slot, FEW> {
-        let mut slots: Few = few.slots().filter(|slot| keep(&self.slab[*slot])).collect();
+        let mut slots: FewSlots = few.slots().filter(|slot| keep(&self.slab[*slot])).collect();
         slots.sort_unstable_by_key(|slot| rank(&self.slab[*slot]));
         slots.into_iter()
     }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::deadlines::Deadlines;
 use super::hash_index::HashIndex;
-use super::owners::Owners;
 use super::pages::{Slab, Slot};
+use super::principals::PrincipalIndex;
 use super::scopes::Scopes;
 use super::seats::{Seats, deadline_key};
 use crate::registry::{Details, Handle, Principal, RevocationScope, SeatNumber, Session, Time};
@@ -21,14 +21,14 @@ const SHARERS: usize = 64;
 pub struct Sessions {
     slab: Slab<Session>,
     by_handle: HashIndex,
-    by_principal: Owners,
+    by_principal: PrincipalIndex,
     by_deadline: Deadlines,
     scopes: Scopes,
     /// No principal before this one has a session that was revoked with everyone. It only saves a search.
     cleared_before: Option<Principal>,
     /// By slot: whether the principal has a counted session that was used later. Saves a check the
     /// look at its siblings.
-    outranked: Vec<bool>,
+    has_newer_sibling: Vec<bool>,
     shared: Vec<Arc<Details>>,
 }
 
@@ -58,7 +58,7 @@ impl Sessions {
     }
 
     pub fn is_most_recent(&self, slot: Slot) -> bool {
-        !self.outranked[slot as usize]
+        !self.has_newer_sibling[slot as usize]
     }
 
     pub fn next_deadline(&self) -> Option<(Time, Slot)> {
@@ -88,7 +88,7 @@ impl Sessions {
     /// For a restore, before any session is inserted.
     pub fn restore_revoked(&mut self, scope: Option<RevocationScope>, through: SeatNumber) {
         match scope {
-            Some(scope) => self.scopes.recall(scope, through),
+            Some(scope) => self.scopes.restore_revoked(scope, through),
             None => drop(self.scopes.revoke_everyone(through, 0)),
         }
     }
@@ -100,7 +100,10 @@ impl Sessions {
         }
         // Goes through the shorter of the two lists.
         if seats.len() <= self.scopes.revoked().len() {
-            return seats.all().filter(|slot| self.scopes.verdict(&self.slab[*slot]).is_some()).collect();
+            return seats
+                .all()
+                .filter(|slot| self.scopes.revocation_reason(&self.slab[*slot]).is_some())
+                .collect();
         }
         let with_scopes =
             self.scopes.revoked().iter().flat_map(|(scope, through)| seats.in_scope(scope, *through));
@@ -133,18 +136,21 @@ impl Sessions {
         seats.all().take_while(move |slot| self.slab[*slot].seat <= through)
     }
 
-    pub fn frozen(&self) -> impl Iterator<Item = Session> + use<> {
-        self.slab.frozen()
+    pub fn snapshot(&self) -> impl Iterator<Item = Session> + use<> {
+        self.slab.snapshot()
     }
 
     /// Whether no other session has one of this session's keys.
-    pub fn has_room_for(&self, session: &Session) -> bool {
-        self.seats(&session.principal).is_none_or(|seats| seats.has_room_for(session))
+    pub fn has_free_keys_for(&self, session: &Session) -> bool {
+        self.seats(&session.principal).is_none_or(|seats| seats.has_free_keys_for(session))
     }
 
     /// Most sessions without a device, place or attributes have the same details, and need no copy of their own.
     pub fn share(&mut self, details: Details) -> Arc<Details> {
-        if details.device.is_some() || details.ties.place().is_some() || !details.attributes.is_empty() {
+        if details.device.is_some()
+            || details.associations.place().is_some()
+            || !details.attributes.is_empty()
+        {
             return Arc::new(details);
         }
         self.shared.retain(|kind| Arc::strong_count(kind) <= SHARERS);
@@ -162,14 +168,14 @@ impl Sessions {
         let session = &self.slab[slot];
         self.by_handle.insert(&session.handle, slot);
         self.by_deadline.set(slot, deadline_key(session));
-        if self.outranked.len() <= slot as usize {
-            self.outranked.resize(slot as usize + 1, false);
+        if self.has_newer_sibling.len() <= slot as usize {
+            self.has_newer_sibling.resize(slot as usize + 1, false);
         }
         let siblings = self.by_principal.of(&session.principal, &self.slab);
         self.scopes.insert(slot, session, siblings);
-        let rival = siblings.and_then(Seats::most_recent);
+        let newest_before = siblings.and_then(Seats::most_recent);
         self.by_principal.insert(slot, &self.slab);
-        self.rank(slot, rival);
+        self.rank(slot, newest_before);
     }
 
     pub fn remove(&mut self, slot: Slot) -> Session {
@@ -178,35 +184,42 @@ impl Sessions {
         self.by_deadline.set(slot, None);
         let left = self.by_principal.remove(slot, &self.slab);
         self.scopes.remove(session, left);
-        if let Some(heir) = left.filter(|_| !self.outranked[slot as usize]).and_then(Seats::most_recent) {
-            self.outranked[heir as usize] = false;
+        if let Some(newest_left) =
+            left.filter(|_| !self.has_newer_sibling[slot as usize]).and_then(Seats::most_recent)
+        {
+            self.has_newer_sibling[newest_left as usize] = false;
         }
         let session = self.slab.remove(slot);
         if self.slab.len() == 0 {
-            (self.slab, self.by_principal, self.by_deadline, self.outranked) = Default::default();
+            (self.slab, self.by_principal, self.by_deadline, self.has_newer_sibling) = Default::default();
         }
         session
     }
 
     /// `at` must not be before its last use.
     pub fn record_use(&mut self, slot: Slot, at: Time, order: u64) {
-        let siblings = self.outranked[slot as usize].then(|| self.by_principal.around(slot, &self.slab));
-        let rival = siblings.and_then(Seats::most_recent);
+        let siblings =
+            self.has_newer_sibling[slot as usize].then(|| self.by_principal.around(slot, &self.slab));
+        let newest_before = siblings.and_then(Seats::most_recent);
         let session = &mut self.slab[slot];
         let mut indexes = self.by_principal.index_of(slot, session);
-        indexes.iter_mut().for_each(|many| many.remove(session));
+        indexes.iter_mut().for_each(|sorted| sorted.remove(session));
         (session.used_at, session.use_order) = (at, order);
         self.by_deadline.set(slot, deadline_key(session));
-        indexes.into_iter().for_each(|many| many.insert(slot, session));
-        self.rank(slot, rival);
+        indexes.into_iter().for_each(|sorted| sorted.insert(slot, session));
+        self.rank(slot, newest_before);
     }
 
     /// Marks the less recent of a session and the one that was its principal's most recent.
-    fn rank(&mut self, slot: Slot, rival: Option<Slot>) {
-        self.outranked[slot as usize] = false;
-        if let Some(rival) = rival.filter(|_| self.slab[slot].details.counted) {
-            let loser = if self.slab[rival].recency() < self.slab[slot].recency() { rival } else { slot };
-            self.outranked[loser as usize] = true;
+    fn rank(&mut self, slot: Slot, newest_before: Option<Slot>) {
+        self.has_newer_sibling[slot as usize] = false;
+        if let Some(newest_before) = newest_before.filter(|_| self.slab[slot].details.counted) {
+            let loser = if self.slab[newest_before].recency() < self.slab[slot].recency() {
+                newest_before
+            } else {
+                slot
+            };
+            self.has_newer_sibling[loser as usize] = true;
         }
     }
 }

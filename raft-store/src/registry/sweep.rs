@@ -10,7 +10,7 @@ use super::tables::Slot;
 use super::{Ended, Event, Principal, Reason, RegistryState, RevocationScope, SeatNumber, Session, Time};
 
 /// How long an ending or an event is remembered.
-const MEMORY: Duration = Duration::from_secs(24 * 60 * 60);
+const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);
 /// The most of each kind that one sweep takes on.
 pub(super) const SWEEP_BATCH: usize = 1_000;
 /// How many endings the command that revokes records by itself, so that a few need no sweep.
@@ -18,9 +18,9 @@ const FIRST_BATCH: usize = 100;
 
 impl RegistryState {
     /// Why a session in the tables is dead at `now`. None if it is alive.
-    pub fn cause_of_death(&self, session: &Session, now: Time) -> Option<Reason> {
+    pub fn dead_reason(&self, session: &Session, now: Time) -> Option<Reason> {
         let timed_out = || session.deadline().filter(|(at, _)| *at <= now).map(|(_, reason)| reason);
-        self.sessions.scopes().verdict(session).or_else(timed_out)
+        self.sessions.scopes().revocation_reason(session).or_else(timed_out)
     }
 
     /// Whether any revoked session waits for a sweep.
@@ -32,7 +32,7 @@ impl RegistryState {
     pub fn next_sweep(&self) -> Option<Time> {
         let oldest = self.endings.oldest().map(|ending| ending.at).into_iter();
         let forget = oldest.chain(self.events.front().map(event_time));
-        let forget = forget.map(|at| at + MEMORY + Duration::from_secs(1));
+        let forget = forget.map(|at| at + RETENTION + Duration::from_secs(1));
         forget.chain(self.sessions.next_deadline().map(|(at, _)| at)).min()
     }
 
@@ -51,12 +51,12 @@ impl RegistryState {
         let now = self.now;
         self.end_dead(most);
         for _ in 0..most {
-            if self.endings.oldest().is_none_or(|ending| ending.at + MEMORY > now) {
+            if self.endings.oldest().is_none_or(|ending| ending.at + RETENTION > now) {
                 break;
             }
             self.endings.forget_oldest();
         }
-        while self.events.front().is_some_and(|event| event_time(event) + MEMORY <= now) {
+        while self.events.front().is_some_and(|event| event_time(event) + RETENTION <= now) {
             self.events.pop();
         }
     }
@@ -97,7 +97,7 @@ impl RegistryState {
 
     /// Ends the session if it is dead, and hands it back otherwise.
     pub(super) fn unless_dead(&mut self, slot: Slot) -> Option<Slot> {
-        match self.cause_of_death(&self.sessions[slot], self.now) {
+        match self.dead_reason(&self.sessions[slot], self.now) {
             Some(reason) => {
                 self.end(slot, reason, None);
                 None

@@ -10,7 +10,7 @@ use super::{
 };
 
 /// A principal's sessions, none of them dead, and those of them that one login will end.
-pub(super) struct Room<'a> {
+pub(super) struct AdmissionPlan<'a> {
     sessions: &'a Sessions,
     seats: Option<Seats<'a>>,
     action: OnLimit,
@@ -19,12 +19,12 @@ pub(super) struct Room<'a> {
 
 /// The sessions that stay at one place.
 #[derive(Clone, Copy)]
-struct Occupied {
+struct PlaceSummary {
     first_admitted: Slot,
     last_used: Slot,
 }
 
-impl<'a> Room<'a> {
+impl<'a> AdmissionPlan<'a> {
     pub fn new(sessions: &'a Sessions, login: &Login, action: OnLimit) -> Self {
         Self { sessions, seats: sessions.seats(&login.principal), action, leaving: BTreeMap::new() }
     }
@@ -80,13 +80,14 @@ impl<'a> Room<'a> {
             OnLimit::EvictLeastRecent => others.sort_by_key(|place| sessions[place.last_used].recency()),
             OnLimit::EvictOldest => others.sort_by_key(|place| sessions[place.first_admitted].seat),
             OnLimit::Reject => {
-                let is_elsewhere = |slot: &Slot| own.is_none() || sessions[*slot].details.ties.place() != own;
+                let is_elsewhere =
+                    |slot: &Slot| own.is_none() || sessions[*slot].details.associations.place() != own;
                 let in_the_way = self.staying(&Class::All, Order::Admission).filter(is_elsewhere);
                 return Err(self.refusal(LimitKind::Places, limit, in_the_way));
             }
         }
-        for Occupied { first_admitted, .. } in others.into_iter().take(excess) {
-            let victims: Vec<Slot> = match sessions[first_admitted].details.ties.place() {
+        for PlaceSummary { first_admitted, .. } in others.into_iter().take(excess) {
+            let victims: Vec<Slot> = match sessions[first_admitted].details.associations.place() {
                 Some(place) => self.staying(&Class::Place(place.clone()), Order::Admission).collect(),
                 None => vec![first_admitted],
             };
@@ -98,7 +99,7 @@ impl<'a> Room<'a> {
     /// A pool evicts nobody. It refuses only a login that makes it grow, so that a user who swaps devices gets
     /// into a pool that is full, or over a lowered limit.
     pub fn limit_pool(&self, pool: &PoolName, limits: PoolLimits) -> Result<(), Refusal> {
-        let held = self.sessions.scopes().headcount(&RevocationScope::Pool(pool.clone()));
+        let held = self.sessions.scopes().counts(&RevocationScope::Pool(pool.clone()));
         let class = Class::Pool(pool.clone());
         let counts = [
             (LimitKind::PoolSessions, limits.max_sessions, held.counted, self.count_leaving(&class) == 0),
@@ -116,7 +117,7 @@ impl<'a> Room<'a> {
     }
 
     /// A session that names no place is a place of its own.
-    fn other_places(&self, own: Option<&Place>) -> Vec<Occupied> {
+    fn other_places(&self, own: Option<&Place>) -> Vec<PlaceSummary> {
         let Some(seats) = self.seats else { return Vec::new() };
         let mut others = Vec::new();
         let mut placeless = seats.count(&Class::All);
@@ -127,16 +128,17 @@ impl<'a> Room<'a> {
                 && let Some(first_admitted) = self.staying(&class, Order::Admission).next()
                 && let Some(last_used) = self.staying(&class, Order::Use).next_back()
             {
-                others.push(Occupied { first_admitted, last_used });
+                others.push(PlaceSummary { first_admitted, last_used });
             }
         }
         // Their number ends the search early, and at once where every session has a place.
         let all = seats.counted(&Class::All, Order::Admission);
-        let alone = all.filter(|slot| self.sessions[*slot].details.ties.place().is_none()).take(placeless);
+        let alone =
+            all.filter(|slot| self.sessions[*slot].details.associations.place().is_none()).take(placeless);
         others.extend(
             alone
                 .filter(|slot| self.stays(*slot))
-                .map(|slot| Occupied { first_admitted: slot, last_used: slot }),
+                .map(|slot| PlaceSummary { first_admitted: slot, last_used: slot }),
         );
         others
     }

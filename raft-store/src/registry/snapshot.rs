@@ -31,9 +31,9 @@ pub enum Item {
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
 /// nothing, and it lets go of each page as it is read.
-pub struct Image(Box<dyn Iterator<Item = Item> + Send + Sync>);
+pub struct RegistrySnapshot(Box<dyn Iterator<Item = Item> + Send + Sync>);
 
-impl Iterator for Image {
+impl Iterator for RegistrySnapshot {
     type Item = Item;
 
     fn next(&mut self) -> Option<Item> {
@@ -41,14 +41,14 @@ impl Iterator for Image {
     }
 }
 
-impl std::fmt::Debug for Image {
+impl std::fmt::Debug for RegistrySnapshot {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Image")
+        f.write_str("RegistrySnapshot")
     }
 }
 
 impl RegistryState {
-    pub fn image(&self) -> Image {
+    pub fn snapshot(&self) -> RegistrySnapshot {
         let counters = Item::Counters {
             now: self.now,
             next_order: self.next_order,
@@ -70,15 +70,15 @@ impl RegistryState {
         let everyone = (left > 0).then_some(Item::Revoked(None, through));
         let revoked = scopes.revoked().clone().into_iter();
         let revoked = revoked.map(|(scope, through)| Item::Revoked(Some(scope), through));
-        Image(Box::new(
+        RegistrySnapshot(Box::new(
             std::iter::once(counters)
                 .chain(policies)
                 .chain(holders)
                 .chain(everyone)
                 .chain(revoked)
-                .chain(self.sessions.frozen().map(Item::Session))
-                .chain(self.endings.queue().frozen().map(Item::Ending))
-                .chain(self.events.frozen().map(Item::Event))
+                .chain(self.sessions.snapshot().map(Item::Session))
+                .chain(self.endings.queue().snapshot().map(Item::Ending))
+                .chain(self.events.snapshot().map(Item::Event))
                 .chain(overrides.flatten()),
         ))
     }
@@ -123,12 +123,18 @@ impl Restorer {
                     session.seat.0.max(session.use_order) <= registry.next_order,
                     "a session is too new",
                 )?;
-                require(registry.sessions.has_room_for(&session), "two sessions hold one seat or device")?;
-                require(session.seat.0 > 0, "a session has no seat")?;
-                let is_held =
-                    session.details.ties.holder().is_none_or(|name| registry.holders.contains_key(name));
                 require(
-                    is_held || registry.sessions.scopes().verdict(&session).is_some(),
+                    registry.sessions.has_free_keys_for(&session),
+                    "two sessions hold one seat or device",
+                )?;
+                require(session.seat.0 > 0, "a session has no seat")?;
+                let is_held = session
+                    .details
+                    .associations
+                    .holder()
+                    .is_none_or(|name| registry.holders.contains_key(name));
+                require(
+                    is_held || registry.sessions.scopes().revocation_reason(&session).is_some(),
                     "a session has no holder",
                 )?;
                 session.details = registry.sessions.share(Arc::unwrap_or_clone(session.details));

@@ -8,28 +8,28 @@ use std::collections::BTreeMap;
 use super::hash_index::HashIndex;
 use super::pages::{Slab, Slot};
 use super::range_index::RangeIndex;
-use super::seats::{Few, Many, SeatIndex, Seats};
+use super::seats::{FewSlots, SeatIndex, Seats, SortedSeats};
 use crate::registry::{Principal, Session};
 
 /// In place of the next slot: the principal is in `indexed`.
 const INDEXED: Slot = Slot::MAX;
 
 #[derive(Debug, Default)]
-pub struct Owners {
+pub struct PrincipalIndex {
     /// One session of each principal, which stands for it. The same one is in `in_order`.
     by_name: HashIndex,
     in_order: RangeIndex<Principal>,
     /// By slot: the next in its ring.
     next: Vec<Slot>,
-    indexed: BTreeMap<Principal, Many>,
+    indexed: BTreeMap<Principal, SortedSeats>,
 }
 
-fn ring(next: &[Slot], start: Slot) -> Few {
+fn ring(next: &[Slot], start: Slot) -> FewSlots {
     std::iter::successors(Some(start), |slot| Some(next[*slot as usize]).filter(|next| *next != start))
         .collect()
 }
 
-impl Owners {
+impl PrincipalIndex {
     pub fn of<'a>(&'a self, principal: &Principal, slab: &'a Slab<Session>) -> Option<Seats<'a>> {
         Some(self.around(self.find(principal, slab)?, slab))
     }
@@ -37,7 +37,7 @@ impl Owners {
     /// The sessions of this one's principal.
     pub fn around<'a>(&'a self, slot: Slot, slab: &'a Slab<Session>) -> Seats<'a> {
         let index = match self.next[slot as usize] {
-            INDEXED => SeatIndex::Many(&self.indexed[&slab[slot].principal]),
+            INDEXED => SeatIndex::Sorted(&self.indexed[&slab[slot].principal]),
             _ => SeatIndex::Few(ring(&self.next, slot).into()),
         };
         Seats::new(index, slab)
@@ -61,13 +61,13 @@ impl Owners {
             return self.in_order.insert(principal, slot, |slot| slab[slot].principal.clone());
         };
         let is_indexed = self.next[sibling as usize] == INDEXED;
-        let few = if is_indexed { Few::new() } else { ring(&self.next, sibling) };
+        let few = if is_indexed { FewSlots::new() } else { ring(&self.next, sibling) };
         if !is_indexed && !few.is_full() {
             return self.next.swap(at, sibling as usize);
         }
-        let many = self.indexed.entry(principal.clone()).or_default();
+        let sorted = self.indexed.entry(principal.clone()).or_default();
         for slot in few.into_iter().chain([slot]) {
-            many.insert(slot, &slab[slot]);
+            sorted.insert(slot, &slab[slot]);
             self.next[slot as usize] = INDEXED;
         }
     }
@@ -77,9 +77,9 @@ impl Owners {
         let (session, next) = (&slab[slot], self.next[slot as usize]);
         let principal = &session.principal;
         let sibling = match self.index_of(slot, session) {
-            Some(many) => {
-                many.remove(session);
-                many.newest()
+            Some(sorted) => {
+                sorted.remove(session);
+                sorted.newest()
             }
             None => {
                 let previous = *ring(&self.next, slot).last()?;
@@ -100,7 +100,7 @@ impl Owners {
     }
 
     /// The indexes that the session is in, which must be told when its keys change.
-    pub fn index_of(&mut self, slot: Slot, session: &Session) -> Option<&mut Many> {
+    pub fn index_of(&mut self, slot: Slot, session: &Session) -> Option<&mut SortedSeats> {
         (self.next[slot as usize] == INDEXED).then(|| self.indexed.get_mut(&session.principal))?
     }
 

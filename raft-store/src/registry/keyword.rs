@@ -9,7 +9,7 @@ use serde::de;
 use super::Invalid;
 
 /// Finds the choice that `text` names, in any letter case and with `-` for `_`.
-pub fn parse_word<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, Invalid> {
+pub fn parse_keyword<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, Invalid> {
     let same = |word: &str| {
         let typed =
             text.trim().bytes().map(|byte| if byte == b'-' { b'_' } else { byte.to_ascii_lowercase() });
@@ -57,7 +57,7 @@ where
 }
 
 /// Gives an enum its words: in text the word, in a binary format the number beside it, which never changes.
-macro_rules! words {
+macro_rules! keywords {
     ($name:ident { $($variant:ident = ($code:literal, $word:literal)),+ $(,)? }) => {
         impl $name {
             /// The word for this value, as the HTTP API writes it.
@@ -76,7 +76,7 @@ macro_rules! words {
             type Err = $crate::registry::Invalid;
 
             fn from_str(text: &str) -> Result<Self, Self::Err> {
-                $crate::registry::parse_word(text, &[$(($word, Self::$variant)),+])
+                $crate::registry::parse_keyword(text, &[$(($word, Self::$variant)),+])
             }
         }
 
@@ -92,7 +92,7 @@ macro_rules! words {
         impl<'de> serde::Deserialize<'de> for $name {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                 if deserializer.is_human_readable() {
-                    return $crate::registry::word::from_human(deserializer);
+                    return $crate::registry::keyword::from_human(deserializer);
                 }
                 match <u8 as serde::Deserialize>::deserialize(deserializer)? {
                     $($code => Ok(Self::$variant),)+
@@ -103,4 +103,4 @@ macro_rules! words {
     };
 }
 
-pub(super) use words;
+pub(super) use keywords;
