@@ -10,17 +10,17 @@ use prometheus::{
 };
 use seatkeeper_raft_store::registry::LimitKind;
 
-macro_rules! tallies {
+macro_rules! call_outcomes {
     ($($variant:ident = ($call:literal, $outcome:literal)),+ $(,)?) => {
         /// A call together with how it came out.
         #[derive(Debug, Clone, Copy)]
-        pub(crate) enum Tally { $($variant),+ }
+        pub(crate) enum CallOutcome { $($variant),+ }
 
         const LABELS: &[[&str; 2]] = &[$([$call, $outcome]),+];
     };
 }
 
-tallies! {
+call_outcomes! {
     Admitted = ("admit", "admitted"),
     AlreadyActive = ("admit", "already_active"),
     LimitReached = ("admit", "limit_reached"),
@@ -47,7 +47,7 @@ fn stripe() -> usize {
 }
 
 pub(crate) struct Metrics {
-    tallies: [CachePadded<[AtomicU64; LABELS.len()]>; STRIPES],
+    outcomes: [CachePadded<[AtomicU64; LABELS.len()]>; STRIPES],
     checks_from_memory: [CachePadded<AtomicU64>; STRIPES],
     calls: HistogramVec,
     refusals: IntCounterVec,
@@ -82,7 +82,7 @@ impl Metrics {
         }
         Self {
             refusals,
-            tallies: Default::default(),
+            outcomes: Default::default(),
             checks_from_memory: Default::default(),
             lease_wait_seconds: Histogram::with_opts(lease_waits).expect(VALID),
             write_seconds: calls.with_label_values(&["write"]),
@@ -94,8 +94,8 @@ impl Metrics {
         }
     }
 
-    pub fn count(&self, tally: Tally) {
-        self.tallies[stripe()][tally as usize].fetch_add(1, Relaxed);
+    pub fn count(&self, outcome: CallOutcome) {
+        self.outcomes[stripe()][outcome as usize].fetch_add(1, Relaxed);
     }
 
     pub fn count_refusal(&self, kind: LimitKind) {
@@ -128,7 +128,7 @@ impl Metrics {
         for (at, labels) in LABELS.iter().enumerate() {
             outcomes
                 .with_label_values(labels)
-                .inc_by(self.tallies.iter().map(|row| row[at].load(Relaxed)).sum());
+                .inc_by(self.outcomes.iter().map(|row| row[at].load(Relaxed)).sum());
         }
         registry.register(Box::new(outcomes))?;
         let from_memory = IntCounter::new(

@@ -11,26 +11,26 @@ const LAST_UNIX_MS: u64 = 253_402_300_799_999;
 
 /// Turns cluster time into UTC.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Calendar {
-    utc_offset_ms: i64,
+pub(crate) struct UtcOffset {
+    millis: i64,
 }
 
-impl Calendar {
+impl UtcOffset {
     pub fn of(state: &State) -> Self {
-        Self { utc_offset_ms: state.utc_offset_ms }
+        Self { millis: state.utc_offset_ms }
     }
 
     pub fn date(self, time: Time) -> SystemTime {
-        let unix_ms = time.0.saturating_add_signed(self.utc_offset_ms).min(LAST_UNIX_MS);
+        let unix_ms = time.0.saturating_add_signed(self.millis).min(LAST_UNIX_MS);
         SystemTime::UNIX_EPOCH + Duration::from_millis(unix_ms)
     }
 
     pub fn session(self, stored: store::Session) -> Session {
-        Session { stored, calendar: self }
+        Session { stored, offset: self }
     }
 
     pub fn ending(self, stored: store::Ending) -> Ending {
-        Ending { stored, calendar: self }
+        Ending { stored, offset: self }
     }
 
     pub fn ended(self, ended: store::Ended) -> Ended {
@@ -42,7 +42,7 @@ impl Calendar {
 #[derive(Clone, PartialEq, Eq)]
 pub struct Session {
     stored: store::Session,
-    calendar: Calendar,
+    offset: UtcOffset,
 }
 
 impl Session {
@@ -103,17 +103,17 @@ impl Session {
 
     /// When it was admitted. A rotation keeps this.
     pub fn created_at(&self) -> SystemTime {
-        self.calendar.date(self.stored.created_at)
+        self.offset.date(self.stored.created_at)
     }
 
     /// Its last recorded use, which may trail the real one by 5% of the idle timeout, 10 s at most.
     pub fn last_seen_at(&self) -> SystemTime {
-        self.calendar.date(self.stored.used_at)
+        self.offset.date(self.stored.used_at)
     }
 
     /// When it times out unless it is used. None for never.
     pub fn expires_at(&self) -> Option<SystemTime> {
-        self.stored.expires_at().map(|at| self.calendar.date(at))
+        self.stored.expires_at().map(|at| self.offset.date(at))
     }
 }
 
@@ -133,7 +133,7 @@ impl fmt::Debug for Session {
 #[derive(Clone, PartialEq, Eq)]
 pub struct Ending {
     stored: store::Ending,
-    calendar: Calendar,
+    offset: UtcOffset,
 }
 
 impl Ending {
@@ -154,7 +154,7 @@ impl Ending {
 
     /// When it ended.
     pub fn ended_at(&self) -> SystemTime {
-        self.calendar.date(self.stored.at)
+        self.offset.date(self.stored.at)
     }
 
     /// The session that evicted, replaced or succeeded it.

@@ -23,7 +23,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A node answers within five seconds, if only to say that it cannot.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(7);
 /// Two of an event stream's keep-alives.
-const SILENCE: Duration = Duration::from_secs(35);
+const READ_TIMEOUT: Duration = Duration::from_secs(35);
 /// The most that a node puts on one page.
 const PAGE_SIZE: u64 = 1_000;
 
@@ -99,7 +99,7 @@ impl Connection {
             .redirect(reqwest::redirect::Policy::none())
             .default_headers(HeaderMap::from_iter(headers))
             .connect_timeout(CONNECT_TIMEOUT)
-            .read_timeout(SILENCE);
+            .read_timeout(READ_TIMEOUT);
         if self.ca_cert.is_some() || endpoints.iter().all(|url| url.scheme() == "http") {
             http = http
                 .tls_backend_preconfigured(client_config(self.ca_cert.as_deref()).map_err(Failure::usage)?);
@@ -206,7 +206,7 @@ impl Client {
         if call.path.iter().any(|segment| matches!(&**segment, "" | "." | "..")) {
             return Err(Failure::usage("a name must not be empty, \".\" or \"..\""));
         }
-        let mut troubles = Vec::new();
+        let mut failures = Vec::new();
         for endpoint in &self.endpoints {
             let mut url = below(endpoint, ["v1"].into_iter().chain(call.path.iter().map(String::as_str)));
             if !call.query.is_empty() {
@@ -216,7 +216,7 @@ impl Client {
             request = call.body.iter().fold(request, |request, body| request.body(body.to_string()));
             request =
                 call.last_event_id.iter().fold(request, |request, id| request.header("last-event-id", id));
-            let (trouble, was_sent) = match tokio::time::timeout(ANSWER_TIMEOUT, request.send()).await {
+            let (failure, was_sent) = match tokio::time::timeout(ANSWER_TIMEOUT, request.send()).await {
                 Ok(Ok(response)) if response.status().is_success() => return Ok(response),
                 Ok(Ok(response)) => match refusal(response).await {
                     Failure { exit: Exit::Unavailable, why } => (why, true),
@@ -226,17 +226,17 @@ impl Client {
                 Ok(Err(why)) => (root_cause(why), true),
                 Err(_) => ("it did not answer".into(), true),
             };
-            troubles.push(format!("{endpoint}: {trouble}"));
+            failures.push(format!("{endpoint}: {failure}"));
             if was_sent && call.method != Method::GET {
                 return Err(Failure::new(
                     Exit::Unavailable,
-                    format!("the outcome is unknown. {}", troubles.join("; ")),
+                    format!("the outcome is unknown. {}", failures.join("; ")),
                 ));
             }
         }
         Err(Failure::new(
             Exit::Unavailable,
-            format!("no node could answer; check --endpoints. {}", troubles.join("; ")),
+            format!("no node could answer; check --endpoints. {}", failures.join("; ")),
         ))
     }
 

@@ -15,7 +15,7 @@ pub(super) struct Entry {
     /// As the flag would take it.
     pub value: String,
     /// `file:line`.
-    pub place: String,
+    pub location: String,
 }
 
 fn as_text(value: Value) -> Option<String> {
@@ -36,31 +36,31 @@ pub(super) fn read(path: &Path, known: &[&str]) -> Result<Vec<Entry>, Failure> {
     let text = std::str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
     let text =
         text.ok_or_else(|| Failure::usage(format!("{name} is not UTF-8; save it in that encoding")))?;
-    let place = |offset: usize| {
+    let location = |offset: usize| {
         format!("{name}:{}", text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1)
     };
 
     let table: BTreeMap<Spanned<String>, Value> = toml::from_str(text).map_err(|why| {
         Failure::usage(format!(
             "{}: not valid TOML: {}",
-            place(why.span().map_or(0, |span| span.start)),
+            location(why.span().map_or(0, |span| span.start)),
             why.message()
         ))
     })?;
     let mut table = Vec::from_iter(table);
     table.sort_by_key(|(key, _)| key.span().start);
     let entry = |(written, value): (Spanned<String>, Value)| {
-        let (place, key) = (place(written.span().start), written.get_ref().replace('-', "_"));
+        let (location, key) = (location(written.span().start), written.get_ref().replace('-', "_"));
         if !known.contains(&key.as_str()) {
             return Err(Failure::usage(format!(
-                "{place}: unknown key `{written}`; the keys are the flags of `seatkeeper serve`"
+                "{location}: unknown key `{written}`; the keys are the flags of `seatkeeper serve`"
             )));
         }
         let wrong =
-            || Failure::usage(format!("{place}: `{key}` has the wrong type of value; write it in quotes"));
+            || Failure::usage(format!("{location}: `{key}` has the wrong type of value; write it in quotes"));
         let is_secret = key.ends_with("_token") || key.ends_with("_secret");
         let fits = (key == "peers" || !value.is_array()) && (value.is_str() || !is_secret);
-        Ok(Entry { value: as_text(value).filter(|_| fits).ok_or_else(wrong)?, key, place })
+        Ok(Entry { value: as_text(value).filter(|_| fits).ok_or_else(wrong)?, key, location })
     };
     table.into_iter().map(entry).collect()
 }

@@ -17,7 +17,7 @@ use crate::wire::fields::{Flag, Parsed};
 use crate::wire::session::{EndingJson, SessionJson};
 
 /// How long a stream that was open waits for some node to come back.
-const PATIENCE: Duration = Duration::from_secs(30);
+const RECONNECT_WITHIN: Duration = Duration::from_secs(30);
 const RETRY_AFTER: Duration = Duration::from_millis(250);
 
 pub(super) async fn follow(
@@ -37,7 +37,7 @@ pub(super) async fn follow(
         match client.send(&call).await {
             Ok(response) => {
                 read(response, &mut call.last_event_id, client.json).await?;
-                give_up_at = Instant::now() + PATIENCE;
+                give_up_at = Instant::now() + RECONNECT_WITHIN;
                 note("The stream closed; resuming.");
             }
             Err(Failure { exit: Exit::Unavailable, .. }) if Instant::now() < give_up_at => {}

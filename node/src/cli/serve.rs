@@ -58,7 +58,7 @@ impl Sources<'_> {
         let in_file =
             self.file.iter().filter_map(|entry| Some((setting(entry)?, OsString::from(&entry.value))));
         let builder = table::apply(Node::builder().listen("127.0.0.1:7100"), in_file)
-            .map_err(|why| self.placed(why))?;
+            .map_err(|why| self.with_location(why))?;
         let flags = Vec::from_iter(
             SETTINGS
                 .iter()
@@ -72,10 +72,10 @@ impl Sources<'_> {
     }
 
     /// Adds the line to an error in a setting that the file has.
-    fn placed(&self, error: NodeError) -> Failure {
+    fn with_location(&self, error: NodeError) -> Failure {
         let NodeError::Config { setting, .. } = &error else { return error.into() };
         match self.file.iter().find(|entry| entry.key == *setting) {
-            Some(Entry { place, .. }) => Failure::usage(format!("{place}: {error}")),
+            Some(Entry { location, .. }) => Failure::usage(format!("{location}: {error}")),
             None => error.into(),
         }
     }
@@ -84,9 +84,9 @@ impl Sources<'_> {
         self.flags.try_contains_id(key).unwrap_or(false) || std::env::var_os(variable(key)).is_some()
     }
 
-    fn blame(&self, error: NodeError) -> Failure {
+    fn with_location_if_from_file(&self, error: NodeError) -> Failure {
         match &error {
-            NodeError::Config { setting, .. } if !self.is_overridden(setting) => self.placed(error),
+            NodeError::Config { setting, .. } if !self.is_overridden(setting) => self.with_location(error),
             _ => error.into(),
         }
     }
@@ -107,7 +107,7 @@ impl Sources<'_> {
             .find(|text| !(key.starts_with("log_") && is_blank(text)))
             .map(|text| parse(&text.to_string_lossy()))
             .transpose()
-            .map_err(|why| self.blame(NodeError::config(key, why)))
+            .map_err(|why| self.with_location_if_from_file(NodeError::config(key, why)))
     }
 }
 
@@ -180,7 +180,7 @@ pub(super) fn run(flags: &ArgMatches) -> Result<(), Failure> {
     let result = runtime.block_on(serve(builder));
     // A thread that waits on a hung disk must not keep the process alive.
     runtime.shutdown_timeout(Duration::from_millis(200));
-    result.map_err(|why| sources.blame(why))
+    result.map_err(|why| sources.with_location_if_from_file(why))
 }
 
 async fn serve(builder: Builder) -> Result<(), NodeError> {

@@ -16,14 +16,14 @@ pub(super) const TOKEN: HeaderName = HeaderName::from_static("x-seatkeeper-token
 const FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Standing {
+pub(super) enum AccessLevel {
     App,
     /// No token is set.
     Open,
     Admin,
 }
 
-impl Standing {
+impl AccessLevel {
     pub(super) fn require_admin(self) -> Result<(), Problem> {
         match self {
             Self::App => Err(Problem::new(
@@ -42,24 +42,24 @@ fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
 
 impl Context {
     /// What a token opens. On `/v1/auth` only the header of our own is read: the other is the site's.
-    pub(super) fn standing(&self, offered: Option<&[u8]>) -> Option<Standing> {
+    pub(super) fn access_level(&self, offered: Option<&[u8]>) -> Option<AccessLevel> {
         let tokens = &self.api.tokens;
         let is = |token: &Option<Secret>| {
             token.as_ref().zip(offered).is_some_and(|(token, offered)| token.matches(offered))
         };
         match (is(&tokens.admin), is(&tokens.app)) {
-            (true, _) => Some(Standing::Admin),
-            (_, true) => Some(Standing::App),
-            _ => (!tokens.are_set()).then_some(Standing::Open),
+            (true, _) => Some(AccessLevel::Admin),
+            (_, true) => Some(AccessLevel::App),
+            _ => (!tokens.are_set()).then_some(AccessLevel::Open),
         }
     }
 
-    fn caller(&self, request: &Parts) -> Result<Standing, Problem> {
+    fn authenticate(&self, request: &Parts) -> Result<AccessLevel, Problem> {
         if !self.api.tokens.are_set() {
-            return self.guard(request, false).map(|()| Standing::Open);
+            return self.refuse_cross_site(request, false).map(|()| AccessLevel::Open);
         }
         let own = request.headers.get(TOKEN).map(HeaderValue::as_bytes);
-        self.standing(own.or_else(|| bearer(&request.headers))).ok_or_else(|| {
+        self.access_level(own.or_else(|| bearer(&request.headers))).ok_or_else(|| {
             let detail =
                 "this call needs a valid token, as `Authorization: Bearer …` or in `X-Seatkeeper-Token`";
             Problem::new(Code::Unauthorized, detail)
@@ -67,7 +67,7 @@ impl Context {
     }
 
     /// Turns away a browser that acts for another site, directly or by rebinding that site's name.
-    fn guard(&self, request: &Parts, may_be_linked: bool) -> Result<(), Problem> {
+    fn refuse_cross_site(&self, request: &Parts, may_be_linked: bool) -> Result<(), Problem> {
         let headers = &request.headers;
         let host = headers.get(header::HOST).map(HeaderValue::as_bytes);
         let host = host.or_else(|| request.uri.authority().map(|authority| authority.as_str().as_bytes()));
@@ -109,7 +109,7 @@ fn is_local(host: &[u8], own: &str) -> bool {
 pub(super) struct Anyone(pub Shared);
 
 /// A caller with either token.
-pub(super) struct App(pub Shared, pub Standing);
+pub(super) struct App(pub Shared, pub AccessLevel);
 
 /// A caller with the admin token.
 pub(super) struct Admin(pub Shared);
@@ -119,7 +119,7 @@ impl FromRequestParts<Shared> for Anyone {
 
     async fn from_request_parts(request: &mut Parts, context: &Shared) -> Result<Self, Problem> {
         if !context.api.tokens.are_set() {
-            context.guard(request, true)?;
+            context.refuse_cross_site(request, true)?;
         }
         Ok(Self(context.clone()))
     }
@@ -129,7 +129,7 @@ impl FromRequestParts<Shared> for App {
     type Rejection = Problem;
 
     async fn from_request_parts(request: &mut Parts, context: &Shared) -> Result<Self, Problem> {
-        context.caller(request).map(|standing| Self(context.clone(), standing))
+        context.authenticate(request).map(|level| Self(context.clone(), level))
     }
 }
 
@@ -137,7 +137,7 @@ impl FromRequestParts<Shared> for Admin {
     type Rejection = Problem;
 
     async fn from_request_parts(request: &mut Parts, context: &Shared) -> Result<Self, Problem> {
-        context.caller(request)?.require_admin()?;
+        context.authenticate(request)?.require_admin()?;
         Ok(Self(context.clone()))
     }
 }

@@ -11,7 +11,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::Shared;
 use super::access::TOKEN;
 use crate::registry::Check;
-use crate::web::{Presented, Problem, REASON};
+use crate::web::{PresentedId, Problem, REASON};
 use crate::wire::problem::{Code, Document};
 
 const SESSION_ID: HeaderName = HeaderName::from_static("x-session-id");
@@ -31,17 +31,17 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b
     )),
 ))]
 pub(super) async fn authorize(State(context): State<Shared>, headers: HeaderMap) -> Response {
-    if context.standing(headers.get(TOKEN).map(HeaderValue::as_bytes)).is_none() {
+    if context.access_level(headers.get(TOKEN).map(HeaderValue::as_bytes)).is_none() {
         let problem =
             Problem::new(Code::Unauthorized, "the proxy must send a valid token in `X-Seatkeeper-Token`");
         return ([(REASON, "unauthorized")], problem).into_response();
     }
     let presented = match headers.get(SESSION_ID) {
-        Some(id) if !id.is_empty() => Presented::in_header(&headers, &SESSION_ID),
-        _ => Presented::in_cookie(&headers, &context.api.auth_cookie),
+        Some(id) if !id.is_empty() => PresentedId::in_header(&headers, &SESSION_ID),
+        _ => PresentedId::in_cookie(&headers, &context.api.auth_cookie),
     };
-    let judged = async { presented?.judge(&context.api.registry, Check::default()).await }.await;
-    let answer = judged.map(|session| {
+    let checked = async { presented?.check(&context.api.registry, Check::default()).await }.await;
+    let answer = checked.map(|session| {
         [
             ("x-seatkeeper-principal", utf8_percent_encode(session.principal(), RESERVED).to_string()),
             ("x-seatkeeper-handle", session.handle().to_string()),

@@ -3,7 +3,7 @@
 use axum::http::StatusCode;
 use axum::response::Response;
 
-use super::access::{Admin, App, Standing};
+use super::access::{AccessLevel, Admin, App};
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
@@ -40,9 +40,9 @@ pub(super) async fn put(
     (status = 404, description = "`holder_unknown`.", body = Document),
     (status = 409, description = "`upgrade_incomplete`.", body = Document),
 ))]
-pub(super) async fn delete(App(context, standing): App, Segment(name): Segment, _: Input) -> Answer<Deleted> {
+pub(super) async fn delete(App(context, level): App, Segment(name): Segment, _: Input) -> Answer<Deleted> {
     let mut result = context.api.registry.delete_holder(&name).await;
-    if standing == Standing::Admin && !matches!(result, Err(Error::Invalid { .. })) {
+    if level == AccessLevel::Admin && !matches!(result, Err(Error::Invalid { .. })) {
         result = audited(format!("delete holder {name:?}"), result);
     }
     if !result? {

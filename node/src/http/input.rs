@@ -19,7 +19,7 @@ use crate::web::Problem;
 use crate::wire::problem::Code;
 
 const MAX_BODY_BYTES: usize = 64 << 10;
-const BODY_PATIENCE: Duration = Duration::from_secs(20);
+const BODY_TIMEOUT: Duration = Duration::from_secs(20);
 /// A longer name is no misspelling.
 const MAX_NAME_CHARS: usize = 40;
 
@@ -54,7 +54,7 @@ async fn read_body(request: Request) -> Result<Bytes, Problem> {
         return Err(too_large());
     }
     let declared = body.size_hint().exact().is_some();
-    match tokio::time::timeout(BODY_PATIENCE, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
+    match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, MAX_BODY_BYTES)).await {
         Ok(Ok(bytes)) => Ok(bytes),
         Ok(Err(why)) if why.source().is_some_and(|why| why.is::<LengthLimitError>()) => Err(too_large()),
         Ok(Err(_)) if declared => Err(invalid("the body is shorter than its `Content-Length`")),

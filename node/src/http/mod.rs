@@ -27,7 +27,7 @@ use axum::routing::{any, delete, get, post, put};
 
 use self::access::{Anyone, App};
 use crate::cluster::Cluster;
-use crate::net::{Tokens, Unread};
+use crate::net::{Tokens, UnreadBody};
 use crate::registry::Registry;
 use crate::web::{Problem, json};
 use crate::wire::problem::Code;
@@ -100,7 +100,7 @@ impl Api {
         // In an app, other paths are the app's to answer.
         let routes = match exposure {
             Exposure::OwnPort(_) => routes.fallback(async |_: Anyone| no_route()),
-            Exposure::Nested => routes.route_layer(middleware::from_fn(announce_unread)),
+            Exposure::Nested => routes.route_layer(middleware::from_fn(close_if_body_unread)),
         };
         routes.with_state(Arc::new(Context { api: self, exposure }))
     }
@@ -117,12 +117,12 @@ impl Api {
 }
 
 /// Does in an app's server what the node's own listener does. HTTP/2 ends a stream, and no connection.
-async fn announce_unread(request: Request, next: Next) -> Response {
+async fn close_if_body_unread(request: Request, next: Next) -> Response {
     if request.version() >= Version::HTTP_2 {
         return next.run(request).await;
     }
-    let unread = Unread::default();
-    unread.announce(next.run(unread.watch(request).map(Body::new)).await)
+    let unread = UnreadBody::default();
+    unread.close_if_unread(next.run(unread.watch(request).map(Body::new)).await)
 }
 
 fn no_route() -> Problem {

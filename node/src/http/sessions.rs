@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use seatkeeper_raft_store::registry::Handle;
 
-use super::access::{Admin, App, Standing};
+use super::access::{AccessLevel, Admin, App};
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
@@ -117,13 +117,13 @@ pub(super) async fn logout(
     (status = 200, description = "`ended` is empty if it was not active.", body = EndedAnswer),
 ))]
 pub(super) async fn revoke(
-    App(context, standing): App,
+    App(context, level): App,
     Segment(handle): Segment,
     _: Input,
 ) -> Result<Response, Problem> {
     let handle: Handle = handle.parse().in_field("handle")?;
     let result = context.api.registry.revoke(handle).await;
-    ended(if standing == Standing::Admin {
+    ended(if level == AccessLevel::Admin {
         audited(format!("revoke session {handle}"), result)
     } else {
         result
@@ -138,7 +138,7 @@ pub(super) async fn revoke(
     (status = 409, description = "`upgrade_incomplete`.", body = Document),
 ))]
 pub(super) async fn revoke_all(
-    App(context, standing): App,
+    App(context, level): App,
     Input(query, _): Input<RevokeQuery>,
 ) -> Result<Response, Problem> {
     let RevokeQuery { principal, pool, all, except } = query;
@@ -146,7 +146,7 @@ pub(super) async fn revoke_all(
     match (principal, pool, all) {
         (Some(principal), None, None) => {
             let result = registry.revoke_all(&principal, except).await;
-            let audit = standing == Standing::Admin && !matches!(result, Err(Error::Invalid { .. }));
+            let audit = level == AccessLevel::Admin && !matches!(result, Err(Error::Invalid { .. }));
             ended(if audit {
                 audited(format!("revoke the sessions of {principal:?}"), result)
             } else {
@@ -158,11 +158,11 @@ pub(super) async fn revoke_all(
         }
         (None, ..) if except.is_some() => Err(Problem::in_field("except", "goes only with `principal`")),
         (None, Some(pool), None) => {
-            standing.require_admin()?;
+            level.require_admin()?;
             ended(registry.revoke_pool(&pool).await)
         }
         (None, None, Some(_)) => {
-            standing.require_admin()?;
+            level.require_admin()?;
             ended(registry.revoke_everything().await)
         }
         (Some(_), Some(_), None) => Err(Problem::in_field("pool", "cannot be given with `principal`")),
@@ -196,7 +196,7 @@ pub(super) async fn get(
     (status = 200, description = "In admission order.", body = SessionPage),
 ))]
 pub(super) async fn list(
-    App(context, standing): App,
+    App(context, level): App,
     Input(query, _): Input<ListQuery>,
 ) -> Result<Response, Problem> {
     let include_ended = query.include_ended.is_some_and(|Parsed(Flag(wanted))| wanted);
@@ -210,7 +210,7 @@ pub(super) async fn list(
             return Err(Problem::in_field("include_ended", "goes only with `principal`"));
         }
         (None, Some(pool)) => {
-            standing.require_admin()?;
+            level.require_admin()?;
             let page = registry.pool_sessions(&pool, paging).await?;
             (page.items.into_iter().map(Listed::Active).collect(), page.next)
         }

@@ -6,7 +6,7 @@
 //!
 //! When a user's password changes, axum-login deletes their sessions before any layer can see them. So
 //! each seat is stamped with the credentials that it was taken under, and [`login`] first revokes the
-//! user's seats that have an older stamp.
+//! user's seats that have an older fingerprint.
 
 use std::marker::PhantomData;
 
@@ -22,18 +22,20 @@ use crate::registry::{Admission, Login, Paging, Registry};
 use crate::session::Ended;
 use crate::web::Denial;
 
-const STAMP: &str = "seatkeeper.credentials";
+const FINGERPRINT: &str = "seatkeeper.credentials";
 
 /// Attributes are shown to operators, so it is 32 bits: enough to see a change, and no more.
-fn stamp_of(user: &impl AuthUser) -> String {
+fn fingerprint_of(user: &impl AuthUser) -> String {
     let digest = Sha256::new().chain_update(user.id().to_string()).chain_update(user.session_auth_hash());
     hex::encode(&digest.finalize()[..4])
 }
 
-async fn revoke_outdated(registry: &Registry, principal: &str, stamp: &str) -> Result<(), Error> {
+async fn revoke_outdated(registry: &Registry, principal: &str, fingerprint: &str) -> Result<(), Error> {
     // The oldest come first, so under any limit but a huge one this page has them all.
     let seats = registry.sessions(principal, Paging::default().limit(1_000)).await?.items;
-    for seat in seats.iter().filter(|seat| seat.attribute(STAMP).is_some_and(|taken| taken != stamp)) {
+    for seat in
+        seats.iter().filter(|seat| seat.attribute(FINGERPRINT).is_some_and(|taken| taken != fingerprint))
+    {
         registry.revoke(seat.handle()).await?;
     }
     Ok(())
@@ -56,9 +58,9 @@ pub async fn login<B: AuthnBackend>(
     describe: impl FnOnce(Login) -> Login,
 ) -> Result<Admission, Error> {
     let (principal, sign_in) = (user.id().to_string(), async { auth.login(user).await.map_err(failed) });
-    let stamp = stamp_of(user);
-    revoke_outdated(registry, &principal, &stamp).await?;
-    let describe = |login| describe(login).attribute_if_it_fits(STAMP, stamp);
+    let fingerprint = fingerprint_of(user);
+    revoke_outdated(registry, &principal, &fingerprint).await?;
+    let describe = |login| describe(login).attribute_if_it_fits(FINGERPRINT, fingerprint);
     seats::admit_then(registry, session, principal, describe, sign_in).await
 }
 
@@ -92,7 +94,7 @@ impl<B: AuthnBackend + 'static> Source for OfUser<B> {
                 || SeatRejection::Broken("Seatkeeper's layer must be inside the `AuthManagerLayer`".into());
             let auth = request.extensions.get::<AuthSession<B>>().ok_or_else(missing)?;
             let user = auth.user().await.ok_or(Denial::Missing)?.id().to_string();
-            let denial = match seats::judge(layer, seats::session_of(request)?).await? {
+            let denial = match seats::check_seat(layer, seats::session_of(request)?).await? {
                 Ok(seat) if seat.principal() == user => return Ok(seat),
                 Err(Denial::Unavailable) => return Err(Denial::Unavailable.into()),
                 Ok(_) | Err(Denial::Missing) => Denial::Unknown,

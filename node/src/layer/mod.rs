@@ -18,13 +18,13 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 pub use self::seat::Seat;
-use self::seat::{SeatRejection, Verdict};
+use self::seat::{SeatCheck, SeatRejection};
 use crate::consensus::Connectivity;
-use crate::metrics::Tally;
+use crate::metrics::CallOutcome;
 use crate::registry::{Check, Consistency, Registry};
-use crate::web::{Denial, Presented};
+use crate::web::{Denial, PresentedId};
 
-/// Finds a request's session, has the layer [judge](SeatLayer::judge) it, and acts on the verdict.
+/// Finds a request's session, has the layer [check_seat](SeatLayer::check_seat) it, and acts on the verdict.
 trait Source: Send + Sync {
     fn seat<'a>(
         &'a self,
@@ -38,13 +38,13 @@ trait Source: Send + Sync {
     }
 }
 
-impl<F: Fn(&Parts) -> Result<Presented, Denial> + Send + Sync> Source for F {
+impl<F: Fn(&Parts) -> Result<PresentedId, Denial> + Send + Sync> Source for F {
     fn seat<'a>(
         &'a self,
         layer: &'a SeatLayer,
         request: &'a Parts,
     ) -> BoxFuture<'a, Result<Seat, SeatRejection>> {
-        async { Ok(layer.judge(self(request)?).await?) }.boxed()
+        async { Ok(layer.check_seat(self(request)?).await?) }.boxed()
     }
 }
 
@@ -85,12 +85,12 @@ impl SeatLayer {
     /// Finds the session id in a cookie, as it is or percent-encoded.
     pub fn from_cookie(registry: Registry, name: impl Into<String>) -> Self {
         let name = name.into();
-        Self::new(registry, move |request: &Parts| Presented::in_cookie(&request.headers, &name))
+        Self::new(registry, move |request: &Parts| PresentedId::in_cookie(&request.headers, &name))
     }
 
     /// Finds the session id in a header. In `Authorization` it follows `Bearer`.
     pub fn from_header(registry: Registry, name: HeaderName) -> Self {
-        Self::new(registry, move |request: &Parts| Presented::in_header(&request.headers, &name))
+        Self::new(registry, move |request: &Parts| PresentedId::in_header(&request.headers, &name))
     }
 
     /// Finds the session id with a closure: in a signed cookie, say, or a token's claim.
@@ -99,7 +99,7 @@ impl SeatLayer {
         find: impl Fn(&Parts) -> Option<Id> + Send + Sync + 'static,
     ) -> Self {
         Self::new(registry, move |request: &Parts| {
-            Presented::id(find(request).ok_or(Denial::Missing)?.as_ref())
+            PresentedId::id(find(request).ok_or(Denial::Missing)?.as_ref())
         })
     }
 
@@ -138,17 +138,17 @@ impl SeatLayer {
         Self { allow_when_unavailable: true, ..self }
     }
 
-    async fn judge(&self, presented: Presented) -> Result<Seat, Denial> {
+    async fn check_seat(&self, presented: PresentedId) -> Result<Seat, Denial> {
         let (registry, node) = (&self.registry, self.registry.node());
         // A node that knows it is cut off does not make each request wait to find that out again.
-        let hopeless = self.allow_when_unavailable && node.connectivity() == Connectivity::CutOff;
-        let judged =
-            if hopeless { Err(Denial::Unavailable) } else { presented.judge(registry, self.check).await };
-        if !(self.allow_when_unavailable && judged == Err(Denial::Unavailable)) {
-            return judged.map(|session| Seat::new(registry.clone(), session, true));
+        let is_cut_off = self.allow_when_unavailable && node.connectivity() == Connectivity::CutOff;
+        let checked =
+            if is_cut_off { Err(Denial::Unavailable) } else { presented.check(registry, self.check).await };
+        if !(self.allow_when_unavailable && checked == Err(Denial::Unavailable)) {
+            return checked.map(|session| Seat::new(registry.clone(), session, true));
         }
-        let session = presented.judge_unconfirmed(registry)?;
-        node.metrics().count(Tally::LetThrough);
+        let session = presented.check_unconfirmed(registry)?;
+        node.metrics().count(CallOutcome::LetThrough);
         Ok(Seat::new(registry.clone(), session, false))
     }
 
@@ -212,12 +212,12 @@ where
         let (layer, mut inner) = (self.layer.clone(), std::mem::replace(&mut self.inner, unpolled));
         Box::pin(async move {
             let (mut parts, body) = request.into_parts();
-            let verdict = match layer.source.seat(&layer, &parts).await {
-                Ok(seat) => Verdict::Seated(seat),
-                Err(rejection) if layer.passes(&rejection) => Verdict::Passed(rejection, layer),
+            let checked = match layer.source.seat(&layer, &parts).await {
+                Ok(seat) => SeatCheck::Seated(seat),
+                Err(rejection) if layer.passes(&rejection) => SeatCheck::Passed(rejection, layer),
                 Err(rejection) => return Ok(layer.refuse(rejection, &parts)),
             };
-            parts.extensions.insert(verdict);
+            parts.extensions.insert(checked);
             inner.call(Request::from_parts(parts, body)).await.map(IntoResponse::into_response)
         })
     }

@@ -94,7 +94,7 @@ impl IntoResponse for SeatRejection {
 
 /// What the layer leaves in a request.
 #[derive(Clone)]
-pub(super) enum Verdict {
+pub(super) enum SeatCheck {
     Seated(Seat),
     Passed(SeatRejection, Arc<SeatLayer>),
 }
@@ -108,8 +108,8 @@ impl<S: Sync> FromRequestParts<S> for Seat {
 
     async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Self, Response> {
         match request.extensions.get().ok_or_else(no_layer)? {
-            Verdict::Seated(seat) => Ok(seat.clone()),
-            Verdict::Passed(rejection, layer) => Err(layer.refuse(rejection.clone(), request)),
+            SeatCheck::Seated(seat) => Ok(seat.clone()),
+            SeatCheck::Passed(rejection, layer) => Err(layer.refuse(rejection.clone(), request)),
         }
     }
 }
@@ -119,8 +119,8 @@ impl<S: Sync> OptionalFromRequestParts<S> for Seat {
 
     async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Option<Self>, Response> {
         match request.extensions.get().ok_or_else(no_layer)? {
-            Verdict::Seated(seat) => Ok(Some(seat.clone())),
-            Verdict::Passed(..) => Ok(None),
+            SeatCheck::Seated(seat) => Ok(Some(seat.clone())),
+            SeatCheck::Passed(..) => Ok(None),
         }
     }
 }

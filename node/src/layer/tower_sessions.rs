@@ -38,13 +38,13 @@ use super::{Seat, SeatLayer, SeatRejection, Source};
 use crate::error::Error as RegistryError;
 use crate::registry::{Admission, Login, Registry};
 use crate::session::Ended;
-use crate::web::{Denial, Presented};
+use crate::web::{Denial, PresentedId};
 
 const KEY: &str = "seatkeeper.seat";
 
 /// What is kept in the session's data.
 #[derive(Serialize, Deserialize)]
-struct Ticket {
+struct StoredSeat {
     id: String,
     principal: String,
 }
@@ -111,38 +111,38 @@ pub(super) async fn admit_then(
     describe: impl FnOnce(Login) -> Login,
     sign_in: impl Future<Output = Result<(), Error>>,
 ) -> Result<Admission, Error> {
-    let earlier = session.get::<Ticket>(KEY).await?;
-    let ticket = Ticket { id: hex::encode(rand::random::<[u8; 32]>()), principal };
+    let earlier = session.get::<StoredSeat>(KEY).await?;
+    let stored = StoredSeat { id: hex::encode(rand::random::<[u8; 32]>()), principal };
     let login =
-        Login::new(&*ticket.principal, &ticket.id).replace(earlier.as_ref().map(|old| Handle::of(&old.id)));
-    let mut unclaimed = Unclaimed { registry, id: Some(ticket.id.clone()) };
+        Login::new(&*stored.principal, &stored.id).replace(earlier.as_ref().map(|old| Handle::of(&old.id)));
+    let mut cleanup = LogoutOnDrop { registry, id: Some(stored.id.clone()) };
     let admission = match registry.admit(describe(login)).await {
         Ok(admission @ Admission::Admitted { .. }) => admission,
         Err(RegistryError::Unavailable) => return Err(RegistryError::Unavailable.into()),
         seatless => {
-            unclaimed.id = None;
+            cleanup.id = None;
             return Ok(seatless?);
         }
     };
-    if let Some(earlier) = earlier.filter(|earlier| earlier.principal != ticket.principal) {
-        drop(Unclaimed { registry, id: Some(earlier.id) });
+    if let Some(earlier) = earlier.filter(|earlier| earlier.principal != stored.principal) {
+        drop(LogoutOnDrop { registry, id: Some(earlier.id) });
     }
     session.cycle_id().await?;
     sign_in.await?;
-    session.insert(KEY, ticket).await?;
+    session.insert(KEY, stored).await?;
     // Saved here, since a failure in the session layer would leave a seat that nobody holds.
     session.save().await?;
-    unclaimed.id = None;
+    cleanup.id = None;
     Ok(admission)
 }
 
 /// A seat that may have been given and that nobody will hold. Dropping this frees it in the background.
-struct Unclaimed<'a> {
+struct LogoutOnDrop<'a> {
     registry: &'a Registry,
     id: Option<String>,
 }
 
-impl Drop for Unclaimed<'_> {
+impl Drop for LogoutOnDrop<'_> {
     fn drop(&mut self) {
         let (Some(id), Ok(_)) = (self.id.take(), tokio::runtime::Handle::try_current()) else { return };
         let registry = self.registry.clone();
@@ -160,8 +160,8 @@ impl Drop for Unclaimed<'_> {
 /// Frees the session's seat, and then deletes the session. If the seat cannot be freed, the session is
 /// kept, so that the user can try again.
 pub async fn logout(registry: &Registry, session: &Session) -> Result<Ended, Error> {
-    let ended = match session.get::<Ticket>(KEY).await? {
-        Some(ticket) => registry.logout(ticket.id).await?,
+    let ended = match session.get::<StoredSeat>(KEY).await? {
+        Some(stored) => registry.logout(stored.id).await?,
         None => Ended::default(),
     };
     session.flush().await?;
@@ -180,11 +180,11 @@ pub(super) fn session_of(request: &Parts) -> Result<&Session, SeatRejection> {
 }
 
 /// The seat that the session's ticket names, if it is that principal's.
-pub(super) async fn judge(layer: &SeatLayer, session: &Session) -> Result<Result<Seat, Denial>, Error> {
-    let Some(ticket) = session.get::<Ticket>(KEY).await? else { return Ok(Err(Denial::Missing)) };
-    let judged = async { layer.judge(Presented::id(ticket.id.as_bytes())?).await }.await;
-    Ok(judged
-        .and_then(|seat| if seat.principal() == ticket.principal { Ok(seat) } else { Err(Denial::Unknown) }))
+pub(super) async fn check_seat(layer: &SeatLayer, session: &Session) -> Result<Result<Seat, Denial>, Error> {
+    let Some(stored) = session.get::<StoredSeat>(KEY).await? else { return Ok(Err(Denial::Missing)) };
+    let checked = async { layer.check_seat(PresentedId::id(stored.id.as_bytes())?).await }.await;
+    Ok(checked
+        .and_then(|seat| if seat.principal() == stored.principal { Ok(seat) } else { Err(Denial::Unknown) }))
 }
 
 struct InSession;
@@ -197,11 +197,11 @@ impl Source for InSession {
     ) -> BoxFuture<'a, Result<Seat, SeatRejection>> {
         async {
             let session = session_of(request)?;
-            let judged = judge(layer, session).await?;
-            if let Err(Denial::Unknown | Denial::Ended(_)) = judged {
+            let checked = check_seat(layer, session).await?;
+            if let Err(Denial::Unknown | Denial::Ended(_)) = checked {
                 session.flush().await.map_err(Error::from)?;
             }
-            Ok(judged?)
+            Ok(checked?)
         }
         .boxed()
     }

@@ -8,12 +8,12 @@ pub(crate) fn root_cause(error: impl Error) -> String {
     while let Some(deeper) = cause.source() {
         cause = deeper;
     }
-    with_cure(cause.to_string())
+    with_hint(cause.to_string())
 }
 
 /// A word of rustls's message, and what the operator can do about it. The errors arrive wrapped in
 /// others that hide their types, so they are told by their text, which the tests of TLS pin.
-const TLS_CURES: [(&str, &str); 9] = [
+const TLS_HINTS: [(&str, &str); 9] = [
     (
         "CaUsedAsEndEntity",
         "The server shows an authority's own certificate, which is what a self-signed one usually is. Issue \
@@ -32,9 +32,9 @@ const TLS_CURES: [(&str, &str); 9] = [
     ("alert: CertificateRequired", "That is a peer port, which needs a client's certificate"),
 ];
 
-pub(super) fn with_cure(cause: String) -> String {
-    match TLS_CURES.iter().find(|(word, _)| cause.contains(word)) {
-        Some((_, cure)) => format!("{cause}. {cure}"),
+pub(super) fn with_hint(cause: String) -> String {
+    match TLS_HINTS.iter().find(|(word, _)| cause.contains(word)) {
+        Some((_, hint)) => format!("{cause}. {hint}"),
         None => cause,
     }
 }

@@ -17,7 +17,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::{Instant, Sleep, sleep};
 use tokio_util::sync::CancellationToken;
 
-use super::unread::Unread;
+use super::unread::UnreadBody;
 
 /// How long a client may go on sending a body that has been refused.
 pub(super) const LINGER: Duration = Duration::from_secs(2);
@@ -64,7 +64,7 @@ impl Connections {
         let tracked = Arc::new(Tracked { progressed_at: self.now().into(), close: CancellationToken::new() });
         let id = self.next_id.fetch_add(1, Relaxed);
         self.open.lock().insert(id, tracked.clone());
-        let calls = Calls { tracked, table: self.clone(), unread: Unread::default() };
+        let calls = Calls { tracked, table: self.clone(), unread: UnreadBody::default() };
         Connection { stream, id, calls, lingering: None }
     }
 
@@ -77,8 +77,8 @@ impl Connections {
         }
     }
 
-    pub fn close_stale(&self, patience: Duration) {
-        let oldest_kept = self.now().saturating_sub(patience.as_micros() as u64);
+    pub fn close_stale(&self, idle_timeout: Duration) {
+        let oldest_kept = self.now().saturating_sub(idle_timeout.as_micros() as u64);
         let open = self.open.lock();
         let stale = open.values().filter(|tracked| tracked.progressed_at.load(Relaxed) <= oldest_kept);
         stale.for_each(|tracked| tracked.close.cancel());
@@ -94,7 +94,7 @@ impl Connections {
 pub(super) struct Calls {
     tracked: Arc<Tracked>,
     table: Arc<Connections>,
-    pub unread: Unread,
+    pub unread: UnreadBody,
 }
 
 impl Calls {
@@ -113,7 +113,7 @@ pub(super) struct Connection {
 
 impl Connection {
     /// Cancelled when the connection is to be dropped.
-    pub fn doom(&self) -> CancellationToken {
+    pub fn close_token(&self) -> CancellationToken {
         self.calls.tracked.close.clone()
     }
 

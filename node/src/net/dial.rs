@@ -63,10 +63,10 @@ async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Box<dyn Str
     if resolved.is_empty() {
         return Err(io::Error::other("its name has no address"));
     }
-    let attempts = resolved.into_iter().take(MAX_ADDRESSES).zip(0..).map(|(socket, place)| {
+    let attempts = resolved.into_iter().take(MAX_ADDRESSES).zip(0..).map(|(socket, position)| {
         Box::pin(async move {
-            if place > 0 {
-                sleep(STAGGER * place).await;
+            if position > 0 {
+                sleep(STAGGER * position).await;
             }
             network.connect(socket).await
         })

@@ -26,7 +26,7 @@ use crate::error::NodeError;
 
 const MAX_CONNECTIONS: u64 = 10_000;
 /// A connection without progress for this long is closed.
-const PATIENCE: Duration = Duration::from_secs(60);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 /// Longer than any call waits.
 const DRAIN: Duration = Duration::from_secs(6);
 /// Bounds a request's head, and what is buffered for one connection.
@@ -62,7 +62,7 @@ impl Listener {
         let connections =
             Connections::new((descriptors / 8 * 3).clamp(16, MAX_CONNECTIONS) as usize, progress);
         let tasks = TaskTracker::new();
-        let mut rounds = tokio::time::interval(PATIENCE / 12);
+        let mut rounds = tokio::time::interval(IDLE_TIMEOUT / 12);
         let mut reloading = pin!(async {
             match self.tls.clone() {
                 Some(tls) => tls.keep_fresh().await,
@@ -75,7 +75,7 @@ impl Listener {
                 () = drain.cancelled() => break,
                 () = &mut reloading => break,
                 _ = rounds.tick() => {
-                    connections.close_stale(PATIENCE);
+                    connections.close_stale(IDLE_TIMEOUT);
                     continue;
                 }
                 accepted = self.socket.accept() => accepted,
@@ -90,17 +90,17 @@ impl Listener {
             let (router, drain) = (router.clone(), drain.child_token());
             let calls = connection.calls.clone();
             let acceptor = self.tls.as_ref().map(|tls| tls.acceptor());
-            let conversation = connection.doom().run_until_cancelled_owned(async move {
+            let serving = connection.close_token().run_until_cancelled_owned(async move {
                 let Some(acceptor) = acceptor else {
-                    return converse(connection, calls, router, drain).await;
+                    return serve_connection(connection, calls, router, drain).await;
                 };
                 if let Some(Ok(stream)) =
                     drain.run_until_cancelled(Box::pin(accept_tls(acceptor, connection))).await
                 {
-                    Box::pin(converse(stream, calls, router, drain)).await;
+                    Box::pin(serve_connection(stream, calls, router, drain)).await;
                 }
             });
-            threads::spawn(tasks.track_future(conversation));
+            threads::spawn(tasks.track_future(serving));
         }
         drop(self.socket);
         tasks.close();
@@ -109,25 +109,25 @@ impl Listener {
     }
 }
 
-async fn converse(
+async fn serve_connection(
     io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     calls: Calls,
     router: Router,
     drain: CancellationToken,
 ) {
     let service = service_fn(move |request| {
-        // Every call ends well within `PATIENCE` of this, so the sweep never meets one under way.
+        // Every call ends well within `IDLE_TIMEOUT` of this, so the sweep never meets one under way.
         calls.note_progress();
         let unread = calls.unread.clone();
-        router.clone().call(unread.watch(request)).map_ok(move |response| unread.announce(response))
+        router.clone().call(unread.watch(request)).map_ok(move |response| unread.close_if_unread(response))
     });
     let mut builder = http1::Builder::new();
     builder.max_buf_size(BUFFER_BYTES).header_read_timeout(None).writev(false);
-    let mut conversation = pin!(builder.serve_connection(TokioIo::new(io), service).with_upgrades());
+    let mut serving = pin!(builder.serve_connection(TokioIo::new(io), service).with_upgrades());
     tokio::select! {
         biased;
-        _ = &mut conversation => return,
-        () = drain.cancelled() => conversation.as_mut().graceful_shutdown(),
+        _ = &mut serving => return,
+        () = drain.cancelled() => serving.as_mut().graceful_shutdown(),
     }
-    conversation.await.ok();
+    serving.await.ok();
 }

@@ -23,4 +23,4 @@ pub(crate) use text_file::read_text;
 pub(crate) use tls::{Tls, TlsFiles};
 #[cfg(feature = "cli")]
 pub(crate) use tls::{client_config, provider};
-pub(crate) use unread::Unread;
+pub(crate) use unread::UnreadBody;

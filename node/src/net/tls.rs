@@ -13,7 +13,7 @@ use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use seatkeeper_raft_store::host::threads;
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
-use super::cause::with_cure;
+use super::cause::with_hint;
 use super::text_file::read_text;
 
 const MAX_PEM_BYTES: u64 = 8 << 20;
@@ -124,7 +124,7 @@ impl TlsFiles {
             ))
         };
         let (server, client) = build().map_err(|why| {
-            let why = with_cure(why.to_string());
+            let why = with_hint(why.to_string());
             format!("cannot use {} with {}: {why}", self.cert.display(), self.key.display())
         })?;
         Ok(Loaded { material, server, client })
@@ -147,16 +147,16 @@ impl Tls {
 
     /// New connections use new files. While they are unusable, as in mid-replacement, the old stay in use.
     pub async fn keep_fresh(self: Arc<Self>) {
-        let mut complaint = None;
+        let mut last_failure = None;
         loop {
             tokio::time::sleep(RELOAD_EVERY).await;
             let tls = self.clone();
             let failure =
                 threads::spawn_blocking(async move { tls.reload().err() }).await.unwrap_or_default();
-            if let Some(why) = failure.as_ref().filter(|_| failure != complaint) {
+            if let Some(why) = failure.as_ref().filter(|_| failure != last_failure) {
                 tracing::warn!("keeping the old certificate: {why}");
             }
-            complaint = failure;
+            last_failure = failure;
         }
     }
 

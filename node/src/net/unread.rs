@@ -13,9 +13,9 @@ use hyper::body::{Body, Frame, SizeHint};
 
 /// Whether some of a request's body is still to come.
 #[derive(Clone, Default)]
-pub(crate) struct Unread(Arc<AtomicBool>);
+pub(crate) struct UnreadBody(Arc<AtomicBool>);
 
-impl Unread {
+impl UnreadBody {
     pub fn watch<B: Body>(&self, request: Request<B>) -> Request<Watched<B>> {
         self.0.store(!request.body().is_end_stream(), Relaxed);
         request.map(|body| Watched { body, unread: self.clone() })
@@ -25,7 +25,7 @@ impl Unread {
         self.0.load(Relaxed)
     }
 
-    pub fn announce<B>(&self, mut response: Response<B>) -> Response<B> {
+    pub fn close_if_unread<B>(&self, mut response: Response<B>) -> Response<B> {
         if self.remains() {
             response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
         }
@@ -35,7 +35,7 @@ impl Unread {
 
 pub(crate) struct Watched<B> {
     body: B,
-    unread: Unread,
+    unread: UnreadBody,
 }
 
 impl<B: Body + Unpin> Body for Watched<B> {

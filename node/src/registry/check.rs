@@ -11,8 +11,8 @@ use seatkeeper_raft_store::state::State;
 use super::{Registry, handle_of, unexpected};
 use crate::consensus::in_time;
 use crate::error::Error;
-use crate::metrics::Tally;
-use crate::session::{Calendar, Ending, Session};
+use crate::metrics::CallOutcome;
+use crate::session::{Ending, Session, UtcOffset};
 
 /// Nodes' clocks may differ by this much, so a session this near its deadline is judged in the log.
 const CLOCK_MARGIN: Duration = Duration::from_millis(100);
@@ -92,10 +92,10 @@ impl Status {
         matches!(self, Self::Active(_))
     }
 
-    pub(super) fn of((outcome, calendar): (Outcome, Calendar)) -> Result<Self, Error> {
+    pub(super) fn of((outcome, offset): (Outcome, UtcOffset)) -> Result<Self, Error> {
         match outcome {
-            Outcome::Active(session) => Ok(Self::Active(calendar.session(session))),
-            Outcome::EndedBefore(ending) => Ok(Self::Ended(calendar.ending(ending))),
+            Outcome::Active(session) => Ok(Self::Active(offset.session(session))),
+            Outcome::EndedBefore(ending) => Ok(Self::Ended(offset.ending(ending))),
             Outcome::Unknown => Ok(Self::Unknown),
             other => unexpected(&other),
         }
@@ -155,29 +155,29 @@ impl Registry {
     /// # Ok(()) }
     /// ```
     pub async fn session(&self, handle: Handle) -> Result<Status, Error> {
-        self.confirm(handle, false).await
+        self.check_with_quorum(handle, false).await
     }
 
     pub(crate) async fn check_handle(&self, handle: Handle, check: Check) -> Result<Status, Error> {
         let from_memory = match check.consistency {
-            Consistency::Linearizable => self.recall_under_lease(handle, check.touch),
+            Consistency::Linearizable => self.check_under_lease(handle, check.touch),
             Consistency::Local => {
-                self.node().now_if_current().and_then(|now| self.recall(handle, check.touch, now))
+                self.node().now_if_current().and_then(|now| self.check_in_memory(handle, check.touch, now))
             }
             Consistency::Quorum => None,
         };
         let status = match from_memory {
             // Boxed, so that the future of a check from memory stays small.
-            None | Some(Status::Unknown) => Box::pin(self.confirm(handle, check.touch)).await?,
+            None | Some(Status::Unknown) => Box::pin(self.check_with_quorum(handle, check.touch)).await?,
             Some(status) => {
                 self.node().metrics().count_check_from_memory();
                 status
             }
         };
         self.node().metrics().count(match status {
-            Status::Active(_) => Tally::CheckedActive,
-            Status::Ended(_) => Tally::CheckedEnded,
-            Status::Unknown => Tally::CheckedUnknown,
+            Status::Active(_) => CallOutcome::CheckedActive,
+            Status::Ended(_) => CallOutcome::CheckedEnded,
+            Status::Unknown => CallOutcome::CheckedUnknown,
         });
         Ok(status)
     }
@@ -188,18 +188,18 @@ impl Registry {
         let now = self.node().now().unwrap_or(state.registry.now());
         match state.registry.lookup(handle) {
             Lookup::Active { session, .. } if state.registry.dead_reason(session, now).is_none() => {
-                Status::Active(Calendar::of(&state).session(session.clone()))
+                Status::Active(UtcOffset::of(&state).session(session.clone()))
             }
-            Lookup::Ended(ending) => Status::Ended(Calendar::of(&state).ending(ending.clone())),
+            Lookup::Ended(ending) => Status::Ended(UtcOffset::of(&state).ending(ending.clone())),
             _ => Status::Unknown,
         }
     }
 
-    async fn confirm(&self, handle: Handle, touch: bool) -> Result<Status, Error> {
+    async fn check_with_quorum(&self, handle: Handle, touch: bool) -> Result<Status, Error> {
         // One bound for both steps, so that a quorum lost between them still answers in time.
         let steps = async {
             self.node().barrier().await?;
-            match self.node().now().and_then(|now| self.recall(handle, touch, now)) {
+            match self.node().now().and_then(|now| self.check_in_memory(handle, touch, now)) {
                 Some(status) => Ok(status),
                 None => Status::of(Box::pin(self.write(Command::Check { handle, touch })).await?),
             }
@@ -208,25 +208,27 @@ impl Registry {
     }
 
     /// None unless the session is active and this node's lease vouches for it.
-    fn recall_under_lease(&self, handle: Handle, touch: bool) -> Option<Status> {
+    fn check_under_lease(&self, handle: Handle, touch: bool) -> Option<Status> {
         let state = self.node().state();
         let Lookup::Active { session, most_recent } = state.registry.lookup(handle) else { return None };
         let now = self.node().now_if_leased(&state, session)?;
-        self.let_in(&state, session, most_recent, touch, now)
+        self.active_from_memory(&state, session, most_recent, touch, now)
     }
 
     /// The answer from memory. None if only the log can give it.
-    fn recall(&self, handle: Handle, touch: bool, now: Time) -> Option<Status> {
+    fn check_in_memory(&self, handle: Handle, touch: bool, now: Time) -> Option<Status> {
         let state = self.node().state();
         match state.registry.lookup(handle) {
-            Lookup::Active { session, most_recent } => self.let_in(&state, session, most_recent, touch, now),
-            Lookup::Ended(ending) => Some(Status::Ended(Calendar::of(&state).ending(ending.clone()))),
+            Lookup::Active { session, most_recent } => {
+                self.active_from_memory(&state, session, most_recent, touch, now)
+            }
+            Lookup::Ended(ending) => Some(Status::Ended(UtcOffset::of(&state).ending(ending.clone()))),
             Lookup::Unknown => Some(Status::Unknown),
         }
     }
 
     /// None if the session is dead or near a deadline, or if its use cannot be noted.
-    fn let_in(
+    fn active_from_memory(
         &self,
         state: &State,
         session: &store::Session,
@@ -237,6 +239,6 @@ impl Registry {
         let now = now.max(state.registry.now());
         let safe = state.registry.dead_reason(session, now + CLOCK_MARGIN).is_none()
             && (!touch || !session.is_nearly_idle(now) && self.node().note_use(session, most_recent, now));
-        safe.then(|| Status::Active(Calendar::of(state).session(session.clone())))
+        safe.then(|| Status::Active(UtcOffset::of(state).session(session.clone())))
     }
 }

@@ -103,8 +103,8 @@ impl Registry {
         }
         match self.write(Command::Rotate { old, new }).await? {
             (Outcome::IdInUse, _) => Err(Error::SessionIdInUse),
-            (Outcome::EndedBefore(ending), calendar) if ending.handle == new => {
-                Err(Error::SessionEnded(calendar.ending(ending)))
+            (Outcome::EndedBefore(ending), offset) if ending.handle == new => {
+                Err(Error::SessionEnded(offset.ending(ending)))
             }
             written => Status::of(written),
         }
@@ -112,7 +112,7 @@ impl Registry {
 
     pub(super) async fn end(&self, command: Command) -> Result<Ended, Error> {
         match self.write(command).await? {
-            (Outcome::Ended(ended), calendar) => Ok(calendar.ended(ended)),
+            (Outcome::Ended(ended), offset) => Ok(offset.ended(ended)),
             (other, _) => unexpected(&other),
         }
     }

@@ -17,7 +17,7 @@ use tokio::sync::{OwnedSemaphorePermit, watch};
 use super::{RefusedLogin, Registry, principal_of};
 use crate::consensus::Connectivity;
 use crate::error::Error;
-use crate::session::{Calendar, Ending, Session};
+use crate::session::{Ending, Session, UtcOffset};
 
 pub(super) const MAX_STREAMS: usize = 4_096;
 /// How many events a stream looks at while it keeps entries from being applied.
@@ -147,22 +147,22 @@ impl Filter {
             && (self.handle.is_none() || self.seat.as_ref().is_some_and(|(_, wanted)| *wanted == seat))
     }
 
-    fn select(&mut self, event: &store::Event, calendar: Calendar) -> Option<Event> {
+    fn select(&mut self, event: &store::Event, offset: UtcOffset) -> Option<Event> {
         match event {
             store::Event::Admitted(session) => self
                 .passes(session.handle, Some((&session.principal, session.seat)))
-                .then(|| Event::Admitted(calendar.session(session.clone()))),
+                .then(|| Event::Admitted(offset.session(session.clone()))),
             store::Event::Ended(ending) => self
                 .passes(ending.handle, ending.owner.as_ref().map(|(principal, seat)| (principal, *seat)))
-                .then(|| Event::Ended(calendar.ending(ending.clone()))),
+                .then(|| Event::Ended(offset.ending(ending.clone()))),
         }
     }
 
     /// A refused login has no session, so one who follows a handle gets none.
-    fn select_refusal(&self, refused: &store::RefusedLogin, calendar: Calendar) -> Option<Event> {
+    fn select_refusal(&self, refused: &store::RefusedLogin, offset: UtcOffset) -> Option<Event> {
         let passes = self.handle.is_none()
             && self.principal.as_ref().is_none_or(|wanted| *wanted == refused.principal);
-        passes.then(|| Event::Refused(RefusedLogin::of(refused, calendar)))
+        passes.then(|| Event::Refused(RefusedLogin::of(refused, offset)))
     }
 
     /// Finds the handle's seat, and returns its ending if the seat is empty.
@@ -197,7 +197,7 @@ struct Reader {
     ready: VecDeque<(EventId, Event)>,
     applied: watch::Receiver<Option<u64>>,
     connectivity: watch::Receiver<Connectivity>,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Reader {
@@ -205,7 +205,7 @@ impl Reader {
     fn skip_ahead(&mut self, state: &State, reset: Option<Event>) {
         self.position.next = state.registry.event_numbers().end;
         let ending = self.filter.locate(&state.registry);
-        let ended = ending.map(|ending| Event::Ended(Calendar::of(state).ending(ending.clone())));
+        let ended = ending.map(|ending| Event::Ended(UtcOffset::of(state).ending(ending.clone())));
         self.ready.extend(reset.into_iter().chain(ended).map(|event| (self.position, event)));
     }
 
@@ -217,20 +217,20 @@ impl Reader {
         if self.position.next < kept.start {
             self.skip_ahead(&state, Some(Event::Reset { missed: Some(kept.end - self.position.next) }));
         }
-        let calendar = Calendar::of(&state);
+        let offset = UtcOffset::of(&state);
         for _ in 0..BATCH {
             let refusal = self.next_refusal.and_then(|number| state.registry.refusal_from(number));
             let selected = match refusal {
                 Some((number, refused)) if refused.before_event <= self.position.next => {
                     self.next_refusal = Some(number + 1);
-                    self.filter.select_refusal(refused, calendar)
+                    self.filter.select_refusal(refused, offset)
                 }
                 _ => {
                     let Some((number, event)) = state.registry.events_from(self.position.next).next() else {
                         return false;
                     };
                     self.position.next = number + 1;
-                    self.filter.select(event, calendar)
+                    self.filter.select(event, offset)
                 }
             };
             self.ready.extend(selected.map(|event| (self.position, event)));
@@ -279,7 +279,7 @@ impl Registry {
         let Subscription { principal, handle, after, refused } = subscription;
         let filter =
             Filter { principal: principal.as_deref().map(principal_of).transpose()?, handle, seat: None };
-        let place = self.core.streams.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
+        let permit = self.core.streams.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
         let node = self.node();
         node.barrier().await?;
         let cluster = node.cluster().ok_or(Error::Unavailable)?;
@@ -291,7 +291,7 @@ impl Registry {
             ready: VecDeque::new(),
             applied: node.watch_applied(),
             connectivity: node.watch_connectivity(),
-            _place: place,
+            _permit: permit,
         };
 
         let state = node.state();

@@ -14,7 +14,7 @@ use super::holders::holder_name;
 use crate::error::{Error, InField};
 
 /// How often a guard looks whether its holder is still there, and how soon it tries a failed renewal again.
-const LOOK_EVERY: Duration = Duration::from_millis(100);
+const POLL_EVERY: Duration = Duration::from_millis(100);
 /// How long a node that stops waits for its holders to be deleted. After that they lapse.
 const RELEASE_WITHIN: Duration = Duration::from_secs(2);
 
@@ -126,8 +126,8 @@ impl Renewal {
     async fn run(&self) {
         let mut renewed = Instant::now();
         loop {
-            sleep(LOOK_EVERY).await;
-            if renewed.elapsed() + LOOK_EVERY < self.ttl.get() / 3 && self.is_still_there() {
+            sleep(POLL_EVERY).await;
+            if renewed.elapsed() + POLL_EVERY < self.ttl.get() / 3 && self.is_still_there() {
                 continue;
             }
             let asked = Instant::now();

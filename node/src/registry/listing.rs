@@ -5,7 +5,7 @@ use seatkeeper_raft_store::registry::{Command, Cursor, Found, Limit, Principal, 
 use super::{Registry, principal_of};
 use crate::consensus::in_time;
 use crate::error::{Error, InField};
-use crate::session::{Calendar, Ending, Session};
+use crate::session::{Ending, Session, UtcOffset};
 
 const MAX_PAGE: usize = 1_000;
 /// Bounds how many principals one page looks at, when many sessions have just died.
@@ -182,15 +182,15 @@ impl Registry {
         })
         .await?;
         let state = node.state();
-        let calendar = Calendar::of(&state);
+        let offset = UtcOffset::of(&state);
         let entries =
             state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
                 // Revoked since the write above. A deadline is not judged here.
                 Found::Active(session) if state.registry.dead_reason(session, Time::default()).is_some() => {
                     (cursor, None)
                 }
-                Found::Active(session) => (cursor, Some(Listed::Active(calendar.session(session.clone())))),
-                Found::Ended(ending) => (cursor, Some(Listed::Ended(calendar.ending(ending.clone())))),
+                Found::Active(session) => (cursor, Some(Listed::Active(offset.session(session.clone())))),
+                Found::Ended(ending) => (cursor, Some(Listed::Ended(offset.ending(ending.clone())))),
             });
         Ok(Page::of(entries, size, cursor_text))
     }

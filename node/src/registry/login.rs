@@ -9,7 +9,7 @@ use seatkeeper_raft_store::registry::{
 
 use super::{Pool, Registry, handle_of, principal_of, unexpected};
 use crate::error::{Error, InField};
-use crate::metrics::Tally;
+use crate::metrics::CallOutcome;
 use crate::session::{Ended, Session};
 
 /// A request for a seat. Its bounds are checked by [`Registry::admit`].
@@ -235,33 +235,35 @@ impl Registry {
     pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
         let login = login.checked()?;
         let pool = login.associations.pool().cloned();
-        let (outcome, calendar) = self.write(Command::Admit(login)).await?;
+        let (outcome, offset) = self.write(Command::Admit(login)).await?;
         let admitted = |session, ended, already_active| {
-            Ok(Admission::Admitted { session: calendar.session(session), ended, already_active })
+            Ok(Admission::Admitted { session: offset.session(session), ended, already_active })
         };
-        let (tally, result) = match outcome {
+        let (counted_as, result) = match outcome {
             Outcome::Admitted(session, ended) => {
-                (Tally::Admitted, admitted(session, calendar.ended(ended), false))
+                (CallOutcome::Admitted, admitted(session, offset.ended(ended), false))
             }
-            Outcome::Active(session) => (Tally::AlreadyActive, admitted(session, Ended::default(), true)),
+            Outcome::Active(session) => {
+                (CallOutcome::AlreadyActive, admitted(session, Ended::default(), true))
+            }
             Outcome::Refused(store::Refusal { limit, kind, group, sessions }) => {
-                let sessions = sessions.into_iter().map(|session| calendar.session(session)).collect();
+                let sessions = sessions.into_iter().map(|session| offset.session(session)).collect();
                 let group = group.map(|group| group.as_str().to_owned());
                 let is_of_pool = matches!(kind, LimitKind::PoolSessions | LimitKind::PoolPrincipals);
                 let pool = pool.filter(|_| is_of_pool).map(|pool| pool.as_str().to_owned());
                 self.node().metrics().count_refusal(kind);
-                (Tally::LimitReached, Ok(Admission::Refused { limit, kind, group, pool, sessions }))
+                (CallOutcome::LimitReached, Ok(Admission::Refused { limit, kind, group, pool, sessions }))
             }
-            Outcome::Full => (Tally::CapacityReached, Err(Error::CapacityReached("active sessions"))),
-            Outcome::Unknown => (Tally::LoginInvalid, Err(Error::PolicyUnknown)),
-            Outcome::HolderUnknown => (Tally::LoginInvalid, Err(Error::HolderUnknown)),
-            Outcome::IdInUse => (Tally::LoginInvalid, Err(Error::SessionIdInUse)),
+            Outcome::Full => (CallOutcome::CapacityReached, Err(Error::CapacityReached("active sessions"))),
+            Outcome::Unknown => (CallOutcome::LoginInvalid, Err(Error::PolicyUnknown)),
+            Outcome::HolderUnknown => (CallOutcome::LoginInvalid, Err(Error::HolderUnknown)),
+            Outcome::IdInUse => (CallOutcome::LoginInvalid, Err(Error::SessionIdInUse)),
             Outcome::EndedBefore(ending) => {
-                (Tally::LoginInvalid, Err(Error::SessionEnded(calendar.ending(ending))))
+                (CallOutcome::LoginInvalid, Err(Error::SessionEnded(offset.ending(ending))))
             }
             other => return unexpected(&other),
         };
-        self.node().metrics().count(tally);
+        self.node().metrics().count(counted_as);
         result
     }
 }

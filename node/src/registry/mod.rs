@@ -34,7 +34,7 @@ pub use self::refusal::RefusedLogin;
 pub use self::waiting::{SeatEnd, SeatWatch};
 use crate::consensus::{Consensus, in_time};
 use crate::error::{Error, InField};
-use crate::session::Calendar;
+use crate::session::UtcOffset;
 
 const MAX_SESSION_ID_BYTES: usize = 4_096;
 
@@ -73,7 +73,7 @@ impl Registry {
         &self.core.node
     }
 
-    async fn write(&self, command: Command) -> Result<(Outcome, Calendar), Error> {
+    async fn write(&self, command: Command) -> Result<(Outcome, UtcOffset), Error> {
         let (node, format) = (self.node(), command.format());
         let change = Change::Registry(command);
         // One entry that a member cannot read would stop that member.
@@ -86,7 +86,7 @@ impl Registry {
             }))
             .await?
         };
-        Ok((outcome, Calendar::of(&node.state())))
+        Ok((outcome, UtcOffset::of(&node.state())))
     }
 }
 

@@ -6,7 +6,7 @@ use super::Registry;
 use super::listing::{Page, Paging, cursor_text};
 use crate::audit::audited;
 use crate::error::{Error, InField};
-use crate::session::{Calendar, Ended, Session};
+use crate::session::{Ended, Session, UtcOffset};
 
 /// A pool and its limits, as a login names them. There is nothing to set up: a pool exists while it has sessions.
 ///
@@ -94,7 +94,7 @@ impl Registry {
         let entries = state.registry.sessions_in(pool, after.seat).map(|session| {
             let is_alive = state.registry.dead_reason(session, now).is_none();
             let cursor = Cursor { seat: session.seat, ending: u64::MAX };
-            (cursor, is_alive.then(|| Calendar::of(&state).session(session.clone())))
+            (cursor, is_alive.then(|| UtcOffset::of(&state).session(session.clone())))
         });
         Ok(Page::of(entries, size, cursor_text))
     }

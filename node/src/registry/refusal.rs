@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use seatkeeper_raft_store::registry::{self as store, LimitKind};
 
-use crate::session::Calendar;
+use crate::session::UtcOffset;
 
 /// A login that met a limit. It serializes as in the HTTP API.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub struct RefusedLogin {
 }
 
 impl RefusedLogin {
-    pub(super) fn of(stored: &store::RefusedLogin, calendar: Calendar) -> Self {
+    pub(super) fn of(stored: &store::RefusedLogin, offset: UtcOffset) -> Self {
         Self {
             principal: stored.principal.as_str().into(),
             kind: stored.kind,
@@ -41,7 +41,7 @@ impl RefusedLogin {
             device: stored.device.as_ref().map(|device| device.as_str().into()),
             place: stored.associations.place().map(|place| place.as_str().into()),
             pool: stored.associations.pool().map(|pool| pool.as_str().into()),
-            at: calendar.date(stored.at),
+            at: offset.date(stored.at),
         }
     }
 }

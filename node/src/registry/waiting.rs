@@ -19,7 +19,7 @@ use tokio::time::sleep;
 use super::{Check, Core, Registry};
 use crate::consensus::Connectivity;
 use crate::error::Error;
-use crate::session::{Calendar, Ending};
+use crate::session::{Ending, UtcOffset};
 
 const MAX_WATCHED_SEATS: usize = 1_000_000;
 /// A session that is kept in use is used this often, or four times within its idle timeout.
@@ -180,7 +180,7 @@ impl Watch {
             Lookup::Ended(ending) => ending
                 .owner
                 .clone()
-                .ok_or_else(|| SeatEnd::Ended(Calendar::of(&state).ending(ending.clone()))),
+                .ok_or_else(|| SeatEnd::Ended(UtcOffset::of(&state).ending(ending.clone()))),
             Lookup::Unknown => Err(SeatEnd::Unknown),
         }
     }
@@ -189,7 +189,7 @@ impl Watch {
         let state = self.registry.node().state();
         match state.registry.in_seat(principal, seat).ok_or(SeatEnd::Unknown)? {
             Found::Active(session) => Ok((session.handle, session.details.idle_timeout)),
-            Found::Ended(ending) => Err(SeatEnd::Ended(Calendar::of(&state).ending(ending.clone()))),
+            Found::Ended(ending) => Err(SeatEnd::Ended(UtcOffset::of(&state).ending(ending.clone()))),
         }
     }
 }

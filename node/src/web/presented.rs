@@ -9,7 +9,7 @@ use crate::registry::{Check, Registry, Status, handle_of};
 use crate::session::Session;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Presented {
+pub(crate) struct PresentedId {
     handle: Handle,
     /// Some cookie libraries percent-encode a value and some do not, so a cookie may mean either.
     decoded: Option<Handle>,
@@ -21,7 +21,7 @@ fn sole<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> Result<&'a [u8], Deni
     first.filter(|first| values.all(|other| other == *first)).ok_or(Denial::Missing)
 }
 
-impl Presented {
+impl PresentedId {
     pub fn id(session_id: &[u8]) -> Result<Self, Denial> {
         Ok(Self { handle: handle_of(session_id, "session_id").map_err(|_| Denial::Unknown)?, decoded: None })
     }
@@ -51,27 +51,27 @@ impl Presented {
         Ok(Self { decoded, ..Self::id(value)? })
     }
 
-    pub async fn judge(self, registry: &Registry, check: Check) -> Result<Session, Denial> {
+    pub async fn check(self, registry: &Registry, check: Check) -> Result<Session, Denial> {
         let handle = self.decoded.filter(|decoded| registry.last_known(*decoded) != Status::Unknown);
         let mut status = registry.check_handle(handle.unwrap_or(self.handle), check).await;
         // That check has brought this node up to date, and it may know the decoded form only now.
         if let (Ok(Status::Unknown), None, Some(decoded)) = (&status, handle, self.decoded) {
             status = registry.check_handle(decoded, check).await;
         }
-        verdict(status.map_err(|_| Denial::Unavailable)?, Denial::Unknown)
+        session_or_denial(status.map_err(|_| Denial::Unavailable)?, Denial::Unknown)
     }
 
     /// By what the node last knew. An id that it does not know may have been admitted since.
-    pub fn judge_unconfirmed(self, registry: &Registry) -> Result<Session, Denial> {
+    pub fn check_unconfirmed(self, registry: &Registry) -> Result<Session, Denial> {
         let known = self
             .decoded
             .map(|decoded| registry.last_known(decoded))
             .filter(|known| *known != Status::Unknown);
-        verdict(known.unwrap_or_else(|| registry.last_known(self.handle)), Denial::Unavailable)
+        session_or_denial(known.unwrap_or_else(|| registry.last_known(self.handle)), Denial::Unavailable)
     }
 }
 
-fn verdict(status: Status, unknown: Denial) -> Result<Session, Denial> {
+fn session_or_denial(status: Status, unknown: Denial) -> Result<Session, Denial> {
     match status {
         Status::Active(session) => Ok(session),
         Status::Ended(ending) => Err(Denial::Ended(ending)),

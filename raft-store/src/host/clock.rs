@@ -5,7 +5,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use rustix::time::{ClockId, clock_gettime};
 
-use super::stand_in;
+use super::with_simulated_host;
 
 pub trait Clock: Debug + Send + Sync {
     /// See [`instant`].
@@ -19,12 +19,12 @@ pub trait Clock: Debug + Send + Sync {
 /// For measuring how long work takes. It never jumps, and stands still while the machine sleeps.
 #[inline]
 pub fn instant() -> Instant {
-    stand_in(|host| host.clock.instant()).unwrap_or_else(Instant::now)
+    with_simulated_host(|host| host.clock.instant()).unwrap_or_else(Instant::now)
 }
 
 /// The wall clock. It may be wrong, and may jump either way.
 pub fn unix_ms() -> u64 {
-    let wall = stand_in(|host| host.clock.wall()).unwrap_or_else(SystemTime::now);
+    let wall = with_simulated_host(|host| host.clock.wall()).unwrap_or_else(SystemTime::now);
     wall.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64)
 }
 
@@ -35,7 +35,7 @@ pub struct Uptime(pub i64);
 impl Uptime {
     #[inline]
     pub fn now() -> Self {
-        if let Some(uptime) = stand_in(|host| host.clock.uptime()) {
+        if let Some(uptime) = with_simulated_host(|host| host.clock.uptime()) {
             return Self(uptime.as_millis() as i64);
         }
         #[cfg(target_os = "linux")]

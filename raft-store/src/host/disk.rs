@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::stand_in;
+use super::with_simulated_host;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Access {
@@ -56,7 +56,7 @@ pub trait File: Debug + Send + Sync {
 
 /// The disk of the machine that this task runs on.
 pub fn current() -> Arc<dyn Disk> {
-    stand_in(|host| host.disk.clone()).unwrap_or_else(|| Arc::new(RealDisk))
+    with_simulated_host(|host| host.disk.clone()).unwrap_or_else(|| Arc::new(RealDisk))
 }
 
 #[derive(Debug)]

@@ -52,6 +52,6 @@ impl Host {
 
 /// Looks at the stand-in. None on a real machine, which costs one thread-local read to find out.
 #[inline]
-fn stand_in<T>(look: impl FnOnce(&Host) -> T) -> Option<T> {
+fn with_simulated_host<T>(look: impl FnOnce(&Host) -> T) -> Option<T> {
     CURRENT.try_with(look).ok()
 }

@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-use super::stand_in;
+use super::with_simulated_host;
 
 const BACKLOG: u32 = 4_096;
 
@@ -34,7 +34,7 @@ pub trait Port: Send + Sync {
 
 /// The network of the machine that this task runs on.
 pub fn current() -> Arc<dyn Network> {
-    stand_in(|host| host.network.clone()).unwrap_or_else(|| Arc::new(RealNetwork))
+    with_simulated_host(|host| host.network.clone()).unwrap_or_else(|| Arc::new(RealNetwork))
 }
 
 #[derive(Debug)]

@@ -3,14 +3,14 @@
 use std::convert::Infallible;
 use std::fmt::Debug;
 
-use super::stand_in;
+use super::with_simulated_host;
 
 pub trait Random: Debug + Send + Sync {
     fn next_u64(&self) -> u64;
 }
 
 pub fn next_u64() -> u64 {
-    stand_in(|host| host.random.next_u64()).unwrap_or_else(rand::random)
+    with_simulated_host(|host| host.random.next_u64()).unwrap_or_else(rand::random)
 }
 
 /// [`next_u64`], for code that takes a generator.

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use tokio::task::JoinHandle;
 
-use super::{Host, stand_in};
+use super::{Host, with_simulated_host};
 
 pub trait Scheduler: Debug + Send + Sync {
     /// Pending while the process is paused.
@@ -24,7 +24,7 @@ pub fn spawn<F>(task: F) -> JoinHandle<F::Output>
 where
     F: Future<Output: Send> + Send + 'static,
 {
-    match stand_in(Host::clone) {
+    match with_simulated_host(Host::clone) {
         Some(host) => tokio::spawn(host.run(Box::pin(task))),
         None => tokio::spawn(task),
     }
@@ -35,7 +35,7 @@ pub fn spawn_blocking<F>(work: F) -> JoinHandle<F::Output>
 where
     F: Future<Output: Send> + Send + 'static,
 {
-    match stand_in(Host::clone) {
+    match with_simulated_host(Host::clone) {
         Some(host) => tokio::spawn(host.run(Box::pin(work))),
         None => tokio::task::spawn_blocking(|| block_on(work)),
     }
@@ -43,7 +43,7 @@ where
 
 /// Starts long-lived work that may block. It needs no runtime, and so cannot use timers.
 pub fn spawn_thread(name: &str, work: impl Future<Output = ()> + Send + 'static) -> io::Result<()> {
-    match stand_in(Host::clone) {
+    match with_simulated_host(Host::clone) {
         Some(host) => drop(tokio::spawn(host.run(Box::pin(work)))),
         None => drop(std::thread::Builder::new().name(name.into()).spawn(|| block_on(work))?),
     }
@@ -52,7 +52,7 @@ pub fn spawn_thread(name: &str, work: impl Future<Output = ()> + Send + 'static)
 
 /// Sleeps, in work that may block.
 pub async fn rest(span: Duration) {
-    match stand_in(|_| ()) {
+    match with_simulated_host(|_| ()) {
         Some(()) => tokio::time::sleep(span).await,
         None => std::thread::sleep(span),
     }

@@ -14,7 +14,7 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 const MAX_LINES: usize = 4_096;
 /// How long the reader is kept from seeing that it should stop.
-const PATIENCE: Duration = Duration::from_millis(100);
+const POLL_TIMEOUT: Duration = Duration::from_millis(100);
 
 static DROPPED: AtomicU64 = AtomicU64::new(0);
 
@@ -34,7 +34,7 @@ pub fn install() {
 
 pub fn next() -> Option<String> {
     match DROPPED.swap(0, Relaxed) {
-        0 => LINES.try_lock_for(PATIENCE)?.recv_timeout(PATIENCE).ok(),
+        0 => LINES.try_lock_for(POLL_TIMEOUT)?.recv_timeout(POLL_TIMEOUT).ok(),
         dropped => {
             Some(format!("WARN seatkeeper {dropped} lines were dropped, because the logger is too slow"))
         }

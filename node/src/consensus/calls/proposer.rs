@@ -29,7 +29,7 @@ use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::status::NodeStatus;
 use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
-use crate::metrics::{Metrics, Tally};
+use crate::metrics::{CallOutcome, Metrics};
 
 /// A proposal takes no more changes once it is this large, or has this many. Reads wait while one is applied.
 const BATCH_BYTES: usize = 256 << 10;
@@ -69,9 +69,9 @@ impl Proposer {
         let started = Instant::now();
         let result = self.submit(Some(change), started).await;
         self.metrics.count(match result {
-            Ok(_) => Tally::Written,
-            Err(Error::Overloaded) => Tally::WriteOverloaded,
-            Err(_) => Tally::WriteUnavailable,
+            Ok(_) => CallOutcome::Written,
+            Err(Error::Overloaded) => CallOutcome::WriteOverloaded,
+            Err(_) => CallOutcome::WriteUnavailable,
         });
         self.metrics.write_seconds.observe(started.elapsed().as_secs_f64());
         result

@@ -23,7 +23,7 @@ use crate::consensus::process::clock::ClusterClock;
 use crate::consensus::process::status::{Connectivity, NodeStatus};
 use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
-use crate::metrics::{Metrics, Tally};
+use crate::metrics::{CallOutcome, Metrics};
 
 /// How long after a round began a node counts as current.
 const CURRENT_FOR: Duration = Duration::from_secs(2);
@@ -83,7 +83,7 @@ impl Reads {
             Ok(Ok(())) => Ok(()),
             // The deadline passed, or the node has stopped or refuses to serve.
             Err(_) | Ok(Err(_)) => {
-                self.metrics.count(Tally::ReadUnavailable);
+                self.metrics.count(CallOutcome::ReadUnavailable);
                 Err(Error::Unavailable)
             }
         }
@@ -93,7 +93,7 @@ impl Reads {
         let (passed, passing) = oneshot::channel();
         let mut queue = self.queue.lock();
         if queue.waiting.len() >= self.capacity {
-            self.metrics.count(Tally::ReadOverloaded);
+            self.metrics.count(CallOutcome::ReadOverloaded);
             return Err(Error::Overloaded);
         }
         if !queue.closed && !self.status.has_rival() {
