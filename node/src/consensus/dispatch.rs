@@ -8,16 +8,19 @@ use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
 
+use super::guards::Guards;
+use super::guards::caller::{Caller, Role};
+use super::guards::fencing::RaftAction;
 use super::leadership::leader::{Leader, ReadIndex};
 use super::leases::{Grantor, Lease};
 use super::membership::{Coordinator, Founder, HealthMonitor};
-use super::peers::{Caller, Handler};
+use super::peers::Handler;
 use super::process::clock::ClusterClock;
-use super::process::fencing::RaftAction;
 use super::process::local::LocalNode;
 
 pub(super) struct Dispatcher {
     pub local: Arc<LocalNode>,
+    pub guards: Arc<Guards>,
     pub raft: Raft,
     pub log: Log,
     pub machine: Machine,
@@ -36,16 +39,16 @@ impl Handler for Dispatcher {
         match request {
             Request::Hello => Ok(Reply::Hello(self.founder.greeting())),
             Request::Accept(config) => done(Box::pin(self.founder.accept(config)).await),
-            Request::Join(id, profile) if caller.named_this_cluster() => {
+            Request::Join(id, profile) if caller.role >= Role::Joiner => {
                 done(Box::pin(self.coordinator.sponsor(id, profile)).await)
             }
             Request::Join(..) => Err(Declined::refused("the caller named no cluster")),
-            _ if !caller.may_speak_raft() => Err(Declined::refused("the caller named no cluster and node")),
+            _ if caller.role < Role::Member => Err(Declined::refused("the caller named no cluster and node")),
             Request::Append(append) => self.append(append).await,
             Request::Vote { vote, last, pre_vote, leadership_transfer } => {
                 // A pre-vote promises nothing.
                 if !pre_vote {
-                    self.local.may(RaftAction::Elect { vote, last })?;
+                    self.guards.may_take_part(RaftAction::Elect { vote, last })?;
                 }
                 self.founder.ensure_first_entry().await?;
                 let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
@@ -62,7 +65,7 @@ impl Handler for Dispatcher {
                 })
             }
             Request::TransferLeader { from, to, last } => {
-                self.local.may(RaftAction::Follow(from))?;
+                self.guards.may_take_part(RaftAction::Follow(from))?;
                 let taken = self.raft.handle_transfer_leader(TransferLeaderRequest::new(from, to, last));
                 done(Box::pin(taken).await.map_err(Declined::unavailable)?.map_err(Declined::unavailable))
             }
@@ -100,7 +103,7 @@ impl Dispatcher {
 
     /// Raft answers once the entries are synced, because the leader counts the answer toward a commit.
     async fn append(&self, Append { vote, previous, entries, committed }: Append) -> Response {
-        self.local.may(RaftAction::Follow(vote))?;
+        self.guards.may_take_part(RaftAction::Follow(vote))?;
         self.founder.ensure_first_entry().await?;
         let request = AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed };
         match self.raft.append_entries(request).await.map_err(Declined::unavailable)? {

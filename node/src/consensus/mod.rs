@@ -60,6 +60,7 @@ use self::background::upgrade;
 use self::calls::proposer::Proposer;
 use self::calls::reads::Reads;
 use self::calls::uses::Uses;
+use self::guards::Guards;
 use self::leadership::view::{View, Views};
 use self::leases::Lease;
 pub(crate) use self::membership::is_fit;
@@ -83,6 +84,7 @@ use crate::metrics::Metrics;
 /// common calls add no level, and the rare ones are boxed.
 pub(crate) struct Consensus {
     local: Arc<LocalNode>,
+    guards: Arc<Guards>,
     machine: Machine,
     clock: Arc<ClusterClock>,
     proposer: Proposer,
@@ -133,7 +135,10 @@ impl Consensus {
     /// The time by which to judge a session in `state`, if a lease vouches that nothing else has ended it.
     pub fn now_if_leased(&self, state: &State, session: &Session) -> Option<Time> {
         let (uptime, latest_stamp) = self.lease.covers(state, session)?;
-        self.clock.at(uptime).filter(|_| !self.status.has_rival()).map(|now| now.max(latest_stamp))
+        if !self.guards.may_serve().is_yes() {
+            return None;
+        }
+        Some(self.clock.at(uptime)?.max(latest_stamp))
     }
 
     pub fn holds_lease(&self) -> bool {

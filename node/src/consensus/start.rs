@@ -21,7 +21,7 @@ use super::calls::proposer::{ProposalLoop, Proposer};
 use super::calls::reads::{ReadRounds, Reads};
 use super::calls::uses::Uses;
 use super::dispatch::Dispatcher;
-use super::guards::rollback::RollbackDetector;
+use super::guards::Guards;
 use super::leadership::leader::Leader;
 use super::leadership::view::Views;
 use super::leases::{Grantor, Lease, Renewal};
@@ -79,14 +79,15 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     let (log, machine, wall_offset) = open(directory.clone(), identity.clone(), &metrics).await?;
 
     let (tasks, status) = (Tasks::default(), Arc::new(NodeStatus::default()));
-    let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), status.clone(), tasks.clone()));
+    let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), status.clone()));
     let clock = Arc::new(ClusterClock::new(wall_offset));
-    let rollback = Arc::new(RollbackDetector::new(local.clone(), log.clone(), machine.clone()));
-    let peers = Arc::new(Peers::new(local.clone(), rollback.clone(), credentials, &tuning, tasks.clone()));
+    let guards =
+        Arc::new(Guards::new(local.clone(), log.clone(), machine.clone(), status.clone(), tasks.clone()));
+    let peers = Arc::new(Peers::new(local.clone(), guards.clone(), credentials, &tuning, tasks.clone()));
     let network = Network {
         local: local.clone(),
         peers: peers.clone(),
-        rollback: rollback.clone(),
+        guards: guards.clone(),
         machine: machine.clone(),
         entries_kept: tuning.entries_kept(),
     };
@@ -120,14 +121,14 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         machine: machine.clone(),
         views: views.clone(),
         peers: peers.clone(),
-        status: status.clone(),
+        guards: guards.clone(),
     });
     if tuning.read_lease {
         tasks.spawn(renewal.clone().run());
     }
 
     let reads =
-        Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), status.clone(), metrics.clone()));
+        Arc::new(Reads::new(tuning.max_pending_calls, clock.clone(), guards.clone(), metrics.clone()));
     let rounds = ReadRounds {
         id,
         reads: reads.clone(),
@@ -140,10 +141,10 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
 
     let uses = Arc::new(Uses::default());
     let (proposer, writes) =
-        Proposer::new(tuning.max_pending_calls, uses.clone(), status.clone(), metrics.clone());
+        Proposer::new(tuning.max_pending_calls, uses.clone(), guards.clone(), metrics.clone());
     let proposals = ProposalLoop {
         local: local.clone(),
-        rollback: rollback.clone(),
+        guards: guards.clone(),
         reads: reads.clone(),
         uses: uses.clone(),
         machine: machine.clone(),
@@ -191,7 +192,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         clock: clock.clone(),
         views: views.clone(),
         health: health.clone(),
-        rollback,
+        guards: guards.clone(),
         proposer: proposer.clone(),
     };
     tasks.spawn(observer.run());
@@ -224,6 +225,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         coordinator: coordinator.clone(),
     });
     let joiner = Joiner {
+        guards: guards.clone(),
         local: local.clone(),
         listed: listed.clone(),
         views: views.clone(),
@@ -233,6 +235,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         status: status.clone(),
     };
     let address_check = AddressCheck {
+        guards: guards.clone(),
         local: local.clone(),
         machine: machine.clone(),
         views: views.clone(),
@@ -245,17 +248,13 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         listed,
         views: views.clone(),
         peers: peers.clone(),
-        status: status.clone(),
+        guards: guards.clone(),
     };
-    // Every read waits for a round, and so does the first write. So no call is served until the node knows
-    // that it is no copy, and that it has no rival.
+    tasks.spawn(rounds.run());
     tasks.spawn(async move {
-        address_check.confirm().await;
-        let serve = async {
-            split_brain.first_look().await;
-            tokio::join!(biased; rounds.run(), split_brain.run());
-        };
-        join3(serve, joiner.run(), address_check.watch_until_known()).await;
+        if address_check.confirm().await.is_ok() {
+            join3(split_brain.run(), joiner.run(), address_check.watch_until_known()).await;
+        }
     });
     let autopilot = Autopilot {
         views: views.clone(),
@@ -290,6 +289,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     tasks.spawn(housekeeper.run());
 
     let handler = Dispatcher {
+        guards: guards.clone(),
         local: local.clone(),
         raft: raft.clone(),
         log: log.clone(),
@@ -302,8 +302,10 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         health: health.clone(),
         coordinator: coordinator.clone(),
     };
-    let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone(), local.clone(), status.clone());
-    let router = PeerPort { peers: peers.clone(), handler, snapshots, tasks: tasks.clone() }.router();
+    let snapshots = SnapshotReceiver::new(raft.clone(), machine.clone(), guards.clone(), status.clone());
+    let router =
+        PeerPort { guards: guards.clone(), peers: peers.clone(), handler, snapshots, tasks: tasks.clone() }
+            .router();
     tasks.spawn_graceful(|stop| listener.serve(router, Progress::AnyByte, stop));
 
     let shutdown = Shutdown {
@@ -321,6 +323,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         tasks: tasks.clone(),
     };
     Ok(Consensus {
+        guards: guards.clone(),
         local,
         machine,
         clock,

@@ -21,12 +21,12 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use super::reads::Reads;
 use super::uses::Uses;
-use crate::consensus::guards::rollback::{RollbackDetector, RolledBack};
+use crate::consensus::guards::rollback::RolledBack;
+use crate::consensus::guards::{Guards, Verdict};
 use crate::consensus::leadership::view::Views;
 use crate::consensus::leases::Grantor;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::local::LocalNode;
-use crate::consensus::process::status::NodeStatus;
 use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
 use crate::metrics::{CallOutcome, Metrics};
@@ -48,7 +48,7 @@ pub(in crate::consensus) struct Write {
 pub(in crate::consensus) struct Proposer {
     queue: mpsc::Sender<Write>,
     uses: Arc<Uses>,
-    status: Arc<NodeStatus>,
+    guards: Arc<Guards>,
     metrics: Arc<Metrics>,
 }
 
@@ -57,11 +57,11 @@ impl Proposer {
     pub fn new(
         capacity: usize,
         uses: Arc<Uses>,
-        status: Arc<NodeStatus>,
+        guards: Arc<Guards>,
         metrics: Arc<Metrics>,
     ) -> (Self, mpsc::Receiver<Write>) {
         let (queue, queued) = mpsc::channel(capacity);
-        (Self { queue, uses, status, metrics }, queued)
+        (Self { queue, uses, guards, metrics }, queued)
     }
 
     /// Returns the change's outcome once a majority has synced it and this node has applied it.
@@ -97,8 +97,10 @@ impl Proposer {
     }
 
     async fn submit(&self, change: Option<Change>, started: Instant) -> Result<Outcome, Error> {
-        if self.status.has_rival() {
-            return Err(Error::Unavailable);
+        match self.guards.may_serve() {
+            // No proposal is made before the first read round, which waits for the guards.
+            Verdict::Yes | Verdict::NotYet => {}
+            Verdict::No => return Err(Error::Unavailable),
         }
         let deadline = started + CALL_TIMEOUT;
         let (outcome, answered) = oneshot::channel();
@@ -165,7 +167,7 @@ impl Batch {
 /// The task that turns writes into proposals, and sees each through.
 pub(in crate::consensus) struct ProposalLoop {
     pub local: Arc<LocalNode>,
-    pub rollback: Arc<RollbackDetector>,
+    pub guards: Arc<Guards>,
     pub reads: Arc<Reads>,
     pub uses: Arc<Uses>,
     pub machine: Machine,
@@ -210,7 +212,7 @@ impl ProposalLoop {
     }
 
     fn compare_with_cluster(&self) -> Result<(), RolledBack> {
-        self.rollback.hear(self.rollback.high_water_mark(self.local.id()))
+        self.guards.check_own_disk(self.guards.rollback().high_water_mark(self.local.id()))
     }
 
     async fn send_until_applied(&self, proposal: Proposal) -> Arc<Vec<Outcome>> {

@@ -16,6 +16,7 @@ use seatkeeper_raft_store::registry::Time;
 use tokio::sync::{Notify, SetOnce, oneshot};
 use tokio::time::{Instant, timeout, timeout_at};
 
+use crate::consensus::guards::{Guards, Verdict};
 use crate::consensus::leadership::leader::Leader;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
@@ -49,7 +50,7 @@ pub(in crate::consensus) struct Reads {
     current_until: AtomicI64,
     first_round: SetOnce<()>,
     clock: Arc<ClusterClock>,
-    status: Arc<NodeStatus>,
+    guards: Arc<Guards>,
     metrics: Arc<Metrics>,
 }
 
@@ -57,7 +58,7 @@ impl Reads {
     pub fn new(
         capacity: usize,
         clock: Arc<ClusterClock>,
-        status: Arc<NodeStatus>,
+        guards: Arc<Guards>,
         metrics: Arc<Metrics>,
     ) -> Self {
         let current_until = Uptime::now().0.into();
@@ -68,7 +69,7 @@ impl Reads {
             current_until,
             first_round: SetOnce::new(),
             clock,
-            status,
+            guards,
             metrics,
         }
     }
@@ -96,8 +97,10 @@ impl Reads {
             self.metrics.count(CallOutcome::ReadOverloaded);
             return Err(Error::Overloaded);
         }
-        if !queue.closed && !self.status.has_rival() {
-            queue.waiting.push(passed);
+        match self.guards.may_serve() {
+            Verdict::Yes | Verdict::NotYet if !queue.closed => queue.waiting.push(passed),
+            // Dropping the sender answers the read as unavailable.
+            Verdict::Yes | Verdict::NotYet | Verdict::No => drop(passed),
         }
         if queue.waiting.len() == 1 {
             self.arrived.notify_one();
@@ -108,7 +111,10 @@ impl Reads {
     /// Cluster time, if this node is current.
     pub fn now_if_current(&self) -> Option<Time> {
         let uptime = Uptime::now();
-        self.clock.at(uptime).filter(|_| uptime < self.current_until() && !self.status.has_rival())
+        if uptime >= self.current_until() || !self.guards.may_serve().is_yes() {
+            return None;
+        }
+        self.clock.at(uptime)
     }
 
     /// Resolves once this node has been up to date, if only for a moment.
@@ -169,7 +175,7 @@ impl ReadRounds {
             // Both are taken before the leader is asked. A read that arrives later may follow a write
             // that this round's index misses, so it waits for the next.
             let (began, served) = (Uptime::now(), self.reads.waiting());
-            let leader = view.borrow_and_update().leader.filter(|_| !self.status.has_rival());
+            let leader = view.borrow_and_update().leader.filter(|_| self.reads.guards.may_serve().is_yes());
             let passed = tokio::select! {
                 biased;
                 passed = timeout(ROUND_TIMEOUT * 2, self.round(leader, began)) => matches!(passed, Ok(Some(()))),

@@ -1,4 +1,4 @@
-//! Whom the leader lets in. Pure functions.
+//! Which nodes the leader lets join.
 
 use std::time::Duration;
 

@@ -1,12 +1,12 @@
 //! Finding out that this node's disk has gone back in time.
 //!
-//! Raft is safe only if a node never forgets what it voted for and what it acknowledged. A volume
-//! snapshot that is put back, or a copy of a data directory, has forgotten. So nodes remember how far they
-//! have seen each other get, and say so whenever they connect. A node that hears of more than it holds
-//! stops for good.
+//! Raft is safe only if a node never forgets what it voted for and what it acknowledged. A volume snapshot
+//! that is put back, or a copy of a data directory, has forgotten. So nodes keep a high-water mark of how far
+//! they have seen each other get, and send it whenever they connect. A node that is sent a mark beyond its
+//! own disk stops for good.
 //!
-//! Each node judges only itself. What it is told was true earlier, and a sound disk only moves forward,
-//! so however late the word arrives it cannot condemn a healthy node.
+//! Each node checks only its own disk. A mark was true at some earlier time, and a sound disk only moves
+//! forward, so a stale mark does no harm.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,7 +19,6 @@ use seatkeeper_raft_store::notes::Acknowledged;
 use seatkeeper_raft_store::peer::HighWaterMark;
 
 use crate::consensus::process::local::LocalNode;
-use crate::error::NodeError;
 
 /// This node's disk holds less than the cluster has seen it hold. It is stopping.
 #[derive(Debug)]
@@ -34,7 +33,7 @@ pub(in crate::consensus) struct RollbackDetector {
 }
 
 impl RollbackDetector {
-    pub fn new(local: Arc<LocalNode>, log: Log, machine: Machine) -> Self {
+    pub(super) fn new(local: Arc<LocalNode>, log: Log, machine: Machine) -> Self {
         Self { local, log, machine, acknowledged: Mutex::default() }
     }
 
@@ -59,17 +58,14 @@ impl RollbackDetector {
         }
     }
 
-    /// Compares what is said of this node with what it holds.
-    pub fn hear(&self, HighWaterMark { serial, acknowledged }: HighWaterMark) -> Result<(), RolledBack> {
-        // The log first: an installed snapshot is applied before the log is told of it.
+    /// Whether this node holds less than it has been seen to hold.
+    pub(super) fn is_behind(&self, HighWaterMark { serial, acknowledged }: HighWaterMark) -> bool {
+        // The state counts too, because an installed snapshot is applied before the log is told of it. By the
+        // log alone, a healthy node would look behind for that moment.
         let marks = self.log.marks();
         let last = marks.last.max(self.machine.read().applied).map(|id| id.index);
         let forgot_a_start = serial.is_some_and(|serial| self.local.is_foreign(serial));
         let forgot_a_promise = acknowledged.is_some_and(|promise| promise.exceeds(marks.vote, last));
-        if forgot_a_start || forgot_a_promise {
-            self.local.disown(NodeError::Outdated);
-            return Err(RolledBack);
-        }
-        Ok(())
+        forgot_a_start || forgot_a_promise
     }
 }

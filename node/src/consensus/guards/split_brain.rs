@@ -1,4 +1,4 @@
-//! Which cluster may serve when nodes that list each other belong to several. Pure functions.
+//! Which cluster may serve when nodes that list each other belong to several.
 //!
 //! Two clusters would each admit a user up to the limit. So a node that finds a rival goes on only if its
 //! own cluster holds a majority of the nodes that it lists, which at most one cluster can.
@@ -17,34 +17,57 @@ pub(in crate::consensus) struct ListedNode {
     pub lists_this_node: bool,
 }
 
-/// A node, as it judges itself.
-pub(in crate::consensus) struct Standpoint<'a> {
+/// This node, its listed peers, and what those have lately answered.
+pub(in crate::consensus) struct Survey<'a> {
     pub id: NodeId,
     pub address: &'a Address,
     pub cluster: ClusterId,
     pub listed: &'a [Address],
-    /// Where its cluster's members are. One that is silent, perhaps restarting, still counts for it.
+    /// Where its cluster's members are. One that is silent, perhaps restarting, still counts for the cluster.
     pub members: BTreeSet<Address>,
+    pub answers: Vec<ListedNode>,
 }
 
-impl Standpoint<'_> {
-    /// The nodes of other clusters that list this one. Any other node is no claim on this node's users.
-    pub fn rivals<'s>(&self, answers: &'s [ListedNode]) -> BTreeSet<&'s NodeName> {
-        let is_rival =
-            |seen: &&ListedNode| seen.lists_this_node && seen.cluster.is_some_and(|of| of != self.cluster);
-        answers.iter().filter(is_rival).map(|seen| &seen.name).collect()
+impl Survey<'_> {
+    /// Whether this node must refuse to serve.
+    pub(super) fn must_yield(&self) -> bool {
+        self.rivals().next().is_some() && !self.holds_majority()
     }
 
-    /// Counts nodes and not addresses, and this node whether it is listed or not.
-    pub fn holds_majority(&self, answers: &[ListedNode]) -> bool {
+    pub fn sees_other_cluster(&self) -> bool {
+        self.of_other_clusters().next().is_some()
+    }
+
+    /// The rivals' names for a message. It is empty if there is no rival.
+    pub fn rival_names(&self) -> String {
+        let names: BTreeSet<&str> = self.rivals().map(|rival| rival.name.as_str()).collect();
+        Vec::from_iter(names).join(", ")
+    }
+
+    /// A node of another cluster is a rival only if it lists this one. Otherwise an address that was listed by
+    /// mistake, or has passed to another app, would stop a healthy cluster.
+    fn rivals(&self) -> impl Iterator<Item = &ListedNode> {
+        self.of_other_clusters().filter(|node| node.lists_this_node)
+    }
+
+    fn of_other_clusters(&self) -> impl Iterator<Item = &ListedNode> {
+        self.answers.iter().filter(|node| node.cluster.is_some_and(|cluster| cluster != self.cluster))
+    }
+
+    /// Whether most of the listed nodes belong to this node's cluster. It counts nodes and not addresses, since
+    /// one node may answer at several, and it counts this node whether it is listed or not.
+    pub fn holds_majority(&self) -> bool {
         let mut is_ours = BTreeMap::from([(self.id, true)]);
-        for seen in answers.iter().filter(|seen| seen.id != self.id) {
-            // An empty node at a member's address is about to take that member's place.
-            let ours = seen.cluster.map_or(self.members.contains(&seen.address), |of| of == self.cluster);
-            is_ours.insert(seen.id, ours);
+        for node in self.answers.iter().filter(|node| node.id != self.id) {
+            let ours = match node.cluster {
+                Some(cluster) => cluster == self.cluster,
+                // An empty node at a member's address is about to take that member's place.
+                None => self.members.contains(&node.address),
+            };
+            is_ours.insert(node.id, ours);
         }
         let is_silent = |address: &&Address| {
-            *address != self.address && answers.iter().all(|seen| seen.address != **address)
+            *address != self.address && self.answers.iter().all(|node| node.address != **address)
         };
         let silent = self.listed.iter().filter(is_silent).map(|address| self.members.contains(address));
         let all = Vec::from_iter(is_ours.into_values().chain(silent));
@@ -58,7 +81,7 @@ pub(in crate::consensus) fn cluster_to_join(listed: usize, clusters: &[ClusterId
     clusters.iter().copied().find(|cluster| count(cluster) == clusters.len() || count(cluster) > listed / 2)
 }
 
-/// A listed address that has led to more than one node.
+/// A listed address that has led to more than one node, as a load balancer's does.
 pub(in crate::consensus) fn balanced_address(answers: &[ListedNode]) -> Option<&Address> {
     let is_shared =
         |seen: &&ListedNode| answers.iter().any(|other| other.address == seen.address && other.id != seen.id);
@@ -89,8 +112,9 @@ mod tests {
             lists_this_node: !word.ends_with('!'),
         }));
         let (cluster, members) = (ClusterId(b'a'.into()), members.collect());
-        let own = Standpoint { id: NodeId(1), address: &address(1), cluster, listed: &listed, members };
-        own.rivals(&answers).is_empty() || own.holds_majority(&answers)
+        let survey =
+            Survey { id: NodeId(1), address: &address(1), cluster, listed: &listed, members, answers };
+        !survey.must_yield()
     }
 
     #[test]

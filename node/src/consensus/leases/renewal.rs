@@ -12,10 +12,10 @@ use tokio::time::{Instant, sleep_until, timeout};
 use super::LEASE;
 use super::grantor::Grantor;
 use super::lease::Lease;
+use crate::consensus::guards::Guards;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::local::LocalNode;
-use crate::consensus::process::status::NodeStatus;
 
 /// Leaves time for one renewal to fail.
 const RENEW_EVERY: Duration = Duration::from_millis(80);
@@ -29,7 +29,7 @@ pub(in crate::consensus) struct Renewal {
     pub machine: Machine,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
-    pub status: Arc<NodeStatus>,
+    pub guards: Arc<Guards>,
 }
 
 impl Renewal {
@@ -39,7 +39,7 @@ impl Renewal {
             let mut last_wanted = Instant::now();
             while last_wanted.elapsed() < LINGER {
                 let next = Instant::now() + RENEW_EVERY;
-                if self.is_eligible() && !self.status.has_rival() && !self.lease.is_given_up() {
+                if self.is_eligible() && self.guards.may_serve().is_yes() && !self.lease.is_given_up() {
                     timeout(LEASE, self.renew()).await.ok();
                 }
                 sleep_until(next).await;

@@ -10,6 +10,7 @@ use seatkeeper_raft_store::peer::{Control, Declined, Request};
 
 use super::listed::ListedPeers;
 use super::requests::Coordinator;
+use crate::consensus::guards::identity::Members;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers};
 use crate::consensus::process::local::LocalNode;

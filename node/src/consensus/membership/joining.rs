@@ -12,6 +12,7 @@ use super::founding::Founder;
 use super::listed::{ListedPeers, Look};
 use crate::consensus::calls::reads::Reads;
 use crate::consensus::guards::split_brain::{balanced_address, cluster_to_join};
+use crate::consensus::guards::{Guards, Verdict};
 use crate::consensus::leadership::view::Views;
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::status::{NodeStatus, NotReadyReason};
@@ -31,6 +32,7 @@ pub(in crate::consensus) struct Joiner {
     pub reads: Arc<Reads>,
     pub founder: Arc<Founder>,
     pub announcer: Arc<Announcer>,
+    pub guards: Arc<Guards>,
     pub status: Arc<NodeStatus>,
 }
 
@@ -64,7 +66,7 @@ impl Joiner {
                 view.member(self.local.id()).is_some_and(|member| member.profile != *self.local.profile());
             let is_out_of_touch = || self.reads.now_if_current().is_none() && started.elapsed() > GRACE;
             let mut trouble = None;
-            if (outdated || is_out_of_touch()) && !self.status.is_stopping() && !self.status.has_rival() {
+            if (outdated || is_out_of_touch()) && self.may_announce() {
                 match self.announcer.announce().await {
                     Ok(()) => {}
                     Err(Declined::Retired(_)) => return,
@@ -79,6 +81,14 @@ impl Joiner {
                 None => self.status.clear_not_ready(NotReadyReason::Unconfirmed),
             }
             sleep(if outdated && started.elapsed() < GRACE { HURRIED } else { LOOK_EVERY }).await;
+        }
+    }
+
+    /// Beside a rival every announcement would fail, and its error would hide the real cause.
+    fn may_announce(&self) -> bool {
+        match self.guards.may_serve() {
+            Verdict::Yes | Verdict::NotYet => !self.status.is_stopping(),
+            Verdict::No => false,
         }
     }
 

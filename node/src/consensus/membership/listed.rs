@@ -10,6 +10,7 @@ use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::Greeting;
 use tokio::time::Instant;
 
+use crate::consensus::guards::identity::Members;
 use crate::consensus::guards::split_brain::ListedNode;
 use crate::consensus::peers::Peers;
 

@@ -15,7 +15,7 @@ use tokio::time::sleep;
 
 use super::health::HealthMonitor;
 use crate::consensus::calls::proposer::Proposer;
-use crate::consensus::guards::rollback::RollbackDetector;
+use crate::consensus::guards::Guards;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::process::clock::ClusterClock;
 
@@ -26,7 +26,7 @@ pub(in crate::consensus) struct Observer {
     pub clock: Arc<ClusterClock>,
     pub views: Arc<Views>,
     pub health: Arc<HealthMonitor>,
-    pub rollback: Arc<RollbackDetector>,
+    pub guards: Arc<Guards>,
     pub proposer: Proposer,
 }
 
@@ -59,7 +59,7 @@ impl Observer {
             // Members acknowledge the notes too. Noting that would keep an idle cluster writing for ever.
             let has_news = self.applied() != after_own_notes;
             if let Some(own) = self.health.own_acknowledgement() {
-                self.rollback.note_acknowledged(own.vote.leader_id.node_id, own);
+                self.guards.rollback().note_acknowledged(own.vote.leader_id.node_id, own);
             }
             let notes = self.due(has_news);
             if !notes.is_empty() {
@@ -83,7 +83,7 @@ impl Observer {
             let recorded = self.machine.read().notes.of(id);
             // What a learner forgets harms nobody.
             let acknowledged = match has_news && voters.contains(&id) {
-                true => self.rollback.high_water_mark(id).acknowledged,
+                true => self.guards.rollback().high_water_mark(id).acknowledged,
                 false => recorded.acknowledged,
             };
             let silent_since = match silences.get(&id) {

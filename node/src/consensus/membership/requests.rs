@@ -18,9 +18,10 @@ use super::plan::{Target, voters_without};
 use super::reconfigure::{ChangeLock, Reconfigurer};
 use crate::consensus::calls::proposer::Proposer;
 use crate::consensus::calls::reads::Reads;
+use crate::consensus::guards::identity::{Members, check_profile};
 use crate::consensus::guards::joiners;
 use crate::consensus::leadership::view::Views;
-use crate::consensus::peers::{ANSWER_WITHIN, Peers, check_profile};
+use crate::consensus::peers::{ANSWER_WITHIN, Peers};
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
@@ -105,7 +106,7 @@ impl Coordinator {
             // A request in the leader's own name may come from a copy of the leader.
             let is_own = id == self.local.id() && profile == *self.local.profile();
             if !is_own && member.profile != profile {
-                let verified = check_profile(&self.peers, id, &profile).await;
+                let verified = check_profile(&*self.peers, id, &profile).await;
                 verified.map_err(|error| Declined::unavailable(error.reason()))?;
             }
             return lock.record(id, Member { profile, pin: member.pin }).await;

@@ -11,13 +11,14 @@ use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::{self, Format};
-use seatkeeper_raft_store::member::{Address, ClusterId, NodeId};
+use seatkeeper_raft_store::member::{Address, NodeId};
 use seatkeeper_raft_store::peer::HighWaterMark;
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::time::timeout;
 
 use super::release::Release;
-use crate::consensus::guards::rollback::RollbackDetector;
+use crate::consensus::guards::Guards;
+use crate::consensus::guards::caller::{Addressee, CallerError, Claim, Introduction, MembershipId, Role};
 use crate::consensus::process::local::{LocalNode, ProcessId};
 use crate::net::{CONNECT_TIMEOUT, Secret, Tls, dial};
 
@@ -48,71 +49,17 @@ pub(crate) struct Credentials {
     pub tls: Option<Arc<Tls>>,
 }
 
-/// Whom a caller means to reach. It may name no node, or no cluster either, while it finds its place.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Addressee {
-    pub cluster: Option<ClusterId>,
-    pub target: Option<NodeId>,
-}
-
-/// Orders memberships as their entries are ordered in the log.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct MembershipId {
-    term: u64,
-    index: u64,
-}
-
-impl MembershipId {
-    pub fn of(membership: &StoredMembership) -> Option<Self> {
-        membership.log_id().map(|id| Self { term: id.leader_id.term, index: id.index })
-    }
-}
-
-impl FromStr for MembershipId {
-    type Err = std::num::ParseIntError;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (term, index) = text.split_once('.').unwrap_or_default();
-        Ok(Self { term: term.parse()?, index: index.parse()? })
-    }
-}
-
-/// Which process a caller says that it is.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Claim {
-    pub address: Address,
-    /// Release 1 says none.
-    pub process: Option<ProcessId>,
-}
-
-/// A caller that has shown the secret, and that means this cluster and this node if it names any.
-#[derive(Debug, Clone)]
-pub(in crate::consensus) struct Caller {
-    pub id: NodeId,
-    pub(super) claim: Claim,
-    /// None if its own log has it at another address.
-    pub(super) recorded_since: Option<MembershipId>,
-    high_water_mark: Option<HighWaterMark>,
-    addressee: Addressee,
-}
-
-impl Caller {
-    pub fn named_this_cluster(&self) -> bool {
-        self.addressee.cluster.is_some()
-    }
-
-    /// Raft's messages count only if they were meant for this very node: one that took over an address
-    /// must not vote or acknowledge in the name of the node that had it before.
-    pub fn may_speak_raft(&self) -> bool {
-        self.addressee.cluster.is_some() && self.addressee.target.is_some()
-    }
-}
-
 pub(super) struct Rejection(pub StatusCode, pub &'static str);
 
 impl axum::response::IntoResponse for Rejection {
     fn into_response(self) -> axum::response::Response {
         (self.0, [(REFUSAL, self.1)], self.1).into_response()
+    }
+}
+
+impl From<CallerError> for Rejection {
+    fn from(error: CallerError) -> Self {
+        Self(StatusCode::CONFLICT, error.reason())
     }
 }
 
@@ -129,15 +76,8 @@ fn high_water_mark_in(headers: &HeaderMap) -> Option<HighWaterMark> {
     format::decode(&hex::decode(headers.get(HIGH_WATER_MARK)?).ok()?).ok()
 }
 
-const ROLLED_BACK: &str = "its data directory is an older copy";
-
 pub(super) const MALFORMED: Rejection =
     Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
-
-const OUTDATED: Rejection = Rejection(
-    StatusCode::CONFLICT,
-    "its cluster has moved to a format that this release cannot read; run the release that the cluster runs",
-);
 
 pub(super) struct Dialed {
     pub stream: TokioIo<Upgraded>,
@@ -149,15 +89,15 @@ pub(super) struct Dialed {
 /// This node's side of every handshake, as the caller and as the called.
 pub(super) struct Handshake {
     local: Arc<LocalNode>,
-    rollback: Arc<RollbackDetector>,
+    guards: Arc<Guards>,
     credentials: Credentials,
     /// The newest that this node has.
     pub membership: Mutex<Arc<StoredMembership>>,
 }
 
 impl Handshake {
-    pub fn new(local: Arc<LocalNode>, rollback: Arc<RollbackDetector>, credentials: Credentials) -> Self {
-        Self { local, rollback, credentials, membership: Mutex::default() }
+    pub fn new(local: Arc<LocalNode>, guards: Arc<Guards>, credentials: Credentials) -> Self {
+        Self { local, guards, credentials, membership: Mutex::default() }
     }
 
     /// Opens a connection for messages.
@@ -187,27 +127,20 @@ impl Handshake {
         headers
     }
 
-    /// For any answer to a caller of this cluster, also a refusal.
-    pub fn high_water_mark_for(&self, caller: &Caller) -> HeaderMap {
-        let high_water_mark = caller.named_this_cluster().then(|| self.high_water_mark_about(caller.id));
-        high_water_mark.into_iter().map(|value| (HeaderName::from_static(HIGH_WATER_MARK), value)).collect()
+    /// The headers that go with any answer to a caller of this cluster. They go with a refusal too, since that is
+    /// how a copy learns what it is.
+    pub fn high_water_mark_for(&self, caller: &Introduction) -> HeaderMap {
+        let mut headers = HeaderMap::new();
+        if caller.role_toward(&self.local).is_ok_and(|role| role >= Role::Joiner) {
+            headers.insert(HIGH_WATER_MARK, self.high_water_mark_about(caller.id));
+        }
+        headers
     }
 
     fn high_water_mark_about(&self, node: NodeId) -> HeaderValue {
-        hex::encode(format::encode(&self.rollback.high_water_mark(node)))
+        hex::encode(format::encode(&self.guards.rollback().high_water_mark(node)))
             .try_into()
             .expect("hex fits a header")
-    }
-
-    /// Takes in what a caller has seen of this node. Only a verified member's word counts, so that no stray
-    /// copy of a cluster can stop this node.
-    pub fn hear(&self, caller: &Caller) -> Result<(), Rejection> {
-        match caller.high_water_mark.filter(|_| caller.may_speak_raft()) {
-            Some(high_water_mark) => {
-                self.rollback.hear(high_water_mark).map_err(|_| Rejection(StatusCode::CONFLICT, ROLLED_BACK))
-            }
-            None => Ok(()),
-        }
     }
 
     pub fn request(
@@ -227,10 +160,10 @@ impl Handshake {
             .header(FORMAT, Format::NEWEST.number());
         let membership = self.membership.lock().clone();
         let own = membership.get_node(&self.local.id()).map(|member| &member.profile.peer_address);
-        if let Some(MembershipId { term, index }) = MembershipId::of(&membership)
+        if let Some(recorded_since) = MembershipId::of(&membership)
             && own == Some(&self.local.profile().peer_address)
         {
-            request = request.header(RECORDED, format!("{term}.{index}"));
+            request = request.header(RECORDED, recorded_since.to_string());
         }
         if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.header());
@@ -257,11 +190,12 @@ impl Handshake {
     ) -> Result<Response<Option<Upgraded>>, String> {
         let request = request.body(body).map_err(|why| why.to_string())?;
         let response = dial(address, self.credentials.tls.as_deref(), request).await?;
-        // Before any message is sent: a vote request from a disk that was put back must never leave.
-        if let Some(high_water_mark) =
-            high_water_mark_in(response.headers()).filter(|_| addressee.target.is_some())
+        // The disk is checked before any message is sent, because a vote request from an old disk must never
+        // leave. Only the answer of a node that was called by its id counts.
+        if addressee.target.is_some()
+            && let Some(mark) = high_water_mark_in(response.headers())
         {
-            self.rollback.hear(high_water_mark).map_err(|_| ROLLED_BACK)?;
+            self.guards.check_own_disk(mark).map_err(|why| CallerError::from(why).reason())?;
         }
         if response.status() == expected {
             return Ok(response);
@@ -272,7 +206,8 @@ impl Handshake {
         }
     }
 
-    pub fn admit(&self, headers: &HeaderMap) -> Result<Caller, Rejection> {
+    /// Reads what a caller says of itself, if it has shown the secret.
+    pub fn authenticate(&self, headers: &HeaderMap) -> Result<Introduction, Rejection> {
         let (id, address) = parsed(headers, FROM)?.zip(parsed(headers, ADDRESS)?).ok_or(MALFORMED)?;
         let same_secret = match (&self.credentials.secret, headers.get(SECRET)) {
             (Some(secret), Some(offered)) => secret.matches(offered.as_bytes()),
@@ -281,27 +216,14 @@ impl Handshake {
         if !same_secret {
             return Err(Rejection(StatusCode::UNAUTHORIZED, "its cluster secret is not the same"));
         }
-        let addressee = Addressee { cluster: parsed(headers, CLUSTER)?, target: parsed(headers, TARGET)? };
-        match (addressee.cluster, self.local.cluster()) {
-            (Some(_), None) => return Err(Rejection(StatusCode::CONFLICT, "it belongs to no cluster yet")),
-            (Some(meant), Some(own)) if meant != own => {
-                return Err(Rejection(StatusCode::CONFLICT, "it belongs to another cluster"));
-            }
-            (Some(_), Some(_)) | (None, _) => {}
-        }
-        if parsed(headers, FORMAT)?.unwrap_or(1) < self.local.format().number() {
-            return Err(OUTDATED);
-        }
-        if addressee.target.is_some_and(|target| target != self.local.id()) {
-            return Err(Rejection(StatusCode::CONFLICT, "another node has that address now"));
-        }
-        let claim = Claim { address, process: process_in(headers) };
-        Ok(Caller {
+        Ok(Introduction {
             id,
-            claim,
+            claim: Claim { address, process: process_in(headers) },
+            addressee: Addressee { cluster: parsed(headers, CLUSTER)?, target: parsed(headers, TARGET)? },
+            // Release 1 states no format.
+            format: parsed(headers, FORMAT)?.unwrap_or(Format::V1.number()),
             recorded_since: parsed(headers, RECORDED)?,
             high_water_mark: high_water_mark_in(headers),
-            addressee,
         })
     }
 }

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use seatkeeper_raft_store::member::Address;
 use tokio::time::Instant;
-use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::sync::CancellationToken;
 
-use super::handshake::Claim;
 use super::link::Link;
 use super::release::Release;
+use crate::consensus::guards::caller::Claim;
+use crate::consensus::guards::identity::KnownProcess;
 use crate::consensus::process::log_once::LogOnce;
 
 /// A member that is just starting or joining is reached within this time, and is no cause for a warning.
@@ -20,10 +21,7 @@ pub(super) struct Peer {
     pub link: Option<Link>,
     /// What the other end of the link said.
     pub release: Option<Release>,
-    /// The process that answers at the address. Dropping the guard ends that process's connections.
-    confirmed: Option<(Claim, DropGuard)>,
-    /// A new address that a caller has claimed, and since when the old one has been silent.
-    pub moving: Option<(Address, Instant)>,
+    pub process: KnownProcess,
     trouble: LogOnce,
     /// When dialling began to fail, and when it last did.
     failing: Option<(Instant, Instant)>,
@@ -31,34 +29,26 @@ pub(super) struct Peer {
 
 impl Peer {
     pub fn at(address: &Address) -> Self {
-        let (address, trouble) = (address.clone(), LogOnce::default());
-        Self { address, link: None, release: None, confirmed: None, moving: None, trouble, failing: None }
+        Self {
+            address: address.clone(),
+            link: None,
+            release: None,
+            process: KnownProcess::default(),
+            trouble: LogOnce::default(),
+            failing: None,
+        }
     }
 
+    /// Forgetting the old address also closes the link to it, and ends the connections from its process.
     pub fn move_to(&mut self, address: &Address) {
         if self.address != *address {
             *self = Self::at(address);
         }
     }
 
-    pub fn confirmed_as(&self, claim: &Claim) -> Option<CancellationToken> {
-        self.confirmed
-            .as_ref()
-            .filter(|(known, _)| known == claim)
-            .map(|(_, guard)| guard.token().child_token())
-    }
-
-    /// Cancelled once another process is found in the place of the one that is confirmed now.
-    pub fn until_replaced(&self) -> Option<CancellationToken> {
-        self.confirmed.as_ref().map(|(_, guard)| guard.token().child_token())
-    }
-
     pub fn confirm(&mut self, claim: &Claim) -> CancellationToken {
         self.move_to(&claim.address);
-        self.confirmed.take_if(|(known, _)| known != claim);
-        let (_, guard) =
-            self.confirmed.get_or_insert_with(|| (claim.clone(), CancellationToken::new().drop_guard()));
-        guard.token().child_token()
+        self.process.confirm(claim)
     }
 
     pub fn note_reached(&mut self, release: Option<Release>) {

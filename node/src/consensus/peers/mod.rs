@@ -3,10 +3,9 @@
 //! A node dials `GET /peer` on another's peer port and upgrades it to a stream of length-prefixed
 //! messages, which carries all of its requests to that node and their responses. Snapshots go by
 //! `POST /snapshot`, so that they hold nothing else up. Both requests carry the [`handshake`], and
-//! their callers pass [`identity_check`].
+//! the [guards](super::guards) decide whether their callers count.
 
 mod handshake;
-mod identity_check;
 mod link;
 mod member;
 mod network;
@@ -15,9 +14,7 @@ mod server;
 mod snapshots;
 mod table;
 
-pub(super) use self::handshake::Caller;
 pub(crate) use self::handshake::Credentials;
-pub(super) use self::identity_check::check_profile;
 pub(super) use self::link::ANSWER_WITHIN;
 pub(super) use self::network::Network;
 pub(crate) use self::release::Release;

@@ -27,8 +27,8 @@ use tokio::time::{Instant, sleep};
 use super::link::ANSWER_WITHIN;
 use super::snapshots;
 use super::table::Peers;
-use crate::consensus::guards::rollback::RollbackDetector;
-use crate::consensus::process::fencing::RaftAction;
+use crate::consensus::guards::Guards;
+use crate::consensus::guards::fencing::{self, RaftAction};
 use crate::consensus::process::local::LocalNode;
 
 type Acknowledgements<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
@@ -42,7 +42,7 @@ const BACK_OFF_STEP: Duration = Duration::from_millis(100);
 pub(in crate::consensus) struct Network {
     pub local: Arc<LocalNode>,
     pub peers: Arc<Peers>,
-    pub rollback: Arc<RollbackDetector>,
+    pub guards: Arc<Guards>,
     pub machine: Machine,
     /// How many entries the log keeps behind a snapshot.
     pub entries_kept: u64,
@@ -93,11 +93,8 @@ impl PeerClient {
         self.holding_up_purge_since.take_if(|since| since.elapsed() > PURGE_TIMEOUT).is_some()
     }
 
-    /// A vote for this identity in a term that this process never reached was won by a copy. Raft would
-    /// take it for its own, and go on as if it campaigned or led. As the peer's, it only raises the term.
-    fn disown_later(&self, vote: Vote, own_term: u64) -> Vote {
-        let is_a_copys = vote.leader_id.node_id == self.network.local.id() && vote.leader_id.term > own_term;
-        if is_a_copys { Vote::new(vote.leader_id.term, self.target) } else { vote }
+    fn safe_vote(&self, answered: Vote, own_term: u64) -> Vote {
+        fencing::safe_vote(answered, self.target, self.network.local.id(), own_term)
     }
 
     async fn ask_vote(
@@ -109,12 +106,12 @@ impl PeerClient {
         // A candidate counts its own vote. A pre-vote that succeeds raises the term, which would depose an
         // original, so it needs the fencing too.
         let action = if pre_vote { RaftAction::Campaign } else { RaftAction::Elect { vote, last } };
-        self.network.local.may(action).map_err(unreachable)?;
+        self.network.guards.may_take_part(action).map_err(unreachable)?;
         let own_term = vote.leader_id.term.saturating_sub(pre_vote.into());
         match self.call(Request::Vote { vote, last, pre_vote, leadership_transfer }).await? {
             Reply::Voted { vote, last, granted: true } => Ok(VoteResponse::new(vote, last, true)),
             Reply::Voted { vote, last, granted: false } => {
-                Ok(VoteResponse::new(self.disown_later(vote, own_term), last, false))
+                Ok(VoteResponse::new(self.safe_vote(vote, own_term), last, false))
             }
             _ => unexpected(),
         }
@@ -145,12 +142,12 @@ impl RaftNetworkV2<Types> for PeerClient {
         match self.call(Request::Append(append)).await? {
             Reply::Done => {
                 let index = last.filter(|id| id.leader_id == vote.leader_id).map(|id| id.index);
-                self.network.rollback.note_acknowledged(self.target, Acknowledged { vote, index });
+                self.network.guards.rollback().note_acknowledged(self.target, Acknowledged { vote, index });
                 Ok(AppendEntriesResponse::Success)
             }
             Reply::Conflict if previous.is_some() => Ok(AppendEntriesResponse::Conflict),
             Reply::OwnVote(higher) => {
-                Ok(AppendEntriesResponse::HigherVote(self.disown_later(higher, vote.leader_id.term)))
+                Ok(AppendEntriesResponse::HigherVote(self.safe_vote(higher, vote.leader_id.term)))
             }
             _ => unexpected(),
         }
@@ -217,7 +214,7 @@ impl RaftNetworkV2<Types> for PeerClient {
             biased;
             closed = cancel => Err(closed.into()),
             sent = snapshots::send(&self.network.peers, self.target, vote, file) => {
-                Ok(SnapshotResponse::new(self.disown_later(sent.map_err(unreachable)?, vote.leader_id.term)))
+                Ok(SnapshotResponse::new(self.safe_vote(sent.map_err(unreachable)?, vote.leader_id.term)))
             }
         }
     }

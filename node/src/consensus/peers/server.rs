@@ -1,7 +1,6 @@
 //! The answering end: the peer port's routes.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::State;
@@ -15,19 +14,17 @@ use hyper_util::rt::TokioIo;
 use seatkeeper_raft_store::format::{self, Malformed};
 use seatkeeper_raft_store::peer::{Call, Declined, Request, Response};
 use tokio::time::{interval, timeout};
-use tokio_util::sync::CancellationToken;
 
-use super::handshake::{Caller, MALFORMED, Rejection};
-use super::identity_check;
+use super::handshake::{MALFORMED, Rejection};
 use super::link::{ANSWER_WITHIN, IDLE_LIFE, flush, messages, put_message};
 use super::snapshots::{SnapshotReceiver, VoteHeader};
 use super::table::Peers;
+use crate::consensus::guards::Guards;
+use crate::consensus::guards::caller::Caller;
 use crate::consensus::process::tasks::Tasks;
 
 /// Past this many requests under way, a connection is not read.
 const MAX_UNDER_WAY: usize = 128;
-/// Leaves the caller time to connect, when an old address does not answer at all.
-const SIDE_CHECK: Duration = Duration::from_millis(1_500);
 
 /// What answers peers' requests.
 pub(in crate::consensus) trait Handler: Send + Sync + 'static {
@@ -36,6 +33,7 @@ pub(in crate::consensus) trait Handler: Send + Sync + 'static {
 
 pub(in crate::consensus) struct PeerPort<H> {
     pub peers: Arc<Peers>,
+    pub guards: Arc<Guards>,
     pub handler: H,
     pub snapshots: SnapshotReceiver,
     pub tasks: Tasks,
@@ -50,28 +48,12 @@ impl<H: Handler> PeerPort<H> {
             .with_state(Arc::new(self))
     }
 
-    /// Returns the token that ends the caller's connection if another process takes its place.
-    async fn check_identity(&self, caller: &Caller) -> Result<CancellationToken, Rejection> {
-        if !caller.may_speak_raft() {
-            // It can only greet this node or ask to join, and the leader verifies what it asks. But this is
-            // how nodes that have all moved learn of each other's addresses.
-            if caller.named_this_cluster() && self.peers.address_of(caller.id).is_some() {
-                timeout(SIDE_CHECK, identity_check::check_identity(&self.peers, caller)).await.ok();
-            }
-            return Ok(CancellationToken::new());
-        }
-        let verified = identity_check::check_identity(&self.peers, caller).await;
-        let replaced = verified.map_err(|error| Rejection(StatusCode::CONFLICT, error.reason()))?;
-        self.peers.handshake().hear(caller)?;
-        Ok(replaced)
-    }
-
     async fn snapshot(
         State(port): State<Arc<Self>>,
         request: axum::extract::Request,
     ) -> Result<VoteHeader, Rejection> {
-        let caller = port.peers.handshake().admit(request.headers())?;
-        port.check_identity(&caller).await?;
+        let introduction = port.peers.handshake().authenticate(request.headers())?;
+        let caller = port.guards.may_count(&introduction, &*port.peers).await?;
         port.snapshots.receive(&caller, request).await
     }
 
@@ -80,17 +62,18 @@ impl<H: Handler> PeerPort<H> {
         mut request: axum::extract::Request,
     ) -> Result<axum::response::Response, Rejection> {
         let handshake = port.peers.handshake();
-        let caller = handshake.admit(request.headers())?;
-        let high_water_mark = handshake.high_water_mark_for(&caller);
-        let replaced = match port.check_identity(&caller).await {
-            Ok(replaced) => replaced,
-            Err(rejection) => return Ok((high_water_mark, rejection).into_response()),
+        let introduction = handshake.authenticate(request.headers())?;
+        let high_water_mark = handshake.high_water_mark_for(&introduction);
+        let caller = match port.guards.may_count(&introduction, &*port.peers).await {
+            Ok(caller) => caller,
+            Err(error) => return Ok((high_water_mark, Rejection::from(error)).into_response()),
         };
-        let headers = handshake.acceptance(port.peers.note_caller(caller.id, &caller.claim.address));
+        port.peers.note_caller(caller.id);
+        let headers = handshake.acceptance(port.peers.is_listed(caller.id, &introduction.claim.address));
         let upgrading = hyper::upgrade::on(&mut request);
         port.tasks.clone().spawn(async move {
             if let Ok(Ok(stream)) = timeout(ANSWER_WITHIN, upgrading).await {
-                replaced.run_until_cancelled(port.answer_all(TokioIo::new(stream), &caller)).await;
+                caller.until_replaced(port.answer_all(TokioIo::new(stream), &caller)).await;
             }
         });
         Ok((StatusCode::SWITCHING_PROTOCOLS, headers, high_water_mark).into_response())

@@ -19,10 +19,12 @@ use seatkeeper_raft_store::snapshot::{ReceiveError, SnapshotData, SnapshotFile};
 use tokio::sync::Mutex;
 use tokio::time::timeout;
 
-use super::handshake::{Caller, MALFORMED, Rejection};
+use super::handshake::{MALFORMED, Rejection};
 use super::table::Peers;
-use crate::consensus::process::fencing::RaftAction;
-use crate::consensus::process::local::LocalNode;
+use crate::consensus::guards::Guards;
+use crate::consensus::guards::caller::{Caller, Role};
+use crate::consensus::guards::fencing::RaftAction;
+use crate::consensus::guards::identity::Members;
 use crate::consensus::process::status::NodeStatus;
 use crate::error::NodeError;
 use crate::net::piped;
@@ -69,15 +71,15 @@ pub(super) type VoteHeader = [(&'static str, String); 1];
 pub(in crate::consensus) struct SnapshotReceiver {
     raft: Raft,
     machine: Machine,
-    local: Arc<LocalNode>,
+    guards: Arc<Guards>,
     status: Arc<NodeStatus>,
     /// One at a time, since each is a whole state in memory and on the disk.
     turn: Arc<Mutex<()>>,
 }
 
 impl SnapshotReceiver {
-    pub fn new(raft: Raft, machine: Machine, local: Arc<LocalNode>, status: Arc<NodeStatus>) -> Self {
-        Self { raft, machine, local, status, turn: Arc::default() }
+    pub fn new(raft: Raft, machine: Machine, guards: Arc<Guards>, status: Arc<NodeStatus>) -> Self {
+        Self { raft, machine, guards, status, turn: Arc::default() }
     }
 
     /// Stores and checks all of the snapshot before Raft hears of it, so that one which is cut short
@@ -88,9 +90,9 @@ impl SnapshotReceiver {
         const FAILED: Rejection =
             Rejection(StatusCode::SERVICE_UNAVAILABLE, "it could not store the snapshot");
 
-        let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.may_speak_raft());
+        let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.role == Role::Member);
         let vote = vote.ok_or(MALFORMED)?;
-        self.local.may(RaftAction::Follow(vote)).map_err(|_| FAILED)?;
+        self.guards.may_take_part(RaftAction::Follow(vote)).map_err(|_| FAILED)?;
         let turn = self.turn.clone().try_lock_owned().map_err(|_| BUSY)?;
         tracing::debug!("receiving a snapshot");
 

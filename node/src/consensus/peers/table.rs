@@ -7,18 +7,20 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use seatkeeper_raft_store::member::{Address, ClusterId, MAX_MEMBERS, NodeId};
-use seatkeeper_raft_store::peer::{Declined, Greeting, Reply, Request, Response};
+use seatkeeper_raft_store::peer::{Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::sync::Notify;
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use super::handshake::{Addressee, Claim, Credentials, Dialed, Handshake, MembershipId};
+use super::handshake::{Credentials, Dialed, Handshake};
 use super::link::Link;
 use super::member::Peer;
 use super::release::Release;
-use crate::consensus::guards::rollback::RollbackDetector;
-use crate::consensus::process::local::{LocalNode, ProcessId};
+use crate::consensus::guards::Guards;
+use crate::consensus::guards::caller::{Addressee, Claim, MembershipId};
+use crate::consensus::guards::identity::{Hello, KnownProcess, Members};
+use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::tasks::Tasks;
 use crate::consensus::process::tuning::Tuning;
 
@@ -32,16 +34,9 @@ pub(in crate::consensus) struct Version {
     pub format: u32,
 }
 
-/// What a node says when it is greeted.
-pub(in crate::consensus) struct Hello {
-    pub greeting: Greeting,
-    pub process: Option<ProcessId>,
-    pub lists_this_node: bool,
-}
-
 pub(in crate::consensus) struct Peers {
     local: Arc<LocalNode>,
-    rollback: Arc<RollbackDetector>,
+    guards: Arc<Guards>,
     handshake: Handshake,
     tasks: Tasks,
     members: Mutex<BTreeMap<NodeId, Peer>>,
@@ -55,15 +50,15 @@ pub(in crate::consensus) struct Peers {
 impl Peers {
     pub fn new(
         local: Arc<LocalNode>,
-        rollback: Arc<RollbackDetector>,
+        guards: Arc<Guards>,
         credentials: Credentials,
         tuning: &Tuning,
         tasks: Tasks,
     ) -> Self {
         Self {
-            handshake: Handshake::new(local.clone(), rollback.clone(), credentials),
+            handshake: Handshake::new(local.clone(), guards.clone(), credentials),
             local,
-            rollback,
+            guards,
             tasks,
             members: Mutex::default(),
             restart_grace: tuning.restart_grace(),
@@ -97,21 +92,6 @@ impl Peers {
         self.open(address.clone(), Addressee { cluster, target: None }).call(request, time_limit).await
     }
 
-    pub async fn greet(&self, address: &Address) -> Result<Hello, String> {
-        let greet = async {
-            let dialed = self.handshake.upgrade(address, Addressee { cluster: None, target: None }).await?;
-            let Dialed { stream, process, lists_this_node, .. } = dialed;
-            let (link, running) = Link::over(ready(Ok(stream)));
-            self.tasks.spawn(running);
-            match link.call(&Request::Hello, HELLO_TIMEOUT).await {
-                Ok(Reply::Hello(greeting)) => Ok(Hello { greeting, process, lists_this_node }),
-                Ok(_) => Err("it did not say who it is".into()),
-                Err(why) => Err(why.to_string()),
-            }
-        };
-        timeout(HELLO_TIMEOUT, greet).await.unwrap_or_else(|_| Err("it did not answer".into()))
-    }
-
     /// Asks a member what it runs now. A restart closes the link, so an answer is never an old process's.
     pub async fn ask_version(self: &Arc<Self>, member: NodeId) -> Option<Version> {
         if member == self.local.id() {
@@ -124,14 +104,10 @@ impl Peers {
         Some(Version { release, format: greeting.profile.format })
     }
 
-    pub fn address_of(&self, member: NodeId) -> Option<Address> {
-        self.members.lock().get(&member).map(|peer| peer.address.clone())
-    }
-
     /// Takes the addresses that changed. The others may have been heard fresher from their owners.
     pub fn follow_membership(&self, old: &StoredMembership, new: &Arc<StoredMembership>) {
         *self.handshake.membership.lock() = new.clone();
-        self.rollback.forget_all_but(|id| new.get_node(&id).is_some());
+        self.guards.rollback().forget_all_but(|id| new.get_node(&id).is_some());
         let mut members = self.members.lock();
         // A caller that was entered before its membership arrived stays while there is room.
         let has_room = members.len() <= MAX_MEMBERS;
@@ -150,54 +126,12 @@ impl Peers {
         self.members.lock().entry(member).or_insert_with(|| Peer::at(address));
     }
 
-    /// The newest membership that this node has, and the member's address in it.
-    pub(super) fn record_of(&self, member: NodeId) -> (Option<MembershipId>, Option<Address>) {
-        let membership = self.handshake.membership.lock();
-        (
-            MembershipId::of(&membership),
-            membership.get_node(&member).map(|member| member.profile.peer_address.clone()),
-        )
-    }
-
-    pub fn restart_grace(&self) -> Duration {
-        self.restart_grace
-    }
-
     pub(super) fn is_backing_off(&self, member: NodeId) -> bool {
         self.members.lock().get(&member).is_some_and(Peer::is_backing_off)
     }
 
-    pub(super) fn confirmed_as(&self, member: NodeId, claim: &Claim) -> Option<CancellationToken> {
-        self.members.lock().get(&member)?.confirmed_as(claim)
-    }
-
     pub(super) fn until_replaced(&self, member: NodeId) -> Option<CancellationToken> {
-        self.members.lock().get(&member)?.until_replaced()
-    }
-
-    /// Takes a verified caller's word for where it is, so a cluster whose addresses all changed at once
-    /// can elect the leader that records them.
-    ///
-    /// A caller that this node has not heard of is entered too. This node may be far behind, and have a vote.
-    pub(super) fn confirm(&self, member: NodeId, claim: &Claim) -> Option<CancellationToken> {
-        let mut members = self.members.lock();
-        let has_room = members.len() < 2 * MAX_MEMBERS || members.contains_key(&member);
-        has_room.then(|| members.entry(member).or_insert_with(|| Peer::at(&claim.address)).confirm(claim))
-    }
-
-    /// Called whenever the old address is found silent. True once it has been for long enough.
-    pub(super) fn has_waited_for_move(&self, member: NodeId, to: &Address) -> bool {
-        let mut members = self.members.lock();
-        let Some(peer) = members.get_mut(&member) else { return false };
-        peer.moving.take_if(|(claimed, _)| claimed != to);
-        peer.moving.get_or_insert_with(|| (to.clone(), Instant::now())).1.elapsed() >= self.restart_grace
-    }
-
-    /// The member has answered at its old address.
-    pub(super) fn reject_move(&self, member: NodeId) {
-        if let Some(peer) = self.members.lock().get_mut(&member) {
-            peer.moving = None;
-        }
+        self.members.lock().get(&member)?.process.until_replaced()
     }
 
     /// A node has answered at a listed address, whatever it calls itself.
@@ -208,12 +142,15 @@ impl Peers {
         listed.push_front(node);
     }
 
-    /// Takes note of an admitted caller, and says whether this node lists it.
-    pub(super) fn note_caller(&self, caller: NodeId, address: &Address) -> bool {
+    pub(super) fn note_caller(&self, caller: NodeId) {
         match self.members.lock().get_mut(&caller) {
             Some(member) => member.note_alive(),
             None => self.stranger_called.notify_one(),
         }
+    }
+
+    /// Whether the node is among this one's `peers`, under its own address or another that leads to it.
+    pub(super) fn is_listed(&self, caller: NodeId, address: &Address) -> bool {
         self.listed.contains(address) || self.listed_ids.lock().contains(&caller)
     }
 
@@ -250,7 +187,7 @@ impl Peers {
                 match &dialed {
                     Ok(dialed) => {
                         peer.note_reached(dialed.release.clone());
-                        peer.moving = None;
+                        peer.process.cancel_move();
                         peer.confirm(&Claim { address: address.clone(), process: dialed.process });
                     }
                     Err(why) => peer.note_unreachable(why),
@@ -260,5 +197,55 @@ impl Peers {
         });
         self.tasks.spawn(running);
         link
+    }
+}
+
+impl Members for Peers {
+    async fn greet(&self, address: &Address) -> Result<Hello, String> {
+        let greet = async {
+            let dialed = self.handshake.upgrade(address, Addressee { cluster: None, target: None }).await?;
+            let Dialed { stream, process, lists_this_node, .. } = dialed;
+            let (link, running) = Link::over(ready(Ok(stream)));
+            self.tasks.spawn(running);
+            match link.call(&Request::Hello, HELLO_TIMEOUT).await {
+                Ok(Reply::Hello(greeting)) => Ok(Hello { greeting, process, lists_this_node }),
+                Ok(_) => Err("it did not say who it is".into()),
+                Err(why) => Err(why.to_string()),
+            }
+        };
+        timeout(HELLO_TIMEOUT, greet).await.unwrap_or_else(|_| Err("it did not answer".into()))
+    }
+
+    fn address_of(&self, member: NodeId) -> Option<Address> {
+        self.members.lock().get(&member).map(|peer| peer.address.clone())
+    }
+
+    fn record_of(&self, member: NodeId) -> (Option<MembershipId>, Option<Address>) {
+        let membership = self.handshake.membership.lock();
+        (
+            MembershipId::of(&membership),
+            membership.get_node(&member).map(|member| member.profile.peer_address.clone()),
+        )
+    }
+
+    fn restart_grace(&self) -> Duration {
+        self.restart_grace
+    }
+
+    fn with_process<T>(&self, member: NodeId, visit: impl FnOnce(&mut KnownProcess) -> T) -> Option<T> {
+        let mut members = self.members.lock();
+        Some(visit(&mut members.get_mut(&member)?.process))
+    }
+
+    /// A verified caller is believed about its address, so that a cluster whose addresses all changed at once
+    /// can elect the leader that records them. A caller that this node has not heard of is entered too, since
+    /// this node may be far behind and yet have a vote that the caller needs.
+    fn confirm(&self, member: NodeId, claim: &Claim) -> Option<CancellationToken> {
+        let mut members = self.members.lock();
+        if members.len() >= 2 * MAX_MEMBERS && !members.contains_key(&member) {
+            return None;
+        }
+        let peer = members.entry(member).or_insert_with(|| Peer::at(&claim.address));
+        Some(peer.confirm(claim))
     }
 }

@@ -15,9 +15,7 @@ use seatkeeper_raft_store::proposal::Serial;
 use seatkeeper_raft_store::state::State;
 use tokio::sync::Mutex;
 
-use super::fencing::{FencingState, Floor, RaftAction};
 use super::status::NodeStatus;
-use super::tasks::Tasks;
 use crate::error::{NodeError, on_disk};
 
 /// Tells this process from any other that has the same identity. Its serials count up from it.
@@ -32,24 +30,17 @@ pub(in crate::consensus) struct LocalNode {
     start: u64,
     /// The `sequence` of its last serial.
     sequence: AtomicU64,
-    fencing: RwLock<FencingState>,
+
     /// What is on the disk.
     stored: Arc<RwLock<Identity>>,
     /// Held until a change is durable.
     changing: Arc<Mutex<()>>,
     directory: Directory,
     status: Arc<NodeStatus>,
-    tasks: Tasks,
 }
 
 impl LocalNode {
-    pub fn new(
-        stored: Identity,
-        profile: Profile,
-        directory: Directory,
-        status: Arc<NodeStatus>,
-        tasks: Tasks,
-    ) -> Self {
+    pub fn new(stored: Identity, profile: Profile, directory: Directory, status: Arc<NodeStatus>) -> Self {
         // The upper half is left as room to count in.
         let process = ProcessId(random::next_u64() >> 1);
         Self {
@@ -58,12 +49,11 @@ impl LocalNode {
             process,
             start: stored.starts.saturating_add(1),
             sequence: process.0.into(),
-            fencing: RwLock::new(FencingState::Unverified),
+
             stored: Arc::new(RwLock::new(stored)),
             changing: Arc::default(),
             directory,
             status,
-            tasks,
         }
     }
 
@@ -127,26 +117,6 @@ impl LocalNode {
     /// Whether a serial of this identity comes from a process that this disk knows nothing of.
     pub fn is_foreign(&self, serial: Serial) -> bool {
         serial.start >= self.start && !self.is_own(serial)
-    }
-
-    pub fn may(&self, action: RaftAction) -> Result<(), Declined> {
-        self.fencing.read().allows(action)
-    }
-
-    pub fn confirm_identity(&self, floor: Floor) {
-        let mut fencing = self.fencing.write();
-        if *fencing == FencingState::Unverified {
-            *fencing = FencingState::Confirmed(floor);
-        }
-    }
-
-    /// Takes this process out of Raft at once, and then stops the node for good.
-    pub fn disown(self: &Arc<Self>, cause: NodeError) {
-        let was = std::mem::replace(&mut *self.fencing.write(), FencingState::Fenced);
-        if let Some(cluster) = self.cluster().filter(|_| was != FencingState::Fenced) {
-            let local = self.clone();
-            self.tasks.spawn(async move { local.retire(cluster, Retirement::Replaced, cause).await });
-        }
     }
 
     /// Durably replaces the affiliation with what `decide` makes of it.

@@ -1,7 +1,6 @@
 //! This process's own state.
 
 pub(super) mod clock;
-pub(super) mod fencing;
 pub(super) mod local;
 pub(super) mod log_once;
 pub(super) mod status;

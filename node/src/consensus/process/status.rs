@@ -2,7 +2,6 @@
 //! whether it must stop.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use tokio::sync::watch;
@@ -46,8 +45,7 @@ impl NotReadyReason {
 pub(in crate::consensus) struct NodeStatus {
     /// Each with what to tell the operator.
     not_ready: Mutex<BTreeMap<NotReadyReason, String>>,
-    /// Every call looks at this one.
-    has_rival: AtomicBool,
+
     connectivity: watch::Sender<Connectivity>,
     failure: watch::Sender<Option<NodeError>>,
 }
@@ -82,10 +80,8 @@ impl NodeStatus {
 
     /// Logs it too, whenever its text changes.
     pub fn set_not_ready(&self, reason: NotReadyReason, why: String) {
-        if reason == NotReadyReason::RivalCluster {
-            self.has_rival.store(true, Ordering::Release);
-        }
-        if self.not_ready.lock().insert(reason, why.clone()).as_ref() == Some(&why) {
+        let before = self.not_ready.lock().insert(reason, why.clone());
+        if before.as_ref() == Some(&why) {
             return;
         }
         match reason {
@@ -96,18 +92,14 @@ impl NodeStatus {
     }
 
     pub fn clear_not_ready(&self, reason: NotReadyReason) {
-        if self.not_ready.lock().remove(&reason).is_some() && reason == NotReadyReason::RivalCluster {
-            self.has_rival.store(false, Ordering::Release);
+        let was_set = self.not_ready.lock().remove(&reason).is_some();
+        if was_set && reason == NotReadyReason::RivalCluster {
             tracing::info!("serving again: no rival cluster stands in the way");
         }
     }
 
     pub fn not_ready_reason(&self) -> Option<(NotReadyReason, String)> {
         self.not_ready.lock().first_key_value().map(|(reason, why)| (*reason, why.clone()))
-    }
-
-    pub fn has_rival(&self) -> bool {
-        self.has_rival.load(Ordering::Acquire)
     }
 
     /// Makes the node stop. The first failure is the cause, and is the one kept.
