@@ -12,25 +12,26 @@ use super::guards::Guards;
 use super::guards::caller::{Caller, Role};
 use super::guards::fencing::RaftAction;
 use super::leadership::leader::{Leader, ReadIndex};
-use super::leases::{Grantor, Lease};
-use super::membership::{Coordinator, Founder, HealthMonitor};
+use super::leases::{Grantor, Lease, Leases};
+use super::membership::{Coordinator, Founder, HealthMonitor, Membership};
 use super::peers::Handler;
 use super::process::clock::ClusterClock;
 use super::process::local::LocalNode;
+use super::shared::Shared;
 
 pub(super) struct Dispatcher {
-    pub local: Arc<LocalNode>,
-    pub guards: Arc<Guards>,
-    pub raft: Raft,
-    pub log: Log,
-    pub machine: Machine,
-    pub clock: Arc<ClusterClock>,
-    pub leader: Arc<Leader>,
-    pub grantor: Arc<Grantor>,
-    pub lease: Arc<Lease>,
-    pub founder: Arc<Founder>,
-    pub health: Arc<HealthMonitor>,
-    pub coordinator: Arc<Coordinator>,
+    local: Arc<LocalNode>,
+    guards: Arc<Guards>,
+    raft: Raft,
+    log: Log,
+    machine: Machine,
+    clock: Arc<ClusterClock>,
+    leader: Arc<Leader>,
+    grantor: Arc<Grantor>,
+    lease: Arc<Lease>,
+    founder: Arc<Founder>,
+    health: Arc<HealthMonitor>,
+    coordinator: Arc<Coordinator>,
 }
 
 impl Handler for Dispatcher {
@@ -88,6 +89,23 @@ impl Handler for Dispatcher {
 }
 
 impl Dispatcher {
+    pub fn new(shared: &Shared, leases: &Leases, membership: &Membership) -> Self {
+        Self {
+            local: shared.local.clone(),
+            guards: shared.guards.clone(),
+            raft: shared.raft.clone(),
+            log: shared.log.clone(),
+            machine: shared.machine.clone(),
+            clock: shared.clock.clone(),
+            leader: shared.leader.clone(),
+            grantor: leases.grantor.clone(),
+            lease: leases.own.clone(),
+            founder: membership.founder.clone(),
+            health: membership.health.clone(),
+            coordinator: membership.coordinator.clone(),
+        }
+    }
+
     /// A process that has taken over this address must not acknowledge for the one that holds the lease. A
     /// new leader does not know which that is, but only one that the cluster knows can have been given any.
     fn invalidate(&self, meant: Option<Incarnation>, invalidation: Invalidation) -> Result<(), Declined> {

@@ -39,6 +39,7 @@ mod leases;
 mod membership;
 mod peers;
 mod process;
+mod shared;
 mod start;
 mod stop;
 

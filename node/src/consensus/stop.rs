@@ -10,33 +10,52 @@ use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::Control;
 use tokio::time::timeout;
 
+use super::calls::Calls;
 use super::calls::proposer::Proposer;
-use super::leases::Renewal;
-use super::membership::{Coordinator, Reconfigurer};
+use super::leases::{Leases, Renewal};
+use super::membership::{Coordinator, Membership, Reconfigurer};
 use super::process::local::LocalNode;
 use super::process::status::{Connectivity, NodeStatus};
 use super::process::tasks::Tasks;
+use super::shared::Shared;
 use crate::error::NodeError;
 
 /// How long each step of stopping waits, for a quorum or for a disk, before it goes on without.
 const STEP: Duration = Duration::from_secs(2);
 
 pub(super) struct Shutdown {
-    pub local: Arc<LocalNode>,
-    pub leave_on_exit: bool,
-    pub raft: Raft,
-    pub log: Log,
-    pub machine: Machine,
-    pub directory: Directory,
-    pub proposer: Proposer,
-    pub renewal: Arc<Renewal>,
-    pub reconfigurer: Arc<Reconfigurer>,
-    pub coordinator: Arc<Coordinator>,
-    pub status: Arc<NodeStatus>,
-    pub tasks: Tasks,
+    local: Arc<LocalNode>,
+    leave_on_exit: bool,
+    raft: Raft,
+    log: Log,
+    machine: Machine,
+    directory: Directory,
+    proposer: Proposer,
+    renewal: Arc<Renewal>,
+    reconfigurer: Arc<Reconfigurer>,
+    coordinator: Arc<Coordinator>,
+    status: Arc<NodeStatus>,
+    tasks: Tasks,
 }
 
 impl Shutdown {
+    pub fn new(shared: &Shared, leases: &Leases, calls: &Calls, membership: &Membership) -> Self {
+        Self {
+            local: shared.local.clone(),
+            leave_on_exit: shared.tuning.leave_on_exit,
+            raft: shared.raft.clone(),
+            log: shared.log.clone(),
+            machine: shared.machine.clone(),
+            directory: shared.directory.clone(),
+            proposer: calls.proposer.clone(),
+            renewal: leases.renewal.clone(),
+            reconfigurer: membership.reconfigurer.clone(),
+            coordinator: membership.coordinator.clone(),
+            status: shared.status.clone(),
+            tasks: shared.tasks.clone(),
+        }
+    }
+
     pub async fn begin(&self) {
         self.status.set_connectivity(Connectivity::Stopping);
         self.raft.runtime_config().elect(false);

@@ -23,6 +23,7 @@ use crate::consensus::leadership::leader::Leader;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::tasks::Tasks;
+use crate::consensus::shared::Shared;
 use crate::metrics::Metrics;
 
 /// Each member has one proposal under way, and some that it has given up on.
@@ -50,17 +51,19 @@ pub(in crate::consensus) struct Grantor {
 }
 
 impl Grantor {
-    pub fn new(
-        id: NodeId,
-        lease: Arc<Lease>,
-        leader: Arc<Leader>,
-        peers: Arc<Peers>,
-        metrics: Arc<Metrics>,
-        tasks: Tasks,
-    ) -> Self {
-        let (machine, views) = (leader.machine.clone(), leader.views.clone());
-        let room = Arc::new(Semaphore::new(MAX_PENDING));
-        Self { id, lease, leader, machine, views, peers, metrics, tasks, term: Mutex::default(), room }
+    pub fn new(shared: &Shared, lease: Arc<Lease>) -> Self {
+        Self {
+            id: shared.local.id(),
+            lease,
+            leader: shared.leader.clone(),
+            machine: shared.machine.clone(),
+            views: shared.views.clone(),
+            peers: shared.peers.clone(),
+            metrics: shared.metrics.clone(),
+            tasks: shared.tasks.clone(),
+            term: Mutex::default(),
+            room: Arc::new(Semaphore::new(MAX_PENDING)),
+        }
     }
 
     /// Takes a proposal on its way to the log. Success promises nothing: the origin sends the proposal

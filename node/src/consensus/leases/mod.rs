@@ -19,11 +19,13 @@ mod lease;
 mod renewal;
 mod table;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(super) use self::grantor::Grantor;
 pub(super) use self::lease::Lease;
 pub(super) use self::renewal::Renewal;
+use super::shared::Shared;
 
 /// How long a lease lasts, on its holder's clock and from when that began to ask.
 ///
@@ -32,3 +34,30 @@ pub(super) use self::renewal::Renewal;
 const LEASE: Duration = Duration::from_millis(250);
 /// How long the leader counts a lease, on its own clock. The tenth more allows for the clocks' rates.
 const LEASE_ON_LEADER: Duration = Duration::from_millis(275);
+
+pub(super) struct Leases {
+    pub own: Arc<Lease>,
+    pub grantor: Arc<Grantor>,
+    pub renewal: Arc<Renewal>,
+}
+
+impl Leases {
+    /// A node that takes no leases still grants them when it leads, since other nodes may want them.
+    pub fn start(shared: &Shared) -> Self {
+        let own = Arc::new(Lease::default());
+        let grantor = Arc::new(Grantor::new(shared, own.clone()));
+        let renewal = Arc::new(Renewal {
+            local: shared.local.clone(),
+            lease: own.clone(),
+            grantor: grantor.clone(),
+            machine: shared.machine.clone(),
+            views: shared.views.clone(),
+            peers: shared.peers.clone(),
+            guards: shared.guards.clone(),
+        });
+        if shared.tuning.read_lease {
+            shared.tasks.spawn(renewal.clone().run());
+        }
+        Self { own, grantor, renewal }
+    }
+}

@@ -23,7 +23,7 @@ use tokio::time::sleep;
 use super::bootstrap::{self, Draft};
 use crate::consensus::peers::{ANSWER_WITHIN, Peers};
 use crate::consensus::process::local::LocalNode;
-use crate::consensus::process::tuning::Tuning;
+use crate::consensus::shared::Shared;
 
 pub(in crate::consensus) struct Founder {
     local: Arc<LocalNode>,
@@ -35,14 +35,13 @@ pub(in crate::consensus) struct Founder {
 }
 
 impl Founder {
-    pub fn new(local: Arc<LocalNode>, raft: Raft, peers: Arc<Peers>, tuning: &Tuning) -> Self {
-        let may_found = local.profile().may_vote && !tuning.join_only;
+    pub fn new(shared: &Shared) -> Self {
         Self {
-            local,
-            raft,
-            peers,
-            may_found,
-            election_timeout: tuning.election_timeout,
+            local: shared.local.clone(),
+            raft: shared.raft.clone(),
+            peers: shared.peers.clone(),
+            may_found: shared.local.profile().may_vote && !shared.tuning.join_only,
+            election_timeout: shared.tuning.election_timeout,
             first_entry: OnceCell::new(),
         }
     }

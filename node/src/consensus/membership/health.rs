@@ -21,6 +21,7 @@ use crate::consensus::calls::proposer::Proposer;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::clock::ClusterClock;
+use crate::consensus::shared::Shared;
 
 /// A member this close to the leader can take a vote without slowing commits.
 const CAUGHT_UP_ENTRIES: u64 = 256;
@@ -35,27 +36,42 @@ pub(crate) fn is_fit(health: Health) -> bool {
 
 /// What this node has seen in one term as leader.
 #[derive(Default)]
-pub(in crate::consensus) struct TermObservations {
+struct TermObservations {
     term: u64,
     stalled: BTreeSet<NodeId>,
     silent_since: BTreeMap<NodeId, Instant>,
 }
 
 pub(in crate::consensus) struct HealthMonitor {
-    pub id: NodeId,
-    pub raft: Raft,
-    pub log: Log,
-    pub machine: Machine,
-    pub clock: Arc<ClusterClock>,
-    pub views: Arc<Views>,
-    pub peers: Arc<Peers>,
-    pub proposer: Proposer,
+    id: NodeId,
+    raft: Raft,
+    log: Log,
+    machine: Machine,
+    clock: Arc<ClusterClock>,
+    views: Arc<Views>,
+    peers: Arc<Peers>,
+    proposer: Proposer,
     /// A member that was heard within this time is reachable.
-    pub recently: Duration,
-    pub observed: Mutex<TermObservations>,
+    recently: Duration,
+    observed: Mutex<TermObservations>,
 }
 
 impl HealthMonitor {
+    pub fn new(shared: &Shared, proposer: Proposer) -> Self {
+        Self {
+            id: shared.local.id(),
+            raft: shared.raft.clone(),
+            log: shared.log.clone(),
+            machine: shared.machine.clone(),
+            clock: shared.clock.clone(),
+            views: shared.views.clone(),
+            peers: shared.peers.clone(),
+            proposer,
+            recently: shared.tuning.election_timeout.max(Duration::from_secs(1)),
+            observed: Mutex::default(),
+        }
+    }
+
     /// Only the leader knows, and only while a quorum answers it.
     pub fn report(&self) -> Result<BTreeMap<NodeId, Health>, Declined> {
         let metrics = self.raft.metrics().borrow_watched().clone();

@@ -17,6 +17,7 @@ use super::plan::{MemberStatus, PlanSettings, Target};
 use crate::consensus::leadership::view::Views;
 use crate::consensus::leases::Grantor;
 use crate::consensus::process::tuning::Tuning;
+use crate::consensus::shared::Shared;
 
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -39,16 +40,17 @@ pub(in crate::consensus) struct ChangeLock<'a> {
 }
 
 impl Reconfigurer {
-    pub fn new(
-        id: NodeId,
-        raft: Raft,
-        machine: Machine,
-        views: Arc<Views>,
-        health: Arc<HealthMonitor>,
-        grantor: Arc<Grantor>,
-        tuning: &Tuning,
-    ) -> Self {
-        Self { id, raft, machine, views, health, grantor, tuning: tuning.clone(), lock: Mutex::default() }
+    pub fn new(shared: &Shared, health: Arc<HealthMonitor>, grantor: Arc<Grantor>) -> Self {
+        Self {
+            id: shared.local.id(),
+            raft: shared.raft.clone(),
+            machine: shared.machine.clone(),
+            views: shared.views.clone(),
+            health,
+            grantor,
+            tuning: shared.tuning.clone(),
+            lock: Mutex::default(),
+        }
     }
 
     pub async fn lock(&self) -> ChangeLock<'_> {
