@@ -5,8 +5,8 @@
 //! earlier one wrote.
 //!
 //! - [`registry`]: the rules, as a pure state machine.
-//! - [`state`]: the registry plus what makes a resent [`proposal`] exact, and the [`member`]s with
-//!   the [`notes`] on them.
+//! - [`state`]: the registry, the [`member`]s with the [`notes`] on them, and what makes a resent
+//!   [`proposal`] take effect once, which is in [`in_flight`].
 //! - [`log`], [`snapshot`] and [`machine`]: openraft's storage traits over them.
 //! - [`format`](mod@format): the encodings. [`peer`] and [`lease`]: what nodes say to each other.
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
@@ -20,6 +20,7 @@ mod files;
 pub mod format;
 pub mod host;
 pub mod identity;
+pub mod in_flight;
 pub mod lease;
 mod lock;
 pub mod log;

@@ -5,12 +5,13 @@ use std::iter;
 use std::sync::Arc;
 
 use crate::format::{Chunks, Format, ItemReader, Kind, ReadError};
+use crate::in_flight::Latest;
 use crate::member::{NodeId, NodeName, Retirement};
 use crate::notes::{Note, Notes};
 use crate::proposal::Serial;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership};
 use crate::registry::{self, Outcome, RegistrySnapshot, Restorer, Time};
-use crate::state::{Latest, State};
+use crate::state::State;
 
 #[derive(Debug)]
 pub(crate) enum SnapshotItem {
@@ -47,7 +48,7 @@ impl State {
             meta: self.meta(),
             format: self.format,
             utc_offset_ms: self.utc_offset_ms,
-            latest: self.latest.iter().map(|(id, latest)| (*id, latest.clone())).collect(),
+            latest: self.latest.0.iter().map(|(id, latest)| (*id, latest.clone())).collect(),
             retired: self.retired.iter().copied().collect(),
             notes: self.notes.clone(),
             registry: self.registry.snapshot(),
@@ -68,10 +69,10 @@ impl State {
                 SnapshotItem::Head { .. } => return Err(ReadError::damaged("its head appears twice")),
                 SnapshotItem::Registry(item) => registry.push(item).map_err(ReadError::damaged)?,
                 SnapshotItem::Latest(id, serial, at) => {
-                    state.latest.insert(id, Latest { serial, at, outcomes: None });
+                    state.latest.0.insert(id, Latest { serial, at, outcomes: None });
                 }
                 SnapshotItem::Outcome(id, outcome) => {
-                    let latest = state.latest.get_mut(&id);
+                    let latest = state.latest.0.get_mut(&id);
                     let latest = latest.ok_or_else(|| ReadError::damaged("an outcome has no proposal"))?;
                     Arc::make_mut(latest.outcomes.get_or_insert_default()).push(outcome);
                 }

@@ -30,7 +30,7 @@ fn a_resent_proposal_keeps_its_first_outcome_even_through_a_snapshot() {
 
     for mut state in [state, State::read(&snapshot[..]).unwrap()] {
         state.apply(proposal(2, serial(1, 1), [admit(1)])).unwrap();
-        assert!(matches!(state.outcomes(NODE, serial(1, 1)).unwrap()[..], [Outcome::Admitted(..)]));
+        assert!(matches!(state.latest.outcomes(NODE, serial(1, 1)).unwrap()[..], [Outcome::Admitted(..)]));
     }
 }
 
@@ -43,7 +43,7 @@ fn an_older_sequence_or_start_is_skipped() {
     assert_eq!(state.registry.active_count(), 1);
     state.apply(proposal(4, serial(3, 1), [revoke_all()])).unwrap();
     assert_eq!(state.registry.active_count(), 0);
-    assert!(state.outcomes(NODE, serial(2, 5)).is_none());
+    assert!(state.latest.outcomes(NODE, serial(2, 5)).is_none());
 }
 
 #[test]
@@ -51,7 +51,7 @@ fn a_former_member_changes_nothing_and_repeats_nothing_when_it_returns() {
     let mut state = founded();
     state.apply(proposal(1, serial(1, 1), [revoke_all(), admit(1)])).unwrap();
     state.apply(members(2, NodeId(8))).unwrap();
-    assert!(state.outcomes(NODE, serial(1, 1)).is_none());
+    assert!(state.latest.outcomes(NODE, serial(1, 1)).is_none());
     state.apply(proposal(3, serial(1, 2), [revoke_all()])).unwrap();
     state.apply(members(4, NODE)).unwrap();
     state.apply(proposal(5, serial(1, 1), [revoke_all(), admit(1)])).unwrap();

@@ -90,7 +90,7 @@ impl<'a> Mistakes<'a> {
             };
             let knows_better = states.iter().all(|state| {
                 let acknowledged = state.notes.of(identity.id).acknowledged;
-                state.latest_serial(identity.id).is_some_and(|serial| serial.start > identity.starts)
+                state.latest.serial(identity.id).is_some_and(|serial| serial.start > identity.starts)
                     || acknowledged.is_some_and(|promise| marks.vote < Some(promise.vote))
                     || acknowledged.is_some_and(|promise| {
                         promise.exceeds(marks.vote, marks.last.map(|id| id.index + 50))

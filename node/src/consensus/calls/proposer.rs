@@ -1,22 +1,23 @@
 //! Writes. Those that are waiting become one proposal, which is sent until this node has applied it.
 //!
-//! The leader sends no answer. Every node applies every entry, so the outcomes are read from this
-//! node's own state, which also means that a caller can at once read here what it wrote.
+//! The leader sends no answer. Every node applies every entry, so the outcomes are read from this node's own
+//! state. That also means that a caller can at once read here what it wrote.
 //!
-//! A node has one proposal under way at a time. That is what lets the state tell a resent proposal from
-//! a new one by a single number, at the price that a write may wait for the one before its own.
+//! Sending a proposal again is safe because a node has [one in flight](seatkeeper_raft_store::in_flight).
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use seatkeeper_raft_store::change::{Change, MAX_CHANGES};
 use seatkeeper_raft_store::format;
+use seatkeeper_raft_store::in_flight::{InFlight, Slot};
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::peer::Request;
 use seatkeeper_raft_store::proposal::Proposal;
 use seatkeeper_raft_store::registry::{Command, Outcome, Time};
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::error::Elapsed;
 use tokio::time::{Instant, sleep, timeout_at};
 
 use super::reads::Reads;
@@ -153,8 +154,9 @@ impl Batch {
         self.writes.iter().map(|write| write.deadline).max()
     }
 
+    /// The first outcome is that of the uses, which nobody waits for.
     fn answer(self, outcomes: &[Outcome]) {
-        let mut outcomes = outcomes.iter().cloned();
+        let mut outcomes = outcomes.iter().skip(1).cloned();
         for write in self.writes {
             let outcome = if write.change.is_some() { outcomes.next() } else { Some(Outcome::Done) };
             if let Some(outcome) = outcome {
@@ -184,31 +186,43 @@ impl ProposalLoop {
         if self.compare_with_cluster().is_err() || self.local.count_start().await.is_err() {
             return;
         }
+        let mut slot = Slot::default();
         while let Some(first) = queue.recv().await {
             // Writes that are ready to run join this proposal instead of causing the next.
             tokio::task::yield_now().await;
             let batch = Batch::gather(first, &mut queue);
             let Some(deadline) = batch.deadline() else { continue };
 
-            // Uses go first, and are taken last, so that every check answered before one of these
-            // writes began is in the order by which that write evicts.
-            let mut changes = format::encode(&Change::Registry(Command::Uses(self.uses.take())));
-            changes.extend_from_slice(&batch.encoded);
-            let serial = self.local.next_serial();
-            let proposal =
-                Proposal { origin: self.local.id(), serial, time: Time::default(), changes: changes.into() };
-            // A proposal that is given up may still be applied, but never after the next one.
-            let outcomes = timeout_at(deadline, self.send_until_applied(proposal)).await;
-            self.uses.settle();
-            if outcomes.is_err() && self.compare_with_cluster().is_err() {
-                return;
-            }
-            if let Ok(outcomes) = outcomes
-                && let [_of_the_uses, of_the_writes @ ..] = &outcomes[..]
-            {
-                batch.answer(of_the_writes);
+            let in_flight = slot.occupy(self.local.next_serial());
+            match self.propose(in_flight, &batch, deadline).await {
+                Ok(outcomes) => batch.answer(&outcomes),
+                // If another process has proposed in this member's name, every proposal of this one is skipped.
+                // The node must then stop, and not answer "unavailable" for ever.
+                Err(_) if self.compare_with_cluster().is_err() => return,
+                Err(_) => {}
             }
         }
+    }
+
+    /// Returns the outcome of the uses, and then those of the batch's changes.
+    async fn propose(
+        &self,
+        in_flight: InFlight<'_>,
+        batch: &Batch,
+        deadline: Instant,
+    ) -> Result<Arc<Vec<Outcome>>, Elapsed> {
+        // The uses are taken after the batch was gathered, and are applied before it. So a login that evicts the
+        // least recently used session goes by every check that this node answered before the login began.
+        let (uses, _pending) = self.uses.take(&in_flight);
+        let mut changes = format::encode(&Change::Registry(Command::Uses(uses)));
+        changes.extend_from_slice(&batch.encoded);
+        let proposal = Proposal {
+            origin: self.local.id(),
+            serial: in_flight.serial(),
+            time: Time::default(),
+            changes: changes.into(),
+        };
+        timeout_at(deadline, self.send_until_applied(proposal)).await
     }
 
     fn compare_with_cluster(&self) -> Result<(), RolledBack> {
@@ -225,7 +239,7 @@ impl ProposalLoop {
             // send again. The timer covers a message that was lost.
             let term = {
                 let state = self.machine.read();
-                if let Some(outcomes) = state.outcomes(self.local.id(), proposal.serial) {
+                if let Some(outcomes) = state.latest.outcomes(self.local.id(), proposal.serial) {
                     return outcomes;
                 }
                 state.applied.map(|id| id.leader_id).filter(|_| state.is_member(self.local.id()))

@@ -12,6 +12,7 @@ use foldhash::fast::FixedState;
 use hashbrown::HashMap;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::host::random;
+use seatkeeper_raft_store::in_flight::InFlight;
 use seatkeeper_raft_store::registry::{Handle, Principal, Session, Time, Use};
 use tokio::sync::Notify;
 
@@ -110,10 +111,13 @@ impl Uses {
         self.is_empty() && !self.any_in_flight.load(Ordering::SeqCst)
     }
 
-    /// Takes the unsent uses. They still count as pending until [`settle`](Self::settle).
-    pub fn take(&self) -> Vec<Use> {
+    /// Takes the unsent uses for a proposal. They count as pending until the guard is dropped, which cannot be
+    /// later than the end of that proposal.
+    pub fn take<'a>(&'a self, _proposal: &'a InFlight) -> (Vec<Use>, PendingUses<'a>) {
+        // A shard has room for one batch in flight, and a second would wipe out what the first remembers.
+        assert!(!self.any_in_flight.load(Ordering::SeqCst), "the uses of the previous proposal are settled");
         if self.is_empty() {
-            return Vec::new();
+            return (Vec::new(), PendingUses(self));
         }
         self.any_in_flight.store(true, Ordering::SeqCst);
         self.any_unsent.store(false, Ordering::SeqCst);
@@ -126,16 +130,22 @@ impl Uses {
             );
         }
         uses.sort_unstable_by_key(|(place, _)| *place);
-        uses.into_iter().map(|(_, used)| used).collect()
+        (uses.into_iter().map(|(_, used)| used).collect(), PendingUses(self))
     }
+}
 
-    /// What was taken has been applied, or given up.
-    pub fn settle(&self) {
-        if self.any_in_flight.load(Ordering::SeqCst) {
-            for shard in &self.shards {
+/// The uses in a proposal that is neither applied nor given up yet.
+#[must_use]
+pub(in crate::consensus) struct PendingUses<'a>(&'a Uses);
+
+impl Drop for PendingUses<'_> {
+    fn drop(&mut self) {
+        let Uses { shards, any_in_flight, .. } = self.0;
+        if any_in_flight.load(Ordering::SeqCst) {
+            for shard in shards {
                 shard.lock().newest_in_flight.clear();
             }
-            self.any_in_flight.store(false, Ordering::SeqCst);
+            any_in_flight.store(false, Ordering::SeqCst);
         }
     }
 }

@@ -53,7 +53,7 @@ impl RollbackDetector {
         let seen = self.acknowledged.lock().get(&about).copied();
         let state = self.machine.read();
         HighWaterMark {
-            serial: state.latest_serial(about),
+            serial: state.latest.serial(about),
             acknowledged: Acknowledged::later(state.notes.of(about).acknowledged, seen),
         }
     }

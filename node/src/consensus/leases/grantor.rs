@@ -7,9 +7,10 @@ use futures_util::future::join_all;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::host::clock::Uptime;
+use seatkeeper_raft_store::in_flight;
 use seatkeeper_raft_store::lease::{Grant, Incarnation, Invalidation};
 use seatkeeper_raft_store::machine::Machine;
-use seatkeeper_raft_store::member::{MAX_MEMBERS, NodeId};
+use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{Declined, Request};
 use seatkeeper_raft_store::proposal::Proposal;
 use seatkeeper_raft_store::raft::LogId;
@@ -26,8 +27,6 @@ use crate::consensus::process::tasks::Tasks;
 use crate::consensus::shared::Shared;
 use crate::metrics::Metrics;
 
-/// Each member has one proposal under way, and some that it has given up on.
-const MAX_PENDING: usize = 4 * MAX_MEMBERS;
 const FIRST_ENTRY_TIMEOUT: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_millis(10);
 
@@ -62,7 +61,7 @@ impl Grantor {
             metrics: shared.metrics.clone(),
             tasks: shared.tasks.clone(),
             term: Mutex::default(),
-            room: Arc::new(Semaphore::new(MAX_PENDING)),
+            room: Arc::new(Semaphore::new(in_flight::MAX_AT_LEADER)),
         }
     }
 
@@ -158,7 +157,7 @@ impl Grantor {
         if !is_listed || !state.is_member(member) {
             return Err(Declined::unavailable("the asking node is not a member"));
         }
-        if state.latest_serial(member).map(|serial| serial.start) != Some(process.start) {
+        if state.latest.serial(member).map(|serial| serial.start) != Some(process.start) {
             return Err(Declined::unavailable("the asking process has not made itself known"));
         }
         Ok(())
@@ -166,7 +165,7 @@ impl Grantor {
 
     pub async fn take_back(&self, member: NodeId, from: Incarnation) -> Result<(), Declined> {
         let term = self.term().await?;
-        let latest_start = self.machine.read().latest_serial(member).map(|serial| serial.start);
+        let latest_start = self.machine.read().latest.serial(member).map(|serial| serial.start);
         term.leases.lock().take_back(member, from, latest_start);
         Ok(())
     }

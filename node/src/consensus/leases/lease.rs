@@ -137,7 +137,7 @@ impl Lease {
 }
 
 fn is_settled(invalidation: &Invalidation, state: &State) -> bool {
-    state.has_seen(invalidation.origin, invalidation.serial)
+    state.latest.has_seen(invalidation.origin, invalidation.serial)
 }
 
 #[cfg(test)]

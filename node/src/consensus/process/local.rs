@@ -111,7 +111,7 @@ impl LocalNode {
 
     /// Whether this process made its identity's last proposal.
     pub fn is_known_to(&self, state: &State) -> bool {
-        state.latest_serial(self.id).is_some_and(|serial| self.is_own(serial))
+        state.latest.serial(self.id).is_some_and(|serial| self.is_own(serial))
     }
 
     /// Whether a serial of this identity comes from a process that this disk knows nothing of.
