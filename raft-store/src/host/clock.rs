@@ -45,7 +45,7 @@ impl Uptime {
         Self(now.tv_sec * 1_000 + now.tv_nsec / 1_000_000)
     }
 
-    /// Zero if `earlier` is not.
+    /// The time since `earlier`, or zero if that is in fact later.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0).max(0) as u64)
     }

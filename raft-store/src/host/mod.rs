@@ -1,11 +1,12 @@
-//! The seams between a node and the machine that it runs on.
+//! The interfaces through which a node reaches its machine, so that the simulator can replace them.
 //!
 //! All that could make two runs differ goes through one of five modules: [`clock`], [`disk`],
 //! [`network`], [`threads`] and [`random`]. Each offers plain functions, which call the operating system
 //! unless the task runs inside [`Host::run`]. The simulator runs every node that way, and every task that
 //! a node starts inherits its host.
 //!
-//! Waiting is not here. It is `tokio::time` everywhere, which a simulator can pause and advance.
+//! Sleeping and timeouts need no interface here. They use `tokio::time`, which the simulator can pause and
+//! advance.
 
 pub mod clock;
 pub mod disk;
@@ -18,7 +19,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::task::ready;
 
-/// A stand-in for a machine.
+/// A simulated machine.
 #[derive(Debug, Clone)]
 pub struct Host {
     pub clock: Arc<dyn clock::Clock>,
@@ -50,7 +51,8 @@ impl Host {
     }
 }
 
-/// Looks at the stand-in. None on a real machine, which costs one thread-local read to find out.
+/// Calls `look` on the simulated host. On a real machine it returns `None`, at the cost of one thread-local
+/// read.
 #[inline]
 fn with_simulated_host<T>(look: impl FnOnce(&Host) -> T) -> Option<T> {
     CURRENT.try_with(look).ok()

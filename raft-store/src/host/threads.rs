@@ -1,8 +1,8 @@
 //! Tasks and threads.
 //!
-//! Work that waits on the disk is written as a future, although on a real machine its waits block.
-//! There it gets a thread, so that the host's runtime is never held up. On a stand-in it is one more
-//! task, whose waits take simulated time, and a whole cluster fits in one thread.
+//! Work that waits on the disk is written as a future, although on a real machine its waits block. There it
+//! gets a thread, so that the app's runtime is never held up. On a simulated host it is one more task, whose
+//! waits take simulated time, so a whole cluster runs deterministically on one thread.
 
 use std::fmt::Debug;
 use std::io;
@@ -60,6 +60,7 @@ pub async fn rest(span: Duration) {
 
 /// Does work that may block on the calling thread. For tools that run no node.
 pub fn block_on<F: Future>(work: F) -> F::Output {
-    // A caller inside a task must not be made to yield to a runtime that it is blocking.
+    // Tokio makes a task yield when its budget is used up. This thread blocks that task's runtime, so the
+    // wake-up would never come. `unconstrained` turns the budget off.
     pollster::block_on(tokio::task::unconstrained(work))
 }

@@ -1,4 +1,4 @@
-//! A login: decide everything first, then change the state, so that a refusal changes nothing.
+//! Admitting a login. Everything is decided before any live session is touched, so a refused login ends none.
 
 use super::limits::AdmissionPlan;
 use super::session::Class;
@@ -29,12 +29,19 @@ impl RegistryState {
                 return Outcome::Refused(refusal);
             }
         };
-        if leaving.is_empty() && !self.has_capacity() {
-            return Outcome::Full;
+        // A login that ends a session does not make the table grow, so it needs no capacity.
+        if leaving.is_empty() {
+            let fits = self.free_capacity();
+            if !fits {
+                return Outcome::Full;
+            }
         }
 
         let Login { handle, principal, policy, group, device, attributes, counted, associations, .. } = login;
-        let ended: Ended = leaving.into_iter().map(|(slot, why)| self.end(slot, why, Some(handle))).collect();
+        let mut ended = Ended::default();
+        for (slot, reason) in leaving {
+            ended.push(self.end(slot, reason, Some(handle)));
+        }
         let details =
             Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations };
         let order = self.take_order();
@@ -75,13 +82,15 @@ impl RegistryState {
         Ok(plan.into_leaving())
     }
 
-    /// A login whose id is active is a use, and changes the timeouts that it gives.
+    /// Handles a login whose id is active already, as when a client retries. It counts as a use, and applies
+    /// the timeouts that it gives.
     fn admit_again(&mut self, slot: Slot, login: &Login) -> Outcome {
         if self.sessions[slot].principal != login.principal {
             return Outcome::IdInUse;
         }
         self.touch(slot, self.now);
         if login.idle_timeout.is_some() || login.max_lifetime.is_some() {
+            // The deadline is a key of several indexes, so the session is taken out while it changes.
             let mut session = self.sessions.remove(slot);
             let mut details = Details::clone(&session.details);
             details.idle_timeout = login.idle_timeout.unwrap_or(details.idle_timeout);
@@ -89,14 +98,19 @@ impl RegistryState {
             session.details = self.sessions.share(details);
             self.sessions.insert(session);
         }
-        // A shorter lifetime may be over already.
+        // The new lifetime runs from the admission and may be over already, in which case this check ends the
+        // session.
         self.check(login.handle, false)
     }
 
-    /// Dead sessions hold no capacity, whether or not a sweep has reached them.
-    fn has_capacity(&mut self) -> bool {
+    /// Ends as many dead sessions as it takes to fit one more session, and says whether that was enough.
+    /// Otherwise a login could be refused only because the sweep is behind.
+    fn free_capacity(&mut self) -> bool {
         let capacity = usize::try_from(self.settings.max_active_sessions.get()).unwrap_or(usize::MAX);
-        let excess = (self.sessions.len() + 1).saturating_sub(capacity);
-        excess == 0 || self.end_dead(excess) == excess
+        if self.sessions.len() < capacity {
+            return true;
+        }
+        self.end_dead(self.sessions.len() + 1 - capacity);
+        self.sessions.len() < capacity
     }
 }

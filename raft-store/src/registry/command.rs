@@ -43,21 +43,22 @@ pub enum Command {
         max_active_sessions: Option<NonZeroU64>,
         voters: Option<Voters>,
     },
-    /// A sweep with a batch of this size, up to the usual one.
+    /// A sweep that ends at most this many sessions, and never more than `Sweep` does.
     SweepSome(u32),
     RevokePool(PoolName),
     RevokeEverything,
     /// Makes a holder, or renews it.
     PutHolder(HolderName, Ttl),
-    /// With a generation, only if it is still that one.
+    /// Ends a holder and its sessions. If a generation is given, a holder of another generation is left
+    /// alone.
     DeleteHolder(HolderName, Option<Generation>),
-    /// The cluster had a quorum through this span, so it is taken from the time that holders have left.
+    /// Takes this span, in which the cluster had a quorum, from the time that each holder has left.
     ChargeHolders {
         from: Time,
         until: Time,
     },
-    /// Ends the holders that have no time left. It is apart from the charge, so that only it casts doubt on
-    /// checks under a lease.
+    /// Ends the holders that have no time left. This invalidates every read lease, so it is not part of
+    /// `ChargeHolders`, which is proposed five times a second.
     LapseHolders,
 }
 
@@ -74,7 +75,7 @@ pub struct Login {
     pub replace: Vec<Handle>,
     pub counted: bool,
     pub associations: Associations,
-    /// Of the pool in `associations`.
+    /// The limits of the pool that `associations` names.
     pub pool_limits: PoolLimits,
     pub max_places: Option<Limit>,
     pub idle_timeout: Option<Timeout>,
@@ -151,13 +152,11 @@ pub struct Ended {
     pub listed: Vec<Ending>,
 }
 
-impl Extend<Ending> for Ended {
-    fn extend<I: IntoIterator<Item = Ending>>(&mut self, endings: I) {
-        for ending in endings {
-            self.count += 1;
-            if self.listed.len() < MAX_LISTED {
-                self.listed.push(ending);
-            }
+impl Ended {
+    pub(super) fn push(&mut self, ending: Ending) {
+        self.count += 1;
+        if self.listed.len() < MAX_LISTED {
+            self.listed.push(ending);
         }
     }
 }
@@ -165,7 +164,9 @@ impl Extend<Ending> for Ended {
 impl FromIterator<Ending> for Ended {
     fn from_iter<I: IntoIterator<Item = Ending>>(endings: I) -> Self {
         let mut ended = Self::default();
-        ended.extend(endings);
+        for ending in endings {
+            ended.push(ending);
+        }
         ended
     }
 }
@@ -177,7 +178,7 @@ pub struct Refusal {
     pub kind: LimitKind,
     /// The group whose limit it is.
     pub group: Option<Group>,
-    /// Empty for a pool's limit, since those are other people's.
+    /// Empty for a pool's limit, because the sessions in the way belong to other principals.
     pub sessions: Vec<Session>,
 }
 

@@ -62,7 +62,7 @@ impl<'de> Deserialize<'de> for Ttl {
     }
 }
 
-/// Tells the holders that one name has had apart. A later one has a higher number.
+/// Distinguishes the holders that have had one name. A later holder has a higher number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Generation(pub u64);
 
@@ -72,6 +72,7 @@ pub struct Holder {
     pub generation: Generation,
     /// What is left of its `ttl`.
     pub left: Duration,
-    /// No time before this is taken from `left`, since it is before the renewal or was taken already.
+    /// Time before this is never taken from `left`, because it precedes the last renewal or has been taken
+    /// already.
     pub charged_until: Time,
 }

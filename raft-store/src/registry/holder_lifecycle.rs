@@ -1,7 +1,8 @@
 //! Making, charging and ending holders.
 //!
-//! A holder must not lapse because the cluster could not hear it. So it has no deadline, but a stock of time,
-//! which a renewal fills and from which the leader takes the spans in which it had a quorum.
+//! A holder cannot renew while the cluster has no quorum, so a deadline would end every holder's sessions
+//! after an outage. Instead a holder has an amount of time left. A renewal resets that to its `ttl`, and the
+//! leader subtracts only the spans in which it had a quorum.
 
 use super::{Generation, Holder, HolderName, Outcome, RegistryState, RevocationScope, Time, Ttl};
 
@@ -14,7 +15,10 @@ impl RegistryState {
         if known.is_none() && self.holders.len() >= MAX_HOLDERS {
             return Outcome::Full;
         }
-        let generation = known.unwrap_or_else(|| Generation(self.take_order()));
+        let generation = match known {
+            Some(generation) => generation,
+            None => Generation(self.take_order()),
+        };
         self.holders.insert(name, Holder { ttl, generation, left: ttl.get(), charged_until: self.now });
         Outcome::Held { generation, is_new: known.is_none() }
     }
@@ -33,6 +37,7 @@ impl RegistryState {
         let until = until.min(self.now);
         for holder in self.holders.values_mut() {
             let span = until.since(from.max(holder.charged_until));
+            // The last span usually overshoots. The holder then stays at zero until it is renewed or lapses.
             holder.left = holder.left.saturating_sub(span);
             holder.charged_until = holder.charged_until.max(until);
         }

@@ -1,4 +1,4 @@
-//! Values that people write as a word or a number, and their compact form for serde.
+//! Parsing and serializing the values that people write as a keyword or a number.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -56,7 +56,8 @@ where
     deserializer.deserialize_any(Visitor(PhantomData))
 }
 
-/// Gives an enum its words: in text the word, in a binary format the number beside it, which never changes.
+/// Gives each variant of an enum a keyword for text formats and a number for binary ones. Neither may ever
+/// change, because clients and users' stored data depend on them.
 macro_rules! keywords {
     ($name:ident { $($variant:ident = ($code:literal, $word:literal)),+ $(,)? }) => {
         impl $name {

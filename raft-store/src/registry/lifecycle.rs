@@ -14,14 +14,17 @@ impl RegistryState {
 
     /// A use still counts if its session was rotated while it was on its way.
     pub(super) fn record_use(&mut self, used: Use) {
-        if let Some(slot) = self.follow(used.handle).and_then(|slot| self.unless_dead(slot)) {
-            self.touch(slot, used.at.min(self.now));
+        let Some(slot) = self.follow(used.handle) else { return };
+        if self.end_if_dead(slot) {
+            return;
         }
+        self.touch(slot, used.at.min(self.now));
     }
 
     pub(super) fn rotate(&mut self, old: Handle, new: Handle) -> Outcome {
         let successor = self.live_slot(new);
         let Some(slot) = self.live_slot(old) else {
+            // A client that retries a rotation finds the old id ended in favour of the new one.
             let repeated =
                 self.endings.get(old).is_some_and(|e| e.reason == Reason::Rotated && e.by == Some(new));
             return if repeated { self.check(new, false) } else { self.not_active(old) };
@@ -41,9 +44,12 @@ impl RegistryState {
     }
 
     pub(super) fn logout(&mut self, handle: Handle) -> Ended {
-        let slot = self.live_slot(handle);
-        if slot.is_none() && self.endings.get(handle).is_none() {
-            // A login with this id may still be on its way, and must find the id used.
+        if let Some(slot) = self.live_slot(handle) {
+            return Ended::from_iter([self.end(slot, Reason::LoggedOut, None)]);
+        }
+        if self.endings.get(handle).is_none() {
+            // A login with this id may still be on its way. Without this ending it would be admitted, and
+            // hold a seat that nobody uses.
             self.endings.push(Ending {
                 handle,
                 owner: None,
@@ -52,12 +58,15 @@ impl RegistryState {
                 by: None,
             });
         }
-        slot.into_iter().map(|slot| self.end(slot, Reason::LoggedOut, None)).collect()
+        Ended::default()
     }
 
     pub(super) fn revoke(&mut self, handle: Handle) -> Ended {
-        let slot = self.follow(handle).and_then(|slot| self.unless_dead(slot));
-        slot.into_iter().map(|slot| self.end(slot, Reason::Revoked, None)).collect()
+        let Some(slot) = self.follow(handle) else { return Ended::default() };
+        if self.end_if_dead(slot) {
+            return Ended::default();
+        }
+        Ended::from_iter([self.end(slot, Reason::Revoked, None)])
     }
 
     pub(super) fn revoke_all(&mut self, principal: &Principal, except: Option<Handle>) -> Ended {
@@ -66,15 +75,25 @@ impl RegistryState {
         let seats = self.sessions.seats(principal).into_iter();
         let slots: Vec<Slot> =
             seats.flat_map(|seats| seats.all()).filter(|slot| Some(*slot) != spared).collect();
-        slots.into_iter().map(|slot| self.end(slot, Reason::Revoked, None)).collect()
+        let mut ended = Ended::default();
+        for slot in slots {
+            ended.push(self.end(slot, Reason::Revoked, None));
+        }
+        ended
     }
 
-    /// The active session of this very handle.
+    /// Finds the live session that has this handle, without following rotations. If the session is dead, this
+    /// records its ending.
     pub(super) fn live_slot(&mut self, handle: Handle) -> Option<Slot> {
-        self.sessions.find(handle).and_then(|slot| self.unless_dead(slot))
+        let slot = self.sessions.find(handle)?;
+        if self.end_if_dead(slot) {
+            return None;
+        }
+        Some(slot)
     }
 
-    /// The session that this handle names now, through any rotations.
+    /// Finds the session that has or had this handle. A rotation keeps the seat, so the old handle's ending
+    /// leads to the session however often it was rotated since.
     pub(super) fn follow(&self, handle: Handle) -> Option<Slot> {
         self.sessions.find(handle).or_else(|| {
             let (principal, seat) = self.endings.get(handle)?.owner.as_ref()?;
@@ -86,6 +105,8 @@ impl RegistryState {
         self.endings.get(handle).cloned().map_or(Outcome::Unknown, Outcome::EndedBefore)
     }
 
+    /// Records a use. Nodes report uses late and out of order, and an older one must not bring the idle
+    /// deadline forward.
     pub(super) fn touch(&mut self, slot: Slot, at: Time) {
         if at >= self.sessions[slot].used_at {
             let order = self.take_order();

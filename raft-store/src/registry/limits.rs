@@ -1,4 +1,5 @@
-//! Making room for a login: which sessions must end, or which limit refuses it. Nothing here changes the state.
+//! The limits that a login meets: which sessions must end for it, or which limit refuses it. Nothing here
+//! changes the state.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +10,8 @@ use super::{
     RevocationScope, SeatNumber,
 };
 
-/// A principal's sessions, none of them dead, and those of them that one login will end.
+/// The sessions that one login will end, as far as its limits have been applied. The principal's dead
+/// sessions must have been ended before, or they would count against the limits.
 pub(super) struct AdmissionPlan<'a> {
     sessions: &'a Sessions,
     seats: Option<Seats<'a>>,
@@ -17,7 +19,7 @@ pub(super) struct AdmissionPlan<'a> {
     leaving: BTreeMap<SeatNumber, (Slot, Reason)>,
 }
 
-/// The sessions that stay at one place.
+/// The two sessions by which a place is ranked for eviction, of those that stay there.
 #[derive(Clone, Copy)]
 struct PlaceSummary {
     first_admitted: Slot,
@@ -29,12 +31,13 @@ impl<'a> AdmissionPlan<'a> {
         Self { sessions, seats: sessions.seats(&login.principal), action, leaving: BTreeMap::new() }
     }
 
-    /// In admission order.
+    /// The sessions to end, in admission order.
     pub fn into_leaving(self) -> Vec<(Slot, Reason)> {
         self.leaving.into_values().collect()
     }
 
-    /// Replaces the principal's own among `named`, and its session on the login's device.
+    /// Plans to replace the `named` sessions that are this principal's, and its session on the login's
+    /// device.
     pub fn replace(&mut self, login: &Login, named: impl Iterator<Item = Slot>) {
         let sessions = self.sessions;
         let own = named.filter(|slot| sessions[*slot].principal == login.principal);
@@ -58,7 +61,7 @@ impl<'a> AdmissionPlan<'a> {
                     self.refusal(LimitKind::Sessions, limit, self.staying(&class, Order::Admission));
                 return Err(match class {
                     Class::Group(group) => Refusal { kind: LimitKind::Group, group: Some(group), ..refusal },
-                    _ => refusal,
+                    Class::All | Class::Pool(_) | Class::Place(_) => refusal,
                 });
             }
         };
@@ -67,7 +70,7 @@ impl<'a> AdmissionPlan<'a> {
         Ok(())
     }
 
-    /// Leaves room for the login's own place, which never ends.
+    /// Leaves room for the login's own place, by evicting whole other places.
     pub fn limit_places(&mut self, own: Option<&Place>, limit: Limit) -> Result<(), Refusal> {
         let Some(limit) = limit.count() else { return Ok(()) };
         let sessions = self.sessions;
@@ -96,8 +99,8 @@ impl<'a> AdmissionPlan<'a> {
         Ok(())
     }
 
-    /// A pool evicts nobody. It refuses only a login that makes it grow, so that a user who swaps devices gets
-    /// into a pool that is full, or over a lowered limit.
+    /// A pool never evicts, because its sessions belong to other principals. It refuses only a login that
+    /// makes it grow, so a user can still swap devices when the pool is full or its limit has been lowered.
     pub fn limit_pool(&self, pool: &PoolName, limits: PoolLimits) -> Result<(), Refusal> {
         let held = self.sessions.scopes().counts(&RevocationScope::Pool(pool.clone()));
         let class = Class::Pool(pool.clone());
@@ -116,7 +119,7 @@ impl<'a> AdmissionPlan<'a> {
         Ok(())
     }
 
-    /// A session that names no place is a place of its own.
+    /// The principal's places other than `own`. A session that names no place counts as a place of its own.
     fn other_places(&self, own: Option<&Place>) -> Vec<PlaceSummary> {
         let Some(seats) = self.seats else { return Vec::new() };
         let mut others = Vec::new();
@@ -131,7 +134,8 @@ impl<'a> AdmissionPlan<'a> {
                 others.push(PlaceSummary { first_admitted, last_used });
             }
         }
-        // Their number ends the search early, and at once where every session has a place.
+        // No index lists the sessions without a place. Knowing their number stops the scan at the last one,
+        // and avoids it if there is none.
         let all = seats.counted(&Class::All, Order::Admission);
         let alone =
             all.filter(|slot| self.sessions[*slot].details.associations.place().is_none()).take(placeless);

@@ -1,13 +1,15 @@
 //! The rules: which sessions are active, and what a command does to them.
 //!
 //! [`RegistryState::apply`] is a pure function of the state, the command and the time handed in. It has no
-//! clock, I/O or Raft, and no result depends on hash order or on where a record lies in memory, so
-//! every replica, and every replica restored from an [`RegistrySnapshot`], gives the same outcomes.
+//! clock, I/O or Raft, and no result depends on hash order or on where a record lies in memory. Otherwise two
+//! replicas, or a replica and its copy restored from a [`RegistrySnapshot`], would give different outcomes.
 //!
-//! A log is replayed by later releases: changing what an existing command does needs a new command.
+//! A later release replays the log that an earlier one wrote, and two releases apply the same entries during
+//! an upgrade. So an existing command must keep its outcome for ever, and new behaviour needs a new field or
+//! a new command.
 //!
-//! No operation scans all sessions. A call on one principal costs time in proportion to the sessions of
-//! that principal that it ends or finds dead, because it must be one step.
+//! No command scans all sessions, because every other call waits while one is applied. A command on one
+//! principal takes time in proportion to the sessions of that principal that it ends or finds dead.
 
 mod admit;
 mod command;
@@ -60,7 +62,8 @@ pub const MAX_EVENTS: usize = 16_384;
 #[derive(Debug)]
 pub struct RegistryState {
     now: Time,
-    /// Numbers admissions and uses, so that two in one millisecond still have an order.
+    /// The last number that was given to an admission, a use, a holder or a bulk revocation. It orders those
+    /// that happen within one millisecond.
     next_order: u64,
     settings: Settings,
     policies: BTreeMap<PolicyName, Policy>,
@@ -103,7 +106,9 @@ impl RegistryState {
             Command::Revoke(handle) => Outcome::Ended(self.revoke(handle)),
             Command::RevokeAll { principal, except } => Outcome::Ended(self.revoke_all(&principal, except)),
             Command::Uses(uses) => {
-                uses.into_iter().for_each(|used| self.record_use(used));
+                for used in uses {
+                    self.record_use(used);
+                }
                 Outcome::Done
             }
             Command::Expire(principal) => {
@@ -134,9 +139,15 @@ impl RegistryState {
             }
             Command::PutPolicy(name, policy) => self.put_policy(name, policy),
             Command::DeletePolicy(name) if name == PolicyName::default() => Outcome::Protected,
-            Command::DeletePolicy(name) => found(self.policies.remove(&name).is_some()),
+            Command::DeletePolicy(name) => {
+                let existed = self.policies.remove(&name).is_some();
+                done_or_unknown(existed)
+            }
             Command::PutOverride(principal, limit) => self.put_override(principal, limit),
-            Command::DeleteOverride(principal) => found(self.overrides.remove_mut(&principal)),
+            Command::DeleteOverride(principal) => {
+                let existed = self.overrides.remove_mut(&principal);
+                done_or_unknown(existed)
+            }
             Command::PatchSettings { max_active_sessions, voters } => {
                 let settings = &mut self.settings;
                 settings.max_active_sessions = max_active_sessions.unwrap_or(settings.max_active_sessions);
@@ -150,7 +161,8 @@ impl RegistryState {
         if self.policies.len() >= MAX_POLICIES && !self.policies.contains_key(&name) {
             return Outcome::Full;
         }
-        // A client that does not know of places must not lift their limit.
+        // A client that is older than `max_places` sends none, and would otherwise lift the limit by
+        // accident.
         policy.max_places = policy.max_places.or(self.policies.get(&name).and_then(|old| old.max_places));
         self.policies.insert(name, policy);
         Outcome::Done
@@ -177,6 +189,6 @@ impl RegistryState {
     }
 }
 
-fn found(existed: bool) -> Outcome {
+fn done_or_unknown(existed: bool) -> Outcome {
     if existed { Outcome::Done } else { Outcome::Unknown }
 }

@@ -76,14 +76,15 @@ bounded_text! {
 }
 
 impl PoolName {
-    /// Where to begin a search for any text.
+    /// Makes the lower bound of a listing. The text need not be a valid name, so it must never be stored.
     pub(super) fn as_bound(text: &str) -> Self {
         Self(SmolStr::new(text))
     }
 }
 
 impl Principal {
-    /// Where to begin a search for any text. None if it is empty, and so before every principal.
+    /// Makes the lower bound of a listing, which must never be stored. Empty text gives `None`, which is
+    /// before every principal.
     pub(super) fn as_bound(text: &str) -> Option<Self> {
         (!text.is_empty()).then(|| Self(SmolStr::new(text)))
     }

@@ -1,5 +1,5 @@
-//! Reading the registry. A dead session stays here until a command ends it, so a reader asks
-//! [`RegistryState::dead_reason`] with its own clock.
+//! Reading the registry. A dead session stays in the tables until a command ends it, so a reader must ask
+//! [`RegistryState::dead_reason`], with its own clock, before it takes a session for active.
 
 use std::ops::Bound;
 
@@ -29,7 +29,7 @@ pub enum Found<'a> {
     Ended(&'a Ending),
 }
 
-/// A place in a principal's listing. The ids that one seat has had come in the order they ended.
+/// A position in a principal's listing. The ids that one seat has had come in the order in which they ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cursor {
     pub seat: SeatNumber,
@@ -108,7 +108,7 @@ impl RegistryState {
             })
     }
 
-    /// Pools in byte order. One whose sessions have all been revoked may still come, with none active.
+    /// Pools in byte order. A pool whose sessions are all revoked but unswept is listed with counts of zero.
     pub fn pools<'a>(
         &'a self,
         prefix: &'a str,
@@ -130,7 +130,7 @@ impl RegistryState {
             .map(|slot| &self.sessions[slot])
     }
 
-    /// In byte order.
+    /// The holders after a name, in byte order.
     pub fn holders(&self, after: Option<HolderName>) -> impl Iterator<Item = (&HolderName, &Holder)> {
         self.holders.range((after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded))
     }
@@ -163,7 +163,8 @@ impl RegistryState {
         self.settings
     }
 
-    /// It leaves out the revoked, and takes in other dead sessions until their endings are recorded.
+    /// The number of sessions, without those revoked with their pool or with the whole cluster. Sessions that
+    /// timed out or lost their holder are counted until their endings are recorded.
     pub fn active_count(&self) -> usize {
         self.sessions.scopes().unrevoked()
     }
@@ -173,7 +174,7 @@ impl RegistryState {
         self.sessions.len() - self.active_count()
     }
 
-    /// It takes in a revoked pool until the endings of its sessions are recorded.
+    /// The number of pools. A revoked pool is counted until the endings of its sessions are recorded.
     pub fn pool_count(&self) -> usize {
         self.sessions.scopes().pool_count()
     }

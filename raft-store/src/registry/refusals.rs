@@ -1,4 +1,5 @@
-//! The latest refusals, for listeners. They are not replicated state: no snapshot holds them, and no rule reads them.
+//! The latest refusals, kept for event streams. No snapshot holds them, so they differ between replicas, and
+//! no rule may read them.
 
 use super::{
     Associations, Device, Group, LimitKind, Login, PolicyName, Principal, Refusal, RegistryState, Time,
@@ -18,7 +19,7 @@ pub struct RefusedLogin {
     pub device: Option<Device>,
     pub associations: Associations,
     pub at: Time,
-    /// The number of the event that follows it in the log.
+    /// The number of the next event, by which a stream puts refusals and events in order.
     pub before_event: u64,
 }
 
@@ -53,7 +54,8 @@ impl RegistryState {
         Some((number, self.refusals.get(number)?))
     }
 
-    /// Keeps the numbers going when a snapshot takes the place of `outdated`.
+    /// Takes over the refusals of the state that a snapshot replaces. Open streams hold positions in them,
+    /// and would miss refusals if the numbers began again at zero.
     pub fn inherit_refusals(&mut self, outdated: &mut Self) {
         self.refusals = std::mem::take(&mut outdated.refusals);
     }

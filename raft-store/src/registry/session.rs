@@ -12,7 +12,7 @@ use super::{
 const REPORTING_MARGIN: Duration = Duration::from_millis(500);
 const MAX_SLACK: Duration = Duration::from_secs(10);
 
-/// A session's place in admission order. It is unique, and a rotation keeps it.
+/// A session's number in admission order. It is unique in the cluster, and a rotation keeps it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Default)]
 pub struct SeatNumber(pub u64);
 
@@ -84,19 +84,19 @@ impl Associations {
     }
 }
 
-/// Sessions of any number of principals that can be ended at one stroke.
+/// A set of sessions, of any number of principals, that one command can revoke in constant time.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum RevocationScope {
     Holder(HolderName),
     Pool(PoolName),
 }
 
-/// Counts a scope's sessions, but for those revoked with it or with the whole cluster.
+/// The numbers of a scope's sessions, without those revoked with that scope or with the whole cluster.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct ScopeCounts {
     pub active: usize,
     pub counted: usize,
-    /// Those with a counted session. Kept for pools only.
+    /// The principals that have a counted session. It is kept for pools only.
     pub principals: usize,
 }
 
@@ -106,7 +106,8 @@ pub enum Class {
     All,
     Group(Group),
     Pool(PoolName),
-    /// Last, so that the places are the tail of a sorted map.
+    /// This must stay the last variant, because `Seats::places` reads the places from the end of a sorted
+    /// map.
     Place(Place),
 }
 

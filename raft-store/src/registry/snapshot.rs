@@ -1,4 +1,4 @@
-//! The registry as a flat run of items, and the way back.
+//! Turning the registry into a sequence of items for a snapshot, and rebuilding it from them.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::{
 /// One piece of the registry.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Item {
-    /// Always the first.
+    /// This is always the first item.
     Counters {
         now: Time,
         next_order: u64,
@@ -25,7 +25,8 @@ pub enum Item {
     Ending(Ending),
     Event(Event),
     Holder(HolderName, Holder),
-    /// The scope's sessions up to this seat are revoked. None is everyone. It comes before every session.
+    /// The scope's sessions up to this seat are revoked. `None` stands for the whole cluster. These items
+    /// come before every session, because a session is counted as it is inserted.
     Revoked(Option<RevocationScope>, SeatNumber),
 }
 
@@ -58,6 +59,8 @@ impl RegistryState {
         };
         let policies = self.policies.clone().into_iter().map(|(name, policy)| Item::Policy(name, policy));
         let overrides = self.overrides.clone();
+        // The overrides are copied only when the writer reaches them, so that taking a snapshot does not hold
+        // up the state machine.
         let overrides = std::iter::once_with(move || {
             overrides
                 .iter()

@@ -1,8 +1,9 @@
 //! Sessions that are dead, and whose endings are yet to be recorded.
 //!
-//! A session is dead once it is past its time, or *revoked* with its holder, its pool or the whole cluster. From
-//! then on it is never taken for active. Its ending is recorded by whichever comes first: a command that meets it,
-//! or a sweep. So ending a million takes one short step, and then many sweeps with calls in between.
+//! A session is dead once it is past its time, or has been revoked with its holder, its pool or the whole
+//! cluster. From then on it is never taken for active, but it stays in the tables until a command meets it or
+//! a sweep reaches it. Revoking a million sessions is therefore one short step, and other calls are served
+//! between the sweeps that follow.
 
 use std::time::Duration;
 
@@ -11,9 +12,9 @@ use super::{Ended, Event, Principal, Reason, RegistryState, RevocationScope, Sea
 
 /// How long an ending or an event is remembered.
 const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);
-/// The most of each kind that one sweep takes on.
+/// The most sessions that one sweep ends, and the most endings that it forgets.
 pub(super) const SWEEP_BATCH: usize = 1_000;
-/// How many endings the command that revokes records by itself, so that a few need no sweep.
+/// How many endings a bulk revocation records by itself, so that a small one needs no sweep.
 const FIRST_BATCH: usize = 100;
 
 impl RegistryState {
@@ -28,7 +29,8 @@ impl RegistryState {
         self.sessions.scopes().any_unswept()
     }
 
-    /// When a sweep next has work by the clock. Forgetting is not urgent, so it waits a second for company.
+    /// When a sweep next has a timeout to record or something to forget. Forgetting is put off by a second,
+    /// so that one log entry forgets many records.
     pub fn next_sweep(&self) -> Option<Time> {
         let oldest = self.endings.oldest().map(|ending| ending.at).into_iter();
         let forget = oldest.chain(self.events.front().map(event_time));
@@ -36,13 +38,16 @@ impl RegistryState {
         forget.chain(self.sessions.next_deadline().map(|(at, _)| at)).min()
     }
 
-    /// Revokes the sessions that each scope has now. None is everyone.
+    /// Revokes the sessions that each scope has now. `None` stands for the whole cluster.
     pub(super) fn revoke_scope(
         &mut self,
         scopes: impl IntoIterator<Item = Option<RevocationScope>>,
     ) -> Ended {
         let through = SeatNumber(self.take_order());
-        let count: usize = scopes.into_iter().map(|scope| self.sessions.revoke_scope(scope, through)).sum();
+        let mut count = 0;
+        for scope in scopes {
+            count += self.sessions.revoke_scope(scope, through);
+        }
         self.end_dead(FIRST_BATCH);
         Ended { count: count as u64, listed: Vec::new() }
     }
@@ -61,49 +66,51 @@ impl RegistryState {
         }
     }
 
-    /// Records up to `most` endings, and says how many. Timeouts and holders go first, because only their
-    /// sessions keep a seat in a pool until then.
-    pub(super) fn end_dead(&mut self, most: usize) -> usize {
-        let before = self.sessions.len();
-        let left = |sessions: usize| most - (before - sessions);
-        while left(self.sessions.len()) > 0 {
+    /// Records the endings of up to `most` dead sessions. Those that timed out or lost their holder go first,
+    /// because they count against their pool's limits until then, and the others do not.
+    pub(super) fn end_dead(&mut self, most: usize) {
+        let mut left = most;
+        while left > 0 {
             let timed_out =
                 self.sessions.next_deadline().filter(|(at, _)| *at <= self.now).map(|(_, slot)| slot);
             let Some(slot) = timed_out.or_else(|| self.sessions.next_unswept_member()) else { break };
-            assert!(self.unless_dead(slot).is_none(), "the indexes name only dead sessions");
+            self.end_known_dead(slot);
+            left -= 1;
         }
-        for slot in self.sessions.next_unswept_with_everyone(left(self.sessions.len())) {
-            self.unless_dead(slot);
+        for slot in self.sessions.next_unswept_with_everyone(left) {
+            self.end_known_dead(slot);
         }
-        before - self.sessions.len()
     }
 
     pub(super) fn end_dead_of(&mut self, principal: &Principal) {
         while let Some(slot) = self.sessions.first_past_of(principal, self.now) {
-            self.unless_dead(slot);
+            self.end_known_dead(slot);
         }
         for slot in self.unswept_of(principal) {
-            self.unless_dead(slot);
+            self.end_known_dead(slot);
         }
     }
 
     pub(super) fn unswept_of(&self, principal: &Principal) -> Vec<Slot> {
-        // Asked first, since it saves almost every login the search for its principal.
+        // There is almost never anything unswept, and then a login need not look its principal up here.
         if !self.has_unswept() {
             return Vec::new();
         }
         self.sessions.seats(principal).map(|seats| self.sessions.unswept_among(seats)).unwrap_or_default()
     }
 
-    /// Ends the session if it is dead, and hands it back otherwise.
-    pub(super) fn unless_dead(&mut self, slot: Slot) -> Option<Slot> {
-        match self.dead_reason(&self.sessions[slot], self.now) {
-            Some(reason) => {
-                self.end(slot, reason, None);
-                None
-            }
-            None => Some(slot),
-        }
+    /// Records the session's ending if it is dead, and says whether it was. The slot is invalid after that.
+    #[must_use]
+    pub(super) fn end_if_dead(&mut self, slot: Slot) -> bool {
+        let Some(reason) = self.dead_reason(&self.sessions[slot], self.now) else { return false };
+        self.end(slot, reason, None);
+        true
+    }
+
+    /// Ends a session that an index lists as dead. If it were alive, the loops above would never finish.
+    fn end_known_dead(&mut self, slot: Slot) {
+        let was_dead = self.end_if_dead(slot);
+        assert!(was_dead, "an index lists a live session as dead");
     }
 }
 

@@ -15,7 +15,7 @@ use super::keyword::from_human;
 pub struct Time(pub u64);
 
 impl Time {
-    /// Zero if `earlier` is not.
+    /// The time since `earlier`, or zero if that is in fact later.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0))
     }

@@ -15,7 +15,8 @@ pub struct Model {
     policies: BTreeMap<PolicyName, Policy>,
     overrides: BTreeMap<Principal, Limit>,
     pub holders: BTreeMap<HolderName, Holder>,
-    /// Each session is marked by itself, with the scopes that it was revoked with and when. None is everyone.
+    /// For each revoked session, the scopes that it was revoked with and when. `None` stands for the whole
+    /// cluster. The registry keeps one number for each scope instead, so the two share no shortcut.
     marks: BTreeMap<SeatNumber, BTreeMap<Option<RevocationScope>, u64>>,
     settings: Settings,
     now: Time,
@@ -339,7 +340,8 @@ impl Model {
         }
     }
 
-    /// Timeouts, then each scope's sessions, and then the others by their principals.
+    /// Ends the timed-out sessions first, then each scope's, and then the others in the order of their
+    /// principals.
     fn sweep(&mut self, most: usize) -> usize {
         self.end_dead(most, |model, s| {
             let scope = model.marks_on(s).find_map(|(with, _)| with.clone());
@@ -392,7 +394,7 @@ impl Model {
         self.end_dead(usize::MAX, |_, session| among(session).then_some(()))
     }
 
-    /// Of the dead that have a rank, those past their time come first.
+    /// Ends up to `most` of the dead sessions that `rank` selects: those past their time first, then by rank.
     fn end_dead<K: Ord>(&mut self, most: usize, rank: impl Fn(&Self, &Session) -> Option<K>) -> usize {
         let dead = self.active.iter().filter_map(|s| {
             let past = deadline(s).map(|(at, _)| at).filter(|at| *at <= self.now.0);

@@ -105,7 +105,7 @@ prop_compose! {
     }
 }
 
-/// So many sessions that one stroke leaves some of them revoked and not yet ended.
+/// So many sessions that one bulk revocation leaves some of them unswept.
 fn crowd() -> impl Strategy<Value = Vec<Command>> {
     let logins = vec((principal(), associations(), proptest::bool::weighted(0.9)), 110..260);
     logins.prop_map(|logins| {
@@ -273,9 +273,13 @@ proptest! {
     fn a_snapshot_is_not_changed_by_later_commands(history in history()) {
         let mut registry = RegistryState::default();
         let (before, after) = history.split_at(history.len() / 2);
-        before.iter().cloned().for_each(|(command, time)| drop(registry.apply(command, time)));
+        for (command, time) in before {
+    registry.apply(command.clone(), *time);
+}
         let (read_at_once, read_later) = (Vec::from_iter(registry.snapshot()), registry.snapshot());
-        after.iter().cloned().for_each(|(command, time)| drop(registry.apply(command, time)));
+        for (command, time) in after {
+    registry.apply(command.clone(), *time);
+}
         prop_assert_eq!(read_at_once, Vec::from_iter(read_later));
     }
 

@@ -1,14 +1,15 @@
 //! Finds the session whose deadline is first.
 //!
-//! It is a tournament: the slots are the players, and each entry of a level holds the earliest of a few in the
-//! level below. A use only puts a deadline off, and unless that deadline had won its group, nothing else moves.
+//! This is a tournament tree over the slots: each entry of a level holds the earliest deadline of a group of
+//! entries in the level below. Most updates are uses, which put a deadline off. Unless that deadline was the
+//! earliest of its group, such an update changes no level, where a heap would have to sift.
 
 use super::pages::Slot;
 use crate::registry::{SeatNumber, Time};
 
 const GROUP: usize = 16;
 
-/// A deadline. The seat breaks ties, since slots differ between replicas.
+/// A deadline. The seat breaks ties, because slots differ between replicas and the order of endings must not.
 pub type Deadline = (Time, SeatNumber);
 
 const NEVER: Deadline = (Time(u64::MAX), SeatNumber(u64::MAX));
@@ -17,7 +18,7 @@ const EMPTY: (Deadline, Slot) = (NEVER, Slot::MAX);
 #[derive(Debug, Default)]
 pub struct Deadlines {
     by_slot: Vec<Deadline>,
-    /// The winners of each level. The last level has one.
+    /// The earliest deadline of each group, level by level. The last level has one entry.
     levels: Vec<Vec<(Deadline, Slot)>>,
 }
 
@@ -62,7 +63,8 @@ impl Deadlines {
         for level in 0.. {
             width = width.div_ceil(GROUP);
             if level == self.levels.len() {
-                // Only the first group has had any players.
+                // A new top level starts from the old one, which is the first group. The other groups are
+                // still empty.
                 let earliest = self.earliest_in_group(level, 0);
                 self.levels.push(vec![earliest]);
             }

@@ -9,20 +9,23 @@ use super::hash_index::HashIndex;
 use super::range_index::RangeIndex;
 use crate::registry::{Cursor, Ending, Handle, MAX_ENDINGS, Principal, SeatNumber};
 
-/// Starts with a hash of the principal. Nothing lists endings across principals, and numbers compare faster than
-/// names.
+/// The key of the index by principal. It holds a hash of the principal, which compares faster than the name.
+/// The order of principals does not matter, since no listing of endings spans two.
 type Key = (u64, Cursor);
 
-/// The indexes hold the low 32 bits of an ending's number, which tell apart the few that are kept.
+/// The indexes hold only the low 32 bits of an ending's number. That is unambiguous, because far fewer than
+/// 2^32 endings are kept.
 #[derive(Debug, Default)]
 pub struct Endings {
     queue: Queue<Ending>,
     by_handle: HashIndex,
-    /// Those that have an owner.
+    /// Holds only the endings that have an owner.
     by_principal: RangeIndex<Key>,
     hasher: DefaultHashBuilder,
 }
 
+/// Finds an ending and its whole number from the low bits. The subtraction wraps on purpose, for when the
+/// kept numbers cross a multiple of 2^32.
 fn numbered(queue: &Queue<Ending>, low: u32) -> (u64, &Ending) {
     let first = queue.numbers().start;
     let number = first + u64::from(low.wrapping_sub(first as u32));

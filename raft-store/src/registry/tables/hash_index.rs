@@ -27,7 +27,7 @@ impl Default for HashIndex {
 }
 
 impl HashIndex {
-    /// The record whose record has this key, as `has_key` tells.
+    /// Finds the number of the record that has this key. `has_key` reads a candidate record to tell.
     pub fn find(&self, key: &impl Hash, has_key: impl Fn(u32) -> bool) -> Option<u32> {
         let (shard, hash) = self.locate(key);
         let matches = |entry: &Entry| entry.hash == hash && has_key(entry.record);
@@ -39,7 +39,7 @@ impl HashIndex {
         self.shards[shard].insert_unique(widen(hash), Entry { hash, record }, |entry| widen(entry.hash));
     }
 
-    /// Says whether `old` was the key's record.
+    /// Points the key at `new` if it pointed at `old`, and says whether it did.
     pub fn replace(&mut self, key: &impl Hash, old: u32, new: u32) -> bool {
         let (shard, hash) = self.locate(key);
         let Some(entry) = self.shards[shard].find_mut(widen(hash), |entry| entry.record == old) else {

@@ -1,8 +1,9 @@
 //! Where sessions and endings lie in memory. No rule lives here.
 //!
-//! Records lie in small copy-on-write pages, so a snapshot starts by copying pointers. Indexes hold places
-//! and not keys, in many small parts, so they take little memory and growing one never stalls for long. They
-//! are not part of a snapshot, and are rebuilt from the records.
+//! Records lie in small copy-on-write pages, so a snapshot starts by copying pointers. An index holds the
+//! number of a record and reads the key from that record, which saves memory. Each index is split into many
+//! small parts, so that growing it never stalls the state machine for long. Indexes are not part of a
+//! snapshot, and are rebuilt from the records.
 
 mod deadlines;
 mod endings;

@@ -7,7 +7,8 @@ use std::sync::Arc;
 /// With its reference counts, a page of sessions then fits 10 KiB, which is one of the allocator's sizes.
 const PAGE: usize = 127;
 
-/// Where a record lies. It differs between replicas, so nothing may be ordered by it.
+/// Where a record lies. It differs between replicas, so an outcome that depended on the order of slots would
+/// differ too.
 pub type Slot = u32;
 
 /// Records at fixed slots. A slot is valid from `insert` to `remove`; any other is a bug, and panics.
@@ -29,12 +30,12 @@ impl<T: Clone> Slab<T> {
     }
 
     pub fn insert(&mut self, record: T) -> Slot {
-        let slot = self.free.pop().unwrap_or_else(|| {
+        if self.free.is_empty() {
             let first = (self.pages.len() * PAGE) as Slot;
             self.pages.push(Arc::new([const { None }; PAGE]));
-            self.free.extend((first + 1..first + PAGE as Slot).rev());
-            first
-        });
+            self.free.extend((first..first + PAGE as Slot).rev());
+        }
+        let slot = self.free.pop().expect("a page was added if no slot was free");
         *self.cell(slot) = Some(record);
         slot
     }

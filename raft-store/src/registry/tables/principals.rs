@@ -1,7 +1,8 @@
 //! Which sessions each principal has.
 //!
-//! Most have a few, and those are linked in a ring of slots: it costs four bytes a session, and leads from
-//! a session to its siblings without a search. A principal with more gets indexes of its own.
+//! Most principals have a few sessions, and those are linked in a circular list of slots. That costs four
+//! bytes a session, and leads from a session to its siblings without a search. A principal with more gets
+//! sorted indexes of its own.
 
 use std::collections::BTreeMap;
 
@@ -11,15 +12,16 @@ use super::range_index::RangeIndex;
 use super::seats::{FewSlots, SeatIndex, Seats, SortedSeats};
 use crate::registry::{Principal, Session};
 
-/// In place of the next slot: the principal is in `indexed`.
+/// Stands in `next` for a session whose principal is in `indexed`, and so has no circular list.
 const INDEXED: Slot = Slot::MAX;
 
 #[derive(Debug, Default)]
 pub struct PrincipalIndex {
-    /// One session of each principal, which stands for it. The same one is in `in_order`.
+    /// Holds one session of each principal, through which the others are found. `in_order` holds the same
+    /// one.
     by_name: HashIndex,
     in_order: RangeIndex<Principal>,
-    /// By slot: the next in its ring.
+    /// For each slot, the next slot in its principal's circular list.
     next: Vec<Slot>,
     indexed: BTreeMap<Principal, SortedSeats>,
 }
@@ -58,12 +60,15 @@ impl PrincipalIndex {
         self.next[at] = slot;
         let Some(sibling) = self.find(principal, slab) else {
             self.by_name.insert(principal, slot);
-            return self.in_order.insert(principal, slot, |slot| slab[slot].principal.clone());
+            self.in_order.insert(principal, slot, |slot| slab[slot].principal.clone());
+            return;
         };
         let is_indexed = self.next[sibling as usize] == INDEXED;
         let few = if is_indexed { FewSlots::new() } else { ring(&self.next, sibling) };
         if !is_indexed && !few.is_full() {
-            return self.next.swap(at, sibling as usize);
+            // The new slot points at itself, so the swap links it in after its sibling.
+            self.next.swap(at, sibling as usize);
+            return;
         }
         let sorted = self.indexed.entry(principal.clone()).or_default();
         for slot in few.into_iter().chain([slot]) {
@@ -93,15 +98,21 @@ impl PrincipalIndex {
             self.indexed.remove(principal);
             return None;
         };
-        if self.by_name.replace(principal, slot, sibling) {
+        // If the principal was found through the removed session, a sibling takes that role.
+        let was_entry_point = self.by_name.replace(principal, slot, sibling);
+        if was_entry_point {
             self.in_order.replace(principal, slot, sibling);
         }
         Some(self.around(sibling, slab))
     }
 
-    /// The indexes that the session is in, which must be told when its keys change.
+    /// The sorted indexes of the session's principal, if it has any. The session must be taken out of them
+    /// before a field that they sort by changes.
     pub fn index_of(&mut self, slot: Slot, session: &Session) -> Option<&mut SortedSeats> {
-        (self.next[slot as usize] == INDEXED).then(|| self.indexed.get_mut(&session.principal))?
+        if self.next[slot as usize] != INDEXED {
+            return None;
+        }
+        self.indexed.get_mut(&session.principal)
     }
 
     fn find(&self, principal: &Principal, slab: &Slab<Session>) -> Option<Slot> {

@@ -1,8 +1,8 @@
 //! Lists records in the order of a key that they hold, without storing that key again.
 //!
-//! Writes are common and listings rare. So records lie unsorted in small buckets, each for a range of keys, and
-//! a bucket is sorted when it is read or split. A write searches only the buckets' bounds, which stay in
-//! the processor's cache.
+//! Writes are common and listings are rare. So the numbers of records lie unsorted in small buckets, each for
+//! a range of keys, and a bucket is sorted only when it is read or split. A write searches only the buckets'
+//! bounds, which stay in the processor's cache.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -12,9 +12,9 @@ const BUCKET: usize = 128;
 /// No two records may have the same key, and a record's key must not change.
 #[derive(Debug)]
 pub struct RangeIndex<K> {
-    /// For the keys below every bound.
+    /// The bucket for the keys below every bound.
     lowest: Vec<u32>,
-    /// By the least key that each may hold.
+    /// The other buckets, by the least key that each may hold.
     buckets: BTreeMap<K, Vec<u32>>,
 }
 
@@ -59,7 +59,7 @@ impl<K: Ord + Clone> RangeIndex<K> {
         if bucket.len() < bucket.capacity() / 4 {
             bucket.shrink_to(bucket.len() * 2);
         }
-        // Its range falls to the bucket below.
+        // An empty bucket is dropped, and the bucket below then covers its range of keys.
         if let Some(bound) = bound.filter(|_| bucket.is_empty()).cloned() {
             self.buckets.remove(&bound);
         }

@@ -1,8 +1,8 @@
 //! The sessions of each pool and each holder, and which sessions are *revoked*.
 //!
-//! Ending many sessions at one stroke only notes a seat number: those of the scope, or of the whole cluster,
-//! that were admitted up to then are revoked. They stay in the tables until their endings are recorded, but
-//! leave the counts at once.
+//! A bulk revocation only notes a seat number. The sessions of the scope, or of the whole cluster, that were
+//! admitted up to that number are revoked from then on. They are *unswept* while they are still in the
+//! tables, but they leave the counts at once, so that a revoked pool has room for new logins.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -16,8 +16,8 @@ use crate::registry::{PoolName, Reason, RevocationScope, ScopeCounts, SeatNumber
 struct Members {
     by_seat: BTreeMap<SeatNumber, Slot>,
     counts: ScopeCounts,
-    /// `everyone_through` when the counts last changed. If that has moved since, the counts is zero, so
-    /// revoking everyone visits no members.
+    /// The value of `everyone_through` when `counts` last changed. If everyone has been revoked since,
+    /// `counts` is out of date and reads as zero. So revoking everyone need not visit each scope.
     counted_after: SeatNumber,
 }
 
@@ -30,8 +30,9 @@ impl Members {
 #[derive(Debug, Default)]
 pub struct Scopes {
     by_scope: BTreeMap<RevocationScope, Members>,
-    /// The scopes that still have a revoked member.
+    /// The last revoked seat of each scope that still has an unswept member.
     through: BTreeMap<RevocationScope, SeatNumber>,
+    /// The last seat that was revoked with the whole cluster.
     everyone_through: SeatNumber,
     /// How many sessions up to `everyone_through` are left.
     left_of_everyone: usize,
@@ -62,7 +63,7 @@ impl Scopes {
         first.map(|(_, reason)| reason)
     }
 
-    /// The scopes that have revoked members, each with the last seat that is.
+    /// The scopes that have unswept members, each with its last revoked seat.
     pub fn revoked(&self) -> &BTreeMap<RevocationScope, SeatNumber> {
         &self.through
     }
@@ -72,7 +73,8 @@ impl Scopes {
         (self.everyone_through, self.left_of_everyone)
     }
 
-    /// The sessions that are revoked with a scope. One that is so with two comes twice.
+    /// The sessions that were revoked with a scope. One that was revoked with both its holder and its pool
+    /// comes twice.
     pub fn unswept_members(&self) -> impl Iterator<Item = Slot> {
         self.through
             .iter()
@@ -85,7 +87,8 @@ impl Scopes {
         })
     }
 
-    /// The members after a seat that its counts counts, in admission order.
+    /// The scope's members after a seat, in admission order, without those revoked with the scope or with
+    /// everyone.
     pub fn members_after(
         &self,
         scope: &RevocationScope,
@@ -98,7 +101,7 @@ impl Scopes {
         self.by_scope.get(scope).map(|members| members.counts(self.everyone_through)).unwrap_or_default()
     }
 
-    /// In byte order.
+    /// The pools from a name on, in byte order.
     pub fn pools_from(&self, from: PoolName) -> impl Iterator<Item = (&PoolName, ScopeCounts)> {
         self.by_scope.range(RevocationScope::Pool(from)..).filter_map(|(scope, members)| match scope {
             RevocationScope::Pool(name) => Some((name, members.counts(self.everyone_through))),
@@ -106,7 +109,8 @@ impl Scopes {
         })
     }
 
-    /// Holders sort first, and unlike pools they are few.
+    /// Counts the pools by subtracting the holders, which sort first and are bounded by `MAX_HOLDERS`. There
+    /// may be as many pools as sessions.
     pub fn pool_count(&self) -> usize {
         self.by_scope.len()
             - self.by_scope.keys().take_while(|scope| matches!(scope, RevocationScope::Holder(_))).count()
@@ -116,7 +120,8 @@ impl Scopes {
         self.unrevoked
     }
 
-    /// `through` must be after every member's seat. Returns how many had not been revoked with it before.
+    /// Revokes every member, and returns how many of them the scope still counted. `through` must be after
+    /// every member's seat.
     pub fn revoke_scope(&mut self, scope: RevocationScope, through: SeatNumber) -> usize {
         let newly = self.counts(&scope).active;
         let Some(members) = self.by_scope.get_mut(&scope) else { return 0 };
@@ -134,7 +139,8 @@ impl Scopes {
         std::mem::take(&mut self.unrevoked)
     }
 
-    /// For a restore, before any session is inserted.
+    /// Notes a revocation from a snapshot. No session may have been inserted yet, or it would stay in the
+    /// counts.
     pub fn restore_revoked(&mut self, scope: RevocationScope, through: SeatNumber) {
         self.through.insert(scope, through);
     }
@@ -150,7 +156,7 @@ impl Scopes {
     pub fn remove(&mut self, session: &Session, siblings: Option<Seats<'_>>) {
         self.count(session, siblings, |count| *count -= 1);
         for scope in session.details.associations.scopes() {
-            let members = self.by_scope.get_mut(&scope).expect("a member is on its scope's members");
+            let members = self.by_scope.get_mut(&scope).expect("a session's scope has a list of members");
             members.by_seat.remove(&session.seat);
             let oldest = members.by_seat.keys().next();
             if oldest.is_none_or(|oldest| Some(oldest) > self.through.get(&scope)) {
@@ -165,7 +171,8 @@ impl Scopes {
     /// Changes every count that the session is in.
     fn count(&mut self, session: &Session, siblings: Option<Seats<'_>>, change: fn(&mut usize)) {
         if session.seat <= self.everyone_through {
-            return change(&mut self.left_of_everyone);
+            change(&mut self.left_of_everyone);
+            return;
         }
         let mut is_revoked = false;
         for scope in session.details.associations.scopes() {
@@ -174,7 +181,7 @@ impl Scopes {
                 is_revoked |= matches!(scope, RevocationScope::Pool(_));
                 continue;
             }
-            let members = self.by_scope.get_mut(&scope).expect("a member is on its scope's members");
+            let members = self.by_scope.get_mut(&scope).expect("a session's scope has a list of members");
             (members.counts, members.counted_after) =
                 (members.counts(self.everyone_through), self.everyone_through);
             change(&mut members.counts.active);
@@ -192,7 +199,7 @@ impl Scopes {
         }
     }
 
-    /// The last seat that the scope's counts leaves out.
+    /// The last seat that was revoked with this scope or with everyone.
     fn cutoff(&self, scope: &RevocationScope) -> SeatNumber {
         self.through.get(scope).copied().unwrap_or_default().max(self.everyone_through)
     }

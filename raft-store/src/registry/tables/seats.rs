@@ -1,5 +1,5 @@
-//! One principal's sessions. A few are scanned; more get indexes, so that a principal with
-//! 100,000 sessions costs a login no more than three screens do.
+//! One principal's sessions. Up to four are simply scanned. More get sorted indexes, so that a login does not
+//! slow down when its principal has 100,000 sessions.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -160,7 +160,10 @@ impl<'a> Seats<'a> {
     pub fn counted(self, class: &Class, order: Order) -> impl DoubleEndedIterator<Item = Slot> + use<'a> {
         match self.index {
             SeatIndex::Few(few) => {
-                let rank = |s: &Session| ((order == Order::Use).then(|| s.recency()), s.seat);
+                let rank = |s: &Session| match order {
+                    Order::Admission => (None, s.seat),
+                    Order::Use => (Some(s.recency()), s.seat),
+                };
                 Either::Left(self.scan(few, |s| s.is_counted_in(class), rank))
             }
             SeatIndex::Sorted(sorted) => {
@@ -228,6 +231,7 @@ impl<'a> Seats<'a> {
         }
     }
 
+    /// Whether none of these sessions has that session's seat or device, which the indexes take to be unique.
     pub fn has_free_keys_for(self, session: &Session) -> bool {
         self.numbered(session.seat).is_none()
             && device_key(session).is_none_or(|(device, counted)| self.on_device(&device, counted).is_none())

@@ -14,7 +14,8 @@ use crate::registry::{Details, Handle, Principal, RevocationScope, SeatNumber, S
 
 /// How many different details are kept at hand for sharing.
 const SHARED_KINDS: usize = 8;
-/// How many sessions share one copy. More would save nothing, and readers would contend on its count.
+/// How many sessions share one copy. More would save almost nothing, and checks on different cores would
+/// contend on its reference count.
 const SHARERS: usize = 64;
 
 #[derive(Debug, Default)]
@@ -24,10 +25,11 @@ pub struct Sessions {
     by_principal: PrincipalIndex,
     by_deadline: Deadlines,
     scopes: Scopes,
-    /// No principal before this one has a session that was revoked with everyone. It only saves a search.
+    /// No principal before this one has a session that was revoked with everyone. Each sweep resumes here
+    /// instead of at the first principal, and finds the same sessions either way.
     cleared_before: Option<Principal>,
-    /// By slot: whether the principal has a counted session that was used later. Saves a check the
-    /// look at its siblings.
+    /// For each slot, whether its session is counted and the principal has a counted session that was used
+    /// later. A check needs to know that, and would otherwise have to read the siblings.
     has_newer_sibling: Vec<bool>,
     shared: Vec<Arc<Details>>,
 }
@@ -74,7 +76,7 @@ impl Sessions {
         &self.scopes
     }
 
-    /// See [`Scopes::revoke_scope`]. None is everyone.
+    /// See [`Scopes::revoke_scope`]. `None` stands for the whole cluster.
     pub fn revoke_scope(&mut self, scope: Option<RevocationScope>, through: SeatNumber) -> usize {
         match scope {
             Some(scope) => self.scopes.revoke_scope(scope, through),
@@ -85,7 +87,7 @@ impl Sessions {
         }
     }
 
-    /// For a restore, before any session is inserted.
+    /// See [`Scopes::restore_revoked`]. `None` stands for the whole cluster.
     pub fn restore_revoked(&mut self, scope: Option<RevocationScope>, through: SeatNumber) {
         match scope {
             Some(scope) => self.scopes.restore_revoked(scope, through),
@@ -98,7 +100,7 @@ impl Sessions {
         if !self.scopes.any_unswept() {
             return Vec::new();
         }
-        // Goes through the shorter of the two lists.
+        // Either list may be long, so go through the shorter: the principal's sessions or the revoked scopes.
         if seats.len() <= self.scopes.revoked().len() {
             return seats
                 .all()
@@ -145,7 +147,8 @@ impl Sessions {
         self.seats(&session.principal).is_none_or(|seats| seats.has_free_keys_for(session))
     }
 
-    /// Most sessions without a device, place or attributes have the same details, and need no copy of their own.
+    /// Returns a shared copy of the details if there is one. Most sessions without a device, a place or
+    /// attributes have equal details, so this saves an allocation for each.
     pub fn share(&mut self, details: Details) -> Arc<Details> {
         if details.device.is_some()
             || details.associations.place().is_some()
@@ -190,27 +193,34 @@ impl Sessions {
             self.has_newer_sibling[newest_left as usize] = false;
         }
         let session = self.slab.remove(slot);
+        // These tables never shrink by themselves, so their memory is given back when they are empty.
         if self.slab.len() == 0 {
             (self.slab, self.by_principal, self.by_deadline, self.has_newer_sibling) = Default::default();
         }
         session
     }
 
-    /// `at` must not be before its last use.
+    /// Records a use. `at` must not be before the session's last use, because the session is taken to move up
+    /// in the order.
     pub fn record_use(&mut self, slot: Slot, at: Time, order: u64) {
         let siblings =
             self.has_newer_sibling[slot as usize].then(|| self.by_principal.around(slot, &self.slab));
         let newest_before = siblings.and_then(Seats::most_recent);
         let session = &mut self.slab[slot];
         let mut indexes = self.by_principal.index_of(slot, session);
-        indexes.iter_mut().for_each(|sorted| sorted.remove(session));
+        if let Some(sorted) = &mut indexes {
+            sorted.remove(session);
+        }
         (session.used_at, session.use_order) = (at, order);
         self.by_deadline.set(slot, deadline_key(session));
-        indexes.into_iter().for_each(|sorted| sorted.insert(slot, session));
+        if let Some(sorted) = indexes {
+            sorted.insert(slot, session);
+        }
         self.rank(slot, newest_before);
     }
 
-    /// Marks the less recent of a session and the one that was its principal's most recent.
+    /// Updates `has_newer_sibling` for a session that was just inserted or used, and for the one that was its
+    /// principal's most recent before.
     fn rank(&mut self, slot: Slot, newest_before: Option<Slot>) {
         self.has_newer_sibling[slot as usize] = false;
         if let Some(newest_before) = newest_before.filter(|_| self.slab[slot].details.counted) {
