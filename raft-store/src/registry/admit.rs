@@ -1,11 +1,9 @@
 //! Admitting a login. Everything is decided before any live session is touched, so a refused login ends none.
 
-use super::limits::AdmissionPlan;
+use super::limits::{AdmissionPlan, Limits};
 use super::session::Class;
 use super::tables::Slot;
-use super::{
-    Details, Ended, Event, Limit, Login, Outcome, Policy, Reason, Refusal, RegistryState, SeatNumber, Session,
-};
+use super::{Details, Ended, Event, Login, Outcome, Reason, Refusal, RegistryState, SeatNumber, Session};
 
 impl RegistryState {
     pub(super) fn admit(&mut self, login: Login) -> Outcome {
@@ -20,12 +18,11 @@ impl RegistryState {
         if login.associations.holder().is_some_and(|holder| !self.holders.contains_key(holder)) {
             return Outcome::HolderUnknown;
         }
-        let idle_timeout = login.idle_timeout.unwrap_or(policy.idle_timeout);
-        let max_lifetime = login.max_lifetime.unwrap_or(policy.max_lifetime);
-        let leaving = match self.plan_admission(&login, policy) {
+        let limits = Limits::of(&login, policy, self.override_of(&login.principal));
+        let leaving = match self.plan_admission(&login, &limits) {
             Ok(leaving) => leaving,
             Err(refusal) => {
-                self.note_refusal(login, &refusal);
+                self.note_refusal(&login, &refusal);
                 return Outcome::Refused(refusal);
             }
         };
@@ -37,11 +34,36 @@ impl RegistryState {
             }
         }
 
-        let Login { handle, principal, policy, group, device, attributes, counted, associations, .. } = login;
         let mut ended = Ended::default();
         for (slot, reason) in leaving {
-            ended.push(self.end(slot, reason, Some(handle)));
+            ended.push(self.end(slot, reason, Some(login.handle)));
         }
+        let session = self.insert_session(login, &limits);
+        Outcome::Admitted(session, ended)
+    }
+
+    fn insert_session(&mut self, login: Login, limits: &Limits) -> Session {
+        // Every field is named, so that a new one does not compile until it is kept here or used by a rule.
+        let Login {
+            handle,
+            principal,
+            policy,
+            group,
+            device,
+            attributes,
+            counted,
+            associations,
+            // `plan_admission` has used this.
+            replace: _,
+            // These are in `limits`.
+            max_sessions: _,
+            on_limit: _,
+            pool_limits: _,
+            max_places: _,
+            idle_timeout: _,
+            max_lifetime: _,
+        } = login;
+        let (idle_timeout, max_lifetime) = (limits.idle_timeout, limits.max_lifetime);
         let details =
             Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations };
         let order = self.take_order();
@@ -56,28 +78,26 @@ impl RegistryState {
         };
         self.sessions.insert(session.clone());
         self.push_event(Event::Admitted(session.clone()));
-        Outcome::Admitted(session, ended)
+        session
     }
 
-    /// The sessions that the login ends. Each step sees what the steps before it have ended.
-    fn plan_admission(&self, login: &Login, policy: &Policy) -> Result<Vec<(Slot, Reason)>, Refusal> {
-        let mut plan = AdmissionPlan::new(&self.sessions, login, login.on_limit.unwrap_or(policy.on_limit));
+    /// Decides which sessions the login ends. Each step sees what the steps before it have ended, so the narrower
+    /// limits come first: a session that leaves its group also makes room under the overall limit.
+    fn plan_admission(&self, login: &Login, limits: &Limits) -> Result<Vec<(Slot, Reason)>, Refusal> {
+        let Limits { on_limit, group, places, sessions, pool, idle_timeout: _, max_lifetime: _ } = limits;
+        let mut plan = AdmissionPlan::new(&self.sessions, login, *on_limit);
         plan.replace(login, login.replace.iter().filter_map(|handle| self.follow(*handle)));
         if !login.counted {
             return Ok(plan.into_leaving());
         }
 
-        if let Some(group) = &login.group
-            && let Some(limit) = policy.group_limits.get(group)
-        {
+        if let Some((group, limit)) = group {
             plan.limit_sessions(Class::Group(group.clone()), *limit)?;
         }
-        let max_places = login.max_places.or(policy.max_places).unwrap_or(Limit::Unlimited);
-        plan.limit_places(login.associations.place(), max_places)?;
-        let max_sessions = self.overrides.get(&login.principal).copied().or(login.max_sessions);
-        plan.limit_sessions(Class::All, max_sessions.unwrap_or(policy.max_sessions))?;
-        if let Some(pool) = login.associations.pool() {
-            plan.limit_pool(pool, login.pool_limits)?;
+        plan.limit_places(login.associations.place(), *places)?;
+        plan.limit_sessions(Class::All, *sessions)?;
+        if let Some((pool, limits)) = pool {
+            plan.limit_pool(pool, *limits)?;
         }
         Ok(plan.into_leaving())
     }

@@ -6,9 +6,36 @@ use std::collections::BTreeMap;
 use super::session::Class;
 use super::tables::{Order, Seats, Sessions, Slot};
 use super::{
-    Limit, LimitKind, Login, MAX_LISTED, OnLimit, Place, PoolLimits, PoolName, Reason, Refusal,
-    RevocationScope, SeatNumber,
+    Group, Limit, LimitKind, Login, MAX_LISTED, OnLimit, Place, Policy, PoolLimits, PoolName, Reason,
+    Refusal, RevocationScope, SeatNumber, Timeout,
 };
+
+/// What holds for one login, once the principal's override, the login's own fields and its policy are combined.
+pub(super) struct Limits {
+    pub on_limit: OnLimit,
+    pub group: Option<(Group, Limit)>,
+    pub places: Limit,
+    pub sessions: Limit,
+    pub pool: Option<(PoolName, PoolLimits)>,
+    pub idle_timeout: Timeout,
+    pub max_lifetime: Timeout,
+}
+
+impl Limits {
+    pub fn of(login: &Login, policy: &Policy, principal_override: Option<Limit>) -> Self {
+        // Every field is named, so that a new one cannot be stored in a policy and then ignored.
+        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
+        Self {
+            on_limit: login.on_limit.unwrap_or(*on_limit),
+            group: login.group.as_ref().and_then(|group| Some((group.clone(), *group_limits.get(group)?))),
+            places: login.max_places.or(*max_places).unwrap_or(Limit::Unlimited),
+            sessions: principal_override.or(login.max_sessions).unwrap_or(*max_sessions),
+            pool: login.associations.pool().map(|pool| (pool.clone(), login.pool_limits)),
+            idle_timeout: login.idle_timeout.unwrap_or(*idle_timeout),
+            max_lifetime: login.max_lifetime.unwrap_or(*max_lifetime),
+        }
+    }
+}
 
 /// The sessions that one login will end, as far as its limits have been applied. The principal's dead
 /// sessions must have been ended before, or they would count against the limits.
@@ -104,9 +131,10 @@ impl<'a> AdmissionPlan<'a> {
     pub fn limit_pool(&self, pool: &PoolName, limits: PoolLimits) -> Result<(), Refusal> {
         let held = self.sessions.scopes().counts(&RevocationScope::Pool(pool.clone()));
         let class = Class::Pool(pool.clone());
+        let PoolLimits { max_sessions, max_principals } = limits;
         let counts = [
-            (LimitKind::PoolSessions, limits.max_sessions, held.counted, self.count_leaving(&class) == 0),
-            (LimitKind::PoolPrincipals, limits.max_principals, held.principals, self.count(&class) == 0),
+            (LimitKind::PoolSessions, max_sessions, held.counted, self.count_leaving(&class) == 0),
+            (LimitKind::PoolPrincipals, max_principals, held.principals, self.count(&class) == 0),
         ];
         for (kind, limit, before, grows) in counts {
             if let Some(Limit::AtMost(limit)) = limit

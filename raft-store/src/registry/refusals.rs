@@ -24,22 +24,20 @@ pub struct RefusedLogin {
 }
 
 impl RegistryState {
-    pub(super) fn note_refusal(&mut self, login: Login, &Refusal { kind, limit, .. }: &Refusal) {
-        let Login { principal, policy, group, device, associations, .. } = login;
+    pub(super) fn note_refusal(&mut self, login: &Login, refusal: &Refusal) {
         if self.refusals.len() == MAX_REFUSALS {
             self.refusals.pop();
         }
-        let (at, before_event) = (self.now, self.events.numbers().end);
         self.refusals.push(RefusedLogin {
-            principal,
-            kind,
-            limit,
-            policy,
-            group,
-            device,
-            associations,
-            at,
-            before_event,
+            principal: login.principal.clone(),
+            kind: refusal.kind,
+            limit: refusal.limit,
+            policy: login.policy.clone(),
+            group: login.group.clone(),
+            device: login.device.clone(),
+            associations: login.associations.clone(),
+            at: self.now,
+            before_event: self.events.numbers().end,
         });
     }
 
