@@ -2,6 +2,7 @@
 
 mod bounds;
 mod golden;
+mod histories;
 mod model;
 mod parsing;
 mod properties;

@@ -1,0 +1,188 @@
+//! Random histories. The seed is fixed; `PROPTEST_RNG_SEED` and `PROPTEST_CASES` try others.
+
+use std::num::NonZeroU64;
+use std::time::Duration;
+
+use proptest::collection::{btree_map, vec};
+use proptest::option;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
+use seatkeeper_raft_store::registry::*;
+
+pub const PRINCIPALS: [&str; 3] = ["alice", "bob", "carol"];
+pub const POOLS: [&str; 2] = ["acme", "bolt"];
+const HOLDERS: [&str; 2] = ["h1", "h2"];
+
+fn handle() -> impl Strategy<Value = Handle> {
+    (0..90u8).prop_map(|id| Handle::of([id]))
+}
+
+fn named<T: std::fmt::Debug>(
+    names: &'static [&'static str],
+    new: fn(&str) -> Result<T, Invalid>,
+) -> impl Strategy<Value = T> {
+    select(names).prop_map(move |name| new(name).unwrap())
+}
+
+fn principal() -> impl Strategy<Value = Principal> {
+    named(&["alice", "alice", "bob", "bob", "carol"], Principal::new)
+}
+
+fn policy_name() -> impl Strategy<Value = PolicyName> {
+    named(&["default", "default", "default", "plan"], PolicyName::new)
+}
+
+fn group() -> impl Strategy<Value = Group> {
+    named(&["tv", "web"], Group::new)
+}
+
+fn limit() -> impl Strategy<Value = Limit> {
+    prop_oneof![5 => (1..10u32).prop_map(Limit::AtMost), 1 => Just(Limit::Unlimited)]
+}
+
+fn on_limit() -> impl Strategy<Value = OnLimit> {
+    select(&[OnLimit::Reject, OnLimit::EvictLeastRecent, OnLimit::EvictOldest][..])
+}
+
+fn timeout() -> impl Strategy<Value = Timeout> {
+    prop_oneof![Just(Timeout::Never), (1..90u64).prop_map(|s| Duration::from_secs(s).into())]
+}
+
+fn few() -> impl Strategy<Value = Limit> {
+    (1..4u32).prop_map(Limit::AtMost)
+}
+
+fn pool() -> impl Strategy<Value = PoolName> {
+    named(&POOLS, PoolName::new)
+}
+
+fn holder() -> impl Strategy<Value = HolderName> {
+    named(&HOLDERS, HolderName::new)
+}
+
+prop_compose! {
+    fn policy()(
+        max_sessions in limit(), on_limit in on_limit(), idle_timeout in timeout(), max_lifetime in timeout(),
+        group_limits in btree_map(group(), few(), 0..3), max_places in option::weighted(0.3, limit()),
+    ) -> Policy {
+        Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places }
+    }
+}
+
+prop_compose! {
+    fn associations()(
+        pool in option::of(pool()), holder in option::weighted(0.3, holder()),
+        place in option::weighted(0.7, named(&["home", "cabin", "office", "hotel"], Place::new)),
+    ) -> Associations {
+        Associations::new(pool, place, holder)
+    }
+}
+
+prop_compose! {
+    fn plain_login()(
+        principal in principal(), handle in handle(), policy in policy_name(),
+        max_sessions in option::weighted(0.3, limit()), on_limit in option::weighted(0.2, on_limit()),
+        group in option::of(group()), device in option::weighted(0.3, named(&["d1", "d2", "d3"], Device::new)),
+        replace in vec(handle(), 0..3), counted in proptest::bool::weighted(0.85),
+    ) -> Login {
+        Login { policy, max_sessions, on_limit, group, device, replace, counted, ..Login::new(principal, handle) }
+    }
+}
+
+prop_compose! {
+    fn login()(
+        plain in plain_login(), associations in associations(), max_places in option::weighted(0.2, few()),
+        max_sessions in option::of(limit()), max_principals in option::of(few()),
+        idle_timeout in option::weighted(0.2, timeout()), max_lifetime in option::weighted(0.2, timeout()),
+    ) -> Login {
+        let pool_limits = PoolLimits { max_sessions, max_principals };
+        Login { associations, pool_limits, max_places, idle_timeout, max_lifetime, ..plain }
+    }
+}
+
+/// So many sessions that one bulk revocation leaves some of them unswept.
+fn crowd() -> impl Strategy<Value = Vec<Command>> {
+    let logins = vec((principal(), associations(), proptest::bool::weighted(0.9)), 110..260);
+    logins.prop_map(|logins| {
+        let holders =
+            HOLDERS.map(|name| Command::PutHolder(HolderName::new(name).unwrap(), "9s".parse().unwrap()));
+        let logins = logins.into_iter().zip(0..=u8::MAX).map(|((principal, associations, counted), id)| {
+            // Most share a pool and a holder, so that those are large too.
+            let crowded = Associations::new(
+                PoolName::new("acme").ok(),
+                associations.place().cloned(),
+                HolderName::new("h1").ok(),
+            );
+            let associations = if id % 4 == 0 { associations } else { crowded };
+            let login = Login::new(principal, Handle::of([u8::MAX - id]));
+            Command::Admit(Login { associations, counted, max_sessions: Some(Limit::Unlimited), ..login })
+        });
+        holders.into_iter().chain(logins).collect()
+    })
+}
+
+fn bulk_revocation() -> impl Strategy<Value = Command> {
+    prop_oneof![
+        pool().prop_map(Command::RevokePool),
+        Just(Command::RevokeEverything),
+        (holder(), option::weighted(0.2, (1..4u64).prop_map(Generation)))
+            .prop_map(|(name, generation)| Command::DeleteHolder(name, generation)),
+    ]
+}
+
+/// Times in the past are drawn as their age, and `history` turns them into times.
+fn command() -> impl Strategy<Value = Command> {
+    let used = (handle(), 0..3_000u64).prop_map(|(handle, age)| Use { handle, at: Time(age) });
+    prop_oneof![
+        15 => plain_login().prop_map(Command::Admit),
+        40 => login().prop_map(Command::Admit),
+        3 => bulk_revocation(),
+        5 => (holder(), 2..9u64).prop_map(|(name, ttl)| Command::PutHolder(name, Duration::from_secs(ttl).try_into().unwrap())),
+        5 => (0..4_000u64, 0..300u64).prop_map(|(from, until)| Command::ChargeHolders { from: Time(from), until: Time(until) }),
+        2 => Just(Command::LapseHolders),
+        3 => (0..9u32).prop_map(Command::SweepSome),
+        15 => (handle(), any::<bool>()).prop_map(|(handle, touch)| Command::Check { handle, touch }),
+        20 => (handle(), handle()).prop_map(|(old, new)| Command::Rotate { old, new }),
+        3 => handle().prop_map(Command::Logout),
+        5 => handle().prop_map(Command::Revoke),
+        1 => (principal(), option::of(handle())).prop_map(|(principal, except)| Command::RevokeAll { principal, except }),
+        15 => vec(used, 1..12).prop_map(Command::Uses),
+        1 => principal().prop_map(Command::Expire),
+        4 => Just(Command::Sweep),
+        8 => (policy_name(), policy()).prop_map(|(name, policy)| Command::PutPolicy(name, policy)),
+        1 => policy_name().prop_map(Command::DeletePolicy),
+        1 => (principal(), limit()).prop_map(|(principal, limit)| Command::PutOverride(principal, limit)),
+        2 => principal().prop_map(Command::DeleteOverride),
+        1 => (3..30u64).prop_map(|n| Command::PatchSettings { max_active_sessions: NonZeroU64::new(n), voters: None }),
+    ]
+}
+
+pub fn history() -> impl Strategy<Value = Vec<(Command, Time)>> {
+    let pause = prop_oneof![60 => Just(0), 60 => 0..1_500u64, 3 => 0..60_000u64, 1 => Just(86_400_000)];
+    let opening = option::weighted(0.3, (crowd(), vec(bulk_revocation(), 1..3)));
+    (opening, vec((command(), pause), 1..250)).prop_map(|(opening, steps)| {
+        let opening = opening.into_iter().flat_map(|(crowd, revocations)| [crowd, revocations]).flatten();
+        let mut now = 0;
+        let timed = opening.map(|command| (command, 0)).chain(steps).map(|(mut command, pause)| {
+            now += pause;
+            let ago = |age: &mut Time| *age = Time((now + 100).saturating_sub(age.0));
+            match &mut command {
+                Command::Uses(uses) => uses.iter_mut().for_each(|used| ago(&mut used.at)),
+                Command::ChargeHolders { from, until } => [from, until].into_iter().for_each(ago),
+                _ => {}
+            }
+            (command, Time(now))
+        });
+        timed.collect()
+    })
+}
+
+pub fn config() -> ProptestConfig {
+    let mut config = ProptestConfig { failure_persistence: None, ..ProptestConfig::default() };
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(1);
+    }
+    println!("seed: {:?}", config.rng_seed);
+    config
+}
