@@ -34,11 +34,15 @@ impl RegistryState {
             }
         }
 
+        let pool_before = cfg!(debug_assertions).then(|| self.pool_counts(&limits));
         let mut ended = Ended::default();
         for (slot, reason) in leaving {
             ended.push(self.end(slot, reason, Some(login.handle)));
         }
         let session = self.insert_session(login, &limits);
+        if let Some(pool_before) = pool_before {
+            self.assert_limits_hold(&session, &limits, pool_before);
+        }
         Outcome::Admitted(session, ended)
     }
 

@@ -76,7 +76,8 @@ impl<'a> AdmissionPlan<'a> {
     /// Leaves room for one more session in the class.
     pub fn limit_sessions(&mut self, class: Class, limit: Limit) -> Result<(), Refusal> {
         let Some(limit) = limit.count() else { return Ok(()) };
-        let excess = (self.count(&class) - self.count_leaving(&class) + 1).saturating_sub(limit as usize);
+        let staying = self.count(&class).strict_sub(self.count_leaving(&class));
+        let excess = (staying + 1).saturating_sub(limit as usize);
         if excess == 0 {
             return Ok(());
         }
@@ -154,7 +155,7 @@ impl<'a> AdmissionPlan<'a> {
         let mut placeless = seats.count(&Class::All);
         for place in seats.places() {
             let class = Class::Place(place.clone());
-            placeless -= seats.count(&class);
+            placeless = placeless.strict_sub(seats.count(&class));
             if Some(place) != own
                 && let Some(first_admitted) = self.staying(&class, Order::Admission).next()
                 && let Some(last_used) = self.staying(&class, Order::Use).next_back()

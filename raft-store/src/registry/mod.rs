@@ -16,6 +16,7 @@ mod command;
 mod handle;
 mod holder;
 mod holder_lifecycle;
+mod invariants;
 mod keyword;
 mod lifecycle;
 mod limits;
@@ -73,6 +74,8 @@ pub struct RegistryState {
     endings: Endings,
     events: Queue<Event>,
     refusals: Queue<RefusedLogin>,
+    /// Paces the checks of the invariants in debug builds. It is not replicated.
+    commands_until_check: usize,
 }
 
 impl Default for RegistryState {
@@ -88,6 +91,7 @@ impl Default for RegistryState {
             endings: Endings::default(),
             events: Queue::default(),
             refusals: Queue::default(),
+            commands_until_check: 0,
         }
     }
 }
@@ -98,6 +102,14 @@ impl RegistryState {
     /// Its events are appended to [`events_from`](Self::events_from).
     pub fn apply(&mut self, command: Command, time: Time) -> Outcome {
         self.now = self.now.max(time);
+        let outcome = self.dispatch(command);
+        if cfg!(debug_assertions) {
+            self.assert_invariants_now_and_then();
+        }
+        outcome
+    }
+
+    fn dispatch(&mut self, command: Command) -> Outcome {
         match command {
             Command::Admit(login) => self.admit(login),
             Command::Check { handle, touch } => self.check(handle, touch),

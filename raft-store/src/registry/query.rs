@@ -104,7 +104,7 @@ impl RegistryState {
             .map(move |(principal, seats)| {
                 let revoked = self.sessions.unswept_among(seats).into_iter();
                 let dead = seats.past(now).chain(revoked.filter(|slot| !self.sessions[*slot].is_past(now)));
-                (principal, seats.len() - dead.count())
+                (principal, seats.len().strict_sub(dead.count()))
             })
     }
 
@@ -171,7 +171,7 @@ impl RegistryState {
 
     /// How many revoked sessions have yet to get their endings.
     pub fn revoked_count(&self) -> usize {
-        self.sessions.len() - self.active_count()
+        self.sessions.len().strict_sub(self.active_count())
     }
 
     /// The number of pools. A revoked pool is counted until the endings of its sessions are recorded.

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::tables::{Endings, Queue};
 use super::{
-    Ending, Event, Holder, HolderName, Limit, MAX_EVENTS, Policy, PolicyName, Principal, RegistryState,
-    RevocationScope, SeatNumber, Session, Settings, Time,
+    Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES,
+    MAX_POLICIES, Policy, PolicyName, Principal, RegistryState, RevocationScope, SeatNumber, Session,
+    Settings, Time,
 };
 
 /// One piece of the registry.
@@ -92,19 +93,26 @@ impl RegistryState {
 #[error("{0}")]
 pub struct Inconsistent(pub &'static str);
 
-/// Rebuilds a registry from its items, and checks what the rules rely on.
+/// Rebuilds a registry from its items.
+///
+/// A backup is input, and its checksums only show that it is as it was written. So whatever the rules assert
+/// or rely on is checked here, and a breach is an error now instead of a panic on every node later.
 #[derive(Debug, Default)]
-pub struct Restorer(Option<RegistryState>);
+pub struct Restorer {
+    registry: Option<RegistryState>,
+    /// The seat of each session so far. No index of the registry holds the seats of all principals.
+    seats: Vec<SeatNumber>,
+}
 
 impl Restorer {
     pub fn push(&mut self, item: Item) -> Result<(), Inconsistent> {
-        let Some(registry) = &mut self.0 else {
+        let Some(registry) = &mut self.registry else {
             let Item::Counters { now, next_order, first_ending, first_event, settings } = item else {
                 return Err(Inconsistent("the counters are not first"));
             };
             require(next_order.max(first_ending).max(first_event) < 1 << 62, "a counter is out of range")?;
             let (endings, events) = (Endings::starting_at(first_ending), Queue::starting_at(first_event));
-            self.0 = Some(RegistryState {
+            self.registry = Some(RegistryState {
                 now,
                 next_order,
                 settings,
@@ -118,8 +126,14 @@ impl Restorer {
             |handle| registry.sessions.find(handle).is_none() && registry.endings.get(handle).is_none();
         match item {
             Item::Counters { .. } => return Err(Inconsistent("the counters appear twice")),
-            Item::Policy(name, policy) => drop(registry.policies.insert(name, policy)),
-            Item::Override(principal, limit) => registry.overrides.insert_mut(principal, limit),
+            Item::Policy(name, policy) => {
+                registry.policies.insert(name, policy);
+                require(registry.policies.len() <= MAX_POLICIES, "there are too many policies")?;
+            }
+            Item::Override(principal, limit) => {
+                registry.overrides.insert_mut(principal, limit);
+                require(registry.overrides.size() <= MAX_OVERRIDES, "there are too many overrides")?;
+            }
             Item::Session(mut session) => {
                 require(unused(session.handle), "a handle appears twice")?;
                 require(
@@ -131,27 +145,24 @@ impl Restorer {
                     "two sessions hold one seat or device",
                 )?;
                 require(session.seat.0 > 0, "a session has no seat")?;
-                let is_held = session
-                    .details
-                    .associations
-                    .holder()
-                    .is_none_or(|name| registry.holders.contains_key(name));
-                require(
-                    is_held || registry.sessions.scopes().revocation_reason(&session).is_some(),
-                    "a session has no holder",
-                )?;
+                require(registry.has_holder_or_is_revoked(&session), "a session has no holder")?;
+                self.seats.push(session.seat);
                 session.details = registry.sessions.share(Arc::unwrap_or_clone(session.details));
                 registry.sessions.insert(session);
             }
             Item::Ending(ending) => {
                 require(unused(ending.handle), "a handle appears twice")?;
+                require(registry.endings.len() < MAX_ENDINGS, "there are too many endings")?;
                 registry.endings.push(ending);
             }
             Item::Event(event) => {
                 require(registry.events.len() < MAX_EVENTS, "there are too many events")?;
                 registry.events.push(event);
             }
-            Item::Holder(name, holder) => drop(registry.holders.insert(name, holder)),
+            Item::Holder(name, holder) => {
+                registry.holders.insert(name, holder);
+                require(registry.holders.len() <= MAX_HOLDERS, "there are too many holders")?;
+            }
             Item::Revoked(scope, through) => {
                 require(registry.sessions.len() == 0, "sessions are revoked after the first of them")?;
                 require(through.0 <= registry.next_order, "sessions are revoked that are yet to come")?;
@@ -162,12 +173,19 @@ impl Restorer {
     }
 
     pub fn finish(self) -> Result<RegistryState, Inconsistent> {
-        let registry = self.0.ok_or(Inconsistent("the counters are missing"))?;
-        // Otherwise the leader would sweep for ever.
+        let Self { registry, mut seats } = self;
+        let mut registry = registry.ok_or(Inconsistent("the counters are missing"))?;
+        // Pools and holders list their members by seat, and would lose one of two that share it.
+        seats.sort_unstable();
+        require(seats.windows(2).all(|pair| pair[0] != pair[1]), "two sessions hold one seat")?;
+        // A revocation is dropped with its last member. Without one, the leader would sweep for ever.
         require(
             registry.sessions.scopes().each_revoked_scope_has_a_member(),
             "a scope is revoked without a member",
         )?;
+        if cfg!(debug_assertions) {
+            registry.assert_invariants_now_and_then();
+        }
         Ok(registry)
     }
 }

@@ -6,6 +6,7 @@ mod histories;
 mod model;
 mod parsing;
 mod properties;
+mod restoring;
 
 use seatkeeper_raft_store::registry::{RegistryState, Restorer};
 

@@ -64,6 +64,7 @@ proptest! {
         for (command, time) in history {
             prop_assert_eq!(registry.apply(command.clone(), time), model.apply(command, time));
             assert_same_sessions(&registry, &model);
+            registry.assert_invariants();
         }
     }
 

@@ -28,6 +28,10 @@ impl Deadlines {
         (deadline != NEVER).then_some((deadline.0, slot))
     }
 
+    pub fn get(&self, slot: Slot) -> Option<Deadline> {
+        self.by_slot.get(slot as usize).copied().filter(|deadline| *deadline != NEVER)
+    }
+
     pub fn set(&mut self, slot: Slot, deadline: Option<Deadline>) {
         let mut position = slot as usize;
         if position >= self.by_slot.len() {

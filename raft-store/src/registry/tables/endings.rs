@@ -106,4 +106,16 @@ impl Endings {
         }
         self.queue.pop();
     }
+
+    pub fn assert_indexes_agree(&self) {
+        let mut keys = Vec::new();
+        for (number, ending) in self.queue.numbers().map(|number| numbered(&self.queue, number as u32)) {
+            assert_eq!(self.get(ending.handle), Some(ending), "an ending is not found by its handle");
+            keys.extend(key(&self.hasher, (number, ending)));
+        }
+        assert_eq!(self.by_handle.len(), self.len(), "the index by handle holds a forgotten ending");
+        keys.sort_unstable();
+        let indexed = self.by_principal.since(None, key_at(&self.hasher, &self.queue));
+        assert!(indexed.map(|(key, _)| key).eq(keys), "the index by principal differs from the endings");
+    }
 }

@@ -52,12 +52,15 @@ impl HashIndex {
     pub fn remove(&mut self, key: &impl Hash, record: u32) {
         let (shard, hash) = self.locate(key);
         let shard = &mut self.shards[shard];
-        if let Ok(entry) = shard.find_entry(widen(hash), |entry| entry.record == record) {
-            entry.remove();
-        }
+        let entry = shard.find_entry(widen(hash), |entry| entry.record == record).ok();
+        entry.expect("a record that is removed is in the index").remove();
         if shard.capacity() > 64 && shard.len() < shard.capacity() / 8 {
             shard.shrink_to(shard.len() * 2, |entry| widen(entry.hash));
         }
+    }
+
+    pub fn len(&self) -> usize {
+        self.shards.iter().map(HashTable::len).sum()
     }
 
     fn locate(&self, key: &impl Hash) -> (usize, u32) {

@@ -45,6 +45,11 @@ impl<T: Clone> Slab<T> {
         self.cell(slot).take().expect("the slot is in use")
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = (Slot, &T)> {
+        let cells = self.pages.iter().flat_map(|page| page.iter());
+        (0..).zip(cells).filter_map(|(slot, cell)| Some((slot, cell.as_ref()?)))
+    }
+
     /// The records as they are now, whatever happens to the slab later.
     pub fn snapshot(&self) -> impl Iterator<Item = T> + use<T> {
         self.pages.clone().into_iter().flat_map(|page| (0..PAGE).filter_map(move |at| page[at].clone()))
@@ -123,7 +128,8 @@ impl<T: Clone> Queue<T> {
     }
 
     pub fn pop(&mut self) {
-        if self.len() <= 1 {
+        assert!(!self.numbers.is_empty(), "an empty queue has nothing to pop");
+        if self.len() == 1 {
             *self = Self::starting_at(self.numbers.end);
             return;
         }

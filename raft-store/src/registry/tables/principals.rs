@@ -87,7 +87,7 @@ impl PrincipalIndex {
                 sorted.newest()
             }
             None => {
-                let previous = *ring(&self.next, slot).last()?;
+                let previous = *ring(&self.next, slot).last().expect("the list holds at least this slot");
                 self.next[previous as usize] = next;
                 (next != slot).then_some(next)
             }
@@ -113,6 +113,27 @@ impl PrincipalIndex {
             return None;
         }
         self.indexed.get_mut(&session.principal)
+    }
+
+    pub fn assert_agrees_with(&self, slab: &Slab<Session>) {
+        let (mut principals, mut sessions) = (0, 0);
+        for (principal, slot) in self.in_order.since(None, |slot| slab[slot].principal.clone()) {
+            assert_eq!(self.find(&principal, slab), Some(slot), "the two indexes of principals differ");
+            for slot in self.around(slot, slab).all() {
+                assert_eq!(slab[slot].principal, principal, "a session is listed under another principal");
+                sessions += 1;
+            }
+            principals += 1;
+        }
+        assert_eq!(self.by_name.len(), principals, "the two indexes of principals differ");
+        assert_eq!(sessions, slab.len(), "a session is not listed under its principal");
+        for (principal, sorted) in &self.indexed {
+            let mut rebuilt = SortedSeats::default();
+            for slot in self.of(principal, slab).expect("an indexed principal has a session").all() {
+                rebuilt.insert(slot, &slab[slot]);
+            }
+            assert_eq!(*sorted, rebuilt, "a principal's sorted indexes differ from its sessions");
+        }
     }
 
     fn find(&self, principal: &Principal, slab: &Slab<Session>) -> Option<Slot> {

@@ -46,16 +46,14 @@ impl<K: Ord + Clone> RangeIndex<K> {
     }
 
     pub fn replace(&mut self, key: &K, old: u32, new: u32) {
-        if let Some(record) = self.bucket_mut(key).1.iter_mut().find(|record| **record == old) {
-            *record = new;
-        }
+        let held = self.bucket_mut(key).1.iter_mut().find(|record| **record == old);
+        *held.expect("a record that is replaced is in its key's bucket") = new;
     }
 
     pub fn remove(&mut self, key: &K, record: u32) {
         let (bound, bucket) = self.bucket_mut(key);
-        if let Some(at) = bucket.iter().position(|held| *held == record) {
-            bucket.swap_remove(at);
-        }
+        let at = bucket.iter().position(|held| *held == record);
+        bucket.swap_remove(at.expect("a record that is removed is in its key's bucket"));
         if bucket.len() < bucket.capacity() / 4 {
             bucket.shrink_to(bucket.len() * 2);
         }

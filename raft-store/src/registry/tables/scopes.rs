@@ -4,10 +4,10 @@
 //! admitted up to that number are revoked from then on. They are *unswept* while they are still in the
 //! tables, but they leave the counts at once, so that a revoked pool has room for new logins.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
-use super::pages::Slot;
+use super::pages::{Slab, Slot};
 use super::seats::Seats;
 use crate::registry::session::Class;
 use crate::registry::{PoolName, Reason, RevocationScope, ScopeCounts, SeatNumber, Session};
@@ -127,7 +127,7 @@ impl Scopes {
         let Some(members) = self.by_scope.get_mut(&scope) else { return 0 };
         members.counts = ScopeCounts::default();
         if matches!(scope, RevocationScope::Pool(_)) {
-            self.unrevoked -= newly;
+            self.unrevoked = self.unrevoked.strict_sub(newly);
         }
         self.through.insert(scope, through);
         newly
@@ -154,10 +154,10 @@ impl Scopes {
     }
 
     pub fn remove(&mut self, session: &Session, siblings: Option<Seats<'_>>) {
-        self.count(session, siblings, |count| *count -= 1);
+        self.count(session, siblings, |count| *count = count.strict_sub(1));
         for scope in session.details.associations.scopes() {
             let members = self.by_scope.get_mut(&scope).expect("a session's scope has a list of members");
-            members.by_seat.remove(&session.seat);
+            members.by_seat.remove(&session.seat).expect("a session is among its scope's members");
             let oldest = members.by_seat.keys().next();
             if oldest.is_none_or(|oldest| Some(oldest) > self.through.get(&scope)) {
                 self.through.remove(&scope);
@@ -165,6 +165,39 @@ impl Scopes {
             if oldest.is_none() {
                 self.by_scope.remove(&scope);
             }
+        }
+    }
+
+    /// Counts everything again from the sessions, and panics if the result differs.
+    pub fn assert_agrees_with(&self, slab: &Slab<Session>) {
+        let mut members = BTreeMap::<RevocationScope, BTreeMap<SeatNumber, Slot>>::new();
+        let (mut left_of_everyone, mut unrevoked) = (0, 0);
+        for (slot, session) in slab.iter() {
+            for scope in session.details.associations.scopes() {
+                members.entry(scope).or_default().insert(session.seat, slot);
+            }
+            let pool = session.details.associations.pool().cloned().map(RevocationScope::Pool);
+            if session.seat <= self.everyone_through {
+                left_of_everyone += 1;
+            } else if pool.is_none_or(|pool| session.seat > self.cutoff(&pool)) {
+                unrevoked += 1;
+            }
+        }
+        assert_eq!(self.left_of_everyone, left_of_everyone, "the count of unswept sessions is wrong");
+        assert_eq!(self.unrevoked, unrevoked, "the count of active sessions is wrong");
+        assert!(self.each_revoked_scope_has_a_member(), "a scope is revoked without a member");
+        let listed = self.by_scope.iter().map(|(scope, members)| (scope, &members.by_seat));
+        assert!(listed.eq(&members), "the scopes' members differ from the sessions");
+
+        for scope in members.keys() {
+            let active = Vec::from_iter(self.members_after(scope, SeatNumber(0)).map(|slot| &slab[slot]));
+            let counted = active.iter().filter(|session| session.details.counted);
+            let principals = match scope {
+                RevocationScope::Pool(_) => BTreeSet::from_iter(counted.clone().map(|s| &s.principal)).len(),
+                RevocationScope::Holder(_) => 0,
+            };
+            let expected = ScopeCounts { active: active.len(), counted: counted.count(), principals };
+            assert_eq!(self.counts(scope), expected, "a scope's counts are wrong");
         }
     }
 

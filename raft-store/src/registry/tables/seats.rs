@@ -41,7 +41,7 @@ pub enum SeatIndex<'a> {
     Sorted(&'a SortedSeats),
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub struct SortedSeats {
     all: BTreeMap<SeatNumber, Slot>,
     by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
@@ -50,7 +50,7 @@ pub struct SortedSeats {
     by_class: BTreeMap<Class, Ranking>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq, Eq)]
 struct Ranking {
     by_admission: BTreeMap<SeatNumber, Slot>,
     by_use: BTreeMap<((Time, u64), SeatNumber), Slot>,
@@ -62,7 +62,8 @@ impl SortedSeats {
     }
 
     pub fn insert(&mut self, slot: Slot, session: &Session) {
-        self.all.insert(session.seat, slot);
+        let displaced = self.all.insert(session.seat, slot);
+        assert!(displaced.is_none(), "two sessions hold one seat");
         self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
         self.by_device.extend(device_key(session).map(|key| (key, slot)));
         self.by_scope
@@ -75,7 +76,7 @@ impl SortedSeats {
     }
 
     pub fn remove(&mut self, session: &Session) {
-        self.all.remove(&session.seat);
+        self.all.remove(&session.seat).expect("a session that is removed is in its principal's index");
         if let Some(key) = deadline_key(session) {
             self.by_deadline.remove(&key);
         }
@@ -86,7 +87,7 @@ impl SortedSeats {
             self.by_scope.remove(&(scope, session.seat));
         }
         for class in session.classes() {
-            let Some(ranking) = self.by_class.get_mut(&class) else { continue };
+            let ranking = self.by_class.get_mut(&class).expect("a counted session is in each of its classes");
             ranking.by_admission.remove(&session.seat);
             ranking.by_use.remove(&(session.recency(), session.seat));
             if ranking.by_admission.is_empty() {

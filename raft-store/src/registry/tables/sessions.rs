@@ -167,6 +167,8 @@ impl Sessions {
     }
 
     pub fn insert(&mut self, session: Session) {
+        debug_assert!(self.find(session.handle).is_none(), "two sessions have one handle");
+        debug_assert!(self.has_free_keys_for(&session), "two sessions hold one seat or device");
         let slot = self.slab.insert(session);
         let session = &self.slab[slot];
         self.by_handle.insert(&session.handle, slot);
@@ -203,6 +205,7 @@ impl Sessions {
     /// Records a use. `at` must not be before the session's last use, because the session is taken to move up
     /// in the order.
     pub fn record_use(&mut self, slot: Slot, at: Time, order: u64) {
+        assert!((at, order) > self.slab[slot].recency(), "a use is older than the one before it");
         let siblings =
             self.has_newer_sibling[slot as usize].then(|| self.by_principal.around(slot, &self.slab));
         let newest_before = siblings.and_then(Seats::most_recent);
@@ -219,17 +222,40 @@ impl Sessions {
         self.rank(slot, newest_before);
     }
 
+    pub fn assert_indexes_agree(&self) {
+        self.by_principal.assert_agrees_with(&self.slab);
+        self.scopes.assert_agrees_with(&self.slab);
+        assert_eq!(self.by_handle.len(), self.len(), "the index by handle holds an ended session");
+        for (slot, session) in self.slab.iter() {
+            assert_eq!(self.find(session.handle), Some(slot), "a session is not found by its handle");
+            assert_eq!(self.by_deadline.get(slot), deadline_key(session), "an indexed deadline is wrong");
+            let newest = self.by_principal.around(slot, &self.slab).most_recent();
+            let is_most_recent = !session.details.counted || newest == Some(slot);
+            assert_eq!(
+                self.is_most_recent(slot),
+                is_most_recent,
+                "the most recent session is marked wrongly"
+            );
+        }
+        let first = self.slab.iter().filter_map(|(slot, session)| Some((deadline_key(session)?, slot))).min();
+        assert_eq!(
+            self.next_deadline(),
+            first.map(|((at, _), slot)| (at, slot)),
+            "the next deadline is wrong"
+        );
+    }
+
     /// Updates `has_newer_sibling` for a session that was just inserted or used, and for the one that was its
     /// principal's most recent before.
     fn rank(&mut self, slot: Slot, newest_before: Option<Slot>) {
         self.has_newer_sibling[slot as usize] = false;
-        if let Some(newest_before) = newest_before.filter(|_| self.slab[slot].details.counted) {
-            let loser = if self.slab[newest_before].recency() < self.slab[slot].recency() {
-                newest_before
-            } else {
-                slot
-            };
-            self.has_newer_sibling[loser as usize] = true;
+        let Some(newest_before) = newest_before else { return };
+        if !self.slab[slot].details.counted {
+            return;
         }
+        // The seat breaks a tie as it does in `Seats::most_recent`, or the two could name different sessions.
+        let key = |slot: Slot| (self.slab[slot].recency(), self.slab[slot].seat);
+        let older = if key(newest_before) < key(slot) { newest_before } else { slot };
+        self.has_newer_sibling[older as usize] = true;
     }
 }

@@ -1,0 +1,97 @@
+//! What must hold of the registry after every command.
+//!
+//! The checks here cost more than the commands do, so only builds with debug assertions run them: the tests,
+//! the fuzzers and the simulator. No input can make one fail. A command keeps them all, and
+//! [`Restorer`](super::Restorer) refuses a snapshot that would break one.
+
+use super::limits::Limits;
+use super::session::Class;
+use super::{
+    Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES, MAX_POLICIES, PolicyName, PoolLimits,
+    RegistryState, RevocationScope, ScopeCounts, Session,
+};
+
+/// A full check reads every record. Waiting for this many commands for each record keeps its average cost
+/// constant.
+const COMMANDS_PER_RECORD: usize = 2;
+/// A larger registry is not checked by itself. One check would stall a debug build for so long that calls time out.
+const MAX_CHECKED_RECORDS: usize = 1_000;
+
+impl RegistryState {
+    /// Panics unless every table is within its bound, and every index and count agrees with the tables.
+    pub fn assert_invariants(&self) {
+        assert!(self.policies.contains_key(&PolicyName::default()), "the default policy is missing");
+        assert!(self.policies.len() <= MAX_POLICIES, "there are too many policies");
+        assert!(self.overrides.size() <= MAX_OVERRIDES, "there are too many overrides");
+        assert!(self.holders.len() <= MAX_HOLDERS, "there are too many holders");
+        assert!(self.endings.len() <= MAX_ENDINGS, "there are too many endings");
+        assert!(self.events.len() <= MAX_EVENTS, "there are too many events");
+        self.sessions.assert_indexes_agree();
+        self.endings.assert_indexes_agree();
+        for session in self.sessions.snapshot() {
+            assert!(session.seat.0.max(session.use_order) <= self.next_order, "a session is too new");
+            assert!(self.endings.get(session.handle).is_none(), "a session is both active and ended");
+            assert!(self.has_holder_or_is_revoked(&session), "a live session has no holder");
+        }
+    }
+
+    /// Otherwise nothing would ever end a session whose holder is gone.
+    pub(super) fn has_holder_or_is_revoked(&self, session: &Session) -> bool {
+        session.details.associations.holder().is_none_or(|name| self.holders.contains_key(name))
+            || self.sessions.scopes().revocation_reason(session).is_some()
+    }
+
+    pub(super) fn assert_invariants_now_and_then(&mut self) {
+        if self.commands_until_check > 0 {
+            self.commands_until_check -= 1;
+            return;
+        }
+        let records = self.sessions.len() + self.endings.len();
+        if records <= MAX_CHECKED_RECORDS {
+            self.assert_invariants();
+            self.commands_until_check = COMMANDS_PER_RECORD * records;
+        }
+    }
+
+    /// The counts of a login's pool, or zeros if it has none.
+    pub(super) fn pool_counts(&self, limits: &Limits) -> ScopeCounts {
+        let Some((pool, _)) = &limits.pool else { return ScopeCounts::default() };
+        self.scope_counts(&RevocationScope::Pool(pool.clone()))
+    }
+
+    /// Panics unless the limits of the login that was just admitted as `session` hold.
+    pub(super) fn assert_limits_hold(&self, session: &Session, limits: &Limits, pool_before: ScopeCounts) {
+        let Limits { on_limit: _, group, places, sessions, pool, idle_timeout: _, max_lifetime: _ } = limits;
+        if !session.details.counted {
+            return;
+        }
+        let seats = self.sessions.seats(&session.principal).expect("the principal has the new session");
+        assert!(allows(*sessions, seats.count(&Class::All)), "a principal is over its limit");
+        if let Some((group, limit)) = group {
+            assert!(allows(*limit, seats.count(&Class::Group(group.clone()))), "a group is over its limit");
+        }
+        // Counting the places reads each of them, which a login without this limit must not have to do.
+        if places.count().is_some() {
+            let named = seats.places();
+            let at_named: usize =
+                named.iter().map(|place| seats.count(&Class::Place((*place).clone()))).sum();
+            let placeless = seats.count(&Class::All).strict_sub(at_named);
+            assert!(allows(*places, named.len() + placeless), "a principal is at too many places");
+        }
+        if let Some((_, PoolLimits { max_sessions, max_principals })) = pool {
+            let after = self.pool_counts(limits);
+            for (limit, before, after) in [
+                (max_sessions, pool_before.counted, after.counted),
+                (max_principals, pool_before.principals, after.principals),
+            ] {
+                // A pool may be over a limit that has been lowered, but then it must not grow.
+                let is_within = limit.is_none_or(|limit| allows(limit, after));
+                assert!(is_within || after <= before, "a pool has grown past its limit");
+            }
+        }
+    }
+}
+
+fn allows(limit: Limit, count: usize) -> bool {
+    limit.count().is_none_or(|most| count <= most as usize)
+}
