@@ -7,6 +7,7 @@ use proptest::collection::{btree_map, vec};
 use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::select;
+use proptest::strategy::Union;
 use proptest::test_runner::RngSeed;
 use seatkeeper_raft_store::registry::*;
 
@@ -122,40 +123,60 @@ fn crowd() -> impl Strategy<Value = Vec<Command>> {
     })
 }
 
-fn bulk_revocation() -> impl Strategy<Value = Command> {
-    prop_oneof![
-        pool().prop_map(Command::RevokePool),
-        Just(Command::RevokeEverything),
-        (holder(), option::weighted(0.2, (1..4u64).prop_map(Generation)))
-            .prop_map(|(name, generation)| Command::DeleteHolder(name, generation)),
-    ]
+fn delete_holder() -> impl Strategy<Value = Command> {
+    (holder(), option::weighted(0.2, (1..4u64).prop_map(Generation)))
+        .prop_map(|(name, generation)| Command::DeleteHolder(name, generation))
 }
 
-/// Times in the past are drawn as their age, and `history` turns them into times.
-fn command() -> impl Strategy<Value = Command> {
-    let used = (handle(), 0..3_000u64).prop_map(|(handle, age)| Use { handle, at: Time(age) });
-    prop_oneof![
-        15 => plain_login().prop_map(Command::Admit),
-        40 => login().prop_map(Command::Admit),
-        3 => bulk_revocation(),
-        5 => (holder(), 2..9u64).prop_map(|(name, ttl)| Command::PutHolder(name, Duration::from_secs(ttl).try_into().unwrap())),
-        5 => (0..4_000u64, 0..300u64).prop_map(|(from, until)| Command::ChargeHolders { from: Time(from), until: Time(until) }),
-        2 => Just(Command::LapseHolders),
-        3 => (0..9u32).prop_map(Command::SweepSome),
-        15 => (handle(), any::<bool>()).prop_map(|(handle, touch)| Command::Check { handle, touch }),
-        20 => (handle(), handle()).prop_map(|(old, new)| Command::Rotate { old, new }),
-        3 => handle().prop_map(Command::Logout),
-        5 => handle().prop_map(Command::Revoke),
-        1 => (principal(), option::of(handle())).prop_map(|(principal, except)| Command::RevokeAll { principal, except }),
-        15 => vec(used, 1..12).prop_map(Command::Uses),
-        1 => principal().prop_map(Command::Expire),
-        4 => Just(Command::Sweep),
-        8 => (policy_name(), policy()).prop_map(|(name, policy)| Command::PutPolicy(name, policy)),
-        1 => policy_name().prop_map(Command::DeletePolicy),
-        1 => (principal(), limit()).prop_map(|(principal, limit)| Command::PutOverride(principal, limit)),
-        2 => principal().prop_map(Command::DeleteOverride),
-        1 => (3..30u64).prop_map(|n| Command::PatchSettings { max_active_sessions: NonZeroU64::new(n), voters: None }),
-    ]
+fn bulk_revocation() -> impl Strategy<Value = Command> {
+    prop_oneof![pool().prop_map(Command::RevokePool), Just(Command::RevokeEverything), delete_holder()]
+}
+
+/// Makes the generator of commands and the list of their kinds from one table. `kind_of` matches on every row,
+/// so a new variant of `Command` does not compile until it has a row, and with it a generator.
+macro_rules! commands {
+    ($($variant:ident: $weight:literal => $strategy:expr,)+) => {
+        pub const KINDS: &[&str] = &[$(stringify!($variant)),+];
+
+        pub fn kind_of(command: &Command) -> &'static str {
+            match command {
+                $(Command::$variant { .. } => stringify!($variant)),+
+            }
+        }
+
+        fn command() -> impl Strategy<Value = Command> {
+            Union::new_weighted(vec![$(($weight, $strategy.boxed())),+])
+        }
+    };
+}
+
+fn used() -> impl Strategy<Value = Use> {
+    (handle(), 0..3_000u64).prop_map(|(handle, age)| Use { handle, at: Time(age) })
+}
+
+// Times in the past are drawn as their age, and `history` turns them into times.
+commands! {
+    Admit: 55 => prop_oneof![15 => plain_login(), 40 => login()].prop_map(Command::Admit),
+    RevokePool: 1 => pool().prop_map(Command::RevokePool),
+    RevokeEverything: 1 => Just(Command::RevokeEverything),
+    DeleteHolder: 1 => delete_holder(),
+    PutHolder: 5 => (holder(), 2..9u64).prop_map(|(name, ttl)| Command::PutHolder(name, Duration::from_secs(ttl).try_into().unwrap())),
+    ChargeHolders: 5 => (0..4_000u64, 0..300u64).prop_map(|(from, until)| Command::ChargeHolders { from: Time(from), until: Time(until) }),
+    LapseHolders: 2 => Just(Command::LapseHolders),
+    SweepSome: 3 => (0..9u32).prop_map(Command::SweepSome),
+    Check: 15 => (handle(), any::<bool>()).prop_map(|(handle, touch)| Command::Check { handle, touch }),
+    Rotate: 20 => (handle(), handle()).prop_map(|(old, new)| Command::Rotate { old, new }),
+    Logout: 3 => handle().prop_map(Command::Logout),
+    Revoke: 5 => handle().prop_map(Command::Revoke),
+    RevokeAll: 1 => (principal(), option::of(handle())).prop_map(|(principal, except)| Command::RevokeAll { principal, except }),
+    Uses: 15 => vec(used(), 1..12).prop_map(Command::Uses),
+    Expire: 1 => principal().prop_map(Command::Expire),
+    Sweep: 4 => Just(Command::Sweep),
+    PutPolicy: 8 => (policy_name(), policy()).prop_map(|(name, policy)| Command::PutPolicy(name, policy)),
+    DeletePolicy: 1 => policy_name().prop_map(Command::DeletePolicy),
+    PutOverride: 1 => (principal(), limit()).prop_map(|(principal, limit)| Command::PutOverride(principal, limit)),
+    DeleteOverride: 2 => principal().prop_map(Command::DeleteOverride),
+    PatchSettings: 1 => (3..30u64).prop_map(|n| Command::PatchSettings { max_active_sessions: NonZeroU64::new(n), voters: None }),
 }
 
 pub fn history() -> impl Strategy<Value = Vec<(Command, Time)>> {

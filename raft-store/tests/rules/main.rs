@@ -3,6 +3,7 @@
 mod bounds;
 mod golden;
 mod histories;
+mod invalidations;
 mod model;
 mod parsing;
 mod properties;
