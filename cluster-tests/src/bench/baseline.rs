@@ -9,14 +9,17 @@ use seatkeeper::Consistency::{Linearizable, Local};
 
 use super::Options;
 use super::call::Call;
-use super::figures::interleave;
+use super::figures::{Target, interleave, judge};
 use super::throughput::{BUSY, CHECKED, LIMIT, check, filled, login};
-use crate::harness::{Cluster, release_1_binary};
+use crate::harness::{Cluster, Release};
+
+/// This tree may be worse than the baseline by this share.
+pub(super) const TOLERANCE: f64 = 0.05;
 
 /// The binary to compare with.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Baseline {
-    Release1,
+    Release(Release),
     Binary(PathBuf),
 }
 
@@ -24,19 +27,21 @@ impl FromStr for Baseline {
     type Err = Infallible;
 
     fn from_str(text: &str) -> Result<Self, Infallible> {
-        Ok(if text == "release-1" { Self::Release1 } else { Self::Binary(text.into()) })
+        let release = Release::ALL.into_iter().find(|release| release.name() == text);
+        Ok(release.map_or_else(|| Self::Binary(text.into()), Self::Release))
     }
 }
 
 impl Baseline {
     pub(super) fn binary(&self) -> Result<PathBuf> {
         match self {
-            Self::Release1 => release_1_binary(),
+            Self::Release(release) => release.binary(),
             Self::Binary(path) => {
                 ensure!(
                     path.is_file(),
-                    "--baseline names {}, which is not a file. Give the path of a binary, or release-1",
-                    path.display()
+                    "--baseline names {}, which is not a file. Give the path of a binary, or one of {}",
+                    path.display(),
+                    Release::ALL.map(Release::name).join(", ")
                 );
                 // A bare name would be looked for on the PATH, and not where it was just found.
                 Ok(std::path::absolute(path)?)
@@ -74,5 +79,7 @@ pub async fn run(baseline: &Baseline, options: Options) -> Result<()> {
         let (rate, time) = (ours.per_second.over(&theirs.per_second), ours.median_ms.over(&theirs.median_ms));
         println!("{:<44}{rate:<28}{time}", name.trim_end_matches(": current"));
     }
+    let logins = figures[0].per_second.over(&figures[1].per_second);
+    judge("logins, over the baseline's", &logins, Target::AtLeast(1.0 - TOLERANCE));
     Ok(())
 }

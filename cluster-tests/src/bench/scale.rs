@@ -9,7 +9,7 @@ use seatkeeper_raft_store::identity::WallOffset;
 use tokio::time::sleep;
 
 use super::Options;
-use super::baseline::Baseline;
+use super::baseline::{Baseline, TOLERANCE};
 use super::call::{Call, fresh_login};
 use super::driver::{Times, drive, fill, measure};
 use super::figures::{Series, Target, interleave, judge};
@@ -18,13 +18,14 @@ use super::system::System;
 use crate::harness::{Cluster, Plan, files_below};
 
 const MILLION: u64 = 1_000_000;
+const MIB: f64 = 1_048_576.0;
 
-/// Of the largest data directory.
+/// Returns the size of the largest data directory.
 pub fn disk_mib(cluster: &Cluster) -> f64 {
     let bytes = |node: &crate::harness::Node| {
         files_below(&node.data_dir()).iter().flat_map(std::fs::metadata).map(|file| file.len()).sum()
     };
-    cluster.nodes.iter().map(bytes).max().unwrap_or(0_u64) as f64 / f64::from(1 << 20)
+    cluster.nodes.iter().map(bytes).max().unwrap_or(0_u64) as f64 / MIB
 }
 
 fn is_writing_snapshot(cluster: &Cluster) -> bool {
@@ -37,12 +38,16 @@ async fn until_no_snapshot(cluster: &Cluster) -> Result<()> {
     crate::harness::until("no snapshot is being written", || !is_writing_snapshot(cluster)).await
 }
 
-/// What one build came to. Times are in seconds.
+/// The cluster of one build, and what was measured on it. Times are in seconds.
 struct Subject {
     name: &'static str,
     cluster: Cluster,
     memory_mib: Series,
     memory_with_endings_mib: Series,
+    /// The size of a snapshot of the million sessions.
+    snapshot_mib: Series,
+    /// The size of the largest data directory, at its greatest during the churn.
+    disk_mib: Series,
     restart: Series,
     catch_up: Series,
     expiry: Series,
@@ -55,8 +60,34 @@ impl Subject {
         println!("{name}: filling, with no failed call: {}", fill(&system, 0..MILLION, 1).await?);
         until_no_snapshot(&cluster).await?;
         let memory_mib = Series(vec![system.memory_mib()?]);
-        let [memory_with_endings_mib, restart, catch_up, expiry] = Default::default();
-        Ok(Self { name, cluster, memory_mib, memory_with_endings_mib, restart, catch_up, expiry })
+        // A directory's size depends on how long ago its last snapshot was taken. A backup is a snapshot of
+        // exactly this state, so its size compares two encodings without that noise.
+        let snapshot_mib = Series(vec![cluster[0].api.backup().await?.len() as f64 / MIB]);
+        let [memory_with_endings_mib, disk_mib, restart, catch_up, expiry] = Default::default();
+        Ok(Self {
+            name,
+            cluster,
+            memory_mib,
+            memory_with_endings_mib,
+            snapshot_mib,
+            disk_mib,
+            restart,
+            catch_up,
+            expiry,
+        })
+    }
+
+    /// Returns each figure with its name and its unit. For all of them, less is better.
+    fn figures(&self) -> [(&'static str, &'static str, &Series); 7] {
+        [
+            ("memory", "MiB", &self.memory_mib),
+            ("memory with endings", "MiB", &self.memory_with_endings_mib),
+            ("a snapshot", "MiB", &self.snapshot_mib),
+            ("the disk under churn", "MiB", &self.disk_mib),
+            ("a restart", "s", &self.restart),
+            ("catching up", "s", &self.catch_up),
+            ("all expiring", "s", &self.expiry),
+        ]
     }
 }
 
@@ -74,7 +105,7 @@ pub async fn run(baseline: Option<&Baseline>, options: Options) -> Result<()> {
     beside_a_tenth(&subjects[0].cluster, options).await?;
     for subject in &mut subjects {
         print!("{}: ", subject.name);
-        subject.memory_with_endings_mib.0.push(churn(&subject.cluster, options.churn).await?);
+        churn(subject, options.churn).await?;
     }
     for _ in 0..options.rounds.min(3) {
         for subject in &mut subjects {
@@ -88,21 +119,21 @@ pub async fn run(baseline: Option<&Baseline>, options: Options) -> Result<()> {
     }
 
     println!("\nRedis: {:.0} MiB", redis_mib.median());
-    for Subject { name, memory_mib, memory_with_endings_mib, restart, catch_up, expiry, .. } in &subjects {
-        let [memory, with_endings, expiry] =
-            [memory_mib, memory_with_endings_mib, expiry].map(Series::median);
-        println!(
-            "{name}: {memory:.0} MiB, {with_endings:.0} with endings; seconds to restart {restart}, to catch up \
-             {catch_up}, to expire {expiry:.1}"
-        );
+    for subject in &subjects {
+        println!("{}:", subject.name);
+        for (what, unit, series) in subject.figures() {
+            println!("  {what:<24}{series} {unit}");
+        }
     }
     judge("memory, over Redis's", &subjects[0].memory_mib.over(&redis_mib), Target::AtMost(0.8));
     if let [ours, theirs] = &subjects[..] {
-        let memory = ours.memory_with_endings_mib.over(&theirs.memory_with_endings_mib);
-        judge("memory with endings, over the baseline's", &memory, Target::AtMost(0.75));
-        judge("a restart, over the baseline's", &ours.restart.over(&theirs.restart), Target::AtMost(0.5));
-        judge("catching up, over the baseline's", &ours.catch_up.over(&theirs.catch_up), Target::AtMost(0.5));
-        judge("all expiring, over the baseline's", &ours.expiry.over(&theirs.expiry), Target::AtMost(0.5));
+        for ((what, _, ours), (.., theirs)) in ours.figures().into_iter().zip(theirs.figures()) {
+            judge(
+                &format!("{what}, over the baseline's"),
+                &ours.over(theirs),
+                Target::AtMost(1.0 + TOLERANCE),
+            );
+        }
     }
     Ok(())
 }
@@ -121,8 +152,9 @@ async fn beside_a_tenth(cluster: &Cluster, options: Options) -> Result<()> {
     Ok(())
 }
 
-/// Saturating logins, each of which evicts. Returns the most memory that a node took, in MiB.
-async fn churn(cluster: &Cluster, span: Duration) -> Result<f64> {
+/// Saturates the cluster with logins that evict, and records the most memory and disk that a node took.
+async fn churn(subject: &mut Subject, span: Duration) -> Result<()> {
+    let cluster = &subject.cluster;
     let (system, term) = (System::of(cluster), async || cluster[0].api.metric("term").await);
     let (first_term, began, snapshotting) = (term().await?, Instant::now(), Cell::new(false));
     let times = RefCell::new([Times::default(), Times::default()]);
@@ -151,7 +183,9 @@ async fn churn(cluster: &Cluster, span: Duration) -> Result<f64> {
         Target::AtMost(2.0),
     );
     judge("elections", &Series(vec![term().await? - first_term]), Target::AtMost(0.0));
-    Ok(memory.into_iter().fold(0.0, f64::max))
+    subject.memory_with_endings_mib.0.push(memory.into_iter().fold(0.0, f64::max));
+    subject.disk_mib.0.push(disk.into_iter().fold(0.0, f64::max));
+    Ok(())
 }
 
 async fn restart_and_join(Subject { cluster, restart, catch_up, .. }: &mut Subject) -> Result<()> {

@@ -21,11 +21,15 @@ pub fn repository() -> &'static Path {
 /// The directory in which cargo puts what it builds in this program's own profile.
 pub(super) const PROFILE_DIR: &str = if cfg!(debug_assertions) { "debug" } else { "release" };
 
-/// Builds in this program's own profile.
+/// Returns a command that builds in this program's own profile.
+///
+/// It selects the same packages as the build that made this program: all of them for the tests, and the
+/// default ones for `scripts/bench`. Another selection would turn on other features of the dependencies,
+/// and cargo would compile those again.
 pub(super) fn cargo_build(workspace: &Path) -> Command {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(workspace).args(["build", "--quiet", "--workspace"]);
-    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    cargo.current_dir(workspace).args(["build", "--quiet"]);
+    cargo.arg(if cfg!(debug_assertions) { "--workspace" } else { "--release" });
     forget_package(&mut cargo);
     cargo
 }

@@ -1,5 +1,6 @@
-//! The binary of an earlier release, built from the repository's history.
+//! The binaries of earlier releases, built from the repository's history.
 
+use std::fmt;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -8,72 +9,109 @@ use anyhow::{Context, Result, ensure};
 
 use super::programs::{PROFILE_DIR, cargo_build, repository};
 
-const RELEASE_1_COMMIT: &str = "0e354bc268916a5cf3e0f7ce3ef642771fc880fd";
-const RELEASE_1_VARIABLE: &str = "SEATKEEPER_RELEASE_1";
+/// A release that users may still run, and that this tree must therefore work beside.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Release {
+    pub number: u32,
+    /// The version that its nodes report.
+    pub version: &'static str,
+    /// The newest format that it reads.
+    pub format: u32,
+    commit: &'static str,
+}
 
-/// Release 1's binary: the one that `SEATKEEPER_RELEASE_1` names, or else one under `target/release-1`.
-///
-/// That one is built on the first call, in the caller's profile, and the call blocks meanwhile.
-pub fn release_1_binary() -> Result<PathBuf> {
-    if let Some(given) = std::env::var_os(RELEASE_1_VARIABLE).filter(|given| !given.is_empty()) {
-        // Cargo runs a test in its package's directory, which is not where the path was typed.
-        let binary = repository().join(given);
-        ensure!(
-            binary.is_file(),
-            "{RELEASE_1_VARIABLE} names {}, which is not a file. Correct it, or unset it to have release 1 built",
-            binary.display()
-        );
-        return Ok(binary);
+impl Release {
+    pub const ONE: Self =
+        Self { number: 1, version: "0.1.0", format: 1, commit: "0e354bc268916a5cf3e0f7ce3ef642771fc880fd" };
+    pub const TWO: Self =
+        Self { number: 2, version: "0.1.1", format: 2, commit: "793750756424a756fc57947e9fb32763a413523d" };
+    pub const ALL: [Self; 2] = [Self::ONE, Self::TWO];
+
+    /// Returns a name such as `release-1`, which is used for its directory and on the command line.
+    pub fn name(self) -> String {
+        format!("release-{}", self.number)
     }
 
-    let target = repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or_else(|| "target".into()));
-    let home = target.join("release-1");
-    fs::create_dir_all(&home)?;
-    // Tests ask at the same time, from several threads and processes. One builds, and the others wait here.
-    let lock = File::create(home.join("lock"))?;
-    lock.lock()?;
+    fn variable(self) -> String {
+        format!("SEATKEEPER_RELEASE_{}", self.number)
+    }
 
-    let binary = home.join(PROFILE_DIR).join("seatkeeper");
-    if !binary.exists() {
-        let source = home.join("source");
-        if !source.exists() {
-            unpack(repository(), &source)?;
+    /// Returns the binary that `SEATKEEPER_RELEASE_<number>` names, or else one under `target/release-<number>`.
+    ///
+    /// That one is built on the first call, in the caller's profile, and the call blocks meanwhile.
+    pub fn binary(self) -> Result<PathBuf> {
+        let variable = self.variable();
+        if let Some(given) = std::env::var_os(&variable).filter(|given| !given.is_empty()) {
+            // Cargo runs a test in its package's directory, which is not where the path was typed.
+            let binary = repository().join(given);
+            ensure!(
+                binary.is_file(),
+                "{variable} names {}, which is not a file. Correct it, or unset it to have {self} built",
+                binary.display()
+            );
+            return Ok(binary);
         }
-        build(&source, &home, &target)?;
+
+        let target =
+            repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or_else(|| "target".into()));
+        let home = target.join(self.name());
+        fs::create_dir_all(&home)?;
+        // Tests ask at the same time, from several threads and processes. One builds, and the others wait here.
+        let lock = File::create(home.join("lock"))?;
+        lock.lock()?;
+
+        let binary = home.join(PROFILE_DIR).join("seatkeeper");
+        if !binary.exists() {
+            let source = home.join("source");
+            if !source.exists() {
+                self.unpack(repository(), &source)?;
+            }
+            eprintln!("Building {self} in {}.", home.display());
+            build(&source, &home, &target).with_context(|| format!("{self} does not build"))?;
+        }
+        Ok(binary)
     }
-    Ok(binary)
+
+    /// `source` appears only once it is whole, so an interrupted run leaves nothing for the next one to trust.
+    fn unpack(self, repository: &Path, source: &Path) -> Result<()> {
+        let staged = tempfile::tempdir_in(source.parent().context("the source has no parent directory")?)?;
+        let (archive, tree) = (staged.path().join("source.tar"), staged.path().join("source"));
+        let mut git = Command::new("git");
+        git.current_dir(repository).args(["archive", "--prefix=source/", "--output"]).arg(&archive);
+        run(git.arg(self.commit)).with_context(|| {
+            format!(
+                "cannot read {self}, commit {}, from the repository. A shallow clone lacks it: \
+                 run `git fetch --unshallow`, or set {} to a binary of {self}",
+                self.commit,
+                self.variable()
+            )
+        })?;
+        run(Command::new("tar").current_dir(staged.path()).arg("-xf").arg(&archive))?;
+        Ok(fs::rename(tree, source)?)
+    }
 }
 
-/// `source` appears only once it is whole, so an interrupted run leaves nothing for the next one to trust.
-fn unpack(repository: &Path, source: &Path) -> Result<()> {
-    let staged = tempfile::tempdir_in(source.parent().context("the source has no parent directory")?)?;
-    let (archive, tree) = (staged.path().join("source.tar"), staged.path().join("source"));
-    let mut git = Command::new("git");
-    git.current_dir(repository).args(["archive", "--prefix=source/", "--output"]).arg(&archive);
-    run(git.arg(RELEASE_1_COMMIT)).with_context(|| {
-        format!(
-            "cannot read release 1, commit {RELEASE_1_COMMIT}, from the repository. A shallow clone lacks it: \
-             run `git fetch --unshallow`, or set {RELEASE_1_VARIABLE} to a binary of release 1"
-        )
-    })?;
-    run(Command::new("tar").current_dir(staged.path()).arg("-xf").arg(&archive))?;
-    Ok(fs::rename(tree, source)?)
+impl fmt::Display for Release {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "release {}", self.number)
+    }
 }
 
-/// The finished programs go to `home`. All else goes to this tree's `target`, where the dependencies are
-/// compiled already.
+/// The finished programs go to `home`. All else goes to this tree's `target`, where most of the dependencies
+/// are compiled already.
 fn build(source: &Path, home: &Path, target: &Path) -> Result<()> {
-    eprintln!("Building release 1 in {}.", home.display());
     let mut cargo = cargo_build(source);
     cargo.env("CARGO_TARGET_DIR", home).env("CARGO_BUILD_BUILD_DIR", target);
-    // Both trees' own crates have the same names, versions and relative paths, so cargo would take the
-    // files of one for the other's. It keeps apart those that were made through a wrapper, and `env` is a
-    // wrapper that changes nothing.
+    // A release's own crates can have the same names, versions and relative paths as this tree's, so cargo
+    // would take the files of one for the other's. It keeps apart those that were made through a wrapper,
+    // and `env` is a wrapper that changes nothing. Releases differ from each other in their versions.
     cargo.env("RUSTC_WORKSPACE_WRAPPER", "env");
+    // A release is built only once, so saving state for the next build would be wasted work.
+    cargo.env("CARGO_INCREMENTAL", "0");
     // Asking for an example turns on the dev-dependencies' features, which this tree's build has too.
     // Without them many dependencies would be compiled a second time.
     cargo.args(["--locked", "--bin", "seatkeeper", "--example", "minimal"]);
-    run(&mut cargo).context("release 1 does not build")
+    run(&mut cargo)
 }
 
 fn run(command: &mut Command) -> Result<()> {
@@ -93,8 +131,8 @@ mod tests {
         let clone = tempfile::tempdir()?;
         run(Command::new("git").arg("init").arg(clone.path()))?;
         let source = clone.path().join("source");
-        let why = unpack(clone.path(), &source).unwrap_err().to_string();
-        assert!(why.contains("git fetch --unshallow") && why.contains(RELEASE_1_VARIABLE), "{why}");
+        let why = Release::TWO.unpack(clone.path(), &source).unwrap_err().to_string();
+        assert!(why.contains("git fetch --unshallow") && why.contains("SEATKEEPER_RELEASE_2"), "{why}");
         assert!(!source.exists());
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use cluster_tests::harness::{Api, Cluster, Load, eventually, files_below, repository};
+use seatkeeper_raft_store::format::Format;
 use serde_json::{Value, json};
 
 use crate::cli::run;
@@ -173,8 +174,8 @@ async fn opens_whole(format: &str, active_id: &str, add_fields: fn(&mut Value)) 
         }
 
         cluster.start_all().await?;
-        eventually("it is at format 2", || async {
-            ensure!(cluster[0].api.cluster().await?["format"] == 2);
+        eventually("it is at the newest format", || async {
+            ensure!(cluster[0].api.cluster().await?["format"] == Format::NEWEST.number());
             Ok(())
         })
         .await?;

@@ -3,7 +3,7 @@
 use std::os::unix::fs::symlink;
 
 use anyhow::Result;
-use cluster_tests::harness::{Cluster, current_binary, release_1_binary};
+use cluster_tests::harness::{Cluster, current_binary};
 
 #[tokio::test]
 async fn a_node_runs_the_binary_that_it_was_last_given_on_the_same_data() -> Result<()> {
@@ -21,14 +21,4 @@ async fn a_node_runs_the_binary_that_it_was_last_given_on_the_same_data() -> Res
     cluster[0].set_binary(current_binary()).start().await?;
     assert_eq!(cluster[0].api.cluster().await?["cluster_id"], id);
     Ok(())
-}
-
-#[tokio::test]
-#[ignore = "needs git and the repository's history"]
-async fn release_1_serves_and_its_build_leaves_this_trees_binary_alone() -> Result<()> {
-    let current = std::fs::read(current_binary())?;
-    let release_1 = release_1_binary()?;
-    assert!(std::fs::read(current_binary())? == current, "this tree's binary was overwritten");
-    assert!(std::fs::read(&release_1)? != current, "this tree's binary was taken for release 1");
-    Cluster::of(1).binary(release_1).start().await.map(drop)
 }

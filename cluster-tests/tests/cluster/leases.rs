@@ -8,7 +8,7 @@ use serde_json::json;
 const FROM_MEMORY: &str = "checks_from_memory_total";
 
 /// Waits until a check of this session is answered from the node's memory.
-async fn leased(api: &Api, id: &str) -> Result<()> {
+pub async fn leased(api: &Api, id: &str) -> Result<()> {
     eventually("a check is answered from memory", || async {
         let before = api.metric(FROM_MEMORY).await?;
         ensure!(api.state(id).await? == "active" && api.metric(FROM_MEMORY).await? > before);
