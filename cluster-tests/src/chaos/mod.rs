@@ -70,6 +70,7 @@ impl Report {
         let enough = answered * 100 >= (answered + unknown + failed) * LEAST_PERCENT
             && answered >= struck * LEAST_CALLS_PER_FAULT;
         ensure!(self.checks_from_memory > 0, "no check was answered under a lease");
+        ensure!(self.histories > 0, "no history was judged");
         ensure!(enough, "too few calls were answered: {:?}", self.calls);
         Ok(())
     }
@@ -215,5 +216,20 @@ impl Round<'_> {
         Ok(logs
             .chain(self.files.clone())
             .try_for_each(|(name, text)| std::fs::write(dir.join(name), text))?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_that_judged_no_history_fails() {
+        let calls = Calls { answered: 1_000, ..Calls::default() };
+        let mut report = Report { calls, checks_from_memory: 1, ..Report::default() };
+        report.count(Fault::KillAll, true);
+        assert_eq!(report.require_substance().unwrap_err().to_string(), "no history was judged");
+        report.histories = 1;
+        report.require_substance().unwrap();
     }
 }

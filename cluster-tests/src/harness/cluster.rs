@@ -222,6 +222,7 @@ impl Cluster {
 
     /// Fails unless all running nodes hold the same state at the same log index. Nothing may be writing.
     pub async fn require_identical_replicas(&self) -> Result<()> {
+        ensure!(self.started().len() >= 2, "there are no two replicas to compare");
         let states = eventually("the replicas are at one index", || async {
             let backups = try_join_all(self.started().into_iter().map(|at| self[at].api.backup())).await?;
             let states =

@@ -67,29 +67,45 @@ impl Load {
 }
 
 impl Tally {
+    /// Fails unless this node has every acknowledged login and eviction, and keeps the limit.
     pub async fn verify(&self, api: &Api) -> Result<()> {
-        let mut known = HashMap::new();
+        let mut sessions = Vec::new();
         for principal in 0..PRINCIPALS {
-            let sessions = api.sessions(&format!("load-{principal}"), true).await?;
-            let active = sessions.iter().filter(|session| session["state"] == "active").count();
-            ensure!(active <= LIMIT, "{active} sessions are active");
-            known.extend(sessions.into_iter().map(|session| (session["handle"].to_string(), session)));
+            let own = api.sessions(&format!("load-{principal}"), true).await?;
+            let active = own.iter().filter(|session| session["state"] == "active").count();
+            // A session ends only when a later login evicts it, so one at least must be left.
+            ensure!(own.is_empty() || (1..=LIMIT).contains(&active), "{active} sessions are active");
+            sessions.extend(own);
         }
+        self.require_all_in(&sessions)
+    }
+
+    fn require_all_in(&self, sessions: &[Value]) -> Result<()> {
+        let mut known = HashMap::new();
+        for session in sessions {
+            known.insert(text(session, "handle")?, session);
+        }
+        let mut evictions = 0;
         for answer in &self.admitted {
-            ensure!(
-                known.contains_key(&answer["session"]["handle"].to_string()),
-                "a login was lost: {answer}"
-            );
+            ensure!(known.contains_key(text(&answer["session"], "handle")?), "a login was lost: {answer}");
             for evicted in answer["ended"].as_array().context("no list")? {
-                let now = known.get(&evicted["handle"].to_string());
+                let (now, by) = (known.get(text(evicted, "handle")?), text(evicted, "by")?);
                 ensure!(
-                    now.is_some_and(|now| now["by"] == evicted["by"]),
+                    now.is_some_and(|now| now["by"] == by),
                     "an eviction was lost: {evicted}, now {now:?}"
                 );
+                evictions += 1;
             }
         }
+        // Every load makes more logins than there are seats.
+        ensure!(evictions > 0, "none of the {} acknowledged logins evicted a session", self.admitted.len());
         Ok(())
     }
+}
+
+/// Indexing gives null for a missing field, and two missing fields would compare as equal.
+fn text<'a>(object: &'a Value, field: &str) -> Result<&'a str> {
+    object[field].as_str().with_context(|| format!("there is no `{field}` in {object}"))
 }
 
 async fn log_in(targets: Targets, tally: Arc<Mutex<Tally>>) {
@@ -112,6 +128,36 @@ async fn log_in(targets: Targets, tally: Arc<Mutex<Tally>>) {
             Ok(answer) => tally.lock().failures.push(format!("{}: {}", api.url, answer.text)),
             Err(why) if up.load(SeqCst) => tally.lock().failures.push(format!("{why:?}")),
             Err(_) => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn verdict(admitted: Value, sessions: Value) -> String {
+        let tally = Tally { admitted: admitted.as_array().unwrap().clone(), ..Tally::default() };
+        tally
+            .require_all_in(sessions.as_array().unwrap())
+            .map_or_else(|why| why.to_string(), |()| "ok".into())
+    }
+
+    #[test]
+    fn a_lost_write_a_missing_field_and_an_empty_tally_all_fail() {
+        let (a, b, evicted) =
+            (json!({ "handle": "a" }), json!({ "handle": "b" }), json!({ "handle": "a", "by": "b" }));
+        let logins = json!([{ "session": b, "ended": [evicted] }]);
+        for (admitted, sessions, expected) in [
+            (logins.clone(), json!([evicted, b]), "ok"),
+            (logins.clone(), json!([evicted]), "a login was lost"),
+            (logins, json!([a, b]), "an eviction was lost"),
+            (json!([{ "session": b, "ended": [a] }]), json!([a, b]), "there is no `by`"),
+            (json!([{ "session": {}, "ended": [] }]), json!([{}]), "there is no `handle`"),
+            (json!([]), json!([]), "none of the 0"),
+        ] {
+            let said = verdict(admitted, sessions);
+            assert!(said.starts_with(expected), "{said}");
         }
     }
 }

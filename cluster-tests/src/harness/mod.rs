@@ -63,7 +63,29 @@ pub fn copy_dir(from: &Path, to: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Lists the files in a directory and in all below it.
+///
+/// # Panics
+///
+/// If there is none, since whatever the caller claims about each file would then hold without a look at any.
+#[track_caller]
 pub fn files_below(dir: &Path) -> Vec<PathBuf> {
+    let files = walk(dir);
+    assert!(!files.is_empty(), "there is no file below {}", dir.display());
+    files
+}
+
+/// A running node may delete a file or a directory at any moment, so one that cannot be read is left out.
+fn walk(dir: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(dir).into_iter().flatten().flatten().map(|entry| entry.path());
-    entries.flat_map(|path| if path.is_dir() { files_below(&path) } else { vec![path] }).collect()
+    entries.flat_map(|path| if path.is_dir() { walk(&path) } else { vec![path] }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    #[should_panic(expected = "there is no file below")]
+    fn listing_a_missing_directory_fails() {
+        super::files_below(&tempfile::tempdir().unwrap().path().join("missing"));
+    }
 }

@@ -125,7 +125,7 @@ async fn one_surviving_data_directory_recovers_a_lost_quorum() -> Result<()> {
 
     // A copy may well lack the lock file, and none may be made.
     std::fs::remove_file(survivor.join("lock"))?;
-    let contents = || Vec::from_iter(files_below(&survivor).iter().map(|file| std::fs::read(file).ok()));
+    let contents = || Vec::from_iter(files_below(&survivor).iter().map(|file| std::fs::read(file).unwrap()));
     let before = contents();
     assert!(run(&recover).await?.ok().contains("Start this node first"));
     assert_eq!(contents(), before, "the survivor is only read");
@@ -144,6 +144,7 @@ async fn opens_whole(format: &str, active_id: &str, add_fields: fn(&mut Value)) 
     // A running node forgets endings after a day, so those are read from the files themselves.
     let endings = expected["sessions"].as_object().unwrap().values().flat_map(|all| all.as_array().unwrap());
     let endings = Vec::from_iter(endings.filter(|session| session["state"] == "ended"));
+    assert!(!endings.is_empty(), "the fixture has no ending to look for");
     let mut lasting = expected.clone();
     let keep_active = |state: &mut Value| {
         let lists = state["sessions"].as_object_mut().unwrap().values_mut().filter_map(Value::as_array_mut);

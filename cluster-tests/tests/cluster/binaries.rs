@@ -12,6 +12,7 @@ async fn a_node_runs_the_binary_that_it_was_last_given_on_the_same_data() -> Res
     symlink(current_binary(), &other)?;
     let mut cluster = Cluster::of(1).binary(&other).start().await?;
     let id = cluster[0].api.cluster().await?["cluster_id"].take();
+    assert!(id.is_string());
     cluster[0].stop().await?;
 
     // Only a node that runs the other binary can miss it.

@@ -102,6 +102,7 @@ async fn a_disk_from_earlier_in_the_same_run_is_found_out_after_a_full_stop() ->
     let noted = || async {
         let state = seatkeeper_raft_store::state::State::read(&cluster[leader].api.backup().await?[..])?;
         let mut notes = state.membership.nodes().map(|(id, _)| state.notes.of(*id).acknowledged);
+        anyhow::ensure!(state.membership.nodes().count() == 3);
         anyhow::ensure!(notes.all(|note| note.is_some_and(|note| note.index > Some(copied_at + 1))));
         Ok(())
     };

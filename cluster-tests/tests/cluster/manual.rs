@@ -95,13 +95,16 @@ fn the_readme_shows_the_minimal_example_as_it_is() {
 
 #[test]
 fn every_link_leads_to_a_file() {
+    let mut checked = 0;
     for name in pages() {
         let (page, folder) = (page(&name), repository().join(&name).with_file_name(""));
         let targets = page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
         for target in targets.filter(|target| !target.contains("://")) {
             assert!(folder.join(target).exists(), "{name} links to {target}");
+            checked += 1;
         }
     }
+    assert!(checked >= pages().len() - 1, "the README links to every page, and {checked} links were found");
 }
 
 #[tokio::test]

@@ -53,7 +53,7 @@ async fn up_twice_kill_start_down_and_reset() -> Result<()> {
     let sandbox = Sandbox::new()?;
     let pids = || {
         ["n1", "n2", "n3"]
-            .map(|name| std::fs::read(sandbox.dir.path().join(format!(".cluster/{name}.pid"))).ok())
+            .map(|name| std::fs::read(sandbox.dir.path().join(format!(".cluster/{name}.pid"))).unwrap())
     };
     assert!(sandbox.run("up").await?.ok().contains("curl"));
     let first = pids();

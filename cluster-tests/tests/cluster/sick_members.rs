@@ -61,9 +61,13 @@ async fn a_slow_learner_does_not_keep_the_leaders_log_from_being_compacted() -> 
     api.admit("alice", "a").await?.of(201)?;
     let login =
         json!({ "principal": "alice", "session_id": "b", "attributes": { "filler": "x".repeat(2_000) } });
+    let mut refused = 0;
     for _ in 0..400 {
-        try_join_all((0..60).map(|_| api.post("/v1/sessions", login.clone()))).await?;
+        let answers = try_join_all((0..60).map(|_| api.post("/v1/sessions", login.clone()))).await?;
+        refused += answers.iter().filter(|answer| answer.status == 409).count();
     }
+    // A login that was turned away for another reason never reached the log, which would then be small anyway.
+    assert!(refused > 20_000, "only {refused} logins went through the log");
     cluster[learner].logs("installed a snapshot").await?;
     let log_bytes = || {
         files_below(&cluster[0].data_dir().join("log"))

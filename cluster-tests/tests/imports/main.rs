@@ -14,6 +14,8 @@ use crate::modules::Modules;
 fn require_orderly_imports(package: &str) -> Result<()> {
     let source = repository().join(package).join("src");
     let modules = Modules::read(&|file| std::fs::read_to_string(source.join(file)).ok())?;
+    let paths: usize = modules.iter().map(|(_, module)| module.paths.len()).sum();
+    assert!(paths > 100, "only {paths} paths were found in {package}, so most of it was not read");
     let faults = [rules::circles(&modules), rules::through_root(&modules)].concat();
     assert!(faults.is_empty(), "in {package}:\n\n{}\n", faults.join("\n\n"));
     Ok(())

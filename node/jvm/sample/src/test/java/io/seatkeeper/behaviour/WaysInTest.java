@@ -9,6 +9,7 @@ import java.lang.reflect.Field;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.condition.EnabledIf;
+import org.springframework.boot.SpringBootVersion;
 import org.springframework.context.annotation.Bean;
 import org.springframework.core.annotation.Order;
 import org.springframework.security.config.Customizer;
@@ -17,7 +18,6 @@ import org.springframework.security.config.http.SessionCreationPolicy;
 import org.springframework.security.web.SecurityFilterChain;
 import org.springframework.security.web.authentication.AbstractAuthenticationProcessingFilter;
 import org.springframework.security.web.authentication.switchuser.SwitchUserFilter;
-import org.springframework.util.ClassUtils;
 
 /** No way of logging in escapes the limit. */
 class WaysInTest {
@@ -125,8 +125,9 @@ class WaysInTest {
         }
     }
 
+    /** This asks for the version, because a test that looked for a class would be skipped once that class moved. */
     static boolean hasPasskeys() {
-        return ClassUtils.isPresent("com.webauthn4j.WebAuthnManager", null);
+        return !SpringBootVersion.getVersion().startsWith("3.");
     }
 
     static class OpenChain {
