@@ -1,6 +1,7 @@
 //! Seatkeeper on real processes, sockets and disks.
 //!
-//! Tests that need more than Rust are ignored by default, with the reason. `.ci/run` runs them too.
+//! Tests that need more than Rust are ignored by default, with the reason. `.ci/run` runs most of them,
+//! and `scripts/release-check` runs the long ones.
 
 mod access;
 mod backup;

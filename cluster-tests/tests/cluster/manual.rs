@@ -1,7 +1,7 @@
 //! The manual's own commands and code.
 //!
 //! A page's `sh` blocks are run in order, in a sandbox and on other ports. A comment that starts with `#>`
-//! is text that the output must have next. Building, testing and measuring are left to `.ci/run`.
+//! is text that the output must have next. Building, testing and measuring are left out.
 
 use anyhow::Result;
 use cluster_tests::harness::{bin_dir, repository};
@@ -9,8 +9,17 @@ use cluster_tests::harness::{bin_dir, repository};
 use crate::cli::{Ran, run};
 use crate::script::Sandbox;
 
-const RUN_ELSEWHERE: [&str; 7] =
-    ["cargo ", "mvn ", "scripts/sim", "scripts/chaos", "scripts/bench", "scripts/check-packages", ".ci/run"];
+const RUN_ELSEWHERE: [&str; 9] = [
+    "cargo ",
+    "mvn ",
+    "scripts/sim",
+    "scripts/chaos",
+    "scripts/bench",
+    "scripts/check-packages",
+    "scripts/planted-bugs",
+    "scripts/release-check",
+    ".ci/run",
+];
 
 fn page(name: &str) -> String {
     std::fs::read_to_string(repository().join(name)).expect(name)

@@ -13,7 +13,7 @@
   <description>One exact session limit across all instances of a Spring Security app.</description>
 
   <properties>
-    <cargo.profile>release</cargo.profile>
+    <cargo.arguments>rustc --locked --release -- -Cstrip=symbols</cargo.arguments>
     <cargo.output>release</cargo.output>
     <cargo.target>${project.basedir}/../../../target</cargo.target>
   </properties>
@@ -114,14 +114,10 @@
             <configuration>
               <executable>cargo</executable>
               <workingDirectory>${project.basedir}/../native</workingDirectory>
-              <arguments>
-                <argument>rustc</argument>
-                <argument>--locked</argument>
-                <argument>--profile=${cargo.profile}</argument>
-                <argument>--target-dir=${cargo.target}</argument>
-                <argument>--</argument>
-                <argument>-Cstrip=symbols</argument>
-              </arguments>
+              <commandlineArgs>${cargo.arguments}</commandlineArgs>
+              <environmentVariables>
+                <CARGO_TARGET_DIR>${cargo.target}</CARGO_TARGET_DIR>
+              </environmentVariables>
             </configuration>
           </execution>
         </executions>
@@ -142,12 +138,15 @@
   </build>
 
   <profiles>
-    <!-- An unoptimised native library, which builds sooner. -->
+    <!--
+      An unoptimised native library, for tests. Selecting the workspace and its examples gives the dependencies
+      the features that they have in `cargo test`, so that none of them is compiled again.
+    -->
     <profile>
       <id>debug</id>
       <properties>
-        <cargo.profile>quick</cargo.profile>
-        <cargo.output>quick</cargo.output>
+        <cargo.arguments>build --locked --workspace --lib --examples</cargo.arguments>
+        <cargo.output>debug</cargo.output>
       </properties>
     </profile>
     <profile>
