@@ -80,7 +80,7 @@ async fn until_at_most(api: &Api, metric: &str, most: u64) -> Result<()> {
     Ok(())
 }
 
-/// The times of logins and of checks, each on 4 connections. A call that fails ends the benchmark.
+/// Measures logins and checks, each on 4 connections. A call that fails ends the benchmark.
 async fn times_while(
     system: &System,
     checked: Range<u64>,

@@ -72,7 +72,7 @@ pub async fn drive(
 pub struct Turn {
     pub per_second: f64,
     pub times: Times,
-    /// Of the servers alone.
+    /// This counts the servers' CPU time, and not the clients'.
     pub cpu_us_per_call: f64,
 }
 

@@ -26,7 +26,7 @@ const LOGIN_CONNECTIONS: usize = 4;
 struct App {
     runtime: Handle,
     registry: Registry,
-    /// In a random order. Callers read on from a random place, since a request's id is fresh in the cache.
+    /// These are in a random order. Callers read on from a random place, since a request's id is fresh in the cache.
     ids: Arc<[[u8; 32]]>,
 }
 

@@ -23,7 +23,7 @@ struct Status {
     leader: u64,
 }
 
-/// A PutRequest, and without its value a RangeRequest.
+/// This encodes as a PutRequest, and without its value as a RangeRequest.
 #[derive(Message)]
 struct Request {
     #[prost(string, tag = 1)]
@@ -38,7 +38,7 @@ struct Stored {
     value: String,
 }
 
-/// A RangeResponse, or a PutResponse.
+/// This decodes both a RangeResponse and a PutResponse.
 #[derive(Message)]
 struct Response {
     #[prost(message, tag = 1)]
@@ -77,7 +77,7 @@ impl Client {
         Ok(())
     }
 
-    /// Whether the member at the other end is the leader.
+    /// Returns whether the member at the other end is the leader.
     pub async fn leads(&mut self) -> Result<bool> {
         let status: Status = self.unary("/etcdserverpb.Maintenance/Status", ()).await?;
         Ok(status.header.is_some_and(|header| header.member_id == status.leader))

@@ -96,7 +96,7 @@ pub async fn extremes() -> Result<()> {
     overload().await
 }
 
-/// A node without a quorum, called by more clients than it lets wait.
+/// Calls a node that has no quorum from more clients than it lets wait.
 async fn overload() -> Result<()> {
     let most = getrlimit(Resource::Nofile).maximum;
     setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most })?;

@@ -24,12 +24,12 @@ impl Series {
         self.sorted()[self.0.len() / 2]
     }
 
-    /// The greater of the two in each round.
+    /// Takes the greater of the two values in each round.
     pub fn or_better(&self, other: &Self) -> Self {
         Self(self.0.iter().zip(&other.0).map(|(a, b)| a.max(*b)).collect())
     }
 
-    /// Round by round, so that a noisy moment weighs on both sides.
+    /// Divides round by round, so that a noisy moment weighs on both sides.
     pub fn over(&self, other: &Self) -> Self {
         Self(self.0.iter().zip(&other.0).map(|(a, b)| a / b).collect())
     }

@@ -78,7 +78,7 @@ impl Client {
         Ok(())
     }
 
-    /// The status, and where the body starts in the buffer.
+    /// Returns the status, and where the body starts in the buffer.
     async fn response(&mut self) -> Result<(u16, usize)> {
         self.buffer.clear();
         loop {

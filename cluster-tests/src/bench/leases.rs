@@ -13,9 +13,9 @@ use super::system::System;
 use super::throughput::{CHECKED, LIMIT, check, filled, login};
 use crate::harness::{Cluster, DiskFault};
 
-/// Slow enough for a node without a lease to keep up, so that both sides get the same checks.
+/// This is slow enough for a node without a lease to keep up, so that both sides get the same checks.
 const CHECK_EVERY: Duration = Duration::from_millis(10);
-/// Longer than a node takes to get a lease.
+/// This is longer than a node takes to get a lease.
 const WARM_UP: Duration = Duration::from_millis(300);
 
 async fn logins_beside_checks(

@@ -36,7 +36,7 @@ pub struct Redis {
 }
 
 impl Redis {
-    /// A primary and two replicas that sync every write, or one server in memory only.
+    /// Starts a primary and two replicas that sync every write, or one server in memory only.
     pub async fn start(replicated: bool) -> Result<Self> {
         let (dir, mut ports, mut servers) = (tempfile::tempdir()?, Ports::claim()?, Vec::new());
         let primary = ports.take()?;

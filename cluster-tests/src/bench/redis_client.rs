@@ -54,7 +54,7 @@ impl Client {
         Ok(())
     }
 
-    /// In one write.
+    /// Sends the commands in one write.
     pub async fn send(&mut self, commands: &[&[&str]]) -> Result<()> {
         let mut bytes = Vec::with_capacity(256);
         for words in commands {
@@ -64,7 +64,7 @@ impl Client {
         Ok(self.stream.write_all(&bytes).await?)
     }
 
-    /// A number, or a string of one line.
+    /// Reads a number, or a string of one line.
     pub async fn reply(&mut self) -> Result<&str> {
         self.line.clear();
         self.stream.read_line(&mut self.line).await?;

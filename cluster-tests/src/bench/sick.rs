@@ -22,7 +22,7 @@ pub async fn run(options: Options) -> Result<()> {
     slow_learner().await
 }
 
-/// The leader alone, with one session to check.
+/// Returns a system that calls only the leader, which has one session to check.
 async fn leader_of(cluster: &Cluster) -> Result<System> {
     let leader = cluster.leader().await?;
     let system =

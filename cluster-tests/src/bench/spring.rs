@@ -15,7 +15,7 @@ use crate::harness::{Boot, SpringApps};
 
 const USERS: usize = 300;
 const CONNECTIONS: usize = 16;
-/// For the JVM's optimising compiler.
+/// The JVM's optimising compiler needs this long to reach full speed.
 const WARM_UP: Duration = Duration::from_secs(40);
 
 struct Form {

@@ -8,7 +8,7 @@ use super::driver::Times;
 use super::figures::{Series, Target, judge};
 use crate::harness::{Answer, Cluster, EventStream, eventually};
 
-/// From sending a login to one process until the stream on another has said why it stops.
+/// Measures the time from sending a login to one process until the stream on another has said why it stops.
 pub async fn run() -> Result<()> {
     let cluster = Cluster::of(3).quiet().example("screens").start().await?;
     eventually("the plans exist", || async { cluster[0].api.get("/v1/policies/solo").await?.of(200) })

@@ -12,13 +12,13 @@ use crate::harness::Cluster;
 
 #[derive(Debug, Clone)]
 pub enum Protocol {
-    /// With what each login has beside its principal and its id, as JSON members that each start with a comma.
+    /// Holds what each login has beside its principal and its id, as JSON members that each start with a comma.
     Http {
         login_fields: &'static str,
     },
     /// Every call gets the same answer.
     Bare,
-    /// With the one connection to each member.
+    /// Holds the one connection to each member.
     Etcd(Arc<BTreeMap<String, etcd_client::Client>>),
     Redis {
         script: String,
@@ -69,7 +69,7 @@ impl System {
         })
     }
 
-    /// Of all of its processes together, user and kernel.
+    /// Returns the CPU time of all of its processes together, in user space and in the kernel.
     pub fn cpu_seconds(&self) -> Result<f64> {
         const TICKS_PER_SECOND: f64 = 100.0;
         let of = |id: &u32| -> Result<f64> {
@@ -80,7 +80,7 @@ impl System {
         self.process_ids.iter().map(of).sum()
     }
 
-    /// The resident memory of its largest process.
+    /// Returns the resident memory of its largest process.
     pub fn memory_mib(&self) -> Result<f64> {
         self.process_ids.iter().try_fold(0.0, |most: f64, id| {
             let status = std::fs::read_to_string(format!("/proc/{id}/status"))?;

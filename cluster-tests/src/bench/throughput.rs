@@ -21,11 +21,11 @@ pub const LOGGING_IN: Range<u64> = 0..50_000;
 pub const CHECKED: Range<u64> = 50_000..100_000;
 pub const LIMIT: u64 = 3;
 
-/// Few enough to be checked again within their slack, as a session that is being browsed is.
+/// These are so few that each is checked again within its slack, like a session whose user is browsing.
 pub const BUSY: Range<u64> = 50_000..55_000;
 
-/// Of any of a principal's first `seats` sessions. With more than one, most checks change the order of
-/// use, which has to be replicated.
+/// Makes checks of any of a principal's first `seats` sessions. With more than one, most checks change the
+/// order of use, which has to be replicated.
 pub fn check(principals: Range<u64>, seats: u64, consistency: Consistency) -> impl Fn() -> Call {
     move || {
         let principal = rand::random_range(principals.clone());
@@ -37,7 +37,7 @@ pub fn login() -> Call {
     fresh_login(LOGGING_IN)
 }
 
-/// Default settings, and every principal at its limit, so that each login evicts.
+/// Starts a cluster and puts every principal at its limit, so that each login evicts.
 pub async fn filled(plan: Plan) -> Result<(Cluster, System)> {
     let cluster = plan.quiet().start().await?;
     cluster.settled(3).await?;
@@ -63,7 +63,7 @@ pub async fn beside_peers(options: Options) -> Result<()> {
     let bare = System { protocol: Protocol::Bare, addresses: vec![address], process_ids: vec![handler.id()] };
     eventually("the bare handler listens", || bare.connect(0)).await?;
 
-    // Calls to its leader alone save etcd a hop, and calls to all members spread its work. The better counts.
+    // Calls to its leader alone save etcd a hop, and calls to all members spread its work. The better figure is shown.
     let etcd_leader = etcd.system.only(etcd.leader().await?);
     let [default, quorum, local] = [Linearizable, Quorum, Local].map(|how| check(CHECKED, LIMIT, how));
     let entries = [

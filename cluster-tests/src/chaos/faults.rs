@@ -42,7 +42,7 @@ pub enum Fault {
 use Fault::*;
 
 impl Fault {
-    /// Those that can strike a cluster that is hurt already.
+    /// These faults can strike a cluster that is hurt already.
     pub const MIXABLE: [Self; 12] = [
         KillLeader,
         KillFollower,
@@ -58,7 +58,7 @@ impl Fault {
         Cut,
     ];
 
-    /// Every fault that a running cluster can have on this system.
+    /// Returns every fault that a running cluster can have on this system.
     pub fn deck() -> Vec<Self> {
         let of_disks = [FullDisk, HungDisk, KillAllInSync, KillInSnapshotBuild, KillInSnapshotInstall];
         let of_members = [Terminate, MoveLeader, DemoteAndPromote, RemoveAndRejoin, Wipe];
@@ -79,7 +79,7 @@ async fn strikes(sign: impl Fn() -> bool) -> bool {
     sign()
 }
 
-/// Faults on top of each other, until they are all healed together.
+/// A storm adds faults on top of each other, and then heals them all together.
 pub struct Storm<'a> {
     cluster: &'a mut Cluster,
     rng: &'a mut StdRng,
@@ -115,7 +115,7 @@ impl<'a> Storm<'a> {
             Terminate => self.cluster[anyone].stop().await.map(|()| true),
             PauseLeader => self.pause(leader).await,
             PauseFollower => self.pause(follower).await,
-            IsolateLeader | Split | OneWay | Bridge | Delay => Ok(self.hinder(fault, anyone).await),
+            IsolateLeader | Split | OneWay | Bridge | Delay => Ok(self.break_network(fault, anyone).await),
             Cut => Ok(self.cluster.network.cut() > 0),
             MoveLeader => {
                 let heir = json!({ "name": self.cluster[follower].name });
@@ -206,9 +206,9 @@ impl<'a> Storm<'a> {
         Ok(probe.is_err_and(|why| why.is_timeout()))
     }
 
-    async fn hinder(&mut self, fault: Fault, anyone: usize) -> bool {
+    async fn break_network(&mut self, fault: Fault, anyone: usize) -> bool {
         let (network, order) = (&self.cluster.network, &self.order);
-        let (before, half) = (network.hindered(), order.len() / 2);
+        let (before, half) = (network.chunks_held_up(), order.len() / 2);
         match fault {
             IsolateLeader => network.separate(&order[..1], &order[1..]),
             Split => {
@@ -239,11 +239,11 @@ impl<'a> Storm<'a> {
         }
         let awake = self.cluster.started().iter().filter(|at| !self.paused.contains(at)).count();
         if awake < order.len() {
-            // There may be no traffic left to hinder.
+            // There may be no traffic left for the fault to strike.
             sleep(Duration::from_millis(200)).await;
-            return network.hindered() > before;
+            return network.chunks_held_up() > before;
         }
-        strikes(|| network.hindered() > before).await
+        strikes(|| network.chunks_held_up() > before).await
     }
 
     async fn break_disk(&mut self, at: usize, fault: DiskFault) -> Result<bool> {
@@ -251,7 +251,7 @@ impl<'a> Storm<'a> {
         Ok(strikes(|| self.cluster[at].was_struck()).await)
     }
 
-    /// An admin call, sent until it is known to have been done.
+    /// Repeats an admin call until it is known to have been done.
     async fn ask(&self, via: usize, method: &str, path: &str, body: Value) -> Result<bool> {
         let call = || async {
             let answer = self.cluster[via].api.call(method, path, body.clone()).await?;

@@ -43,7 +43,7 @@ pub struct Report {
     faults: BTreeMap<Fault, (u64, u64)>,
     calls: Calls,
     histories: usize,
-    /// As counted by the processes that lived to the end of a round.
+    /// This is a lower bound, because a process that is killed takes its count with it.
     checks_from_memory: u64,
     rounds: usize,
 }
@@ -93,7 +93,7 @@ impl fmt::Display for Report {
     }
 }
 
-/// Fails on any violation. The report says how far it came.
+/// Fails on any violation. The report is filled in either way, and says how far the run came.
 pub async fn run(options: &Options, report: &mut Report) -> Result<()> {
     let (mut rng, mut deck) = (StdRng::seed_from_u64(options.seed), Vec::new());
     let end = Instant::now() + options.duration;

@@ -93,14 +93,14 @@ struct Shared {
 }
 
 impl Shared {
-    /// Says whether there was an answer.
+    /// Makes a call and records it. Returns whether there was an answer.
     async fn perform(&self, principal: &Principal, node: usize, api: &Api, call: Call) -> Result<bool> {
         let began = self.epoch.elapsed();
         let answered = match send(principal, api, call).await {
             Ok(answer) if answer.status != 503 => {
                 Some((self.epoch.elapsed(), read(principal, call, answer)?))
             }
-            // Nothing was sent.
+            // The call was never sent, so it cannot have taken effect and is left out of the history.
             Err(why) if why.is_connect() => return Ok(false),
             _ if Seats::is_read(call) => {
                 self.failed.fetch_add(1, Relaxed);

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::PATIENCE;
 
-/// It trusts only the authority in `root`, uses no proxy and follows no redirect.
+/// Returns a client that trusts only the authority in `root`, uses no proxy and follows no redirect.
 pub fn http_client(root: Option<CertificateDer<'static>>) -> reqwest::Client {
     let build = || -> Result<_> {
         let mut roots = rustls::RootCertStore::empty();
@@ -30,7 +30,7 @@ pub struct Answer {
     pub status: u16,
     pub headers: HeaderMap,
     pub text: String,
-    /// Null if the body is not JSON.
+    /// This is null if the body is not JSON.
     pub json: Value,
 }
 
@@ -42,7 +42,7 @@ impl Answer {
         Ok(Self { status, headers, json: serde_json::from_str(&text).unwrap_or_default(), text })
     }
 
-    /// The body, if the status is this one.
+    /// Returns the body, or fails if the status is another.
     pub fn of(self, status: u16) -> Result<Value> {
         ensure!(self.status == status, "expected {status}, got {}: {}", self.status, self.text);
         Ok(self.json)
@@ -76,7 +76,7 @@ impl Api {
         self.token.iter().fold(request, RequestBuilder::bearer_auth)
     }
 
-    /// A null body is none.
+    /// Sends no body if `body` is null.
     pub async fn call(&self, method: &str, path: &str, body: Value) -> reqwest::Result<Answer> {
         let request = self.request(method, path);
         Answer::to(if body.is_null() { request } else { request.body(body.to_string()) }).await
@@ -98,7 +98,7 @@ impl Api {
         self.post("/v1/sessions", json!({ "principal": principal, "session_id": session_id })).await
     }
 
-    /// `active`, `unknown`, the reason of the ending, or the error's code.
+    /// Checks a session, and returns `active`, `unknown`, the reason of its ending, or the error's code.
     pub async fn state(&self, session_id: &str) -> Result<String> {
         let Answer { status, json, .. } =
             self.post("/v1/sessions/check", json!({ "session_id": session_id })).await?;
@@ -120,7 +120,7 @@ impl Api {
         self.put_policy("default", json!({ "max_sessions": max_sessions, "on_limit": on_limit })).await
     }
 
-    /// Every page of a principal's sessions.
+    /// Returns a principal's sessions from all pages.
     pub async fn sessions(&self, principal: &str, include_ended: bool) -> Result<Vec<Value>> {
         let (mut all, mut after) = (Vec::new(), String::new());
         loop {
@@ -138,7 +138,7 @@ impl Api {
         self.get("/v1/cluster").await?.of(200)
     }
 
-    /// The value of one line of `/metrics`, named without `seatkeeper_`.
+    /// Returns the value of one line of `/metrics`, named without `seatkeeper_`.
     pub async fn metric(&self, series: &str) -> Result<f64> {
         let text = self.get("/metrics").await?.text;
         let value = text
@@ -169,7 +169,7 @@ impl EventStream {
         })
     }
 
-    /// The event's name and data. None once the stream has ended.
+    /// Returns the event's name and data, or None once the stream has ended.
     pub async fn next(&mut self) -> Result<Option<(String, Value)>> {
         loop {
             let Some(end) = self.unread.windows(2).position(|pair| pair == b"\n\n") else {
@@ -186,7 +186,7 @@ impl EventStream {
         }
     }
 
-    /// The data of the next event, which must have this name.
+    /// Returns the data of the next event, which must have this name.
     pub async fn expect(&mut self, name: &str) -> Result<Value> {
         let (got, data) = self.next().await?.context("the stream ended")?;
         ensure!(got == name, "expected the event {name}, got {got}: {data}");

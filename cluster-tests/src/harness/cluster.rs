@@ -45,12 +45,12 @@ impl Plan {
         Self { program: Program::ServeFrom(binary.into()), ..self }
     }
 
-    /// Peers talk through the [`Network`].
+    /// Makes the nodes talk to each other through the [`Network`], so that it can be broken.
     pub fn proxied(self) -> Self {
         Self { proxied: true, ..self }
     }
 
-    /// On Linux, a kill also loses what was not synced, and disks can be made to fail.
+    /// On Linux this preloads `shim.c`, so that a kill loses what was not synced and disks can be made to fail.
     pub fn shimmed(self) -> Self {
         Self { shimmed: cfg!(target_os = "linux"), ..self }
     }
@@ -86,7 +86,7 @@ impl Plan {
     }
 }
 
-/// Dropping it kills its processes and deletes its files.
+/// Dropping a cluster kills its processes and deletes its files.
 #[derive(Debug)]
 pub struct Cluster {
     pub nodes: Vec<Node>,
@@ -159,7 +159,7 @@ impl Cluster {
         try_join_all(self.started().into_iter().map(|at| self[at].ready())).await.map(drop)
     }
 
-    /// Kills these at the same moment.
+    /// Kills these nodes at the same moment.
     pub async fn kill(&mut self, victims: &[usize]) -> Result<()> {
         victims.iter().try_for_each(|at| self[*at].signal(rustix::process::Signal::KILL))?;
         for at in victims {
@@ -168,7 +168,7 @@ impl Cluster {
         Ok(())
     }
 
-    /// The running node that says it leads a quorum.
+    /// Waits for a running node to say that it leads a quorum, and returns that node.
     pub async fn leader(&self) -> Result<usize> {
         eventually("a node leads", || async {
             for at in self.started() {
@@ -186,12 +186,12 @@ impl Cluster {
         self.nodes.iter().filter_map(|node| Some(node.process.as_ref()?.id())).collect()
     }
 
-    /// The running nodes but this one.
+    /// Returns the running nodes other than this one.
     pub fn others(&self, than: usize) -> Vec<usize> {
         self.started().into_iter().filter(|at| *at != than).collect()
     }
 
-    /// The leader, and then the other running nodes.
+    /// Returns the leader, and then the other running nodes.
     pub async fn by_rank<const N: usize>(&self) -> Result<[usize; N]> {
         let leader = self.leader().await?;
         [vec![leader], self.others(leader)]

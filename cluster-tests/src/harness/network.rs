@@ -26,9 +26,9 @@ pub enum Link {
 struct Shared {
     faults: watch::Sender<HashMap<(usize, usize), Link>>,
     cuts: watch::Sender<()>,
-    /// Each node's proxy address, which is how it names itself when it dials.
+    /// Maps a proxy's address to its node. A node gives that address when it dials, which tells us the caller.
     nodes: Mutex<HashMap<String, usize>>,
-    hindered: AtomicU64,
+    held_up: AtomicU64,
 }
 
 #[derive(Debug, Default)]
@@ -76,9 +76,9 @@ impl Network {
         open
     }
 
-    /// How many chunks have been blocked or delayed so far.
-    pub fn hindered(&self) -> u64 {
-        self.shared.hindered.load(Relaxed)
+    /// Returns how many chunks have been blocked or delayed so far.
+    pub fn chunks_held_up(&self) -> u64 {
+        self.shared.held_up.load(Relaxed)
     }
 }
 
@@ -113,7 +113,7 @@ impl Shared {
             let mut buffer = vec![0; 64 << 10];
             while let Ok(count @ 1..) = input.read(&mut buffer).await {
                 let link = self.faults.borrow().get(&way).copied();
-                self.hindered.fetch_add(link.is_some().into(), Relaxed);
+                self.held_up.fetch_add(link.is_some().into(), Relaxed);
                 let due =
                     if let Some(Link::Delayed(delay)) = link { Some(Instant::now() + delay) } else { None };
                 queue.send((due, buffer[..count].to_vec())).await.ok()?;

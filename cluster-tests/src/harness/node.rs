@@ -35,7 +35,7 @@ pub struct Node {
     pub env: BTreeMap<String, String>,
     pub(super) program: Program,
     pub(super) process: Option<Process>,
-    /// From when it was seen ready until it is told to stop.
+    /// This is true from when the node was seen ready until it is told to stop. A load calls only such nodes.
     pub(super) up: Arc<AtomicBool>,
 }
 
@@ -60,7 +60,7 @@ impl Node {
         self.setting("data_dir").into()
     }
 
-    /// Its output over all of its starts.
+    /// Returns its output over all of its starts.
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&fs::read(self.home.join("log")).unwrap_or_default()).into()
     }
@@ -114,7 +114,7 @@ impl Node {
         self.exited().await.map(drop)
     }
 
-    /// SIGTERM, after which it must exit with 0.
+    /// Sends SIGTERM, and fails unless the node then exits with 0.
     pub async fn stop(&mut self) -> Result<()> {
         self.signal(Signal::TERM)?;
         let status = self.exited().await?;
@@ -145,7 +145,7 @@ impl Node {
         Ok(fs::write(self.home.join(file), "")?)
     }
 
-    /// Whether the last disk fault has met a write.
+    /// Returns whether the last disk fault has met a write.
     pub fn was_struck(&self) -> bool {
         self.home.join("struck").exists()
     }

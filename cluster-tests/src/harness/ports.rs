@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use anyhow::{Context, Result};
 
-/// Below the range from which the system numbers outgoing connections.
+/// These blocks lie below the range from which the system numbers outgoing connections.
 const BLOCKS: Range<u16> = 25..75;
 const BLOCK: u16 = 400;
 
-/// A block of ports. Holding its first keeps other tests, in any process, out of the rest.
+/// A block of ports. Listening on its first port keeps other tests, in any process, out of the whole block.
 #[derive(Debug)]
 pub struct Ports {
     _claim: TcpListener,
@@ -31,7 +31,7 @@ impl Ports {
     }
 
     pub fn take(&mut self) -> Result<u16> {
-        // Binding to try it could leak the socket into a child that another thread is just starting.
+        // The port is tried by connecting. Binding it could leak the socket into a child that another thread is just starting.
         let is_free = |port: &u16| std::net::TcpStream::connect(("127.0.0.1", *port)).is_err();
         self.unused.find(is_free).context("the block of ports is used up")
     }

@@ -17,7 +17,7 @@ pub struct Process {
 }
 
 impl Process {
-    /// Its output is appended to `log`.
+    /// Starts the command, and appends its output to `log`.
     pub fn spawn(command: &mut Command, log: &Path) -> Result<Self> {
         let file = File::options().create(true).append(true).open(log)?;
         let child = command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file).spawn();
@@ -35,7 +35,7 @@ impl Process {
         String::from_utf8_lossy(&std::fs::read(&self.log).unwrap_or_default()).into()
     }
 
-    /// Its id cannot have been reused, because it has not been waited for.
+    /// The signal cannot reach another process, because an id is not reused until its owner has been waited for.
     pub fn signal(&mut self, signal: Signal) -> Result<()> {
         ensure!(self.exit_status().is_none(), "the process has ended already");
         Ok(kill_process(Pid::from_child(&self.child), signal)?)

@@ -7,9 +7,9 @@ use std::sync::LazyLock;
 /// What a node's process runs.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Program {
-    /// `serve` of this tree's binary.
+    /// Runs `serve` of this tree's binary.
     Serve,
-    /// `serve` of the binary at this path, which may be of another release.
+    /// Runs `serve` of the binary at this path, which may be of another release.
     ServeFrom(PathBuf),
     Example(&'static str),
 }
@@ -42,7 +42,8 @@ pub(super) fn forget_package(cargo: &mut Command) {
     }
 }
 
-/// Where cargo put the binary and the examples. `CLUSTER_BIN_DIR` names some that are built already.
+/// Builds the binary and the examples, and returns their directory. If `CLUSTER_BIN_DIR` is set, they are
+/// taken from there instead.
 pub fn bin_dir() -> &'static Path {
     static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
         if let Some(built) = std::env::var_os("CLUSTER_BIN_DIR") {
@@ -57,7 +58,7 @@ pub fn bin_dir() -> &'static Path {
     &BUILT
 }
 
-/// The library that `shim.c` builds into. Linux only.
+/// Compiles `shim.c`, and returns the library. It works only on Linux.
 pub(super) fn shim() -> &'static Path {
     static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
         let (path, staged) =
@@ -83,17 +84,17 @@ pub(super) fn without_settings(program: &Path) -> Command {
     command
 }
 
-/// This tree's binary.
+/// Returns the path of this tree's binary.
 pub fn current_binary() -> PathBuf {
     bin_dir().join("seatkeeper")
 }
 
-/// This tree's binary, with none of the caller's own `SEATKEEPER_*` variables.
+/// Returns a command for this tree's binary, with none of the caller's own `SEATKEEPER_*` variables.
 pub fn seatkeeper() -> Command {
     seatkeeper_from(&current_binary())
 }
 
-/// The same of another binary.
+/// Returns such a command for another binary.
 pub fn seatkeeper_from(binary: &Path) -> Command {
     without_settings(binary)
 }

@@ -47,7 +47,7 @@ fn sample_jar(boot: Boot) -> PathBuf {
 pub struct SpringApp {
     pub site: Api,
     pub address: String,
-    /// Each as `name=value`, for its next start.
+    /// Its next start gets these properties, each written as `name=value`.
     pub properties: Vec<String>,
     jar: PathBuf,
     log: PathBuf,
@@ -87,7 +87,7 @@ impl SpringApp {
         std::fs::read_to_string(&self.log).unwrap_or_default()
     }
 
-    /// The session's cookie, or None if the login was refused.
+    /// Returns the session's cookie, or None if the login was refused.
     pub async fn log_in(&self, user: &str) -> Result<Option<String>> {
         let form =
             self.site.request("POST", "/login").header("content-type", "application/x-www-form-urlencoded");
@@ -97,7 +97,7 @@ impl SpringApp {
         Ok(cookie.filter(|_| !answer.header("location").ends_with("?error")))
     }
 
-    /// Whom the app greets, or else the status.
+    /// Returns the name that the app greets, or the status if it greets nobody.
     pub async fn greets(&self, cookie: &str) -> Result<String> {
         let answer = Answer::to(self.site.request("GET", "/").header("cookie", cookie)).await?;
         Ok(answer.text.trim().strip_prefix("Hello, ").map_or(answer.status.to_string(), str::to_owned))
@@ -150,7 +150,8 @@ impl SpringApps {
         Ok(self)
     }
 
-    /// Thirty logins of one user at once, over all instances. Returns the instance and the cookie of each that works.
+    /// Sends thirty logins of one user at once, over all instances. Returns the instance and the cookie of each
+    /// session that then works.
     pub async fn race(&self, user: &str) -> Result<Vec<(usize, String)>> {
         let cookies = try_join_all((0..30).map(|at| self.apps[at % 3].log_in(user))).await?;
         let mut working = Vec::new();

@@ -53,7 +53,7 @@ const UNDOCUMENTED: [(&str, Needs); 4] = [
     ("PUT /v1/events", Needs::App),
 ];
 
-/// 401, 403, or None if the call was let in.
+/// Returns 401 or 403 if the call was turned away, and None if it was let in.
 async fn barred(api: &Api, route: &str, headers: &[(&str, &str)]) -> Result<Option<u16>> {
     let (method, path) = route.split_once(' ').unwrap();
     let request = api.request(method, path).header("x-session-id", "live");
@@ -141,7 +141,7 @@ async fn a_peer_with_the_wrong_secret_or_cluster_changes_nothing() -> Result<()>
     cluster[stranger].api.get("/readyz").await?.of(503)?;
     cluster[stranger].kill().await?;
 
-    // A node of another cluster, at the address of a member that is down.
+    // A node of another cluster starts at the address of a member that is down.
     let [_, down, _] = cluster.by_rank().await?;
     cluster[down].stop().await?;
     foreign[0].api.admit("foreigner", "f").await?.of(201)?;

@@ -13,7 +13,7 @@ fn text(path: &Path) -> &str {
     path.to_str().expect("a temporary path is UTF-8")
 }
 
-/// Everything that the API can tell about the state.
+/// Returns everything that the API can tell about the state.
 async fn everything(api: &Api, principals: &[&str]) -> Result<Value> {
     let mut all = json!({});
     for path in ["policies", "overrides", "settings", "principals"] {

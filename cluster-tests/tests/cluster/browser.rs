@@ -141,7 +141,7 @@ async fn the_ui_follows_the_cluster_and_acts_on_nothing_but_what_was_asked() -> 
     browser.visit(&format!("{}/ui", cluster[0].api.url)).await?;
     browser.sees("#live", "live").await?;
 
-    // All through another node than the page's.
+    // All these changes go through another node than the one that served the page.
     for at in 0..120 {
         api.admit("421", &format!("s{at}")).await?.of(201)?;
     }

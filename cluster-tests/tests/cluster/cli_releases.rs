@@ -88,8 +88,8 @@ async fn the_answers_of_release_1_are_read() -> Result<()> {
 
 #[tokio::test]
 async fn a_newer_nodes_words_are_shown_and_its_fields_are_passed_over() -> Result<()> {
-    let member = with(status()["members"][0].take(), json!({ "role": "witness", "novel": 1 }));
-    shows(with(status(), json!({ "members": [member], "novel": 1 })), "status", &["n1", "witness"]).await?;
+    let member = with(status()["members"][0].take(), json!({ "role": "arbiter", "novel": 1 }));
+    shows(with(status(), json!({ "members": [member], "novel": 1 })), "status", &["n1", "arbiter"]).await?;
 
     let changes =
         json!({ "on_limit": "queue", "max_sessions": "inherit", "max_lifetime": "daily", "novel": 1 });

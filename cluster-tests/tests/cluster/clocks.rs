@@ -65,7 +65,7 @@ async fn admit_both(api: &Api, tag: &str) -> Result<Instant> {
     Ok(began)
 }
 
-/// Only the short one ends, and not before its time.
+/// Requires that only the short session ends, and not before its time.
 async fn both_keep_real_time(api: &Api, tag: &str, began: Instant) -> Result<()> {
     eventually("the short one ends", || async {
         ensure!(api.state(&format!("short{tag}")).await? == "max_lifetime");

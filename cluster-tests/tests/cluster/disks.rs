@@ -30,7 +30,7 @@ async fn a_torn_tail_is_repaired_and_a_flipped_byte_is_refused_by_name() -> Resu
         std::fs::write(file, whole)?;
     }
 
-    // A write that was cut short within its header, over the zeros that a segment grows by.
+    // This imitates a write that was cut short within its header. A segment grows by zeros, so zeros follow it.
     let mut torn = std::fs::read(&segment)?;
     let end = torn.iter().rposition(|byte| *byte != 0).unwrap() + 1;
     torn.truncate(end);

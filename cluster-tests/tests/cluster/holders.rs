@@ -10,7 +10,7 @@ use crate::cli::run_at;
 
 #[tokio::test]
 async fn a_holder_outlasts_an_outage_and_a_full_stop_and_then_lapses() -> Result<()> {
-    // Longer than the ttl. It is what the test puts the cluster through, and not a wait for something.
+    // The outage is longer than the ttl. It is what the test puts the cluster through, and not a wait for something.
     const OUTAGE: Duration = Duration::from_secs(9);
     let mut cluster = Cluster::of(3).start().await?;
     let api = cluster[0].api.clone();

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use cluster_tests::harness::{Api, Cluster, Load, eventually};
 use serde_json::{Value, json};
 
-/// The member's role, or null if it is no member.
+/// Returns the member's role, or null if it is no member.
 async fn role(api: &Api, name: &str) -> Result<Value> {
     let status = api.cluster().await?;
     let member = status["members"].as_array().into_iter().flatten().find(|member| member["name"] == name);

@@ -74,7 +74,7 @@ async fn dawdlers(address: &str, count: usize) -> Result<Vec<TcpStream>> {
 async fn a_thousand_idle_and_slow_connections_do_not_starve_a_real_call() -> Result<()> {
     let cluster = Cluster::of(1).lay_out()?;
     let node = &cluster[0];
-    // Once with room for them all, and once with so few descriptors that the stalest must give way.
+    // The first node has room for them all. The second has so few descriptors that it must close the stalest.
     for (id, limit) in [("roomy", "true"), ("tight", "ulimit -n 256")] {
         let mut command = std::process::Command::new("sh");
         command

@@ -40,7 +40,7 @@ async fn refuses(cluster: &Cluster, at: usize) -> Result<()> {
 async fn nodes_that_were_started_alone_refuse_until_the_operator_keeps_one() -> Result<()> {
     let mut cluster = Cluster::of(3).lay_out()?;
     found_alone(&mut cluster, &[0, 1, 2]).await?;
-    // Silent peers stop nobody.
+    // A node serves while its listed peers are down, since it cannot know that they are of other clusters.
     cluster[0].start().await?;
     cluster[1].spawn()?;
     cluster[2].spawn()?;

@@ -30,7 +30,7 @@ async fn a_voter_whose_disk_hangs_is_not_counted_on() -> Result<()> {
     let [leader, hung, other] = cluster.by_rank().await?;
     let api = &cluster[leader].api;
     cluster[hung].disk_fault(Some(DiskFault::Hang))?;
-    // Nothing is being written.
+    // No client is writing, so the leader has to find the hung disk by itself.
     eventually("no voter is spare", || async {
         ensure!(api.cluster().await?["failure_tolerance"] == 0);
         Ok(())
@@ -55,7 +55,7 @@ async fn a_slow_learner_does_not_keep_the_leaders_log_from_being_compacted() -> 
     cluster[learner].set("role", "learner").start().await?;
     cluster[learner].disk_fault(Some(DiskFault::Slow))?;
 
-    // 48 MiB of logins that are all refused, so that the state stays small.
+    // These logins put 48 MiB through the log. All are refused, so that the state stays small.
     let api = &cluster[0].api;
     api.limit(1, "reject").await?;
     api.admit("alice", "a").await?.of(201)?;

@@ -31,7 +31,7 @@ async fn an_answer_that_comes_before_the_body_says_that_the_connection_closes() 
     for (request, status, text, closes) in [
         (head("wrong", "Content-Length: 10"), 401, "www-authenticate", true),
         (head("t", "Content-Length: 70000"), 413, "64 KiB", true),
-        // A client that reads only once it has sent everything.
+        // This client reads only once it has sent everything.
         (head("t", "Content-Length: 1000000") + &"x".repeat(1_000_000), 413, "64 KiB", true),
         (format!("{chunked}11170\r\n{}\r\n0\r\n\r\n", "x".repeat(70_000)), 413, "64 KiB", true),
         (format!("{chunked}zz\r\n"), 400, "chunks are broken", true),

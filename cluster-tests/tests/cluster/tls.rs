@@ -52,7 +52,7 @@ async fn peers_need_a_certificate_from_the_authority_and_take_new_ones_without_a
     cluster.start_all().await?;
     let load = Load::start(&cluster).await?;
 
-    // It trusts the cluster, and the cluster does not trust it.
+    // The joiner trusts the cluster, but the cluster does not trust the joiner.
     let joiner = cluster.add("joiner")?;
     new.issue(&cluster[joiner].home, &old)?;
     use_files(&mut cluster[joiner], &PEER_FILES);

@@ -18,7 +18,7 @@ impl Browser {
     pub async fn open(cluster: &mut Cluster) -> Result<Self> {
         let [debugging, port] = [cluster.ports.take()?, cluster.ports.take()?];
         let home = cluster.dir().join(format!("browser-{port}"));
-        // Started here and not by the driver, so that it ends with the test whatever happens.
+        // Chromium is started here and not by the driver, so that it ends with the test whatever happens.
         let mut chromium = Command::new("chromium");
         chromium.args([
             "--headless",
@@ -112,7 +112,7 @@ impl Browser {
         self.command("/goog/cdp/execute", command).await.map(drop)
     }
 
-    /// Saves it in `screenshots` beside the programs.
+    /// Saves a picture of the page in `screenshots` beside the programs.
     pub async fn screenshot(&self, name: &str) -> Result<()> {
         let picture = BASE64_STANDARD
             .decode(self.command("/screenshot", Value::Null).await?.as_str().context("no picture")?)?;
