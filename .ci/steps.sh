@@ -52,6 +52,7 @@ find_files() {
     mapfile -t files <<<"$listing"
 }
 
+# A background job cannot ask for a password, so a user whose sudo needs one runs `sudo -v` first.
 install_debian_packages() {
     local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
     ((EUID == 0)) || apt=(sudo --non-interactive "${apt[@]}")
