@@ -1,6 +1,6 @@
 //! One write, and reading the writes of a proposal.
 
-use crate::format::{self, Format, Malformed};
+use crate::format::{self, DecodeError, Format, Malformed, TooNew};
 use crate::member::{NodeId, Retirement};
 use crate::notes::Note;
 use crate::proposal::Proposal;
@@ -23,13 +23,28 @@ pub enum Change {
     Note(NodeId, Note),
 }
 
+impl Change {
+    /// Appends the change as a proposal holds it in a cluster of this format, or fails if it needs a newer one.
+    ///
+    /// A member that cannot read an entry has to stop, so this check is what keeps a mixed cluster running.
+    pub fn put_for_cluster(&self, cluster: Format, out: &mut Vec<u8>) -> Result<(), TooNew> {
+        let format = match self {
+            // Format 1 has no way to say this. Every member has said that it reads the format which is named
+            // here, so all of them read format 2.
+            Self::RaiseFormat(_) => cluster.max(Format::V2),
+            _ => cluster,
+        };
+        format::put_in(self, format, out)
+    }
+}
+
 impl Proposal {
-    pub fn decode_changes(&self) -> Result<Vec<Change>, Malformed> {
+    pub fn decode_changes(&self) -> Result<Vec<Change>, DecodeError> {
         let mut rest = &self.changes[..];
         let mut changes = Vec::new();
         while !rest.is_empty() {
             if changes.len() == MAX_CHANGES || rest.len() > MAX_PROPOSAL_BYTES {
-                return Err(Malformed);
+                return Err(Malformed.into());
             }
             changes.push(format::take(&mut rest)?);
         }

@@ -8,11 +8,12 @@
 //! log/        the entries after it, and the vote
 //! ```
 
+use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::error::StoreError;
 use crate::files::{Reader, create_dir, is_temporary, open_existing, replace_file, sync_ancestors};
-use crate::format::{self, Format, ItemReader, Kind, ReadError, Stored};
+use crate::format::{self, DecodeError, Format, ItemReader, Kind, ReadError, SharedFormat};
 use crate::host::disk;
 use crate::identity::{Affiliation, Identity, WallOffset};
 use crate::lock::Lock;
@@ -30,13 +31,16 @@ const LOG: &str = "log";
 pub struct Directory {
     path: PathBuf,
     lock: Lock,
+    /// The format in the header of the file `identity`, once that is durable. The log is written in it. An
+    /// earlier release thus refuses the directory as newer, before it can take a log record for damage.
+    format: SharedFormat,
 }
 
 impl Directory {
     /// Makes the directory if need be, readable by its owner only, and locks it.
     pub fn lock(path: &Path) -> Result<Self, StoreError> {
         create_dir(path)?;
-        Ok(Self { path: path.into(), lock: Lock::take(path)? })
+        Ok(Self { path: path.into(), lock: Lock::take(path)?, format: SharedFormat::default() })
     }
 
     /// Lets another node have the directory, although handles to this one live on. Close the log first.
@@ -58,13 +62,13 @@ impl Directory {
 
     /// The identity in a directory, if it has one. It needs no lock, since the file is replaced whole.
     pub fn identity_in(path: &Path) -> Result<Option<Identity>, StoreError> {
-        let stored = read_value(&path.join("identity"), Kind::Identity)?;
-        Ok(stored.map(|(identity, format)| Identity { format, ..identity }))
+        read_value(&path.join("identity"), Kind::Identity, Identity::take)
     }
 
     /// The node's identity. An empty directory gets a new one.
     pub async fn identity(&self) -> Result<Identity, StoreError> {
         if let Some(identity) = Self::identity_in(&self.path)? {
+            self.format.raise(identity.format);
             return Ok(identity);
         }
         let disk = disk::current();
@@ -88,20 +92,23 @@ impl Directory {
     pub(crate) async fn create(&self, identity: &Identity, marks: &Marks) -> Result<(), StoreError> {
         create_dir(&self.log_path())?;
         sync_ancestors(&self.log_path()).await?;
-        Log::create(&self.log_path(), marks).await?;
+        Log::create(&self.log_path(), marks, identity.format).await?;
         self.save_identity(identity).await
     }
 
     pub async fn save_identity(&self, identity: &Identity) -> Result<(), StoreError> {
-        self.write_value("identity", Kind::Identity, identity.format, identity).await
+        let item = identity.encode().map_err(io::Error::other).map_err(StoreError::io(&self.path))?;
+        self.write_value("identity", Kind::Identity, identity.format, &item).await?;
+        self.format.raise(identity.format);
+        Ok(())
     }
 
     pub fn wall_offset(&self) -> Result<Option<WallOffset>, StoreError> {
-        Ok(read_value(&self.path.join("clock"), Kind::Clock)?.map(|(offset, _)| offset))
+        read_value(&self.path.join("clock"), Kind::Clock, |_, bytes| format::take(bytes))
     }
 
     pub async fn save_wall_offset(&self, offset: WallOffset) -> Result<(), StoreError> {
-        self.write_value("clock", Kind::Clock, Format::V1, &offset).await
+        self.write_value("clock", Kind::Clock, Format::V1, &format::encode(&offset)).await
     }
 
     async fn write_value(
@@ -109,10 +116,10 @@ impl Directory {
         name: &str,
         kind: Kind,
         format: Format,
-        value: &impl Stored,
+        item: &[u8],
     ) -> Result<(), StoreError> {
         let _held = self.lock.hold().await?;
-        replace_file(&self.path.join(name), &format::seal(kind, format, &format::encode(value))).await?;
+        replace_file(&self.path.join(name), &format::seal(kind, format, item)).await?;
         Ok(())
     }
 
@@ -141,19 +148,26 @@ impl Directory {
                 }
             }
         }
-        let log = Log::resume(&self.log_path(), log, self.lock.clone(), observer).await?;
+        let log =
+            Log::resume(&self.log_path(), log, self.format.clone(), self.lock.clone(), observer).await?;
         Ok((log, Machine::new(self.snapshot_path(), self.lock.clone(), state, snapshot)))
     }
 }
 
-fn read_value<T: Stored>(path: &Path, kind: Kind) -> Result<Option<(T, Format)>, StoreError> {
+/// Reads a file of one item. `take` is given the format that the header names.
+fn read_value<T>(
+    path: &Path,
+    kind: Kind,
+    take: fn(Format, &mut &[u8]) -> Result<T, DecodeError>,
+) -> Result<Option<T>, StoreError> {
     let Some(file) = open_existing(path)? else { return Ok(None) };
     let read = || {
         let mut reader = ItemReader::new(kind, Reader::new(file))?;
-        let value = reader.item()?.ok_or_else(|| ReadError::damaged("it is empty"))?;
         let format = reader.format();
+        let value = reader.item_with(|bytes| take(format, bytes))?;
+        let value = value.ok_or_else(|| ReadError::damaged("it is empty"))?;
         reader.verify()?;
-        Ok(Some((value, format)))
+        Ok(Some(value))
     };
     read().map_err(StoreError::reading(path))
 }

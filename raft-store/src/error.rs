@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::format::{Format, ReadError};
+use crate::format::{DecodeError, Format, ReadError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
@@ -27,6 +27,9 @@ pub enum StoreError {
         Format::NEWEST
     )]
     Newer { path: PathBuf, version: u32 },
+
+    #[error("cannot read {}: {why}. Run that release", path.display())]
+    Unknown { path: PathBuf, why: DecodeError },
 
     #[error("the data directory {} is in use by another node. Give each node its own", path.display())]
     InUse { path: PathBuf },
@@ -52,6 +55,7 @@ impl StoreError {
             ReadError::Io(cause) => Self::Io { path: path.into(), cause },
             ReadError::Damaged(why) => Self::damaged(path, why),
             ReadError::Newer(version) => Self::Newer { path: path.into(), version },
+            ReadError::Unknown(why) => Self::Unknown { path: path.into(), why },
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::format::Format;
+use crate::format::tagged::Tagged;
+use crate::format::{self, DecodeError, Format, Positional, TooNew};
 use crate::member::{ClusterId, NodeId, NodeName, Profile, Retirement};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -16,6 +17,28 @@ pub struct Identity {
     /// The cluster's format, as far as this node has applied it. It is stored as the file's version, so
     /// that a release which cannot read the rest refuses the directory before it touches anything.
     pub format: Format,
+}
+
+impl Identity {
+    /// The item of the file `identity`, in the identity's own [`format`](Self::format).
+    pub fn encode(&self) -> Result<Vec<u8>, TooNew> {
+        if self.level() > self.format {
+            return Err(TooNew { needed: self.level(), allowed: self.format });
+        }
+        let mut bytes = Vec::new();
+        format::put_marked(self, self.format, &mut bytes);
+        Ok(bytes)
+    }
+
+    /// Decodes the item of a file whose header names `format`.
+    ///
+    /// In formats 1 and 2 the item begins with the random id, which may look like a mark. So only the header
+    /// can say how it was written.
+    pub fn take(format: Format, bytes: &mut &[u8]) -> Result<Self, DecodeError> {
+        let identity =
+            if format.is_tagged() { format::take_tagged(bytes)? } else { Self::take_positional(bytes)? };
+        Ok(Self { format, ..identity })
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

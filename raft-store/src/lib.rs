@@ -8,7 +8,8 @@
 //! - [`state`]: the registry, the [`member`]s with the [`notes`] on them, and what makes a resent
 //!   [`proposal`] take effect once, which is in [`in_flight`].
 //! - [`log`], [`snapshot`] and [`machine`]: openraft's storage traits over them.
-//! - [`format`](mod@format): the encodings. [`peer`] and [`lease`]: what nodes say to each other.
+//! - [`format`](mod@format): the encodings, with the tag of each stored field in `tags`.
+//! - [`peer`] and [`lease`]: what nodes say to each other.
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
 //! - [`host`]: the seams to the clocks, disk, network, threads and randomness.
 
@@ -35,5 +36,7 @@ pub mod registry;
 mod runtime;
 pub mod snapshot;
 pub mod state;
+mod tags;
 
 pub use error::StoreError;
+pub use tags::lines as tag_lines;

@@ -16,6 +16,7 @@ use tokio::sync::watch;
 
 use crate::error::StoreError;
 use crate::files::Staged;
+use crate::format::SharedFormat;
 use crate::host::{clock, threads};
 use crate::lock::Lock;
 use crate::raft::{LogId, SnapshotMeta, StoredMembership, Types, weight};
@@ -38,6 +39,8 @@ struct Shared {
     lock: Lock,
     /// Sharded, so that readers on different threads share no cache line.
     state: ShardedLock<State>,
+    /// A copy of the state's format. It is raised under the state's lock, so it is never behind what a reader saw.
+    format: SharedFormat,
     applied: watch::Sender<Option<u64>>,
     snapshot: Mutex<Option<SnapshotFile>>,
     /// Held across the rename, so that a slow build cannot replace a newer installed snapshot.
@@ -53,7 +56,10 @@ impl Machine {
         state: State,
         snapshot: Option<SnapshotFile>,
     ) -> Self {
+        let format = SharedFormat::default();
+        format.raise(state.format);
         Self(Arc::new(Shared {
+            format,
             snapshot_path,
             lock,
             applied: watch::Sender::new(state.applied.map(|id| id.index)),
@@ -69,6 +75,11 @@ impl Machine {
     pub fn read(&self) -> ShardedLockReadGuard<'_, State> {
         // A panic in `apply` stops Raft, and with it the read barriers and renewals that every answer depends on.
         self.0.state.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The cluster's format, as far as this node has applied it. Reading it takes no lock.
+    pub fn format(&self) -> &SharedFormat {
+        &self.0.format
     }
 
     /// The index of the last applied entry.
@@ -149,6 +160,7 @@ impl Machine {
         let outdated = {
             let mut current = self.write();
             state.registry.inherit_refusals(&mut current.registry);
+            self.0.format.raise(state.format);
             std::mem::replace(&mut *current, state)
         };
         self.0.applied_bytes.store(0, Ordering::Relaxed);
@@ -178,9 +190,15 @@ impl RaftStateMachine<Types> for Machine {
         while let Some((entry, responder)) = entries.try_next().await? {
             let index = entry.log_id.index;
             self.0.applied_bytes.fetch_add(weight(&entry), Ordering::Relaxed);
-            self.write().apply(entry).map_err(|_| {
-                io::Error::other(format!("log entry {index} is from a newer release; upgrade this node"))
-            })?;
+            {
+                let mut state = self.write();
+                state.apply(entry).map_err(|why| {
+                    io::Error::other(format!(
+                        "log entry {index} is from a newer release ({why}); upgrade this node"
+                    ))
+                })?;
+                self.0.format.raise(state.format);
+            }
             self.0.applied.send_replace(Some(index));
             if let Some(responder) = responder {
                 responder.send(());

@@ -60,7 +60,7 @@ pub fn inspect(path: &Path) -> Result<Holdings, StoreError> {
     if last > state.applied {
         let first = state.applied.map_or(0, |applied| applied.index + 1);
         for entry in log.contents.entries.into_values().filter(|entry| entry.log_id.index >= first) {
-            state.apply(entry).map_err(|why| StoreError::damaged(path, why.to_string()))?;
+            state.apply(entry).map_err(ReadError::from).map_err(StoreError::reading(path))?;
         }
     }
     Ok(Holdings { identity, vote, snapshot, state })

@@ -3,7 +3,7 @@
 //! Nodes of two releases talk during an upgrade. A node answers a request that it cannot read with
 //! `Unavailable`.
 
-use crate::format::{self, Malformed};
+use crate::format::{self, DecodeError, Format, Malformed, TooNew};
 use crate::identity::BootstrapConfig;
 use crate::lease::{Grant, Incarnation, Invalidation};
 use crate::member::{ClusterId, NodeId, Profile, Retirement};
@@ -82,8 +82,22 @@ pub enum Control {
 }
 
 impl Request {
+    /// Encodes a request to a member of a cluster of this format, or fails if it needs a newer one.
+    pub fn encode_for_cluster(&self, cluster: Format) -> Result<Vec<u8>, TooNew> {
+        match self {
+            // A greeting asks which formats the other node reads, so it must not presume any.
+            Self::Hello => Ok(format::encode(self)),
+            // This probe is sent in any format. A node that cannot read it declines at once, which does no harm.
+            Self::SyncLog => Ok(format::encode_at_least(self, cluster)),
+            // A new leader may hold entries from after a move that it has not applied yet. It can apply nothing
+            // until it has replicated them, so refusing to send them would stop the cluster for good.
+            Self::Append(_) => Ok(format::encode_at_least(self, cluster)),
+            _ => format::encode_in(self, cluster),
+        }
+    }
+
     /// Decodes a request, and checks what Raft would take on trust.
-    pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
+    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
         let request = format::decode(bytes)?;
         let sound = match &request {
             Self::Append(Append { vote, previous, entries, .. }) => {
@@ -96,11 +110,14 @@ impl Request {
             Self::Accept(config) => {
                 !config.voters.is_empty() && config.voters.iter().all(|id| config.members.contains_key(id))
             }
-            // One unreadable proposal in the log would stop every node.
-            Self::Propose(proposal) => proposal.decode_changes().is_ok(),
+            Self::Propose(proposal) => {
+                // One unreadable proposal in the log would stop every node.
+                proposal.decode_changes()?;
+                true
+            }
             _ => true,
         };
-        if sound { Ok(request) } else { Err(Malformed) }
+        if sound { Ok(request) } else { Err(Malformed.into()) }
     }
 }
 

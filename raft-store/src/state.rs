@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use openraft::EntryPayload;
 
 use crate::change::Change;
-use crate::format::{Format, Malformed};
+use crate::format::{DecodeError, Format};
 use crate::in_flight::LatestProposals;
 use crate::member::{NodeId, Retirement};
 use crate::notes::Notes;
@@ -32,7 +32,7 @@ pub struct State {
 
 impl State {
     /// Fails, and changes nothing, on a proposal that this release cannot read.
-    pub fn apply(&mut self, entry: Entry) -> Result<(), Malformed> {
+    pub fn apply(&mut self, entry: Entry) -> Result<(), DecodeError> {
         match entry.payload {
             EntryPayload::Blank => {}
             EntryPayload::Normal(proposal) => self.apply_proposal(&proposal)?,
@@ -63,7 +63,7 @@ impl State {
         SnapshotMeta { last_log_id: self.applied, last_membership: self.membership.clone() }
     }
 
-    fn apply_proposal(&mut self, proposal: &Proposal) -> Result<(), Malformed> {
+    fn apply_proposal(&mut self, proposal: &Proposal) -> Result<(), DecodeError> {
         let Proposal { origin, serial, time, .. } = *proposal;
         if self.latest.has_seen(origin, serial) || !self.is_member(origin) {
             return Ok(());

@@ -3,7 +3,7 @@
 #![no_main]
 
 use seatkeeper_raft_store::change::Change;
-use seatkeeper_raft_store::format::{decode, encode};
+use seatkeeper_raft_store::format::{Format, decode, encode_at_least};
 use seatkeeper_raft_store::peer::{Call, Request, Response, SnapshotOffer};
 use seatkeeper_raft_store::registry::RegistryState;
 
@@ -11,7 +11,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     decode::<(Call, Response)>(bytes).ok();
     decode::<SnapshotOffer>(bytes).ok();
     let Ok(request) = Request::decode(bytes) else { return };
-    assert!(Request::decode(&encode(&request)).is_ok());
+    for format in Format::ALL {
+        assert!(Request::decode(&encode_at_least(&request, *format)).is_ok());
+    }
     let Request::Propose(proposal) = request else { return };
     let mut registry = RegistryState::default();
     for change in proposal.decode_changes().unwrap() {

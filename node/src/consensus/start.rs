@@ -119,7 +119,9 @@ async fn start_raft(
     let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), status.clone()));
     let guards =
         Arc::new(Guards::new(local.clone(), log.clone(), machine.clone(), status.clone(), tasks.clone()));
-    let peers = Arc::new(Peers::new(local.clone(), guards.clone(), credentials, &tuning, tasks.clone()));
+    let format = machine.format().clone();
+    let peers =
+        Arc::new(Peers::new(local.clone(), guards.clone(), format, credentials, &tuning, tasks.clone()));
     let network = Network {
         local: local.clone(),
         peers: peers.clone(),

@@ -1,21 +1,24 @@
 //! What the files of a data directory hold.
 
 use super::form::{
-    Convert, ConvertNewer, same_fields, same_number, same_variants, stored_as_form, stored_as_oldest_form,
+    Convert, ConvertNewer, positional_as_form, positional_as_oldest_form, read, same_fields, same_number,
+    same_variants, stored_as_form,
 };
+use crate::format::tagged::Bare;
 use crate::format::{Format, Malformed, v1, v2};
 use crate::identity::{Affiliation, BootstrapConfig, Identity, WallOffset};
 use crate::log::{Marks, Record};
 use crate::snapshot::SnapshotItem;
 
-stored_as_form!(Identity, WallOffset, Record);
+stored_as_form!(WallOffset);
+positional_as_form!(Identity, Record);
 
 impl Convert for Identity {
     type Form<'a> = v1::Identity<'a>;
 
     fn to_form(&self) -> Self::Form<'_> {
         // The format is in the file's header.
-        let Self { id, name, starts, affiliation, format: _ } = self;
+        let Self { id, name, starts, affiliation, .. } = self;
         v1::Identity {
             id: id.to_form(),
             name: name.to_form(),
@@ -25,13 +28,8 @@ impl Convert for Identity {
     }
 
     fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        Ok(Self {
-            id: Convert::from_form(form.id)?,
-            name: Convert::from_form(form.name)?,
-            starts: form.starts,
-            affiliation: Convert::from_form(form.affiliation)?,
-            format: Format::V1,
-        })
+        let bare = Bare::<Self>::new(read(form.id)?, form.starts, read(form.affiliation)?, Format::V1);
+        Ok(Self { name: read(form.name)?, ..bare })
     }
 }
 
@@ -47,9 +45,9 @@ same_variants!(Record => v1::Record<'a> {
     Checkpoint(marks), Vote(vote), Entry(entry), Committed(last), TruncateAfter(kept), Purge(upto), Sealed,
 });
 
-same_fields!(Marks => v1::Marks { vote, committed, purged, last });
+same_fields!(Marks => v1::Marks { ; vote, committed, purged, last });
 
-stored_as_oldest_form!(SnapshotItem);
+positional_as_oldest_form!(SnapshotItem);
 
 same_variants!(SnapshotItem => v1::SnapshotItem<'a> {
     Head { applied, membership, utc_offset_ms },
@@ -57,7 +55,7 @@ same_variants!(SnapshotItem => v1::SnapshotItem<'a> {
     Latest(origin, serial, at),
     Outcome(origin, outcome),
     Retired(id, why),
-} except { Note, Demoted });
+});
 
 impl ConvertNewer for SnapshotItem {
     type Newer<'a> = v2::SnapshotItem<'a>;
@@ -65,23 +63,23 @@ impl ConvertNewer for SnapshotItem {
     fn to_newer(&self) -> Option<Self::Newer<'_>> {
         use v2::SnapshotItem as Form;
         match self {
-            Self::Registry(item) => item.to_newer().map(Form::Registry),
-            Self::Outcome(origin, outcome) => Some(Form::Outcome(origin.to_form(), outcome.to_newer()?)),
-            Self::Note(id, note) => Some(Form::Note(id.to_form(), note.to_form())),
-            Self::Demoted(name) => Some(Form::Demoted(name.to_form())),
-            Self::Head { .. } | Self::Latest(..) | Self::Retired(..) => None,
+            Self::Registry(item, ..) => item.to_newer().map(Form::Registry),
+            Self::Outcome(origin, outcome, ..) => Some(Form::Outcome(origin.to_form(), outcome.to_newer()?)),
+            Self::Note(id, note, ..) => Some(Form::Note(id.to_form(), note.to_form())),
+            Self::Demoted(name, ..) => Some(Form::Demoted(name.to_form())),
+            _ => None,
         }
     }
 
     fn from_newer(form: Self::Newer<'_>) -> Result<Self, Malformed> {
         use v2::SnapshotItem as Form;
         Ok(match form {
-            Form::Registry(item) => Self::Registry(ConvertNewer::from_newer(item)?),
+            Form::Registry(item) => Bare::<Self>::Registry(ConvertNewer::from_newer(item)?),
             Form::Outcome(origin, outcome) => {
-                Self::Outcome(Convert::from_form(origin)?, ConvertNewer::from_newer(outcome)?)
+                Bare::<Self>::Outcome(Convert::from_form(origin)?, ConvertNewer::from_newer(outcome)?)
             }
-            Form::Note(id, note) => Self::Note(Convert::from_form(id)?, Convert::from_form(note)?),
-            Form::Demoted(name) => Self::Demoted(Convert::from_form(name)?),
+            Form::Note(id, note) => Bare::<Self>::Note(Convert::from_form(id)?, Convert::from_form(note)?),
+            Form::Demoted(name) => Bare::<Self>::Demoted(Convert::from_form(name)?),
         })
     }
 }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use crate::format::{Format, Malformed};
 
 /// A working type that one type of one format can always hold.
-pub(super) trait Convert: Sized + 'static {
+pub(crate) trait Convert: Sized + 'static {
     /// The type in [`v1`](crate::format::v1) or [`v2`](crate::format::v2) that stands for it.
     type Form<'a>;
 
@@ -26,40 +26,44 @@ pub(super) trait ConvertNewer: Convert {
     fn from_newer(form: Self::Newer<'_>) -> Result<Self, Malformed>;
 }
 
-/// For a struct whose form has the same fields, but for those after `except`, which then have their defaults.
+/// For a struct whose form has fields of the same names. Those before the semicolon are the required fields of
+/// its table, in that order.
 macro_rules! same_fields {
-    ($name:ident => $form:ty { $($field:ident),+ $(,)? } $(except { $($newer:ident),+ })?) => {
+    ($name:ident => $form:ty { $($required:ident),* $(; $($optional:ident),+)? $(,)? }) => {
         impl Convert for $name {
             type Form<'a> = $form;
 
             fn to_form(&self) -> Self::Form<'_> {
                 type Form<'a> = $form;
-                let Self { $($field,)+ $($($newer: _,)+)? } = self;
-                Form { $($field: $field.to_form()),+ }
+                Form { $($required: self.$required.to_form(),)* $($($optional: self.$optional.to_form(),)+)? }
             }
 
             fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
-                Ok(Self { $($field: Convert::from_form(form.$field)?,)+ $($($newer: Default::default(),)+)? })
+                #[allow(unused_mut)]
+                let mut value = crate::format::tagged::Bare::<Self>::new($(Convert::from_form(form.$required)?),*);
+                $($(value.$optional = Convert::from_form(form.$optional)?;)+)?
+                Ok(value)
             }
         }
     };
 }
 
-/// For an enum whose form has the same variants, but for those after `except`.
+/// For an enum whose form has variants of the same names. Their fields are the required ones of its table.
 macro_rules! same_variants {
     ($name:ident => $form:ty {
         $($variant:ident $(($($position:ident),+))? $({ $($field:ident),+ })?),+ $(,)?
-    } $(except { $($newer:ident),+ $(,)? })?) => {
+    }) => {
         impl Convert for $name {
             type Form<'a> = $form;
 
             fn to_form(&self) -> Self::Form<'_> {
                 type Form<'a> = $form;
+                #[allow(unreachable_patterns)]
                 match self {
-                    $(Self::$variant $(($($position),+))? $({ $($field),+ })? => {
+                    $(super::form::older_fields!($variant $(($($position),+))? $({ $($field),+ })?) => {
                         Form::$variant $(($($position.to_form()),+))? $({ $($field: $field.to_form()),+ })?
                     })+
-                    $($(Self::$newer { .. })|+ => unreachable!("`to_newer` is asked first, and takes this"),)?
+                    _ => unreachable!("the level of a newer variant keeps it from this format"),
                 }
             }
 
@@ -67,12 +71,20 @@ macro_rules! same_variants {
                 type Form<'a> = $form;
                 Ok(match form {
                     $(Form::$variant $(($($position),+))? $({ $($field),+ })? => {
-                        Self::$variant $(($(Convert::from_form($position)?),+))? $({ $($field: Convert::from_form($field)?),+ })?
+                        crate::format::tagged::Bare::<Self>::$variant(
+                            $($(Convert::from_form($position)?),+)? $($(Convert::from_form($field)?),+)?
+                        )
                     })+
                 })
             }
         }
     };
+}
+
+/// A pattern for a variant that binds the fields which it had in formats 1 and 2.
+macro_rules! older_fields {
+    ($variant:ident ($($position:ident),+)) => { Self::$variant($($position,)+ ..) };
+    ($variant:ident $({ $($field:ident),+ })?) => { Self::$variant { $($($field,)+)? .. } };
 }
 
 /// For a newtype that is stored as the number inside it.
@@ -109,15 +121,34 @@ macro_rules! checked_text {
     };
 }
 
-/// For a type that stands by itself in a file or a message, and that has one form.
+/// For a type that is the same plain value in every format, and so has no table and no mark.
 macro_rules! stored_as_form {
     ($($name:ty),+ $(,)?) => {
         $(impl crate::format::Stored for $name {
-            fn put(&self, out: &mut Vec<u8>) {
+            fn format(&self) -> crate::format::Format {
+                crate::format::Format::V1
+            }
+
+            fn put(&self, _: crate::format::Format, out: &mut Vec<u8>) {
                 crate::format::put_form(&self.to_form(), out);
             }
 
-            fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+            fn take(bytes: &mut &[u8]) -> Result<Self, crate::format::DecodeError> {
+                Ok(Self::from_form(crate::format::take_form(bytes)?)?)
+            }
+        })+
+    };
+}
+
+/// For a type that stands by itself in a file or a message, and that has one form.
+macro_rules! positional_as_form {
+    ($($name:ty),+ $(,)?) => {
+        $(impl crate::format::Positional for $name {
+            fn put_positional(&self, out: &mut Vec<u8>) {
+                crate::format::put_form(&self.to_form(), out);
+            }
+
+            fn take_positional(bytes: &mut &[u8]) -> Result<Self, Malformed> {
                 Self::from_form(crate::format::take_form(bytes)?)
             }
         })+
@@ -125,10 +156,10 @@ macro_rules! stored_as_form {
 }
 
 /// For a type that stands by itself, and that is a [`ConvertNewer`].
-macro_rules! stored_as_oldest_form {
+macro_rules! positional_as_oldest_form {
     ($($name:ty),+ $(,)?) => {
-        $(impl crate::format::Stored for $name {
-            fn put(&self, out: &mut Vec<u8>) {
+        $(impl crate::format::Positional for $name {
+            fn put_positional(&self, out: &mut Vec<u8>) {
                 match self.to_newer() {
                     Some(form) => {
                         out.extend_from_slice(crate::format::v2::PREFIX);
@@ -138,7 +169,7 @@ macro_rules! stored_as_oldest_form {
                 }
             }
 
-            fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+            fn take_positional(bytes: &mut &[u8]) -> Result<Self, Malformed> {
                 match bytes.strip_prefix(crate::format::v2::PREFIX) {
                     Some(rest) => {
                         *bytes = rest;
@@ -152,28 +183,32 @@ macro_rules! stored_as_oldest_form {
 }
 
 /// For an enum that stands by itself, and that has variants which only format 2 holds.
-macro_rules! stored_by_variant {
+macro_rules! positional_by_variant {
     ($name:ident {
         $($module:ident { $($variant:ident $(($($position:ident),+))? $({ $($field:ident),+ })?),+ $(,)? })+
     }) => {
-        impl crate::format::Stored for $name {
-            fn put(&self, out: &mut Vec<u8>) {
+        impl crate::format::Positional for $name {
+            fn put_positional(&self, out: &mut Vec<u8>) {
+                #[allow(unreachable_patterns)]
                 match self {
-                    $($(Self::$variant $(($($position),+))? $({ $($field),+ })? => {
+                    $($(super::form::older_fields!($variant $(($($position),+))? $({ $($field),+ })?) => {
                         out.extend_from_slice($module::PREFIX);
                         let form = $module::$name::$variant $(($($position.to_form()),+))? $({ $($field: $field.to_form()),+ })?;
                         crate::format::put_form(&form, out);
                     })+)+
+                    _ => unreachable!("the level of a newer variant keeps it from these formats"),
                 }
             }
 
             /// The newest format is listed first, since format 1's prefix is empty.
-            fn take(bytes: &mut &[u8]) -> Result<Self, Malformed> {
+            fn take_positional(bytes: &mut &[u8]) -> Result<Self, Malformed> {
                 $(if let Some(rest) = bytes.strip_prefix($module::PREFIX) {
                     *bytes = rest;
                     return Ok(match crate::format::take_form(bytes)? {
                         $($module::$name::$variant $(($($position),+))? $({ $($field),+ })? => {
-                            Self::$variant $(($(Convert::from_form($position)?),+))? $({ $($field: Convert::from_form($field)?),+ })?
+                            crate::format::tagged::Bare::<Self>::$variant(
+                                $($(Convert::from_form($position)?),+)? $($(Convert::from_form($field)?),+)?
+                            )
                         })+
                     });
                 })+
@@ -184,9 +219,14 @@ macro_rules! stored_by_variant {
 }
 
 pub(super) use {
-    checked_text, same_fields, same_number, same_variants, stored_as_form, stored_as_oldest_form,
-    stored_by_variant,
+    checked_text, older_fields, positional_as_form, positional_as_oldest_form, positional_by_variant,
+    same_fields, same_number, same_variants, stored_as_form,
 };
+
+/// Decodes a field's form, with the type taken from where the result goes.
+pub(super) fn read<T: Convert>(form: T::Form<'_>) -> Result<T, Malformed> {
+    T::from_form(form)
+}
 
 macro_rules! unchanged {
     ($($name:ty),+) => {

@@ -1,8 +1,8 @@
-//! Converting the working types to the types of a [format](crate::format), and back.
+//! Converting the working types to the types of formats 1 and 2, and back.
 //!
-//! Every conversion names every field and variant. So a working type that gains one stops compiling
-//! here, and its author must say how it is stored: what an old value means, and which newer format
-//! holds a value that format 1 cannot.
+//! **A new field or variant needs no change here.** A value is converted only after its tags have shown that
+//! format 1 or 2 holds it, so whatever these conversions do not name is absent. And a decoded value is built
+//! from [`Bare`](crate::format::tagged::Bare), which leaves every later field absent.
 //!
 //! Decoding is where stored and received bytes are checked against the bounds that the rules rely on.
 
@@ -12,3 +12,6 @@ mod peer;
 mod raft;
 mod rules;
 mod rules_2;
+
+pub(crate) use form::Convert;
+pub(crate) use raft::checked_membership;

@@ -6,9 +6,10 @@ use openraft::EntryPayload;
 use openraft::impls::leader_id_adv::LeaderId;
 
 use super::form::{
-    Convert, ConvertNewer, checked_text, same_fields, same_number, same_variants, stored_as_oldest_form,
+    Convert, ConvertNewer, checked_text, positional_as_oldest_form, same_fields, same_number, same_variants,
 };
 use crate::change::Change;
+use crate::format::tagged::Bare;
 use crate::format::{Malformed, v1, v2};
 use crate::member::{Address, ClusterId, MAX_MEMBERS, Member, NodeId, NodeName, Pin, Profile, Retirement};
 use crate::notes::{Acknowledged, Note};
@@ -29,44 +30,44 @@ checked_text! {
     Address => |text: &str| Address::try_from(text.to_owned()),
 }
 
-same_fields!(Profile => v1::Profile<'a> { name, peer_address, api_address, may_vote, format });
+same_fields!(Profile => v1::Profile<'a> { name, peer_address, may_vote, format; api_address });
 
 same_variants!(Pin => v1::Pin { Promoted, Demoted });
 
-same_fields!(Member => v1::Member<'a> { profile, pin });
+same_fields!(Member => v1::Member<'a> { profile; pin });
 
 same_variants!(Retirement => v1::Retirement { Removed, Replaced });
 
-stored_as_oldest_form!(Change);
+positional_as_oldest_form!(Change);
 
 same_variants!(Change => v1::Change<'a> {
     Registry(command), Retire(id, why), SetUtcOffset(offset_ms),
-} except { RaiseFormat, Note });
+});
 
 impl ConvertNewer for Change {
     type Newer<'a> = v2::Change<'a>;
 
     fn to_newer(&self) -> Option<Self::Newer<'_>> {
         match self {
-            Self::Registry(command) => command.to_newer().map(v2::Change::Registry),
-            Self::RaiseFormat(format) => Some(v2::Change::RaiseFormat(format.to_form())),
-            Self::Note(id, note) => Some(v2::Change::Note(id.to_form(), note.to_form())),
-            Self::Retire(..) | Self::SetUtcOffset(_) => None,
+            Self::Registry(command, ..) => command.to_newer().map(v2::Change::Registry),
+            Self::RaiseFormat(format, ..) => Some(v2::Change::RaiseFormat(format.to_form())),
+            Self::Note(id, note, ..) => Some(v2::Change::Note(id.to_form(), note.to_form())),
+            _ => None,
         }
     }
 
     fn from_newer(form: Self::Newer<'_>) -> Result<Self, Malformed> {
         Ok(match form {
-            v2::Change::Registry(command) => Self::Registry(ConvertNewer::from_newer(command)?),
-            v2::Change::RaiseFormat(format) => Self::RaiseFormat(Convert::from_form(format)?),
-            v2::Change::Note(id, note) => Self::Note(NodeId(id), Convert::from_form(note)?),
+            v2::Change::Registry(command) => Bare::<Self>::Registry(ConvertNewer::from_newer(command)?),
+            v2::Change::RaiseFormat(format) => Bare::<Self>::RaiseFormat(Convert::from_form(format)?),
+            v2::Change::Note(id, note) => Bare::<Self>::Note(NodeId(id), Convert::from_form(note)?),
         })
     }
 }
 
-same_fields!(Note => v2::Note { acknowledged, silent_since });
+same_fields!(Note => v2::Note { ; acknowledged, silent_since });
 
-same_fields!(Acknowledged => v2::Acknowledged { vote, index });
+same_fields!(Acknowledged => v2::Acknowledged { vote; index });
 
 same_fields!(Serial => v1::Serial { start, sequence });
 
@@ -107,16 +108,22 @@ impl Convert for Membership {
     }
 
     fn from_form(form: Self::Form<'_>) -> Result<Self, Malformed> {
-        let voters: Vec<BTreeSet<NodeId>> = Convert::from_form(form.voters)?;
-        let members: BTreeMap<NodeId, Member> = Convert::from_form(form.members)?;
-        if voters.len() > 2 || members.len() > MAX_MEMBERS {
-            return Err(Malformed);
-        }
-        if voters.is_empty() && members.is_empty() {
-            return Ok(Self::default());
-        }
-        Self::new(voters, members).map_err(|_| Malformed)
+        checked_membership(Convert::from_form(form.voters)?, Convert::from_form(form.members)?)
     }
+}
+
+/// A decoded membership, if it is within the bounds that Raft and the cluster rely on.
+pub(crate) fn checked_membership(
+    voters: Vec<BTreeSet<NodeId>>,
+    members: BTreeMap<NodeId, Member>,
+) -> Result<Membership, Malformed> {
+    if voters.len() > 2 || members.len() > MAX_MEMBERS {
+        return Err(Malformed);
+    }
+    if voters.is_empty() && members.is_empty() {
+        return Ok(Membership::default());
+    }
+    Membership::new(voters, members).map_err(|_| Malformed)
 }
 
 impl Convert for StoredMembership {

@@ -3,7 +3,8 @@
 use std::num::NonZeroU64;
 use std::time::Duration;
 
-use super::form::{Convert, checked_text, same_fields, same_number, same_variants};
+use super::form::{Convert, checked_text, read, same_fields, same_number, same_variants};
+use crate::format::tagged::Bare;
 use crate::format::{Malformed, v1};
 use crate::registry::{
     Attributes, Command, Details, Device, Ended, Ending, Event, Group, Handle, Item, Limit, LimitKind, Login,
@@ -24,10 +25,9 @@ same_variants!(OnLimit => v1::OnLimit { Reject, EvictLeastRecent, EvictOldest })
 
 same_variants!(Reason => v1::Reason {
     Evicted, Replaced, LoggedOut, Revoked, Rotated, IdleTimeout, MaxLifetime,
-} except { HolderGone });
+});
 
-same_fields!(Policy => v1::Policy<'a> { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits }
-    except { max_places });
+same_fields!(Policy => v1::Policy<'a> { max_sessions, on_limit, idle_timeout, max_lifetime; group_limits });
 
 same_fields!(Settings => v1::Settings { max_active_sessions, voters });
 
@@ -36,16 +36,16 @@ same_fields!(Session => v1::Session<'a> {
 });
 
 same_fields!(Details => v1::Details<'a> {
-    policy, group, device, counted, attributes, idle_timeout, max_lifetime,
-} except { associations });
+    counted, idle_timeout, max_lifetime; policy, group, device, attributes,
+});
 
-same_fields!(Ending => v1::Ending<'a> { handle, owner, reason, at, by });
+same_fields!(Ending => v1::Ending<'a> { handle, reason, at; owner, by });
 
 same_variants!(Event => v1::Event<'a> { Admitted(session), Ended(ending) });
 
 same_fields!(Login => v1::Login<'a> {
-    handle, principal, policy, max_sessions, on_limit, group, device, attributes, replace, counted,
-} except { associations, pool_limits, max_places, idle_timeout, max_lifetime });
+    handle, principal, counted; policy, max_sessions, on_limit, group, device, attributes, replace,
+});
 
 same_fields!(Use => v1::Use { handle, at });
 
@@ -64,7 +64,7 @@ same_variants!(Command => v1::Command<'a> {
     PutOverride(principal, limit),
     DeleteOverride(principal),
     PatchSettings { max_active_sessions, voters },
-} except { SweepSome, RevokePool, RevokeEverything, PutHolder, DeleteHolder, ChargeHolders, LapseHolders });
+});
 
 same_fields!(Ended => v1::Ended<'a> { count, listed });
 
@@ -73,13 +73,13 @@ impl Convert for Refusal {
 
     fn to_form(&self) -> Self::Form<'_> {
         // Of the two kinds that format 1 has, the group tells which it is.
-        let Self { limit, kind: _, group, sessions } = self;
+        let Self { limit, group, sessions, .. } = self;
         v1::Refusal { limit: *limit, group: group.to_form(), sessions: sessions.to_form() }
     }
 
     fn from_form(v1::Refusal { limit, group, sessions }: Self::Form<'_>) -> Result<Self, Malformed> {
         let kind = if group.is_some() { LimitKind::Group } else { LimitKind::Sessions };
-        Ok(Self { limit, kind, group: Convert::from_form(group)?, sessions: Convert::from_form(sessions)? })
+        Ok(Self { group: read(group)?, ..Bare::<Self>::new(limit, kind, read(sessions)?) })
     }
 }
 
@@ -95,7 +95,7 @@ same_variants!(Outcome => v1::Outcome<'a> {
     Full,
     Protected,
     Settings(settings),
-} except { Held, HolderUnknown });
+});
 
 same_variants!(Item => v1::Item<'a> {
     Counters { now, next_order, first_ending, first_event, settings },
@@ -104,7 +104,7 @@ same_variants!(Item => v1::Item<'a> {
     Session(session),
     Ending(ending),
     Event(event),
-} except { Holder, Revoked });
+});
 
 impl Convert for Handle {
     type Form<'a> = v1::Handle;

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::codec::DecodeError;
 use super::version::Format;
 
 pub(crate) const HEADER_BYTES: usize = 16;
@@ -14,6 +15,20 @@ pub enum ReadError {
     Damaged(String),
     #[error("it has the newer format {0}")]
     Newer(u32),
+    /// It passed its checksums, and has a tag that this release does not know.
+    #[error(transparent)]
+    Unknown(DecodeError),
+}
+
+impl From<DecodeError> for ReadError {
+    fn from(error: DecodeError) -> Self {
+        // What a newer release wrote must not be called damage, since the advice for that is to discard it.
+        match error {
+            DecodeError::Malformed(why) => Self::damaged(why),
+            DecodeError::NewerFormat(version) => Self::Newer(version),
+            DecodeError::UnknownTag { .. } => Self::Unknown(error),
+        }
+    }
 }
 
 impl ReadError {

@@ -1,21 +1,28 @@
 //! The bytes of every file and peer message.
 //!
-//! Each format is a module of plain types that depend on nothing else in this crate, and that never
-//! change once released. The working types are converted to them at the edge, by their [`Stored`]
-//! implementations, so a working type can gain a field without touching old bytes.
+//! From format 3 on, the working types are written directly in the tagged encoding. `tagged` defines
+//! that encoding, and the tables in the crate's `tags` module give each field and variant its tag.
+//!
+//! Formats 1 and 2 store fields by position. Each is a module of plain types that never change, and the
+//! crate's `convert` module maps the working types to them. Nothing new is ever added there.
 //!
 //! Files begin with a header that names their [`Kind`] and their format.
 
 mod codec;
 mod header;
 mod stream;
+pub(crate) mod tagged;
 pub(crate) mod v1;
 pub(crate) mod v2;
 mod version;
 
-pub use codec::{Malformed, Stored, decode, encode, put, take};
-pub(crate) use codec::{put_form, take_form};
+pub use codec::{
+    DecodeError, Malformed, Stored, TooNew, decode, encode, encode_at_least, encode_in, put, put_in, take,
+    written_in,
+};
+pub(crate) use codec::{Positional, put_form, put_marked, take_form, take_marked, take_tagged};
 pub(crate) use header::{HEADER_BYTES, words};
 pub use header::{Kind, ReadError};
 pub use stream::{Chunks, ItemReader, seal};
-pub use version::Format;
+pub use tagged::Line;
+pub use version::{Format, SharedFormat};

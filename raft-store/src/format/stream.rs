@@ -5,7 +5,7 @@
 
 use std::io::Read;
 
-use super::codec::{Stored, take};
+use super::codec::{DecodeError, Stored};
 use super::header::{HEADER_BYTES, Kind, ReadError};
 use super::version::Format;
 
@@ -44,6 +44,7 @@ pub fn seal(kind: Kind, format: Format, items: &[u8]) -> Vec<u8> {
 /// the caller sets the pace and a large stream is never in memory.
 #[derive(Debug)]
 pub struct Chunks<I> {
+    format: Format,
     header: Option<[u8; HEADER_BYTES]>,
     /// None once the empty block has been made.
     items: Option<I>,
@@ -53,7 +54,7 @@ pub struct Chunks<I> {
 
 impl<I> Chunks<I> {
     pub fn new(kind: Kind, format: Format, items: I) -> Self {
-        Self { header: Some(kind.header(format)), items: Some(items), block: Vec::new(), checksum: 0 }
+        Self { format, header: Some(kind.header(format)), items: Some(items), block: Vec::new(), checksum: 0 }
     }
 }
 
@@ -63,7 +64,7 @@ impl<I: Iterator<Item: Stored>> Iterator for Chunks<I> {
     fn next(&mut self) -> Option<Vec<u8>> {
         self.block.clear();
         for item in self.items.as_mut()? {
-            item.put(&mut self.block);
+            item.put(self.format, &mut self.block);
             if self.block.len() >= BLOCK_BYTES {
                 break;
             }
@@ -101,11 +102,19 @@ impl<R: Read> ItemReader<R> {
 
     /// The next item, or `None` once the stream has ended as a whole one does.
     pub fn item<T: Stored>(&mut self) -> Result<Option<T>, ReadError> {
+        self.item_with(T::take)
+    }
+
+    /// Like [`item`](Self::item), for a type whose bytes do not say which format they are in.
+    pub fn item_with<T>(
+        &mut self,
+        take: impl FnOnce(&mut &[u8]) -> Result<T, DecodeError>,
+    ) -> Result<Option<T>, ReadError> {
         if self.taken == self.block.len() && !self.read_block()? {
             return Ok(None);
         }
         let mut rest = &self.block[self.taken..];
-        let item = take(&mut rest).map_err(ReadError::damaged)?;
+        let item = take(&mut rest)?;
         self.taken = self.block.len() - rest.len();
         Ok(Some(item))
     }

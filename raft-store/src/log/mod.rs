@@ -29,6 +29,7 @@ pub use writer::SyncObserver;
 use self::segments::Segments;
 use self::writer::Writer;
 use crate::error::StoreError;
+use crate::format::{Format, SharedFormat};
 use crate::lock::Lock;
 use crate::raft::{Entry, LogId, Types, Vote, weight};
 
@@ -50,17 +51,18 @@ impl Drop for Shared {
 }
 
 impl Log {
-    pub(crate) async fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
-        Segments::create(dir, marks).await
+    pub(crate) async fn create(dir: &Path, marks: &Marks, format: Format) -> Result<(), StoreError> {
+        Segments::create(dir, marks, format).await
     }
 
     pub(crate) async fn resume(
         dir: &Path,
         log: Replayed,
+        format: SharedFormat,
         lock: Lock,
         observer: SyncObserver,
     ) -> Result<Self, StoreError> {
-        let segments = Segments::resume(dir, &log).await?;
+        let segments = Segments::resume(dir, &log, format).await?;
         let writer = Writer::spawn(segments, lock, observer).map_err(StoreError::io(dir))?;
         Ok(Self(Arc::new(Shared { contents: Mutex::new(log.contents), writer })))
     }

@@ -51,7 +51,7 @@ pub fn read_segment(file: &[u8], segment: u64) -> Result<(Vec<Record>, Range<usi
         match frame::read(file, Place { segment, offset }) {
             Frame::Whole { mut body, next_offset } => {
                 while !body.is_empty() {
-                    records.push(format::take(&mut body).map_err(ReadError::damaged)?);
+                    records.push(format::take(&mut body)?);
                 }
                 last_frame = offset..next_offset;
             }

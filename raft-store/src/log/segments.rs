@@ -10,7 +10,7 @@ use super::record::{Marks, Record, index};
 use super::replay::{LastFrame, Replayed, Segment, segment_path};
 use crate::error::StoreError;
 use crate::files::replace_file;
-use crate::format::{self, Format, Kind};
+use crate::format::{self, Format, Kind, SharedFormat, Stored};
 use crate::host::disk::{self, Access, File};
 
 const SEGMENT_BYTES: usize = 4 << 20;
@@ -22,6 +22,8 @@ const GROWTH_BYTES: usize = 256 << 10;
 #[derive(Debug)]
 pub struct Segments {
     dir: PathBuf,
+    /// What records are written in. It may rise at any time, so one segment can hold several formats.
+    format: SharedFormat,
     closed: VecDeque<Segment>,
     open: Segment,
     file: Arc<dyn File>,
@@ -32,8 +34,8 @@ pub struct Segments {
 
 impl Segments {
     /// Starts a log in an empty directory.
-    pub async fn create(dir: &Path, marks: &Marks) -> Result<(), StoreError> {
-        begin_segment(dir, 1, marks).await?;
+    pub async fn create(dir: &Path, marks: &Marks, format: Format) -> Result<(), StoreError> {
+        begin_segment(dir, 1, marks, format).await?;
         Ok(())
     }
 
@@ -43,7 +45,7 @@ impl Segments {
     /// or its sync may have failed, after which the kernel keeps the pages and takes them for written. So
     /// a sync is not enough, and the last frame is written again. That frame may be the seal of the
     /// segment before the last, since the next segment is made first.
-    pub async fn resume(dir: &Path, log: &Replayed) -> Result<Self, StoreError> {
+    pub async fn resume(dir: &Path, log: &Replayed, format: SharedFormat) -> Result<Self, StoreError> {
         let disk = disk::current();
         for path in &log.leftovers {
             disk.remove(path).map_err(StoreError::io(path))?;
@@ -58,7 +60,7 @@ impl Segments {
         let (file, end) = rewritten.expect("every segment has a frame");
         disk.sync_dir(dir).await.map_err(StoreError::io(dir))?;
         let marks = log.contents.marks.clone();
-        Ok(Self { dir: dir.into(), closed, open, file, end, length: end, marks })
+        Ok(Self { dir: dir.into(), format, closed, open, file, end, length: end, marks })
     }
 
     /// Returns once the records are durable.
@@ -73,7 +75,7 @@ impl Segments {
         }
         let mut body = Vec::new();
         for (at, record) in records.iter().enumerate() {
-            format::put(record, &mut body);
+            record.put(self.format.get(), &mut body);
             self.marks.apply(record);
             if let Record::Entry(entry) = record {
                 self.open.highest = self.open.highest.max(Some(entry.log_id.index));
@@ -94,7 +96,7 @@ impl Segments {
         // Replay compares the checkpoint with what this segment says, so the two must agree.
         self.write(&[Record::Checkpoint(self.marks.clone())]).await?;
         let next = Segment { number: self.open.number + 1, highest: None };
-        let (file, end) = begin_segment(&self.dir, next.number, &self.marks).await?;
+        let (file, end) = begin_segment(&self.dir, next.number, &self.marks, self.format.get()).await?;
         self.write(&[Record::Sealed]).await?;
         self.closed.push_back(std::mem::replace(&mut self.open, next));
         (self.file, self.end, self.length) = (file, end, end);
@@ -135,10 +137,16 @@ async fn write_again(path: &Path, frame: &LastFrame) -> io::Result<(Arc<dyn File
 }
 
 /// A segment appears whole or not at all, so its header and checkpoint are never torn.
-async fn begin_segment(dir: &Path, number: u64, marks: &Marks) -> Result<(Arc<dyn File>, usize), StoreError> {
-    let mut bytes = Kind::Log.header(Format::V1).to_vec();
+async fn begin_segment(
+    dir: &Path,
+    number: u64,
+    marks: &Marks,
+    format: Format,
+) -> Result<(Arc<dyn File>, usize), StoreError> {
+    // Format 2 added nothing to the records, and its segments say 1.
+    let mut bytes = Kind::Log.header(if format.is_tagged() { format } else { Format::V1 }).to_vec();
     let place = Place { segment: number, offset: bytes.len() };
-    frame::write(&format::encode(&Record::Checkpoint(marks.clone())), place, &mut bytes);
+    frame::write(&format::encode_at_least(&Record::Checkpoint(marks.clone()), format), place, &mut bytes);
     let file = replace_file(&segment_path(dir, number), &bytes).await?;
     Ok((file, bytes.len()))
 }

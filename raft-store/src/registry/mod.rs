@@ -41,6 +41,7 @@ pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyNam
 pub use policy::{Limit, OnLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
+pub(crate) use session::AssociatedNames;
 pub use session::{
     Associations, Details, Ending, Event, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
 };

@@ -47,16 +47,23 @@ pub struct Details {
 pub struct Associations(Option<Box<AssociatedNames>>);
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-struct AssociatedNames {
-    pool: Option<PoolName>,
-    place: Option<Place>,
-    holder: Option<HolderName>,
+pub(crate) struct AssociatedNames {
+    pub pool: Option<PoolName>,
+    pub place: Option<Place>,
+    pub holder: Option<HolderName>,
 }
 
 impl Associations {
     pub fn new(pool: Option<PoolName>, place: Option<Place>, holder: Option<HolderName>) -> Self {
-        let names = AssociatedNames { pool, place, holder };
+        Self::from_names(AssociatedNames { pool, place, holder })
+    }
+
+    pub(crate) fn from_names(names: AssociatedNames) -> Self {
         Self((names != AssociatedNames::default()).then(|| Box::new(names)))
+    }
+
+    pub(crate) fn names(&self) -> Option<&AssociatedNames> {
+        self.0.as_deref()
     }
 
     pub fn is_empty(&self) -> bool {

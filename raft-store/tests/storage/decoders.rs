@@ -4,7 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
-use seatkeeper_raft_store::format::{Format, Kind, decode, encode, seal};
+use seatkeeper_raft_store::format::{Format, Kind, decode, encode, encode_at_least, seal};
 use seatkeeper_raft_store::log::{Contents, Record, read_segment};
 use seatkeeper_raft_store::peer::{Append, Call, Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::Vote;
@@ -15,6 +15,10 @@ use crate::sample::*;
 
 fn edits() -> impl Strategy<Value = Vec<(Index, u8)>> {
     vec((any::<Index>(), prop_oneof![any::<u8>(), 0..4u8, Just(0xff)]), 1..4)
+}
+
+fn formats() -> impl Strategy<Value = Format> {
+    prop_oneof![Just(Format::V1), Just(Format::NEWEST)]
 }
 
 fn edited(mut bytes: Vec<u8>, edits: &[(Index, u8)]) -> Vec<u8> {
@@ -47,15 +51,17 @@ fn assert_usable(mut state: State) {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 4_000, failure_persistence: None, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default()
+        cases: 8_000, failure_persistence: None, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default()
     })]
 
     #[test]
-    fn an_edited_snapshot_or_backup(edits in edits()) {
-        let whole = written(&sample_state());
+    fn an_edited_snapshot_or_backup(format in formats(), edits in edits()) {
+        let mut state = sample_state();
+        state.format = format;
+        let whole = written(&state);
         // The items lie between the header with one block's head, and the empty block.
         let items = edited(whole[24..whole.len() - 8].to_vec(), &edits);
-        let resealed = seal(Kind::Snapshot, Format::V1, &items);
+        let resealed = seal(Kind::Snapshot, format, &items);
         match State::read(&resealed[..]) {
             Ok(state) => assert_usable(state),
             Err(_) => prop_assert_ne!(resealed, whole),
@@ -63,8 +69,8 @@ proptest! {
     }
 
     #[test]
-    fn an_edited_log_record(index in 0..2u64, edits in edits()) {
-        let bytes = edited(encode(&Record::Entry(entry(index * 3, 2))), &edits);
+    fn an_edited_log_record(format in formats(), index in 0..2u64, edits in edits()) {
+        let bytes = edited(encode_at_least(&Record::Entry(entry_in(format, index * 3, 2)), format), &edits);
         if let Ok(record) = decode::<Record>(&bytes) {
             let (mut contents, mut state) = (Contents::default(), sample_state());
             contents.apply(record);
@@ -75,11 +81,11 @@ proptest! {
     }
 
     #[test]
-    fn an_edited_peer_message(kind in 0..2usize, edits in edits()) {
-        let openraft::EntryPayload::Normal(proposal) = entry(3, 2).payload else { unreachable!() };
+    fn an_edited_peer_message(format in formats(), kind in 0..2usize, edits in edits()) {
+        let openraft::EntryPayload::Normal(proposal) = entry_in(format, 3, 2).payload else { unreachable!() };
         let vote = Vote { leader_id: log_id(0).leader_id, committed: true };
         let append = Append { vote, previous: None, entries: vec![entry(0, 0), entry(1, 2)], committed: None };
-        let whole = encode(&[Request::Propose(proposal), Request::Append(append)][kind]);
+        let whole = encode_at_least(&[Request::Propose(proposal), Request::Append(append)][kind], format);
         prop_assert!(Request::decode(&whole).is_ok());
         match Request::decode(&edited(whole, &edits)) {
             Ok(Request::Propose(proposal)) => {
@@ -96,7 +102,8 @@ proptest! {
             _ => {}
         }
         let responses: [Response; 2] = [Ok(Reply::OwnVote(vote)), Err(Declined::Refused("why".into()))];
-        if let Ok(read) = decode::<(Call, Response)>(&edited(encode(&(Call(1), responses[kind].clone())), &edits)) {
+        let whole = encode_at_least(&(Call(1), responses[kind].clone()), format);
+        if let Ok(read) = decode::<(Call, Response)>(&edited(whole, &edits)) {
             prop_assert!(decode::<(Call, Response)>(&encode(&read)).is_ok());
         }
     }

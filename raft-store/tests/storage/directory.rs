@@ -5,7 +5,7 @@ use std::fs;
 
 use openraft::storage::{RaftLogStorage, RaftStateMachine};
 use openraft::{EntryPayload, RaftLogReader, RaftSnapshotBuilder};
-use seatkeeper_raft_store::format::encode;
+use seatkeeper_raft_store::format::{Format, encode};
 use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, Member, NodeId, Profile};
 use seatkeeper_raft_store::peer::{Append, MAX_MESSAGE_BYTES, Request};
 use seatkeeper_raft_store::raft::{Entry, Membership, Vote};
@@ -64,11 +64,12 @@ fn a_newer_format_is_refused_as_newer_and_not_as_damaged() {
     close(open(dir.path()).unwrap());
     let path = dir.path().join("identity");
     let mut bytes = fs::read(&path).unwrap();
-    bytes[8] = 3;
+    let next = Format::NEWEST.number() + 1;
+    bytes[8] = next as u8;
     let checksum = crc32fast::hash(&bytes[..12]);
     bytes[12..16].copy_from_slice(&checksum.to_le_bytes());
     fs::write(&path, bytes).unwrap();
-    assert!(matches!(open(dir.path()), Err(StoreError::Newer { version: 3, .. })));
+    assert!(matches!(open(dir.path()), Err(StoreError::Newer { version, .. }) if version == next));
 }
 
 #[tokio::test]

@@ -224,6 +224,15 @@ fn identities() -> [Identity; 5] {
     })
 }
 
+fn identity_lines() -> Vec<String> {
+    let line = |(number, identity): (usize, Identity)| {
+        let bytes = identity.encode().unwrap();
+        assert_eq!(Identity::take(Format::V1, &mut &bytes[..]), Ok(identity));
+        format!("Identity {number} {}", hex::encode(bytes))
+    };
+    identities().into_iter().enumerate().map(line).collect()
+}
+
 fn requests() -> Vec<Request> {
     let last = Some(log_id(9));
     vec![
@@ -288,7 +297,7 @@ fn every_value_has_the_bytes_that_release_1_gave_it() {
         lines!(Outcome, outcomes()),
         lines!(Item, items()),
         lines!(Record, records()),
-        lines!(Identity, identities()),
+        identity_lines(),
         lines!(WallOffset, [WallOffset(-300)]),
         lines!(Request, requests()),
         lines!((Call, Response), responses()),

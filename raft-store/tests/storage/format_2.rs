@@ -147,5 +147,7 @@ fn a_snapshot_has_the_clusters_format_which_never_falls() {
 
 #[test]
 fn a_move_to_an_unknown_format_is_not_read() {
-    assert!(decode::<Change>(&[0x7f, 0, 3]).is_err());
+    let raise_to = |number: u32| decode::<Change>(&[0x7f, 0, number as u8]);
+    assert_eq!(raise_to(Format::NEWEST.number()), Ok(Change::RaiseFormat(Format::NEWEST)));
+    assert!(raise_to(Format::NEWEST.number() + 1).is_err());
 }

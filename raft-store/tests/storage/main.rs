@@ -6,5 +6,8 @@ mod directory;
 mod exactly_once;
 mod format_1;
 mod format_2;
+mod format_3;
+mod round_trips;
 mod sample;
 mod suite;
+mod tags;

@@ -9,7 +9,7 @@ use openraft::{EntryPayload, RaftLogReader, RaftSnapshotBuilder};
 use seatkeeper_raft_store::StoreError;
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::directory::Directory;
-use seatkeeper_raft_store::format::encode;
+use seatkeeper_raft_store::format::{Format, encode, encode_at_least};
 use seatkeeper_raft_store::host::threads::block_on;
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Snapshot};
@@ -67,6 +67,16 @@ pub fn entry(index: u64, logins: u64) -> Entry {
             (0..logins).map(|n| admit(index * logins + n)),
         ),
     }
+}
+
+/// Like [`entry`], with the logins written in `format`.
+pub fn entry_in(format: Format, index: u64, logins: u64) -> Entry {
+    let mut entry = entry(index, logins);
+    if let EntryPayload::Normal(proposal) = &mut entry.payload {
+        let changes = proposal.decode_changes().unwrap();
+        proposal.changes = changes.iter().flat_map(|change| encode_at_least(change, format)).collect();
+    }
+    entry
 }
 
 /// Each entry is synced by itself.

@@ -1,8 +1,8 @@
 //! Moving the cluster to a newer format.
 //!
-//! The move is a log entry, and cannot be undone. The leader proposes it once every member, learners
-//! too, has said that it reads the format. It asks them instead of trusting the membership's records,
-//! which stay as they were when a member goes back to an earlier release and has not announced itself.
+//! The move is a log entry, and cannot be undone. The leader proposes the newest format that every member,
+//! learners too, has said that it reads. It asks them instead of trusting the membership's records, which stay
+//! as they were when a member goes back to an earlier release and has not announced itself.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +11,7 @@ use futures_util::future::{join, join_all};
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::Machine;
+use seatkeeper_raft_store::member::NodeName;
 use tokio::time::sleep;
 
 use crate::consensus::calls::proposer::Proposer;
@@ -24,19 +25,38 @@ use crate::error::Error;
 
 const ASK_EVERY: Duration = Duration::from_millis(500);
 
-/// The names of the members that do not answer, or do not read the newest format.
-async fn members_behind(view: &View, peers: &Arc<Peers>) -> Vec<String> {
-    let versions = join_all(view.members().map(|(id, _)| peers.ask_version(id))).await;
-    let mut behind = Vec::new();
-    for ((_, member), version) in view.members().zip(versions) {
-        match version {
-            Some(version) if version.format >= Format::NEWEST.number() => {}
-            Some(_) => behind.push(member.profile.name.to_string()),
-            None => behind.push(format!("{} (it does not answer)", member.profile.name)),
-        }
+/// What the members have just said about the formats that they read.
+struct Poll {
+    /// Each member's name and newest format, or `None` if it did not answer.
+    answers: Vec<(NodeName, Option<Format>)>,
+}
+
+impl Poll {
+    async fn take(view: &View, peers: &Arc<Peers>) -> Self {
+        let versions = join_all(view.members().map(|(id, _)| peers.ask_version(id))).await;
+        let names = view.members().map(|(_, member)| member.profile.name.clone());
+        let formats = versions.into_iter().map(|version| Some(Format::shared_with(version?.format)));
+        Self { answers: names.zip(formats).collect() }
     }
-    behind.sort();
-    behind
+
+    /// The newest format that every member reads. None if one did not answer, since it may read any.
+    fn read_by_all(&self) -> Option<Format> {
+        self.answers.iter().map(|(_, format)| *format).min().flatten()
+    }
+
+    /// The names of the members that do not answer, or do not read `format`.
+    fn members_behind(&self, format: Format) -> Vec<String> {
+        let mut behind = Vec::new();
+        for (name, newest) in &self.answers {
+            match newest {
+                Some(newest) if *newest >= format => {}
+                Some(_) => behind.push(name.to_string()),
+                None => behind.push(format!("{name} (it does not answer)")),
+            }
+        }
+        behind.sort();
+        behind
+    }
 }
 
 /// A cluster that has just been founded or upgraded is about to move, so a call waits for that. The caller bounds
@@ -54,7 +74,7 @@ pub(in crate::consensus) async fn require(
         if has_moved() {
             return Ok(());
         }
-        let behind = members_behind(&views.current(), peers).await;
+        let behind = Poll::take(&views.current(), peers).await.members_behind(format);
         if !behind.is_empty() && !has_moved() {
             return Err(Error::UpgradeIncomplete { behind });
         }
@@ -79,7 +99,7 @@ impl Upgrader {
     }
 
     fn format(&self) -> Format {
-        self.machine.read().format
+        self.machine.format().get()
     }
 
     async fn move_cluster(&self) {
@@ -89,15 +109,16 @@ impl Upgrader {
             if self.format() == Format::NEWEST {
                 return;
             }
-            let behind = members_behind(&view, &self.peers).await.join(", ");
-            if behind.is_empty() {
+            let poll = Poll::take(&view, &self.peers).await;
+            let behind = poll.members_behind(Format::NEWEST).join(", ");
+            if let Some(next) = poll.read_by_all().filter(|next| *next > self.format()) {
                 // No member may be added between the asking and the entry. The asking is done without
                 // the turn, so that a dead member does not hold up every change of membership.
                 let _lock = self.reconfigurer.lock().await;
                 if self.views.refresh().has_same_membership(&view) && self.views.is_leader() {
-                    self.proposer.write(Change::RaiseFormat(Format::NEWEST)).await.ok();
+                    self.proposer.write(Change::RaiseFormat(next)).await.ok();
                 }
-            } else if logged.is_new(&behind) {
+            } else if !behind.is_empty() && logged.is_new(&behind) {
                 tracing::info!(
                     "the cluster stays at format {} until these run a newer release: {behind}",
                     self.format()

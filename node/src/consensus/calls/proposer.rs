@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use seatkeeper_raft_store::change::{Change, MAX_CHANGES};
-use seatkeeper_raft_store::format;
+use seatkeeper_raft_store::format::{self, Format};
 use seatkeeper_raft_store::in_flight::{InFlight, Slot};
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::peer::Request;
@@ -121,13 +121,15 @@ impl Proposer {
 /// The writes of one proposal.
 #[derive(Default)]
 struct Batch {
+    /// The cluster's format when the batch began. It never falls, so it still holds when the batch is applied.
+    format: Format,
     writes: Vec<Write>,
     encoded: Vec<u8>,
 }
 
 impl Batch {
-    fn gather(first: Write, queue: &mut mpsc::Receiver<Write>) -> Self {
-        let mut batch = Self::default();
+    fn gather(first: Write, queue: &mut mpsc::Receiver<Write>, format: Format) -> Self {
+        let mut batch = Self { format, ..Self::default() };
         batch.push(first);
         while batch.writes.len() < BATCH_CHANGES
             && batch.encoded.len() < BATCH_BYTES
@@ -143,8 +145,14 @@ impl Batch {
         if write.outcome.is_closed() {
             return;
         }
-        if let Some(change) = &write.change {
-            format::put(change, &mut self.encoded);
+        if let Some(change) = &write.change
+            && let Err(why) = change.put_for_cluster(self.format, &mut self.encoded)
+        {
+            // Whoever hands in a change first makes sure that the cluster has its format. If one forgets,
+            // failing this write is better than appending an entry that stops the members who cannot read it.
+            debug_assert!(false, "{change:?} was handed in too early: {why}");
+            tracing::error!("a write was dropped: {why}");
+            return;
         }
         self.writes.push(write);
     }
@@ -190,7 +198,7 @@ impl ProposalLoop {
         while let Some(first) = queue.recv().await {
             // Writes that are ready to run join this proposal instead of causing the next.
             tokio::task::yield_now().await;
-            let batch = Batch::gather(first, &mut queue);
+            let batch = Batch::gather(first, &mut queue, self.machine.format().get());
             let Some(deadline) = batch.deadline() else { continue };
 
             let in_flight = slot.occupy(self.local.next_serial());
@@ -214,7 +222,8 @@ impl ProposalLoop {
         // The uses are taken after the batch was gathered, and are applied before it. So a login that evicts the
         // least recently used session goes by every check that this node answered before the login began.
         let (uses, _pending) = self.uses.take(&in_flight);
-        let mut changes = format::encode(&Change::Registry(Command::Uses(uses)));
+        let uses = Change::Registry(Command::Uses(uses));
+        let mut changes = format::encode_in(&uses, batch.format).expect("every format holds uses");
         changes.extend_from_slice(&batch.encoded);
         let proposal = Proposal {
             origin: self.local.id(),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format;
-use seatkeeper_raft_store::peer::{Call, Declined, MAX_MESSAGE_BYTES, Request, Response};
+use seatkeeper_raft_store::peer::{Call, Declined, MAX_MESSAGE_BYTES, Response};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
@@ -54,13 +54,15 @@ impl Link {
         self.0.is_closed()
     }
 
-    pub fn notify(&self, request: &Request) -> bool {
-        self.0.try_send(Outgoing { request: format::encode(request), respond: None }).is_ok()
+    /// Queues an encoded request that gets no response, and says whether there was room.
+    pub fn notify(&self, request: Vec<u8>) -> bool {
+        self.0.try_send(Outgoing { request, respond: None }).is_ok()
     }
 
-    pub async fn call(&self, request: &Request, time_limit: Duration) -> Response {
+    /// Sends an encoded request, and waits for its response.
+    pub async fn call(&self, request: Vec<u8>, time_limit: Duration) -> Response {
         let (respond, response) = oneshot::channel();
-        let outgoing = Outgoing { request: format::encode(request), respond: Some(respond) };
+        let outgoing = Outgoing { request, respond: Some(respond) };
         if self.0.try_send(outgoing).is_err() {
             return Err(Declined::unavailable("the connection takes no more requests"));
         }

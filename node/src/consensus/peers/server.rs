@@ -11,7 +11,7 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
-use seatkeeper_raft_store::format::{self, Malformed};
+use seatkeeper_raft_store::format::{self, DecodeError, Format};
 use seatkeeper_raft_store::peer::{Call, Declined, Request, Response};
 use tokio::time::{interval, timeout};
 
@@ -91,9 +91,11 @@ impl<H: Handler> PeerPort<H> {
                 biased;
                 Some(mut answered) = under_way.next() => {
                     loop {
-                        let (call, response): (Call, Response) = answered;
+                        let (call, asked_in, response): (Call, Format, Response) = answered;
                         if call != Call::ONE_WAY {
-                            put_message(call, &format::encode(&response), &mut buffer);
+                            // The caller reads the format that it wrote. A handler gives a newer response
+                            // only once the cluster has moved to that response's format.
+                            put_message(call, &format::encode_at_least(&response, asked_in), &mut buffer);
                         }
                         let Some(Some(another)) = under_way.next().now_or_never() else { break };
                         answered = another;
@@ -106,16 +108,16 @@ impl<H: Handler> PeerPort<H> {
                     let message = message?.ok()?;
                     let mut body = &message[..];
                     let call = format::take(&mut body).ok()?;
-                    let request = Request::decode(body);
+                    let (asked_in, request) = (format::written_in(body), Request::decode(body));
                     heard = true;
-                    under_way.push(async move { (call, self.answer(request, caller).await) });
+                    under_way.push(async move { (call, asked_in, self.answer(request, caller).await) });
                 }
                 _ = checks.tick() => std::mem::take(&mut heard).then_some(())?,
             }
         }
     }
 
-    async fn answer(&self, request: Result<Request, Malformed>, caller: &Caller) -> Response {
+    async fn answer(&self, request: Result<Request, DecodeError>, caller: &Caller) -> Response {
         let request = request.map_err(Declined::unavailable)?;
         match timeout(ANSWER_WITHIN, self.handler.answer(request, caller)).await {
             Ok(response) => response,

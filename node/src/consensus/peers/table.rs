@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use seatkeeper_raft_store::format::{self, SharedFormat};
 use seatkeeper_raft_store::member::{Address, ClusterId, MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::{Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::StoredMembership;
@@ -38,6 +39,8 @@ pub(in crate::consensus) struct Peers {
     local: Arc<LocalNode>,
     guards: Arc<Guards>,
     handshake: Handshake,
+    /// The cluster's format, in which members are asked.
+    format: SharedFormat,
     tasks: Tasks,
     members: Mutex<BTreeMap<NodeId, Peer>>,
     restart_grace: Duration,
@@ -51,6 +54,7 @@ impl Peers {
     pub fn new(
         local: Arc<LocalNode>,
         guards: Arc<Guards>,
+        format: SharedFormat,
         credentials: Credentials,
         tuning: &Tuning,
         tasks: Tasks,
@@ -59,6 +63,7 @@ impl Peers {
             handshake: Handshake::new(local.clone(), guards.clone(), credentials),
             local,
             guards,
+            format,
             tasks,
             members: Mutex::default(),
             restart_grace: tuning.restart_grace(),
@@ -70,6 +75,7 @@ impl Peers {
 
     /// Asks a member, connecting first if need be. The connection outlives a call that gives up.
     pub async fn call(self: &Arc<Self>, member: NodeId, request: &Request, time_limit: Duration) -> Response {
+        let request = request.encode_for_cluster(self.format.get()).map_err(Declined::unavailable)?;
         match self.link(member) {
             Some(link) => link.call(request, time_limit).await,
             None => Err(Declined::unavailable("its address is not known")),
@@ -78,10 +84,12 @@ impl Peers {
 
     /// Sends a request that gets no response, and says whether it could be queued.
     pub fn notify(self: &Arc<Self>, member: NodeId, request: &Request) -> bool {
+        let Ok(request) = request.encode_for_cluster(self.format.get()) else { return false };
         self.link(member).is_some_and(|link| link.notify(request))
     }
 
-    /// Asks whoever is at an address, over a connection of its own.
+    /// Asks whoever is at an address, over a connection of its own. Nothing is known of the formats that it
+    /// reads, so the request is in the oldest that holds it.
     pub async fn ask(
         self: &Arc<Self>,
         address: &Address,
@@ -89,7 +97,9 @@ impl Peers {
         request: &Request,
         time_limit: Duration,
     ) -> Response {
-        self.open(address.clone(), Addressee { cluster, target: None }).call(request, time_limit).await
+        self.open(address.clone(), Addressee { cluster, target: None })
+            .call(format::encode(request), time_limit)
+            .await
     }
 
     /// Asks a member what it runs now. A restart closes the link, so an answer is never an old process's.
@@ -207,7 +217,7 @@ impl Members for Peers {
             let Dialed { stream, process, lists_this_node, .. } = dialed;
             let (link, running) = Link::over(ready(Ok(stream)));
             self.tasks.spawn(running);
-            match link.call(&Request::Hello, HELLO_TIMEOUT).await {
+            match link.call(format::encode(&Request::Hello), HELLO_TIMEOUT).await {
                 Ok(Reply::Hello(greeting)) => Ok(Hello { greeting, process, lists_this_node }),
                 Ok(_) => Err("it did not say who it is".into()),
                 Err(why) => Err(why.to_string()),

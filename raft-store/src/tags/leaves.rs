@@ -1,0 +1,57 @@
+//! The stored types that have no table, because they have no fields that could grow.
+
+use std::num::NonZeroU64;
+use std::time::Duration;
+
+use crate::convert::Convert;
+use crate::format::tagged::{Tagged, absent_when, tagged_number, tagged_text};
+use crate::format::{DecodeError, Format, put_form, take_form};
+use crate::lease::KeySet;
+use crate::member::{Address, ClusterId, NodeId, NodeName};
+use crate::raft::{LogId, Vote};
+use crate::registry::{
+    Attributes, Device, Generation, Group, Handle, HolderName, Limit, Place, PolicyName, PoolName, Principal,
+    SeatNumber, Time, Timeout, Ttl, Voters,
+};
+
+tagged_number!(Time, SeatNumber, Generation, NodeId, ClusterId);
+
+tagged_text! {
+    Principal => Principal::new,
+    PolicyName => PolicyName::new,
+    Group => Group::new,
+    Device => Device::new,
+    PoolName => PoolName::new,
+    Place => Place::new,
+    HolderName => HolderName::new,
+    NodeName => |text: &str| NodeName::try_from(text.to_owned()),
+    Address => |text: &str| Address::try_from(text.to_owned()),
+}
+
+/// For a type that keeps the bytes and the checks that it has in formats 1 and 2.
+macro_rules! as_in_older_formats {
+    ($($name:ty),+ $(,)?) => {
+        $(impl Tagged for $name {
+            const DEPTH: usize = 0;
+
+            fn level(&self) -> Format {
+                Format::V1
+            }
+
+            fn put_tagged(&self, out: &mut Vec<u8>) {
+                put_form(&self.to_form(), out);
+            }
+
+            fn take_tagged(bytes: &mut &[u8]) -> Result<Self, DecodeError> {
+                Ok(Self::from_form(take_form(bytes)?)?)
+            }
+        })+
+    };
+}
+
+as_in_older_formats!(
+    Handle, Limit, Timeout, Attributes, Voters, Ttl, Duration, NonZeroU64, LogId, Vote, KeySet
+);
+
+absent_when!(for Attributes, Self::default(), Self::is_empty);
+absent_when!(for PolicyName, Self::default(), |name: &Self| name.as_str() == "default");

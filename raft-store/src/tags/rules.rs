@@ -1,0 +1,207 @@
+//! Sessions and policies, the commands that change them, and their outcomes.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU64;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::format::Format;
+use crate::format::tagged::{Optional, Tagged, absent_when, tables};
+use crate::registry::{
+    AssociatedNames, Associations, Attributes, Command, Details, Device, Ended, Ending, Event, Generation,
+    Group, Handle, Holder, HolderName, Item, Limit, LimitKind, Login, OnLimit, Outcome, Place, Policy,
+    PolicyName, PoolLimits, PoolName, Principal, Reason, Refusal, RevocationScope, SeatNumber, Session,
+    Settings, Time, Timeout, Ttl, Use, Voters,
+};
+
+tables! {
+    enum Command {
+        0 V1 Admit(login: Login),
+        1 V1 Check { handle: Handle, touch: bool },
+        2 V1 Rotate { old: Handle, new: Handle },
+        3 V1 Logout(handle: Handle),
+        4 V1 Revoke(handle: Handle),
+        5 V1 RevokeAll { principal: Principal, except: Option<Handle> },
+        6 V1 Uses(uses: Vec<Use>),
+        7 V1 Expire(principal: Principal),
+        8 V1 Sweep,
+        9 V1 PutPolicy(name: PolicyName, policy: Policy),
+        10 V1 DeletePolicy(name: PolicyName),
+        11 V1 PutOverride(principal: Principal, limit: Limit),
+        12 V1 DeleteOverride(principal: Principal),
+        13 V1 PatchSettings { max_active_sessions: Option<NonZeroU64>, voters: Option<Voters> },
+        14 V2 SweepSome(most: u32),
+        15 V2 RevokePool(pool: PoolName),
+        16 V2 RevokeEverything,
+        17 V2 PutHolder(name: HolderName, ttl: Ttl),
+        18 V2 DeleteHolder(name: HolderName, generation: Option<Generation>),
+        19 V2 ChargeHolders { from: Time, until: Time },
+        20 V2 LapseHolders,
+    }
+
+    struct Login {
+        handle: Handle, principal: Principal, counted: bool;
+        0 V1 policy: PolicyName,
+        1 V1 max_sessions: Option<Limit>,
+        2 V1 on_limit: Option<OnLimit>,
+        3 V1 group: Option<Group>,
+        4 V1 device: Option<Device>,
+        5 V1 attributes: Attributes,
+        6 V1 replace: Vec<Handle>,
+        7 V2 associations: Associations,
+        8 V2 pool_limits: PoolLimits,
+        9 V2 max_places: Option<Limit>,
+        10 V2 idle_timeout: Option<Timeout>,
+        11 V2 max_lifetime: Option<Timeout>,
+    }
+
+    struct AssociatedNames {
+        ;
+        0 V2 pool: Option<PoolName>,
+        1 V2 place: Option<Place>,
+        2 V2 holder: Option<HolderName>,
+    }
+
+    struct PoolLimits {
+        ;
+        0 V2 max_sessions: Option<Limit>,
+        1 V2 max_principals: Option<Limit>,
+    }
+
+    struct Use { handle: Handle, at: Time }
+
+    enum Outcome {
+        0 V1 Done,
+        1 V1 Admitted(session: Session, ended: Ended),
+        2 V1 Active(session: Session),
+        3 V1 Refused(refusal: Refusal),
+        4 V1 Ended(ended: Ended),
+        5 V1 EndedBefore(ending: Ending),
+        6 V1 Unknown,
+        7 V1 IdInUse,
+        8 V1 Full,
+        9 V1 Protected,
+        10 V1 Settings(settings: Settings),
+        11 V2 Held { generation: Generation, is_new: bool },
+        12 V2 HolderUnknown,
+    }
+
+    struct Ended (least_for_ended) { count: u64, listed: Vec<Ending> }
+
+    struct Refusal (least_for_refusal) {
+        limit: u32, kind: LimitKind, sessions: Vec<Session>;
+        0 V1 group: Option<Group>,
+    }
+
+    enum LimitKind {
+        0 V1 Sessions,
+        1 V1 Group,
+        2 V2 Places,
+        3 V2 PoolSessions,
+        4 V2 PoolPrincipals,
+    }
+
+    enum Item {
+        0 V1 Counters { now: Time, next_order: u64, first_ending: u64, first_event: u64, settings: Settings },
+        1 V1 Policy(name: PolicyName, policy: Policy),
+        2 V1 Override(principal: Principal, limit: Limit),
+        3 V1 Session(session: Session),
+        4 V1 Ending(ending: Ending),
+        5 V1 Event(event: Event),
+        6 V2 Holder(name: HolderName, holder: Holder),
+        7 V2 Revoked(scope: Option<RevocationScope>, through: SeatNumber),
+    }
+
+    struct Settings { max_active_sessions: NonZeroU64, voters: Voters }
+
+    struct Policy {
+        max_sessions: Limit, on_limit: OnLimit, idle_timeout: Timeout, max_lifetime: Timeout;
+        0 V1 group_limits: BTreeMap<Group, Limit>,
+        1 V2 max_places: Option<Limit>,
+    }
+
+    enum OnLimit {
+        0 V1 Reject,
+        1 V1 EvictLeastRecent,
+        2 V1 EvictOldest,
+    }
+
+    struct Session {
+        handle: Handle, principal: Principal, seat: SeatNumber, created_at: Time, used_at: Time,
+        use_order: u64, details: Arc<Details>
+    }
+
+    struct Details {
+        counted: bool, idle_timeout: Timeout, max_lifetime: Timeout;
+        0 V1 policy: PolicyName,
+        1 V1 group: Option<Group>,
+        2 V1 device: Option<Device>,
+        3 V1 attributes: Attributes,
+        4 V2 associations: Associations,
+    }
+
+    struct Ending (least_for_ending) {
+        handle: Handle, reason: Reason, at: Time;
+        0 V1 owner: Option<(Principal, SeatNumber)>,
+        1 V1 by: Option<Handle>,
+    }
+
+    enum Reason {
+        0 V1 Evicted,
+        1 V1 Replaced,
+        2 V1 LoggedOut,
+        3 V1 Revoked,
+        4 V1 Rotated,
+        5 V1 IdleTimeout,
+        6 V1 MaxLifetime,
+        7 V2 HolderGone,
+    }
+
+    enum Event {
+        0 V1 Admitted(session: Session),
+        1 V1 Ended(ending: Ending),
+    }
+
+    struct Holder { ttl: Ttl, generation: Generation, left: Duration, charged_until: Time }
+
+    enum RevocationScope {
+        0 V2 Holder(name: HolderName),
+        1 V2 Pool(name: PoolName),
+    }
+}
+
+absent_when!(for PoolLimits, Self::default(), |limits: &Self| *limits == Self::default());
+
+impl Optional for Associations {
+    type Present = AssociatedNames;
+
+    fn absent() -> Self {
+        Self::default()
+    }
+
+    fn present(&self) -> Option<&AssociatedNames> {
+        self.names()
+    }
+
+    fn from_present(names: AssociatedNames) -> Self {
+        Self::from_names(names)
+    }
+}
+
+// Formats 1 and 2 have no room for the three combinations below, although they know each tag in them. The rules
+// make none of them today. Without these levels, one that did come up would be written as another value.
+
+/// Format 2 lists only the endings that format 1 holds.
+fn least_for_ended(ended: &Ended) -> Format {
+    if ended.listed.level() > Format::V1 { Format::V3 } else { Format::V1 }
+}
+
+/// Format 2 does not say by whom a session was ended if its holder is gone.
+fn least_for_ending(ending: &Ending) -> Format {
+    if ending.reason == Reason::HolderGone && ending.by.is_some() { Format::V3 } else { Format::V1 }
+}
+
+/// Format 1 stores no kind, and infers it from whether there is a group.
+fn least_for_refusal(refusal: &Refusal) -> Format {
+    if (refusal.kind == LimitKind::Group) == refusal.group.is_some() { Format::V1 } else { Format::V2 }
+}
