@@ -43,6 +43,7 @@ mod cluster;
 mod config;
 mod consensus;
 mod error;
+mod fields;
 mod http;
 mod layer;
 mod metrics;

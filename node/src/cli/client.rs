@@ -14,8 +14,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use super::{Exit, Failure};
+use crate::fields::{Count, Parsed};
 use crate::net::{Secret, client_config, provider, root_cause};
-use crate::wire::fields::{Count, Parsed};
 use crate::wire::page::Page;
 use crate::wire::problem::Detail;
 

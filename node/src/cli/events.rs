@@ -12,8 +12,8 @@ use super::client::{Answer, Call, Client};
 use super::commands::checked_handle;
 use super::output::{self, cell, line, note};
 use super::{Exit, Failure};
+use crate::fields::{Flag, Parsed};
 use crate::wire::events::{EventName, EventsQuery, RefusedJson};
-use crate::wire::fields::{Flag, Parsed};
 use crate::wire::session::{EndingJson, SessionJson};
 
 /// How long a stream that was open waits for some node to come back.

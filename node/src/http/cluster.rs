@@ -8,10 +8,10 @@ use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::cluster::ClusterStatus;
+use crate::fields::schemas::BackupSchema;
 use crate::web::Problem;
 use crate::wire::cluster::LeaderRequest;
 use crate::wire::problem::Document;
-use crate::wire::schemas::BackupSchema;
 
 /// Show the cluster
 ///

@@ -9,10 +9,10 @@ use futures_util::{StreamExt, stream};
 
 use super::access::App;
 use super::input::Input;
+use crate::fields::{Flag, Parsed};
 use crate::registry::{Event, EventId, Subscription};
 use crate::web::Problem;
 use crate::wire::events::{EventName, EventsQuery, Ready, Reset};
-use crate::wire::fields::{Flag, Parsed};
 
 /// Well within the time after which the listener, or a proxy, closes a silent connection.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);

@@ -10,8 +10,8 @@ use crate::audit::audited;
 use crate::error::Error;
 use crate::web::Problem;
 use crate::web::json::respond;
-use crate::wire::fields::paging;
 use crate::wire::holders::{HolderJson, HolderPage, HolderRequest, HoldersQuery};
+use crate::wire::listing::paging;
 use crate::wire::policy::Deleted;
 use crate::wire::problem::{Code, Document};
 

@@ -5,7 +5,7 @@ use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::registry::{Policy, Registry, Settings};
 use crate::web::Problem;
-use crate::wire::fields::paging;
+use crate::wire::listing::paging;
 use crate::wire::overrides::{
     OverrideAnswer, OverrideJson, OverridePage, OverrideQuery, OverrideRequest, OverridesQuery,
 };

@@ -9,17 +9,17 @@ use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
 use crate::error::{Error, InField};
+use crate::fields::schemas::HandleSchema;
+use crate::fields::{Flag, Parsed};
 use crate::registry::{Admission, Check, Listed, Status};
 use crate::session::Ended;
 use crate::web::Problem;
 use crate::web::json::respond;
-use crate::wire::fields::{Flag, Parsed, paging};
 use crate::wire::listing::{
-    ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, SessionPage,
+    ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, SessionPage, paging,
 };
 use crate::wire::pools::PoolPage;
 use crate::wire::problem::Document;
-use crate::wire::schemas::HandleSchema;
 use crate::wire::seats::{
     AdmittedAnswer, CheckRequest, EndedAnswer, LoginRequest, LogoutRequest, RevokeQuery, RotateRequest,
     SessionAnswer,

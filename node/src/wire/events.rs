@@ -4,10 +4,10 @@ use seatkeeper_raft_store::registry::{Handle, LimitKind};
 use serde::{Deserialize, Serialize, Serializer};
 use utoipa::IntoParams;
 
-use super::fields::{Flag, Parsed};
 use super::open::Open;
-use super::schemas::HandleSchema;
 use super::session::Timestamp;
+use crate::fields::schemas::HandleSchema;
+use crate::fields::{Flag, Parsed};
 use crate::registry::RefusedLogin;
 
 #[derive(Serialize, Deserialize, IntoParams)]

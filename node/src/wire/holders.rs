@@ -4,8 +4,8 @@ use seatkeeper_raft_store::registry::{Timeout, Ttl};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::fields::{Count, Parsed};
-use super::schemas::TtlSchema;
+use crate::fields::schemas::TtlSchema;
+use crate::fields::{Count, Parsed};
 use crate::registry::{Holder, HolderCount};
 
 #[derive(Serialize, Deserialize, ToSchema)]

@@ -4,10 +4,21 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
-use super::fields::{Count, Flag, Parsed};
 use super::open::Open;
 use super::session::{EndingJson, SessionJson, State};
-use crate::registry::{Listed, PrincipalCount};
+use crate::fields::{Count, Flag, Parsed};
+use crate::registry::{Listed, Paging, PrincipalCount};
+
+pub(crate) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> Paging {
+    let mut paging = Paging::default();
+    if let Some(Parsed(Count(limit))) = limit {
+        paging = paging.limit(limit.try_into().unwrap_or(usize::MAX));
+    }
+    if let Some(after) = after.filter(|after| !after.is_empty()) {
+        paging = paging.after(after);
+    }
+    paging
+}
 
 #[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]

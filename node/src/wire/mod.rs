@@ -14,7 +14,6 @@
 
 pub(crate) mod cluster;
 pub(crate) mod events;
-pub(crate) mod fields;
 pub(crate) mod holders;
 pub(crate) mod listing;
 pub(crate) mod open;
@@ -24,7 +23,6 @@ pub(crate) mod page;
 pub(crate) mod policy;
 pub(crate) mod pools;
 pub(crate) mod problem;
-pub(crate) mod schemas;
 pub(crate) mod seats;
 pub(crate) mod session;
 pub(crate) mod settings;

@@ -4,9 +4,9 @@ use seatkeeper_raft_store::registry::Limit;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::fields::{Count, Parsed};
 use super::open::Open;
-use super::schemas::LimitSchema;
+use crate::fields::schemas::LimitSchema;
+use crate::fields::{Count, Parsed};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 // As `Override`, it would hide an annotation in every generated Java client.

@@ -6,9 +6,9 @@ use seatkeeper_raft_store::registry::{Limit, OnLimit, Timeout};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fields::Entries;
 use super::open::Open;
-use super::schemas::{LimitSchema, OnLimitSchema, TimeoutSchema};
+use crate::fields::Entries;
+use crate::fields::schemas::{LimitSchema, OnLimitSchema, TimeoutSchema};
 use crate::registry::Policy;
 
 #[derive(Serialize, Deserialize, ToSchema)]

@@ -4,7 +4,7 @@ use seatkeeper_raft_store::registry::Limit;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::schemas::LimitSchema;
+use crate::fields::schemas::LimitSchema;
 use crate::registry::{Pool, PoolCount};
 
 /// A limit that many principals share. It needs at least one of the two limits.

@@ -5,8 +5,8 @@ use seatkeeper_raft_store::registry::{Handle, LimitKind, Reason};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::schemas::{HandleSchema, LimitKindSchema, ReasonSchema};
 use super::session::{SessionJson, Timestamp};
+use crate::fields::schemas::{HandleSchema, LimitKindSchema, ReasonSchema};
 use crate::session::Session;
 
 /// What went wrong. A code keeps its meaning, and later releases may add more.

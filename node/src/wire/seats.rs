@@ -4,13 +4,13 @@ use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::fields::{Entries, Object, Parsed, PrincipalText, Yes};
 use super::pools::PoolRequest;
-use super::schemas::{
+use super::session::{EndingJson, SessionJson};
+use crate::fields::schemas::{
     ConsistencySchema, HandleSchema, LimitSchema, OnLimitSchema, PrincipalSchema, SessionIdSchema,
     TimeoutSchema,
 };
-use super::session::{EndingJson, SessionJson};
+use crate::fields::{Entries, Object, Parsed, PrincipalText, Yes};
 use crate::registry::{Consistency, Login};
 use crate::session::{Ended, Ending, Session};
 

@@ -14,7 +14,7 @@ use utoipa::openapi::RefOr;
 use utoipa::openapi::schema::{ObjectBuilder, Schema, Type};
 
 use super::open::Open;
-use super::schemas::{HandleSchema, ReasonSchema};
+use crate::fields::schemas::{HandleSchema, ReasonSchema};
 use crate::session::{Ending, Session};
 
 /// RFC 3339, in UTC, to the millisecond.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fields::{Count, Parsed};
+use crate::fields::{Count, Parsed};
 use crate::registry::{Settings, SettingsChange};
 
 #[derive(Serialize, Deserialize, ToSchema)]

@@ -1,5 +1,7 @@
 //! The kinds of field that requests have, read as people write them.
 
+pub(crate) mod schemas;
+
 use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
@@ -8,8 +10,6 @@ use std::str::FromStr;
 use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
-
-use crate::registry::Paging;
 
 /// Text, or plain digits, which are kept exactly however many there are.
 pub(crate) struct PrincipalText(pub String);
@@ -177,12 +177,4 @@ impl<'de> Deserialize<'de> for Unwanted {
     fn deserialize<D: Deserializer<'de>>(_: D) -> Result<Self, D::Error> {
         Ok(Self)
     }
-}
-
-pub(crate) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> Paging {
-    let mut paging = Paging::default();
-    if let Some(Parsed(Count(limit))) = limit {
-        paging = paging.limit(limit.try_into().unwrap_or(usize::MAX));
-    }
-    after.into_iter().filter(|after| !after.is_empty()).fold(paging, Paging::after)
 }
