@@ -12,6 +12,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
 
 /// Text, or plain digits, which are kept exactly however many there are.
+#[derive(Debug, Clone)]
 pub(crate) struct PrincipalText(pub String);
 
 impl<'de> Deserialize<'de> for PrincipalText {
@@ -110,6 +111,7 @@ impl Serialize for Yes {
 }
 
 /// A struct that must be written as an object. By itself it would also take a list, by position.
+#[derive(Debug, Clone)]
 pub(crate) struct Object<T>(pub T);
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
@@ -133,7 +135,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
 }
 
 /// An object in which null is an entry left out, and in which no key may be given twice.
-#[derive(Serialize)]
+#[derive(Debug, Clone, Default, Serialize)]
 pub(crate) struct Entries<V>(pub BTreeMap<String, V>);
 
 impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {

@@ -11,7 +11,7 @@ use crate::audit::audited;
 use crate::error::{Error, InField};
 use crate::fields::schemas::HandleSchema;
 use crate::fields::{Flag, Parsed};
-use crate::registry::{Admission, Check, Listed, Status};
+use crate::registry::{Admission, Check, Listed, Login, LoginRequest, Status};
 use crate::session::Ended;
 use crate::web::Problem;
 use crate::web::json::respond;
@@ -21,8 +21,7 @@ use crate::wire::listing::{
 use crate::wire::pools::PoolPage;
 use crate::wire::problem::Document;
 use crate::wire::seats::{
-    AdmittedAnswer, CheckRequest, EndedAnswer, LoginRequest, LogoutRequest, RevokeQuery, RotateRequest,
-    SessionAnswer,
+    AdmittedAnswer, CheckRequest, EndedAnswer, LogoutRequest, RevokeQuery, RotateRequest, SessionAnswer,
 };
 
 fn active(status: Status) -> Answer<SessionAnswer> {
@@ -52,7 +51,7 @@ pub(super) async fn admit(
     Input(_, login): Input<Nothing, LoginRequest>,
 ) -> Result<Response, Problem> {
     let policy = login.policy.clone().unwrap_or_default();
-    let admission = context.api.registry.admit(login.into()).await.map_err(|why| match why {
+    let admission = context.api.registry.admit(Login(login)).await.map_err(|why| match why {
         Error::PolicyUnknown => Problem::policy_unknown(&policy).at_field("policy"),
         other => other.into(),
     });

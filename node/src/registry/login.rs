@@ -1,38 +1,20 @@
 //! Admitting a login.
 
-use std::collections::BTreeMap;
-
 use seatkeeper_raft_store::registry::{
-    self as store, Associations, Attributes, Command, Device, Group, Handle, HolderName, Limit, LimitKind,
-    MAX_LISTED, OnLimit, Outcome, Place, PolicyName, Timeout,
+    self as store, Command, Handle, Limit, LimitKind, OnLimit, Outcome, Timeout,
 };
 
-use super::{Pool, Registry, handle_of, principal_of, unexpected};
-use crate::error::{Error, InField};
+use super::login_request::LoginRequest;
+use super::{Pool, Registry, unexpected};
+use crate::error::Error;
+use crate::fields::Object;
 use crate::metrics::CallOutcome;
 use crate::session::{Ended, Session};
 
 /// A request for a seat. Its bounds are checked by [`Registry::admit`].
 #[derive(Debug, Clone)]
 #[must_use]
-pub struct Login {
-    principal: String,
-    handle: Result<Handle, Error>,
-    policy: Option<String>,
-    max_sessions: Option<Limit>,
-    on_limit: Option<OnLimit>,
-    group: Option<String>,
-    device: Option<String>,
-    attributes: BTreeMap<String, String>,
-    replace: Vec<Handle>,
-    counted: bool,
-    pool: Option<Pool>,
-    place: Option<String>,
-    max_places: Option<Limit>,
-    holder: Option<String>,
-    idle_timeout: Option<Timeout>,
-    max_lifetime: Option<Timeout>,
-}
+pub struct Login(pub(crate) LoginRequest);
 
 impl Login {
     /// A counted login under the policy `default`.
@@ -41,139 +23,100 @@ impl Login {
     /// session id is the app's secret for this login: new, and with 128 random bits or more. It is
     /// hashed here and not kept.
     pub fn new(principal: impl Into<String>, session_id: impl AsRef<[u8]>) -> Self {
-        Self {
-            principal: principal.into(),
-            handle: handle_of(session_id.as_ref(), "session_id"),
-            policy: None,
-            max_sessions: None,
-            on_limit: None,
-            group: None,
-            device: None,
-            attributes: BTreeMap::new(),
-            replace: Vec::new(),
-            counted: true,
-            pool: None,
-            place: None,
-            max_places: None,
-            holder: None,
-            idle_timeout: None,
-            max_lifetime: None,
-        }
+        Self(LoginRequest::new(principal.into(), session_id.as_ref()))
     }
 
     /// The policy that gives its limits and timeouts.
-    pub fn policy(self, name: impl Into<String>) -> Self {
-        Self { policy: Some(name.into()), ..self }
+    pub fn policy(mut self, name: impl Into<String>) -> Self {
+        self.0.policy = Some(name.into());
+        self
     }
 
     /// A limit in place of the policy's. The principal's override comes before both.
-    pub fn max_sessions(self, limit: impl Into<Limit>) -> Self {
-        Self { max_sessions: Some(limit.into()), ..self }
+    pub fn max_sessions(mut self, limit: impl Into<Limit>) -> Self {
+        self.0.max_sessions = Some(limit.into());
+        self
     }
 
     /// An action at the limit in place of the policy's.
-    pub fn on_limit(self, action: OnLimit) -> Self {
-        Self { on_limit: Some(action), ..self }
+    pub fn on_limit(mut self, action: OnLimit) -> Self {
+        self.0.on_limit = Some(action);
+        self
     }
 
     /// Its class of session, such as `tv`, which the policy may limit separately.
-    pub fn group(self, group: impl Into<String>) -> Self {
-        Self { group: Some(group.into()), ..self }
+    pub fn group(mut self, group: impl Into<String>) -> Self {
+        self.0.group = Some(group.into());
+        self
     }
 
     /// The app's name for this browser or device. The principal's session on the same one is replaced.
-    pub fn device(self, device: impl Into<String>) -> Self {
-        Self { device: Some(device.into()), ..self }
+    pub fn device(mut self, device: impl Into<String>) -> Self {
+        self.0.device = Some(device.into());
+        self
     }
 
     /// Adds a note to keep with the session: 16 at most, and 2 KiB together.
     pub fn attribute(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
-        self.attributes.insert(key.into(), value.into());
+        self.0.attributes.get_or_insert_default().0.insert(key.into(), value.into());
         self
     }
 
-    /// For the glue's own attributes, which must not make an app's login invalid.
+    /// Adds an attribute of our own, unless that would take an app's valid login past the bounds on attributes.
     #[cfg(feature = "axum-login")]
     pub(crate) fn attribute_if_it_fits(self, key: &str, value: String) -> Self {
         let fuller = self.clone().attribute(key, value);
-        if Attributes::new(fuller.attributes.clone()).is_ok() { fuller } else { self }
+        let attributes = fuller.0.attributes.clone().unwrap_or_default().0;
+        if store::Attributes::new(attributes).is_ok() { fuller } else { self }
     }
 
     /// Adds sessions to end in its favour, 100 at most. Those of other principals are ignored.
     pub fn replace(mut self, handles: impl IntoIterator<Item = Handle>) -> Self {
-        self.replace.extend(handles);
+        self.0.replace.get_or_insert_default().extend(handles);
         self
     }
 
     /// With `false` it takes no seat, evicts nobody and is never evicted: for staff who act as a user.
-    pub fn counted(self, counted: bool) -> Self {
-        Self { counted, ..self }
+    pub fn counted(mut self, counted: bool) -> Self {
+        self.0.counted = Some(counted);
+        self
     }
 
     /// A limit that it shares with other principals' logins. A full pool refuses, whatever the action is.
-    pub fn pool(self, pool: Pool) -> Self {
-        Self { pool: Some(pool), ..self }
+    pub fn pool(mut self, pool: Pool) -> Self {
+        self.0.pool = Some(Object(pool.0));
+        self
     }
 
     /// The app's name for its household, network or machine. Without one, it is a place of its own.
-    pub fn place(self, place: impl Into<String>) -> Self {
-        Self { place: Some(place.into()), ..self }
+    pub fn place(mut self, place: impl Into<String>) -> Self {
+        self.0.place = Some(place.into());
+        self
     }
 
     /// A limit on the principal's places in place of the policy's.
-    pub fn max_places(self, limit: impl Into<Limit>) -> Self {
-        Self { max_places: Some(limit.into()), ..self }
+    pub fn max_places(mut self, limit: impl Into<Limit>) -> Self {
+        self.0.max_places = Some(limit.into());
+        self
     }
 
     /// The holder that it ends with. See [`Registry::hold`].
-    pub fn holder(self, name: impl Into<String>) -> Self {
-        Self { holder: Some(name.into()), ..self }
+    pub fn holder(mut self, name: impl Into<String>) -> Self {
+        self.0.holder = Some(name.into());
+        self
     }
 
     /// An idle timeout in place of the policy's. It also changes that of a session which is active already.
-    pub fn idle_timeout(self, timeout: impl Into<Timeout>) -> Self {
-        Self { idle_timeout: Some(timeout.into()), ..self }
+    pub fn idle_timeout(mut self, timeout: impl Into<Timeout>) -> Self {
+        self.0.idle_timeout = Some(timeout.into());
+        self
     }
 
     /// A lifetime in place of the policy's. It also changes that of a session which is active already, and runs
     /// from its admission.
-    pub fn max_lifetime(self, timeout: impl Into<Timeout>) -> Self {
-        Self { max_lifetime: Some(timeout.into()), ..self }
-    }
-
-    fn checked(self) -> Result<store::Login, Error> {
-        if self.replace.len() > MAX_LISTED {
-            let why = format!("has {} handles; the limit is {MAX_LISTED}", self.replace.len());
-            return Err(Error::invalid("replace", why));
-        }
-        let (pool, pool_limits) = self.pool.as_ref().map(Pool::checked).transpose()?.unzip();
-        Ok(store::Login {
-            principal: principal_of(&self.principal)?,
-            handle: self.handle?,
-            policy: self
-                .policy
-                .as_deref()
-                .map(PolicyName::new)
-                .transpose()
-                .in_field("policy")?
-                .unwrap_or_default(),
-            max_sessions: self.max_sessions.map(Limit::checked).transpose().in_field("max_sessions")?,
-            on_limit: self.on_limit,
-            group: self.group.as_deref().map(Group::new).transpose().in_field("group")?,
-            device: self.device.as_deref().map(Device::new).transpose().in_field("device")?,
-            attributes: Attributes::new(self.attributes).in_field("attributes")?,
-            replace: self.replace,
-            counted: self.counted,
-            associations: Associations::new(
-                pool,
-                self.place.as_deref().map(Place::new).transpose().in_field("place")?,
-                self.holder.as_deref().map(HolderName::new).transpose().in_field("holder")?,
-            ),
-            pool_limits: pool_limits.unwrap_or_default(),
-            max_places: self.max_places.map(Limit::checked).transpose().in_field("max_places")?,
-            idle_timeout: self.idle_timeout.map(Timeout::checked).transpose().in_field("idle_timeout")?,
-            max_lifetime: self.max_lifetime.map(Timeout::checked).transpose().in_field("max_lifetime")?,
-        })
+    pub fn max_lifetime(mut self, timeout: impl Into<Timeout>) -> Self {
+        self.0.max_lifetime = Some(timeout.into());
+        self
     }
 }
 
@@ -233,7 +176,7 @@ impl Registry {
     /// # Ok(()) }
     /// ```
     pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
-        let login = login.checked()?;
+        let login = login.0.checked()?;
         let pool = login.associations.pool().cloned();
         let (outcome, offset) = self.write(Command::Admit(login)).await?;
         let admitted = |session, ended, already_active| {
@@ -265,5 +208,49 @@ impl Registry {
         };
         self.node().metrics().count(counted_as);
         result
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use serde_json::json;
+    use utoipa::PartialSchema;
+
+    use super::*;
+
+    #[test]
+    fn the_rust_api_can_set_every_field_that_the_http_api_takes() {
+        let body = json!({
+            "principal": "alice", "session_id": "secret", "policy": "family", "max_sessions": 2, "on_limit": "reject",
+            "group": "tv", "device": "den", "attributes": { "os": "webOS" }, "replace": [Handle::of("old")],
+            "counted": false, "pool": { "name": "acme", "max_sessions": 3, "max_principals": 4 }, "place": "home",
+            "max_places": 5, "holder": "gateway", "idle_timeout": 6, "max_lifetime": 7,
+        });
+        for field in json!(LoginRequest::schema())["properties"].as_object().unwrap().keys() {
+            assert!(
+                body.get(field).is_some(),
+                "give `{field}` a method of `Login`, and add both to this test"
+            );
+        }
+        let login = Login::new("alice", "secret")
+            .policy("family")
+            .max_sessions(2)
+            .on_limit(OnLimit::Reject)
+            .group("tv")
+            .device("den")
+            .attribute("os", "webOS")
+            .replace([Handle::of("old")])
+            .counted(false)
+            .pool(Pool::new("acme").max_sessions(3).max_principals(4))
+            .place("home")
+            .max_places(5)
+            .holder("gateway")
+            .idle_timeout(Duration::from_secs(6))
+            .max_lifetime(Duration::from_secs(7));
+        let request: LoginRequest = serde_json::from_str(&body.to_string()).unwrap();
+        assert!(!format!("{login:?} {request:?}").contains("secret"));
+        assert_eq!(login.0.checked().unwrap(), request.checked().unwrap());
     }
 }

@@ -1,9 +1,10 @@
 //! Pools: one limit across many principals.
 
-use seatkeeper_raft_store::registry::{Command, Cursor, Limit, PoolLimits, PoolName};
+use seatkeeper_raft_store::registry::{Command, Cursor, Limit, PoolName};
 
 use super::Registry;
 use super::listing::{Page, Paging, cursor_text};
+use super::login_request::PoolRequest;
 use crate::audit::audited;
 use crate::error::{Error, InField};
 use crate::session::{Ended, Session, UtcOffset};
@@ -22,37 +23,24 @@ use crate::session::{Ended, Session, UtcOffset};
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[must_use]
-pub struct Pool {
-    name: String,
-    limits: PoolLimits,
-}
+pub struct Pool(pub(super) PoolRequest);
 
 impl Pool {
     /// It needs at least one of the two limits.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), limits: PoolLimits::default() }
+        Self(PoolRequest { name: name.into(), max_sessions: None, max_principals: None })
     }
 
     /// How many counted sessions it may have.
     pub fn max_sessions(mut self, limit: impl Into<Limit>) -> Self {
-        self.limits.max_sessions = Some(limit.into());
+        self.0.max_sessions = Some(limit.into());
         self
     }
 
     /// How many principals may have a counted session in it.
     pub fn max_principals(mut self, limit: impl Into<Limit>) -> Self {
-        self.limits.max_principals = Some(limit.into());
+        self.0.max_principals = Some(limit.into());
         self
-    }
-
-    pub(super) fn checked(&self) -> Result<(PoolName, PoolLimits), Error> {
-        let name = PoolName::new(&self.name).in_field("pool.name")?;
-        if self.limits == PoolLimits::default() {
-            return Err(Error::invalid("pool", "needs `max_sessions`, `max_principals` or both"));
-        }
-        self.limits.max_sessions.map(Limit::checked).transpose().in_field("pool.max_sessions")?;
-        self.limits.max_principals.map(Limit::checked).transpose().in_field("pool.max_principals")?;
-        Ok((name, self.limits))
     }
 }
 

@@ -1,0 +1,192 @@
+//! A login before its bounds are checked.
+//!
+//! The HTTP API reads this type from JSON and the public [`Login`](super::Login) wraps it, so both take the same
+//! fields and pass the same checks. A doc comment on a request or on one of its fields is published in the OpenAPI
+//! document, and a new field must be an `Option`.
+
+use seatkeeper_raft_store::registry::{
+    self as store, Associations, Attributes, Device, Group, Handle, HolderName, Invalid, Limit, MAX_LISTED,
+    OnLimit, Place, PolicyName, PoolLimits, PoolName, Timeout,
+};
+use serde::{Deserialize, Deserializer};
+use utoipa::ToSchema;
+
+use super::{handle_of, principal_of};
+use crate::error::{Error, InField};
+use crate::fields::schemas::{
+    HandleSchema, LimitSchema, OnLimitSchema, PrincipalSchema, SessionIdSchema, TimeoutSchema,
+};
+use crate::fields::{Entries, Object, PrincipalText};
+
+#[derive(Debug, Clone, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct LoginRequest {
+    #[schema(value_type = PrincipalSchema)]
+    pub principal: PrincipalText,
+    #[schema(value_type = SessionIdSchema)]
+    pub session_id: HashedId,
+    /// Gives the limits and timeouts. Left out, it is `default`.
+    #[schema(min_length = 1, max_length = 128, example = "default")]
+    pub policy: Option<String>,
+    /// In place of the policy's. The principal's override comes before both.
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_sessions: Option<Limit>,
+    #[schema(value_type = Option<OnLimitSchema>)]
+    pub on_limit: Option<OnLimit>,
+    /// A class of session, such as `tv`, which the policy may limit separately.
+    #[schema(min_length = 1, max_length = 128)]
+    pub group: Option<String>,
+    /// The principal's session on the same device is replaced.
+    #[schema(min_length = 1, max_length = 128)]
+    pub device: Option<String>,
+    /// The app's notes: 16 at most, and 2 KiB together.
+    #[schema(value_type = Option<BTreeMap<String, String>>)]
+    pub attributes: Option<Entries<String>>,
+    /// Sessions of this principal to end in its favour.
+    #[schema(value_type = Option<Vec<HandleSchema>>, max_items = 100)]
+    pub replace: Option<Vec<Handle>>,
+    /// With false it takes no seat, evicts nobody and is never evicted.
+    pub counted: Option<bool>,
+    #[schema(value_type = Option<PoolRequest>)]
+    pub pool: Option<Object<PoolRequest>>,
+    /// The app's name for a household, a network or a machine. Without one, it is a place of its own.
+    #[schema(min_length = 1, max_length = 128)]
+    pub place: Option<String>,
+    /// In place of the policy's.
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_places: Option<Limit>,
+    /// The session ends when this holder lapses or is deleted.
+    #[schema(min_length = 1, max_length = 128)]
+    pub holder: Option<String>,
+    /// In place of the policy's. It also changes that of an id which is active already.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub idle_timeout: Option<Timeout>,
+    /// The same. It runs from the admission.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub max_lifetime: Option<Timeout>,
+}
+
+impl LoginRequest {
+    pub fn new(principal: String, session_id: &[u8]) -> Self {
+        Self {
+            principal: PrincipalText(principal),
+            session_id: HashedId::of(session_id),
+            policy: None,
+            max_sessions: None,
+            on_limit: None,
+            group: None,
+            device: None,
+            attributes: None,
+            replace: None,
+            counted: None,
+            pool: None,
+            place: None,
+            max_places: None,
+            holder: None,
+            idle_timeout: None,
+            max_lifetime: None,
+        }
+    }
+
+    pub fn checked(self) -> Result<store::Login, Error> {
+        // Every field is named, so that a new one cannot be accepted and then ignored.
+        let Self {
+            principal: PrincipalText(principal),
+            session_id: HashedId(handle),
+            policy,
+            max_sessions,
+            on_limit,
+            group,
+            device,
+            attributes,
+            replace,
+            counted,
+            pool,
+            place,
+            max_places,
+            holder,
+            idle_timeout,
+            max_lifetime,
+        } = self;
+        let replace = replace.unwrap_or_default();
+        if replace.len() > MAX_LISTED {
+            let why = format!("has {} handles; the limit is {MAX_LISTED}", replace.len());
+            return Err(Error::invalid("replace", why));
+        }
+        let (pool, pool_limits) = pool.map(|Object(pool)| pool.checked()).transpose()?.unzip();
+        Ok(store::Login {
+            principal: principal_of(&principal)?,
+            handle: handle?,
+            policy: optional("policy", policy.as_deref(), PolicyName::new)?.unwrap_or_default(),
+            max_sessions: optional("max_sessions", max_sessions, Limit::checked)?,
+            on_limit,
+            group: optional("group", group.as_deref(), Group::new)?,
+            device: optional("device", device.as_deref(), Device::new)?,
+            attributes: Attributes::new(attributes.unwrap_or_default().0).in_field("attributes")?,
+            replace,
+            counted: counted.unwrap_or(true),
+            associations: Associations::new(
+                pool,
+                optional("place", place.as_deref(), Place::new)?,
+                optional("holder", holder.as_deref(), HolderName::new)?,
+            ),
+            pool_limits: pool_limits.unwrap_or_default(),
+            max_places: optional("max_places", max_places, Limit::checked)?,
+            idle_timeout: optional("idle_timeout", idle_timeout, Timeout::checked)?,
+            max_lifetime: optional("max_lifetime", max_lifetime, Timeout::checked)?,
+        })
+    }
+}
+
+/// A limit that many principals share. It needs at least one of the two limits.
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PoolRequest {
+    #[schema(min_length = 1, max_length = 128)]
+    pub name: String,
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_sessions: Option<Limit>,
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_principals: Option<Limit>,
+}
+
+impl PoolRequest {
+    fn checked(self) -> Result<(PoolName, PoolLimits), Error> {
+        let Self { name, max_sessions, max_principals } = self;
+        let name = PoolName::new(&name).in_field("pool.name")?;
+        if max_sessions.is_none() && max_principals.is_none() {
+            return Err(Error::invalid("pool", "needs `max_sessions`, `max_principals` or both"));
+        }
+        let limits = PoolLimits {
+            max_sessions: optional("pool.max_sessions", max_sessions, Limit::checked)?,
+            max_principals: optional("pool.max_principals", max_principals, Limit::checked)?,
+        };
+        Ok((name, limits))
+    }
+}
+
+/// A session id is hashed as soon as it is given, so that no `Debug` output can show it. If it is out of bounds,
+/// the error waits here to be reported like that of any other field.
+#[derive(Debug, Clone)]
+pub(crate) struct HashedId(Result<Handle, Error>);
+
+impl HashedId {
+    fn of(session_id: &[u8]) -> Self {
+        Self(handle_of(session_id, "session_id"))
+    }
+}
+
+impl<'de> Deserialize<'de> for HashedId {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self::of(String::deserialize(deserializer)?.as_bytes()))
+    }
+}
+
+/// Checks a field if it is given, and names it in the error.
+fn optional<Given, Checked>(
+    field: &'static str,
+    given: Option<Given>,
+    check: impl FnOnce(Given) -> Result<Checked, Invalid>,
+) -> Result<Option<Checked>, Error> {
+    given.map(check).transpose().in_field(field)
+}
