@@ -33,15 +33,15 @@ impl UtcOffset {
         Ending { stored, offset: self }
     }
 
-    pub fn ended(self, ended: store::Ended) -> Ended {
-        Ended { count: ended.count, sessions: ended.listed.into_iter().map(|one| self.ending(one)).collect() }
+    pub fn ended(self, store::Ended { count, listed }: store::Ended) -> Ended {
+        Ended { count, sessions: listed.into_iter().map(|one| self.ending(one)).collect() }
     }
 }
 
 /// A session that was active when it was read. It serializes as in the HTTP API.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Session {
-    stored: store::Session,
+    pub(crate) stored: store::Session,
     offset: UtcOffset,
 }
 
@@ -132,7 +132,7 @@ impl fmt::Debug for Session {
 /// What is remembered of an ended session. It serializes as in the HTTP API.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Ending {
-    stored: store::Ending,
+    pub(crate) stored: store::Ending,
     offset: UtcOffset,
 }
 

@@ -3,7 +3,7 @@
 use super::access::Admin;
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
-use crate::registry::{Policy, Registry, Settings};
+use crate::registry::{Override, Policy, Registry, Settings};
 use crate::web::Problem;
 use crate::wire::listing::paging;
 use crate::wire::overrides::{
@@ -95,13 +95,10 @@ pub(super) async fn overrides(
     let registry = &context.api.registry;
     if let Some(principal) = query.principal {
         let max_sessions = registry.override_of(&principal).await?.ok_or_else(no_override)?;
-        return Ok(Json(OverrideAnswer::One(OverrideJson { principal, max_sessions: max_sessions.into() })));
+        return Ok(Json(OverrideAnswer::One(Override { principal, max_sessions }.into())));
     }
     let page = registry.overrides(paging(query.limit, query.after)).await?;
-    let overrides = page
-        .items
-        .into_iter()
-        .map(|one| OverrideJson { principal: one.principal, max_sessions: one.max_sessions.into() });
+    let overrides = page.items.into_iter().map(OverrideJson::from);
     Ok(Json(OverrideAnswer::Page(OverridePage { overrides: overrides.collect(), next: page.next })))
 }
 
@@ -120,7 +117,7 @@ pub(super) async fn put_override(
     >,
 ) -> Answer<OverrideJson> {
     context.api.registry.put_override(&principal, max_sessions).await?;
-    Ok(Json(OverrideJson { principal, max_sessions: max_sessions.into() }))
+    Ok(Json(Override { principal, max_sessions }.into()))
 }
 
 /// Delete a principal's override

@@ -75,11 +75,11 @@ pub(super) async fn admit(
 ))]
 pub(super) async fn check(
     App(context, _): App,
-    Input(_, request): Input<Nothing, CheckRequest>,
+    Input(_, CheckRequest { session_id, consistency, touch }): Input<Nothing, CheckRequest>,
 ) -> Answer<SessionAnswer> {
-    let consistency = request.consistency.map(|parsed| parsed.0).unwrap_or_default();
-    let check = Check::default().consistency(consistency).touch(request.touch.unwrap_or(true));
-    active(context.api.registry.check_with(request.session_id, check).await?)
+    let consistency = consistency.map(|parsed| parsed.0).unwrap_or_default();
+    let check = Check::default().consistency(consistency).touch(touch.unwrap_or(true));
+    active(context.api.registry.check_with(session_id, check).await?)
 }
 
 /// Give a session a new id
@@ -93,9 +93,9 @@ pub(super) async fn check(
 ))]
 pub(super) async fn rotate(
     App(context, _): App,
-    Input(_, request): Input<Nothing, RotateRequest>,
+    Input(_, RotateRequest { session_id, new_session_id }): Input<Nothing, RotateRequest>,
 ) -> Answer<SessionAnswer> {
-    active(context.api.registry.rotate(request.session_id, request.new_session_id).await?)
+    active(context.api.registry.rotate(session_id, new_session_id).await?)
 }
 
 /// Log a session out
@@ -104,9 +104,9 @@ pub(super) async fn rotate(
 ))]
 pub(super) async fn logout(
     App(context, _): App,
-    Input(_, request): Input<Nothing, LogoutRequest>,
+    Input(_, LogoutRequest { session_id }): Input<Nothing, LogoutRequest>,
 ) -> Result<Response, Problem> {
-    ended(context.api.registry.logout(request.session_id).await)
+    ended(context.api.registry.logout(session_id).await)
 }
 
 /// Revoke a session

@@ -70,8 +70,15 @@ impl Policy {
     }
 
     fn of(stored: &store::Policy) -> Self {
-        let store::Policy { max_sessions, on_limit, idle_timeout, max_lifetime, max_places, .. } = *stored;
-        let group_limits = stored.group_limits.iter().map(|(group, limit)| (group.as_str().into(), *limit));
+        let store::Policy {
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            ref group_limits,
+            max_places,
+        } = *stored;
+        let group_limits = group_limits.iter().map(|(group, limit)| (group.as_str().into(), *limit));
         Self {
             max_sessions,
             on_limit,
@@ -83,22 +90,23 @@ impl Policy {
     }
 
     fn checked(&self) -> Result<store::Policy, Error> {
-        if self.group_limits.len() > MAX_GROUP_LIMITS {
-            let why = format!("has {} entries; the limit is {MAX_GROUP_LIMITS}", self.group_limits.len());
+        let Self { max_sessions, on_limit, idle_timeout, max_lifetime, ref group_limits, max_places } = *self;
+        if group_limits.len() > MAX_GROUP_LIMITS {
+            let why = format!("has {} entries; the limit is {MAX_GROUP_LIMITS}", group_limits.len());
             return Err(Error::invalid("group_limits", why));
         }
-        let group_limits = self.group_limits.iter().map(|(group, limit)| {
+        let group_limits = group_limits.iter().map(|(group, limit)| {
             let group = Group::new(group)
                 .map_err(|why| Error::invalid("group_limits", format!("has a name that {why}")))?;
             Ok((group, limit.checked().in_field("group_limits")?))
         });
         Ok(store::Policy {
-            max_sessions: self.max_sessions.checked().in_field("max_sessions")?,
-            on_limit: self.on_limit,
-            idle_timeout: self.idle_timeout.checked().in_field("idle_timeout")?,
-            max_lifetime: self.max_lifetime.checked().in_field("max_lifetime")?,
+            max_sessions: max_sessions.checked().in_field("max_sessions")?,
+            on_limit,
+            idle_timeout: idle_timeout.checked().in_field("idle_timeout")?,
+            max_lifetime: max_lifetime.checked().in_field("max_lifetime")?,
             group_limits: group_limits.collect::<Result<_, Error>>()?,
-            max_places: self.max_places.map(Limit::checked).transpose().in_field("max_places")?,
+            max_places: max_places.map(Limit::checked).transpose().in_field("max_places")?,
         })
     }
 }
@@ -114,8 +122,8 @@ pub struct Settings {
 }
 
 impl Settings {
-    fn of(stored: store::Settings) -> Self {
-        Self { max_active_sessions: stored.max_active_sessions.get(), voters: stored.voters.get() }
+    fn of(store::Settings { max_active_sessions, voters }: store::Settings) -> Self {
+        Self { max_active_sessions: max_active_sessions.get(), voters: voters.get() }
     }
 }
 
@@ -251,14 +259,15 @@ impl Registry {
     /// # Ok(()) }
     /// ```
     pub async fn change_settings(&self, change: SettingsChange) -> Result<Settings, Error> {
+        let SettingsChange { max_active_sessions, voters } = change;
         let positive =
             |count| NonZeroU64::new(count).ok_or(Error::invalid("max_active_sessions", "must be 1 or more"));
         let command = Command::PatchSettings {
-            max_active_sessions: change.max_active_sessions.map(positive).transpose()?,
-            voters: change.voters.map(Voters::try_from).transpose().in_field("voters")?,
+            max_active_sessions: max_active_sessions.map(positive).transpose()?,
+            voters: voters.map(Voters::try_from).transpose().in_field("voters")?,
         };
-        let sessions = change.max_active_sessions.map(|count| format!(" max_active_sessions={count}"));
-        let voters = change.voters.map(|count| format!(" voters={count}"));
+        let sessions = max_active_sessions.map(|count| format!(" max_active_sessions={count}"));
+        let voters = voters.map(|count| format!(" voters={count}"));
         let asked = String::from_iter(sessions.into_iter().chain(voters));
         match audited(format!("change settings{asked}"), self.write(command).await)? {
             (Outcome::Settings(settings), _) => Ok(Settings::of(settings)),

@@ -32,16 +32,28 @@ pub struct RefusedLogin {
 
 impl RefusedLogin {
     pub(super) fn of(stored: &store::RefusedLogin, offset: UtcOffset) -> Self {
+        let store::RefusedLogin {
+            principal,
+            kind,
+            limit,
+            policy,
+            group,
+            device,
+            associations,
+            at,
+            before_event: _,
+        } = stored;
+        let (pool, place, _holder) = associations.parts();
         Self {
-            principal: stored.principal.as_str().into(),
-            kind: stored.kind,
-            limit: stored.limit,
-            policy: stored.policy.as_str().into(),
-            group: stored.group.as_ref().map(|group| group.as_str().into()),
-            device: stored.device.as_ref().map(|device| device.as_str().into()),
-            place: stored.associations.place().map(|place| place.as_str().into()),
-            pool: stored.associations.pool().map(|pool| pool.as_str().into()),
-            at: offset.date(stored.at),
+            principal: principal.as_str().into(),
+            kind: *kind,
+            limit: *limit,
+            policy: policy.as_str().into(),
+            group: group.as_ref().map(|group| group.as_str().into()),
+            device: device.as_ref().map(|device| device.as_str().into()),
+            place: place.map(|place| place.as_str().into()),
+            pool: pool.map(|pool| pool.as_str().into()),
+            at: offset.date(*at),
         }
     }
 }

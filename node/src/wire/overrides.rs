@@ -7,6 +7,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::open::Open;
 use crate::fields::schemas::LimitSchema;
 use crate::fields::{Count, Parsed};
+use crate::registry::Override;
 
 #[derive(Serialize, Deserialize, ToSchema)]
 // As `Override`, it would hide an annotation in every generated Java client.
@@ -15,6 +16,12 @@ pub(crate) struct OverrideJson {
     pub principal: String,
     #[schema(value_type = LimitSchema)]
     pub max_sessions: Open<Limit>,
+}
+
+impl From<Override> for OverrideJson {
+    fn from(Override { principal, max_sessions }: Override) -> Self {
+        Self { principal, max_sessions: max_sessions.into() }
+    }
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use seatkeeper_raft_store::registry::{Handle, Reason};
+use seatkeeper_raft_store::registry::{self as store, Details, Handle, Reason};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::json;
 use utoipa::ToSchema;
@@ -85,18 +85,32 @@ pub(crate) struct SessionJson<'a> {
 
 impl<'a> From<&'a Session> for SessionJson<'a> {
     fn from(session: &'a Session) -> Self {
+        // Every stored field is named, so that a new one does not compile until it is shown or left out here.
+        let store::Session { handle, principal, details, seat: _, use_order: _, created_at: _, used_at: _ } =
+            &session.stored;
+        let Details {
+            policy,
+            group,
+            device,
+            counted,
+            attributes,
+            associations,
+            idle_timeout: _,
+            max_lifetime: _,
+        } = &**details;
+        let (pool, place, holder) = associations.parts();
         Self {
-            handle: session.handle(),
-            principal: session.principal().into(),
+            handle: *handle,
+            principal: principal.as_str().into(),
             state: State::Active.into(),
-            policy: session.policy().into(),
-            group: session.group().map(Cow::from),
-            device: session.device().map(Cow::from),
-            pool: session.pool().map(Cow::from),
-            place: session.place().map(Cow::from),
-            holder: session.holder().map(Cow::from),
-            counted: session.is_counted(),
-            attributes: session.attributes().map(|(key, value)| (key.into(), value.into())).collect(),
+            policy: policy.as_str().into(),
+            group: group.as_ref().map(|group| group.as_str().into()),
+            device: device.as_ref().map(|device| device.as_str().into()),
+            pool: pool.map(|pool| pool.as_str().into()),
+            place: place.map(|place| place.as_str().into()),
+            holder: holder.map(|holder| holder.as_str().into()),
+            counted: *counted,
+            attributes: attributes.iter().map(|(key, value)| (key.into(), value.into())).collect(),
             created_at: Timestamp(session.created_at()),
             last_seen_at: Timestamp(session.last_seen_at()),
             expires_at: session.expires_at().map(Timestamp),
@@ -131,13 +145,14 @@ pub(crate) struct EndingJson<'a> {
 
 impl<'a> From<&'a Ending> for EndingJson<'a> {
     fn from(ending: &'a Ending) -> Self {
+        let store::Ending { handle, owner, reason, by, at: _ } = &ending.stored;
         Self {
-            handle: ending.handle(),
-            principal: ending.principal().map(Cow::from),
+            handle: *handle,
+            principal: owner.as_ref().map(|(principal, _)| principal.as_str().into()),
             state: State::Ended.into(),
-            reason: ending.reason().into(),
+            reason: (*reason).into(),
             ended_at: Timestamp(ending.ended_at()),
-            by: ending.by(),
+            by: *by,
         }
     }
 }

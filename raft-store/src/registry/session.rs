@@ -66,6 +66,14 @@ impl Associations {
         self.0.as_deref()
     }
 
+    /// The arguments of [`new`](Self::new), for callers that must not compile if another is added.
+    pub fn parts(&self) -> (Option<&PoolName>, Option<&Place>, Option<&HolderName>) {
+        let Some(AssociatedNames { pool, place, holder }) = self.names() else {
+            return (None, None, None);
+        };
+        (pool.as_ref(), place.as_ref(), holder.as_ref())
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_none()
     }
