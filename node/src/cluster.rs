@@ -25,7 +25,8 @@ use crate::error::Error;
 use crate::net::piped;
 use crate::registry::Registry;
 
-/// Each backup under way holds a thread, and keeps the pages of its moment in memory.
+/// Each backup under way holds a thread, and keeps in memory the old copy of every page that changes
+/// meanwhile.
 const MAX_BACKUPS: usize = 2;
 
 /// A node's part in decisions. Either kind holds all state and serves every call.
@@ -217,7 +218,8 @@ impl Cluster {
                 .map(|(id, _)| id);
             let id = named.ok_or(Error::MemberUnknown)?;
             node.control(control(id)).await?;
-            // So that the caller finds the change in this node's status. A removed node gets no barrier.
+            // Catch up, so that the caller finds the change in this node's status. A node that has removed
+            // itself skips this, because the leader no longer answers it.
             if id != node.id() || node.view().member(id).is_some() {
                 tokio::time::timeout(std::time::Duration::from_millis(250), node.barrier()).await.ok();
             }

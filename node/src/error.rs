@@ -175,8 +175,8 @@ impl NodeError {
     }
 }
 
-/// Runs work that waits on the disk away from the host's runtime. It is finished even if the caller
-/// gives up.
+/// Runs work that waits on the disk on a thread of its own, so that it does not block the app's runtime. The
+/// work is finished even if the caller gives up.
 pub(crate) async fn on_disk<T: Send + 'static>(
     work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
 ) -> Result<T, NodeError> {

@@ -37,7 +37,8 @@ call_outcomes! {
     ReadOverloaded = ("read", "overloaded"),
 }
 
-/// Threads count apart, so that checks on different cores share no cache line.
+/// Each thread counts in one of this many copies, so that checks on different cores do not contend for a
+/// cache line.
 const STRIPES: usize = 16;
 
 fn stripe() -> usize {

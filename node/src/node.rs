@@ -105,7 +105,8 @@ impl Node {
             Ok((directory, identity))
         })
         .await?;
-        // A node that never got into a cluster has no history for its name to stand for.
+        // A node that never joined a cluster may still change its name, since no member knows it by the
+        // stored one.
         let stored = identity.name.clone().filter(|_| identity.affiliation != Affiliation::Empty);
         if let Some((name, stored)) =
             name.as_ref().zip(stored.as_ref()).filter(|(name, stored)| name != stored)
@@ -253,6 +254,8 @@ async fn supervise(
     if let Some(why) = node.failure() {
         tracing::error!("stopping: {why}");
     }
+    // The order matters. Streams end first, or the drain would wait for them. The calls under way and the
+    // deletion of holders both need to write, so consensus stops last.
     node.begin_stopping().await;
     drain.cancel();
     if let Some(serving) = serving {

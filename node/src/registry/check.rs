@@ -14,7 +14,8 @@ use crate::error::Error;
 use crate::metrics::CallOutcome;
 use crate::session::{Ending, Session, UtcOffset};
 
-/// Nodes' clocks may differ by this much, so a session this near its deadline is judged in the log.
+/// Nodes' readings of cluster time may differ by this much. A session this near its deadline is checked
+/// through the log, because another node may already have ended it.
 const CLOCK_MARGIN: Duration = Duration::from_millis(100);
 
 /// How fresh a check's answer is.
@@ -161,13 +162,14 @@ impl Registry {
     pub(crate) async fn check_handle(&self, handle: Handle, check: Check) -> Result<Status, Error> {
         let from_memory = match check.consistency {
             Consistency::Linearizable => self.check_under_lease(handle, check.touch),
-            Consistency::Local => {
-                self.node().now_if_current().and_then(|now| self.check_in_memory(handle, check.touch, now))
-            }
+            Consistency::Local => match self.node().now_if_current() {
+                Some(now) => self.check_in_memory(handle, check.touch, now),
+                None => None,
+            },
             Consistency::Quorum => None,
         };
         let status = match from_memory {
-            // Boxed, so that the future of a check from memory stays small.
+            // The slow path is boxed, so that the future of a check from memory stays small.
             None | Some(Status::Unknown) => Box::pin(self.check_with_quorum(handle, check.touch)).await?,
             Some(status) => {
                 self.node().metrics().count_check_from_memory();
@@ -182,7 +184,8 @@ impl Registry {
         Ok(status)
     }
 
-    /// What this node last knew, however long ago. For callers that chose to go on without a quorum.
+    /// What this node last knew of the session, however stale that is. It is for callers that chose to go on
+    /// without a quorum.
     pub(crate) fn last_known(&self, handle: Handle) -> Status {
         let state = self.node().state();
         let now = self.node().now().unwrap_or(state.registry.now());
@@ -191,23 +194,27 @@ impl Registry {
                 Status::Active(UtcOffset::of(&state).session(session.clone()))
             }
             Lookup::Ended(ending) => Status::Ended(UtcOffset::of(&state).ending(ending.clone())),
-            _ => Status::Unknown,
+            Lookup::Active { .. } | Lookup::Unknown => Status::Unknown,
         }
     }
 
     async fn check_with_quorum(&self, handle: Handle, touch: bool) -> Result<Status, Error> {
-        // One bound for both steps, so that a quorum lost between them still answers in time.
+        // The barrier and the write share one deadline. With one each, losing the quorum between them could
+        // take twice as long as a call may.
         let steps = async {
             self.node().barrier().await?;
-            match self.node().now().and_then(|now| self.check_in_memory(handle, touch, now)) {
-                Some(status) => Ok(status),
-                None => Status::of(Box::pin(self.write(Command::Check { handle, touch })).await?),
+            if let Some(now) = self.node().now()
+                && let Some(status) = self.check_in_memory(handle, touch, now)
+            {
+                return Ok(status);
             }
+            Status::of(Box::pin(self.write(Command::Check { handle, touch })).await?)
         };
         in_time(steps).await
     }
 
-    /// None unless the session is active and this node's lease vouches for it.
+    /// Answers "active" from memory if this node holds a read lease and no pending invalidation covers the
+    /// session. `None` means that the caller must ask a quorum.
     fn check_under_lease(&self, handle: Handle, touch: bool) -> Option<Status> {
         let state = self.node().state();
         let Lookup::Active { session, most_recent } = state.registry.lookup(handle) else { return None };
@@ -215,7 +222,8 @@ impl Registry {
         self.active_from_memory(&state, session, most_recent, touch, now)
     }
 
-    /// The answer from memory. None if only the log can give it.
+    /// Answers from this node's state, which the caller must know to be fresh enough. `None` means that only
+    /// the log can answer.
     fn check_in_memory(&self, handle: Handle, touch: bool, now: Time) -> Option<Status> {
         let state = self.node().state();
         match state.registry.lookup(handle) {
@@ -227,7 +235,7 @@ impl Registry {
         }
     }
 
-    /// None if the session is dead or near a deadline, or if its use cannot be noted.
+    /// Answers "active", and records the use if `touch` is set. `None` means that only the log can answer.
     fn active_from_memory(
         &self,
         state: &State,
@@ -237,8 +245,20 @@ impl Registry {
         now: Time,
     ) -> Option<Status> {
         let now = now.max(state.registry.now());
-        let safe = state.registry.dead_reason(session, now + CLOCK_MARGIN).is_none()
-            && (!touch || !session.is_nearly_idle(now) && self.node().note_use(session, most_recent, now));
-        safe.then(|| Status::Active(UtcOffset::of(state).session(session.clone())))
+        if state.registry.dead_reason(session, now + CLOCK_MARGIN).is_some() {
+            // A use from another node may be on its way, so only the log can say that the session has ended.
+            return None;
+        }
+        if touch {
+            if session.is_nearly_idle(now) {
+                // A use that is reported later could reach the log after the idle deadline.
+                return None;
+            }
+            let is_noted = self.node().note_use(session, most_recent, now);
+            if !is_noted {
+                return None;
+            }
+        }
+        Some(Status::Active(UtcOffset::of(state).session(session.clone())))
     }
 }

@@ -70,8 +70,9 @@ impl Registry {
 
     /// Ends every session of the cluster, however many. Logins and checks go on meanwhile.
     ///
-    /// Once it returns, none of them passes a check or counts against a limit. Their endings and events may follow
-    /// later, so the result lists none. Its count may take in dead sessions whose endings were yet to be recorded.
+    /// Once it returns, none of them passes a check or counts against a limit. Their endings and events may
+    /// follow later, so the result lists none. Its count may include dead sessions whose endings were yet to
+    /// be recorded.
     pub async fn revoke_everything(&self) -> Result<Ended, Error> {
         audited("revoke every session".into(), self.end(Command::RevokeEverything).await)
     }

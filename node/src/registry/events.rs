@@ -20,10 +20,11 @@ use crate::error::Error;
 use crate::session::{Ending, Session, UtcOffset};
 
 pub(super) const MAX_STREAMS: usize = 4_096;
-/// How many events a stream looks at while it keeps entries from being applied.
+/// How many events a stream reads under one lock of the state. No log entry is applied meanwhile, so this
+/// must stay small.
 const BATCH: usize = 256;
 
-/// A place in the cluster's events, the same on every node. Its text is opaque.
+/// A position in the cluster's events, the same on every node. Its text is opaque.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct EventId {
     cluster: ClusterId,
@@ -138,27 +139,37 @@ struct Filter {
 }
 
 impl Filter {
-    fn passes(&mut self, handle: Handle, owner: Option<(&Principal, SeatNumber)>) -> bool {
-        let Some((principal, seat)) = owner else { return false };
+    /// Remembers the seat of the followed handle. From then on the filter goes by the seat, which a rotation keeps.
+    fn learn_seat(&mut self, handle: Handle, principal: &Principal, seat: SeatNumber) {
         if self.handle == Some(handle) && self.seat.is_none() {
             self.seat = Some((principal.clone(), seat));
         }
+    }
+
+    fn passes(&self, principal: &Principal, seat: SeatNumber) -> bool {
         self.principal.as_ref().is_none_or(|wanted| wanted == principal)
             && (self.handle.is_none() || self.seat.as_ref().is_some_and(|(_, wanted)| *wanted == seat))
     }
 
     fn select(&mut self, event: &store::Event, offset: UtcOffset) -> Option<Event> {
-        match event {
-            store::Event::Admitted(session) => self
-                .passes(session.handle, Some((&session.principal, session.seat)))
-                .then(|| Event::Admitted(offset.session(session.clone()))),
-            store::Event::Ended(ending) => self
-                .passes(ending.handle, ending.owner.as_ref().map(|(principal, seat)| (principal, *seat)))
-                .then(|| Event::Ended(offset.ending(ending.clone()))),
+        let (handle, principal, seat) = match event {
+            store::Event::Admitted(session) => (session.handle, &session.principal, session.seat),
+            store::Event::Ended(ending) => {
+                let (principal, seat) = ending.owner.as_ref()?;
+                (ending.handle, principal, *seat)
+            }
+        };
+        self.learn_seat(handle, principal, seat);
+        if !self.passes(principal, seat) {
+            return None;
         }
+        Some(match event {
+            store::Event::Admitted(session) => Event::Admitted(offset.session(session.clone())),
+            store::Event::Ended(ending) => Event::Ended(offset.ending(ending.clone())),
+        })
     }
 
-    /// A refused login has no session, so one who follows a handle gets none.
+    /// A refused login has no session, so a stream that follows a handle gets no refusals.
     fn select_refusal(&self, refused: &store::RefusedLogin, offset: UtcOffset) -> Option<Event> {
         let passes = self.handle.is_none()
             && self.principal.as_ref().is_none_or(|wanted| *wanted == refused.principal);
@@ -178,10 +189,12 @@ impl Filter {
         let Some((principal, seat)) = &ending.owner else {
             return self.principal.is_none().then_some(ending);
         };
-        match registry
-            .in_seat(principal, *seat)
-            .filter(|_| self.passes(ending.handle, Some((principal, *seat))))?
-        {
+        let found = registry.in_seat(principal, *seat)?;
+        self.learn_seat(ending.handle, principal, *seat);
+        if !self.passes(principal, *seat) {
+            return None;
+        }
+        match found {
             Found::Active(_) => None,
             Found::Ended(last) => Some(last),
         }
@@ -209,7 +222,7 @@ impl Reader {
         self.ready.extend(reset.into_iter().chain(ended).map(|event| (self.position, event)));
     }
 
-    /// Takes in one batch, and says whether more may be waiting.
+    /// Moves one batch of events into `ready`, and says whether more may be waiting.
     fn read(&mut self) -> bool {
         let node = self.registry.node().clone();
         let state = node.state();
@@ -246,8 +259,10 @@ impl Reader {
             if let Some(event) = self.ready.pop_front() {
                 return Ok(event);
             }
+            // This comes before the read, so that an entry applied after the read still ends the wait below.
             self.applied.mark_unchanged();
-            if self.read() || !self.ready.is_empty() {
+            let has_more = self.read();
+            if has_more || !self.ready.is_empty() {
                 tokio::task::consume_budget().await;
                 continue;
             }

@@ -13,7 +13,7 @@ use super::Registry;
 use super::holders::holder_name;
 use crate::error::{Error, InField};
 
-/// How often a guard looks whether its holder is still there, and how soon it tries a failed renewal again.
+/// How often a guard checks that its holder still exists, and how soon it retries a failed renewal.
 const POLL_EVERY: Duration = Duration::from_millis(100);
 /// How long a node that stops waits for its holders to be deleted. After that they lapse.
 const RELEASE_WITHIN: Duration = Duration::from_secs(2);
@@ -95,7 +95,7 @@ impl Registry {
         let (announce, generation) = watch::channel(made.generation);
         let (report, released) = oneshot::channel();
         let stop = self.core.renewals.stop.child_token();
-        // The task must not keep its own node running.
+        // The task's handle must not keep the node running, or the node could never stop by being dropped.
         let registry = Self { core: self.core.clone(), _alive: None };
         let renewal = Renewal { registry, name: name.clone(), ttl, generation: announce };
         let stopped = stop.clone();
@@ -106,7 +106,7 @@ impl Registry {
         Ok(HolderGuard { name, generation, released, stop: stop.drop_guard(), _keeps_the_node: self.clone() })
     }
 
-    /// For a node that stops, while it can still write.
+    /// Deletes the holders of all guards. A stopping node calls this while it can still write.
     pub(crate) async fn release_holders(&self) {
         let Renewals { stop, running } = &self.core.renewals;
         stop.cancel();
@@ -134,6 +134,8 @@ impl Renewal {
             let Ok(holder) = self.registry.put_holder(self.name.as_str(), self.ttl.get()).await else {
                 continue;
             };
+            // The renewal may have taken effect at any time since it was sent, so the next is timed from
+            // then.
             renewed = asked;
             if holder.generation != *self.generation.borrow() {
                 tracing::warn!(
@@ -150,7 +152,8 @@ impl Renewal {
         known == Some(self.current())
     }
 
-    /// Only its own generation, since another process may have taken the name by now.
+    /// Deletes only this guard's generation of the holder, since another process may have taken the name by
+    /// now.
     async fn release(&self) -> Result<(), Error> {
         self.registry.delete_generation(self.name.clone(), Some(self.current())).await.map(drop)
     }

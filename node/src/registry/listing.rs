@@ -37,9 +37,10 @@ impl Paging {
     }
 
     pub(super) fn size(&self) -> Result<usize, Error> {
-        let fits = (1..=MAX_PAGE).contains(&self.limit);
-        fits.then_some(self.limit)
-            .ok_or_else(|| Error::invalid("limit", format!("must be from 1 to {MAX_PAGE}")))
+        if !(1..=MAX_PAGE).contains(&self.limit) {
+            return Err(Error::invalid("limit", format!("must be from 1 to {MAX_PAGE}")));
+        }
+        Ok(self.limit)
     }
 
     pub(super) fn after_text(&self) -> Option<&str> {
@@ -72,7 +73,8 @@ pub struct Page<T> {
 }
 
 impl<T> Page<T> {
-    /// An entry without an item is passed over, and still moves the cursor.
+    /// Fills a page. An entry without an item, such as a dead session, is skipped but still moves the cursor,
+    /// so that a long run of them cannot stall a listing.
     pub(super) fn of<K>(
         entries: impl Iterator<Item = (K, Option<T>)>,
         size: usize,
@@ -172,8 +174,8 @@ impl Registry {
         let node = self.node();
         in_time(async {
             node.barrier().await?;
-            // Leaving a session out says that it has ended, and only the log may decide that: a use of
-            // it could be on its way.
+            // Leaving a session out tells the caller that it has ended. Only the log may decide that, because
+            // a use from another node could be on its way.
             let now = node.now().ok_or(Error::Unavailable)?;
             if node.state().registry.has_dead(&principal, now) {
                 self.write(Command::Expire(principal.clone())).await?;
@@ -185,7 +187,8 @@ impl Registry {
         let offset = UtcOffset::of(&state);
         let entries =
             state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
-                // Revoked since the write above. A deadline is not judged here.
+                // This hides sessions that were revoked since the write above. With a time of zero no
+                // deadline has passed, so timeouts are still left to the log.
                 Found::Active(session) if state.registry.dead_reason(session, Time::default()).is_some() => {
                     (cursor, None)
                 }

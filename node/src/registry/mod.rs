@@ -1,5 +1,6 @@
-//! The handle that every door calls. It checks arguments, picks between this node's memory and the
-//! log, and turns the store's outcomes into public types. No rule lives here.
+//! The handle that the Rust API, the tower layer and the HTTP API all call. It checks arguments, chooses
+//! between this node's memory and the log, and turns the store's outcomes into public types. No rule lives
+//! here.
 
 mod check;
 mod ending;
@@ -47,7 +48,8 @@ const MAX_SESSION_ID_BYTES: usize = 4_096;
 #[derive(Clone)]
 pub struct Registry {
     core: Arc<Core>,
-    /// Keeps the node running. The node's own handles hold none.
+    /// Keeps the node running while an app holds this handle. The handles inside the node have none, or it
+    /// could never be dropped.
     _alive: Option<Arc<DropGuard>>,
 }
 
@@ -98,7 +100,8 @@ impl fmt::Debug for Registry {
     }
 }
 
-/// The door at which a session id is hashed. Nothing past it sees the id.
+/// Checks and hashes a session id. Every id passes through here first, so that none can be stored, logged or
+/// replicated.
 pub(crate) fn handle_of(session_id: &[u8], field: &'static str) -> Result<Handle, Error> {
     match session_id.len() {
         0 => Err(Error::invalid(field, "must not be empty")),
@@ -113,7 +116,8 @@ fn principal_of(text: &str) -> Result<Principal, Error> {
     Principal::new(text).in_field("principal")
 }
 
-/// For a name that stands in a URL's path. These two cannot, so the HTTP API could never show or delete them.
+/// Refuses the two names that cannot be a segment of a URL's path. The HTTP API could never show or delete
+/// them.
 fn path_segment(name: &str) -> Result<&str, Error> {
     match name {
         "." | ".." => Err(Error::invalid("name", "must not be \".\" or \"..\"")),
@@ -121,7 +125,8 @@ fn path_segment(name: &str) -> Result<&str, Error> {
     }
 }
 
-/// An outcome that its command never has. Nothing can be said about what happened.
+/// Reports an outcome that its command should never have. The caller gets `Unavailable`, because it is
+/// unknown whether the write took effect.
 fn unexpected<T>(outcome: &Outcome) -> Result<T, Error> {
     tracing::error!(kind = ?std::mem::discriminant(outcome), "a command had an outcome of the wrong kind");
     Err(Error::Unavailable)

@@ -182,7 +182,8 @@ impl Registry {
         let (stored_name, stored) = (name_of(name)?, policy.checked()?);
         let changed =
             match self.change(Command::PutPolicy(stored_name.clone(), stored.clone()), "policies").await {
-                // Until the upgrade is complete every policy is unlimited, so saying so needs no newer format.
+                // Until the upgrade is complete no policy limits places, so "unlimited" can be stored in the
+                // older format by leaving the field out.
                 Err(Error::UpgradeIncomplete { .. }) if stored.max_places == Some(Limit::Unlimited) => {
                     let stored = store::Policy { max_places: None, ..stored };
                     self.change(Command::PutPolicy(stored_name, stored), "policies").await
@@ -280,7 +281,7 @@ impl Registry {
         Ok(look(&self.node().state().registry))
     }
 
-    /// Says whether there was something to change.
+    /// Writes a change to a table, and says whether the entry that it names was found.
     async fn change(&self, command: Command, table: &'static str) -> Result<bool, Error> {
         match self.write(command).await?.0 {
             Outcome::Done => Ok(true),

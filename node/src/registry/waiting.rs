@@ -91,7 +91,9 @@ impl Future for SeatWatch {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<SeatEnd> {
         let Self { watch, running } = self.get_mut();
-        let end = running.get_or_insert_with(|| watch.clone().run().boxed().into()).get_mut().poll_unpin(cx);
+        let future = running.get_or_insert_with(|| watch.clone().run().boxed().into());
+        let end = future.get_mut().poll_unpin(cx);
+        // Polling a finished future panics, so a later poll starts a new one.
         if end.is_ready() {
             *running = None;
         }
@@ -129,8 +131,10 @@ impl Registry {
 impl Watch {
     async fn run(self) -> SeatEnd {
         let mut connectivity = self.registry.node().watch_connectivity();
-        let lost = connectivity.wait_for(|now| {
-            *now == Connectivity::Stopping || (*now == Connectivity::CutOff && !self.outlast_outage)
+        let lost = connectivity.wait_for(|now| match now {
+            Connectivity::Connected => false,
+            Connectivity::CutOff => !self.outlast_outage,
+            Connectivity::Stopping => true,
         });
         tokio::select! {
             biased;
@@ -144,14 +148,17 @@ impl Watch {
             Ok(seat) => seat,
             Err(end) => return end,
         };
+        // The waiter is registered before the seat is read, so that an ending in between still wakes it.
         let Some(mut waiter) = self.registry.core.waiters.add(seat) else { return SeatEnd::Unavailable };
         loop {
             let (handle, idle_timeout) = match self.occupant(&principal, seat) {
                 Ok(occupant) => occupant,
                 Err(end) => return end,
             };
-            let pace =
-                if let Timeout::After(idle) = idle_timeout { USE_EVERY.min(idle / 4) } else { USE_EVERY };
+            let pace = match idle_timeout {
+                Timeout::After(idle) => USE_EVERY.min(idle / 4),
+                Timeout::Never => USE_EVERY,
+            };
             let keep_using = async {
                 loop {
                     self.registry.check_handle(handle, Check::local()).await.ok();
@@ -167,7 +174,8 @@ impl Watch {
     }
 
     async fn find_seat(&self) -> Result<(Principal, SeatNumber), SeatEnd> {
-        // The check settles a session that is past its time, or that this node has yet to hear of.
+        // The check records the ending of a session that is past its time, and catches up on one that was
+        // just admitted on another node. The lookup below would be wrong about both.
         while let Err(why) = self.registry.check_handle(self.handle, Check::local().touch(false)).await {
             if why == Error::Unavailable && !self.outlast_outage {
                 return Err(SeatEnd::Unavailable);
@@ -196,7 +204,7 @@ impl Watch {
 
 #[derive(Default)]
 pub(super) struct Waiters {
-    /// With the number of waiters on each seat.
+    /// For each watched seat, the channel that wakes its waiters, and their number.
     seats: Mutex<HashMap<SeatNumber, (watch::Sender<()>, usize)>>,
     first_arrived: Notify,
 }
@@ -225,7 +233,7 @@ impl Drop for Waiter<'_> {
     fn drop(&mut self) {
         let mut seats = self.table.seats.lock();
         let Some((_, count)) = seats.get_mut(&self.seat) else { return };
-        *count -= 1;
+        *count = count.strict_sub(1);
         if *count == 0 {
             seats.remove(&self.seat);
         }
@@ -246,19 +254,27 @@ impl Core {
         }
     }
 
-    /// Returns where to go on from, or None if nobody waits.
+    /// Wakes the waiters on the seats that events from `next` on have ended. Returns the number of the next
+    /// event to read, or `None` if nobody waits.
     fn wake_since(&self, next: Option<u64>) -> Option<u64> {
         let state = self.node.state();
         let (kept, seats) = (state.registry.event_numbers(), self.waiters.seats.lock());
-        let wake = |(wake, _): &(watch::Sender<()>, usize)| wake.send_replace(());
         match next.filter(|next| *next >= kept.start) {
-            None => seats.values().for_each(wake),
+            // Events may have been missed, so every waiter must look for itself.
+            None => {
+                for (wake, _) in seats.values() {
+                    wake.send_replace(());
+                }
+            }
             Some(next) => {
-                let ended = state.registry.events_from(next).filter_map(|(_, event)| match event {
-                    Event::Ended(ending) => ending.owner.as_ref(),
-                    Event::Admitted(_) => None,
-                });
-                ended.filter_map(|(_, seat)| seats.get(seat)).for_each(wake);
+                for (_, event) in state.registry.events_from(next) {
+                    if let Event::Ended(ending) = event
+                        && let Some((_, seat)) = &ending.owner
+                        && let Some((wake, _)) = seats.get(seat)
+                    {
+                        wake.send_replace(());
+                    }
+                }
             }
         }
         (!seats.is_empty()).then_some(kept.end)
