@@ -11,7 +11,8 @@ use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
 
-/// Text, or plain digits, which are kept exactly however many there are.
+/// A principal as a JSON string or as plain digits. The digits are kept as text, because parsing a long id as
+/// a number would round it.
 #[derive(Debug, Clone)]
 pub(crate) struct PrincipalText(pub String);
 
@@ -78,7 +79,7 @@ impl FromStr for Count {
     }
 }
 
-/// In a query, the bare name is true.
+/// A boolean. In a query, a name without a value means true.
 #[derive(Serialize)]
 pub(crate) struct Flag(pub bool);
 
@@ -91,7 +92,7 @@ impl FromStr for Flag {
     }
 }
 
-/// For a flag that must be spelt out, since a template that leaves it empty must not set it.
+/// A flag that must be spelt out as true. A script whose variable is empty must not set it by accident.
 pub(crate) struct Yes;
 
 impl FromStr for Yes {
@@ -172,7 +173,8 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
     }
 }
 
-/// An item that is wrong by being there. It is left unread, so that the error is about its list.
+/// Stands for any item of a list that must be empty. It reads nothing, so that the error names the list and
+/// not the item.
 struct Unwanted;
 
 impl<'de> Deserialize<'de> for Unwanted {

@@ -1,4 +1,5 @@
-//! Who may make a call: tokens, and where there are none, a guard against pages of other sites.
+//! Who may make a call. If tokens are set, they decide. Otherwise anyone may, except a browser that acts for
+//! another site.
 
 use std::net::IpAddr;
 
@@ -24,6 +25,14 @@ pub(super) enum AccessLevel {
 }
 
 impl AccessLevel {
+    /// Whether a call on sessions is written to the audit log. Apps make such calls all day, and would flood it.
+    pub(super) fn is_audited(self) -> bool {
+        match self {
+            Self::Admin => true,
+            Self::App | Self::Open => false,
+        }
+    }
+
     pub(super) fn require_admin(self) -> Result<(), Problem> {
         match self {
             Self::App => Err(Problem::new(
@@ -41,22 +50,28 @@ fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
 }
 
 impl Context {
-    /// What a token opens. On `/v1/auth` only the header of our own is read: the other is the site's.
+    /// The access that a token gives, or `None` if it gives none. The caller picks the header to take it
+    /// from, because on `/v1/auth` the `Authorization` header belongs to the proxied site.
     pub(super) fn access_level(&self, offered: Option<&[u8]>) -> Option<AccessLevel> {
         let tokens = &self.api.tokens;
         let is = |token: &Option<Secret>| {
             token.as_ref().zip(offered).is_some_and(|(token, offered)| token.matches(offered))
         };
-        match (is(&tokens.admin), is(&tokens.app)) {
-            (true, _) => Some(AccessLevel::Admin),
-            (_, true) => Some(AccessLevel::App),
-            _ => (!tokens.are_set()).then_some(AccessLevel::Open),
+        // Both are compared before either decides, so that the time taken does not tell which one matched.
+        let (is_admin, is_app) = (is(&tokens.admin), is(&tokens.app));
+        if is_admin {
+            return Some(AccessLevel::Admin);
         }
+        if is_app {
+            return Some(AccessLevel::App);
+        }
+        (!tokens.are_set()).then_some(AccessLevel::Open)
     }
 
     fn authenticate(&self, request: &Parts) -> Result<AccessLevel, Problem> {
         if !self.api.tokens.are_set() {
-            return self.refuse_cross_site(request, false).map(|()| AccessLevel::Open);
+            self.refuse_cross_site(request, false)?;
+            return Ok(AccessLevel::Open);
         }
         let own = request.headers.get(TOKEN).map(HeaderValue::as_bytes);
         self.access_level(own.or_else(|| bearer(&request.headers))).ok_or_else(|| {
@@ -66,7 +81,8 @@ impl Context {
         })
     }
 
-    /// Turns away a browser that acts for another site, directly or by rebinding that site's name.
+    /// Refuses a browser that acts for another site, directly or by DNS rebinding. Without this, any page
+    /// that an operator visits could call a node on loopback that has no token.
     fn refuse_cross_site(&self, request: &Parts, may_be_linked: bool) -> Result<(), Problem> {
         let headers = &request.headers;
         let host = headers.get(header::HOST).map(HeaderValue::as_bytes);
@@ -77,7 +93,8 @@ impl Context {
         };
         let origin = headers.get(header::ORIGIN).map(HeaderValue::as_bytes);
         let foreign = match headers.get(FETCH_SITE).map(HeaderValue::as_bytes) {
-            // An app's proxy may rewrite `Host`, so there the browser's own word is taken.
+            // An app's proxy may rewrite `Host`, so that it differs from `Origin` in an honest request. A
+            // nested router therefore trusts the browser's `Sec-Fetch-Site`.
             Some(b"same-origin") if matches!(self.exposure, Exposure::Nested) => false,
             Some(b"cross-site" | b"same-site") if !(may_be_linked && request.method == Method::GET) => true,
             _ => origin.is_some_and(|origin| {

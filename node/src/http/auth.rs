@@ -1,7 +1,8 @@
 //! The route that a reverse proxy asks before it passes a request on.
 //!
-//! Proxies forward the site's own method, path, query and headers, so none of those is judged. nginx
-//! takes only 2xx, 401 and 403 for an answer, and Envoy allows only on 200.
+//! Proxies forward the site's own method, path, query and headers, so this route refuses none of them. It
+//! answers with 200 or 401, because nginx takes only 2xx, 401 and 403 for an answer, and Envoy allows only on
+//! 200.
 
 use axum::extract::State;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, header};

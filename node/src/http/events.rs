@@ -22,9 +22,11 @@ fn frame(
     id: Option<EventId>,
     data: impl serde::Serialize,
 ) -> Result<sse::Event, axum::Error> {
-    id.into_iter()
-        .fold(sse::Event::default().event(name.as_str()), |frame, id| frame.id(id.to_string()))
-        .json_data(data)
+    let mut frame = sse::Event::default().event(name.as_str());
+    if let Some(id) = id {
+        frame = frame.id(id.to_string());
+    }
+    frame.json_data(data)
 }
 
 /// Follow admissions and endings
@@ -39,16 +41,19 @@ fn frame(
 pub(super) async fn follow(
     App(context, _): App,
     headers: HeaderMap,
-    Input(query, _): Input<EventsQuery>,
+    Input(EventsQuery { principal, handle, refused }, _): Input<EventsQuery>,
 ) -> Result<impl IntoResponse, Problem> {
-    let last = headers.get("last-event-id").filter(|id| !id.is_empty());
-    let mut subscription = query.principal.into_iter().fold(Subscription::default(), Subscription::principal);
-    subscription = query.handle.into_iter().fold(subscription, Subscription::handle);
-    subscription = subscription.refused(query.refused.is_some_and(|Parsed(Flag(wanted))| wanted));
-    subscription = last
-        .map(|id| String::from_utf8_lossy(id.as_bytes()))
-        .into_iter()
-        .fold(subscription, Subscription::after);
+    let mut subscription =
+        Subscription::default().refused(refused.is_some_and(|Parsed(Flag(wanted))| wanted));
+    if let Some(principal) = principal {
+        subscription = subscription.principal(principal);
+    }
+    if let Some(handle) = handle {
+        subscription = subscription.handle(handle);
+    }
+    if let Some(id) = headers.get("last-event-id").filter(|id| !id.is_empty()) {
+        subscription = subscription.after(String::from_utf8_lossy(id.as_bytes()));
+    }
     let events = context.api.registry.events(subscription).await?;
 
     let ready = frame(EventName::Ready, events.position(), Ready {});

@@ -3,7 +3,7 @@
 use axum::http::StatusCode;
 use axum::response::Response;
 
-use super::access::{AccessLevel, Admin, App};
+use super::access::{Admin, App};
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
@@ -42,7 +42,7 @@ pub(super) async fn put(
 ))]
 pub(super) async fn delete(App(context, level): App, Segment(name): Segment, _: Input) -> Answer<Deleted> {
     let mut result = context.api.registry.delete_holder(&name).await;
-    if level == AccessLevel::Admin && !matches!(result, Err(Error::Invalid { .. })) {
+    if level.is_audited() && !matches!(result, Err(Error::Invalid { .. })) {
         result = audited(format!("delete holder {name:?}"), result);
     }
     if !result? {

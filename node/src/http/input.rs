@@ -20,7 +20,8 @@ use crate::wire::problem::Code;
 
 const MAX_BODY_BYTES: usize = 64 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(20);
-/// A longer name is no misspelling.
+/// An error repeats at most this much of a field's name. A longer one is not a typo, and may be a misplaced
+/// secret.
 const MAX_NAME_CHARS: usize = 40;
 
 fn invalid(detail: impl ToString) -> Problem {
@@ -65,7 +66,8 @@ async fn read_body(request: Request) -> Result<Bytes, Problem> {
 
 fn parse_body<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Problem> {
     let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
-    // UTF-16 without a mark is valid UTF-8, with a zero beside the first character.
+    // ASCII text in UTF-16 without a byte-order mark is also valid UTF-8. It shows by a zero byte beside the
+    // first character.
     let text = std::str::from_utf8(bytes).ok().filter(|_| !bytes.iter().take(2).any(|byte| *byte == 0));
     let text = text
         .ok_or_else(|| invalid("the body is not UTF-8; send it in that encoding, not UTF-16 or Latin-1"))?;
@@ -103,7 +105,8 @@ fn short(name: &str) -> String {
     if kept.len() < name.len() { kept + "…" } else { kept }
 }
 
-/// Puts serde's message in our words. Its forms are pinned by the tests of bad input.
+/// Turns serde's error into a problem that names the field. It has to match on the text of the message, so
+/// the tests of bad input cover each form in case serde changes one.
 fn explain(path: &str, error: &serde_json::Error, kind: &str) -> Problem {
     if error.classify() != Category::Data {
         return invalid(format!("the body is not valid JSON: {error}"));
@@ -126,7 +129,7 @@ fn explain(path: &str, error: &serde_json::Error, kind: &str) -> Problem {
             format!("is not a {kind} of this call, which takes {}", known.unwrap_or("none")),
         )
     } else if message.starts_with("invalid type: null") && expected != Some("a string") {
-        // Wherever a field may be left out, null is taken for that.
+        // An optional field takes null for "left out", so a field that refuses null is a required one.
         Problem::in_field(path, "is required, so it must not be null")
     } else if let Some(expected) = expected.filter(|_| message.starts_with("invalid ")) {
         Problem::in_field(path, format!("must be {}", expected.replace("a sequence", "a list")))

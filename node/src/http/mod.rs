@@ -1,4 +1,4 @@
-//! The HTTP API: thin doors onto [`Registry`] and [`Cluster`].
+//! The HTTP API. Its handlers only translate between JSON and the calls of [`Registry`] and [`Cluster`].
 //!
 //! Every handler's first argument is one of the [`access`] extractors. On the node's own port there is no
 //! middleware, which keeps a check close to the cost of a bare handler.
@@ -97,7 +97,7 @@ impl Api {
             .route("/v1/{*other}", any(async |_: App| no_route()))
             .method_not_allowed_fallback(async |_: App, method: Method| no_method(&method))
             .merge(Self::open_routes());
-        // In an app, other paths are the app's to answer.
+        // A nested router has no fallback, because the other paths belong to the app.
         let routes = match exposure {
             Exposure::OwnPort(_) => routes.fallback(async |_: Anyone| no_route()),
             Exposure::Nested => routes.route_layer(middleware::from_fn(close_if_body_unread)),
@@ -116,7 +116,8 @@ impl Api {
     }
 }
 
-/// Does in an app's server what the node's own listener does. HTTP/2 ends a stream, and no connection.
+/// Sends `Connection: close` when a body was left unread, as the node's own listener does. HTTP/2 needs none,
+/// since there an unread body ends only its stream.
 async fn close_if_body_unread(request: Request, next: Next) -> Response {
     if request.version() >= Version::HTTP_2 {
         return next.run(request).await;

@@ -56,9 +56,9 @@ fn complete(path: &str, operation: &mut Value) {
         }
     }
     let responses = operation["responses"].as_object_mut().into_iter().flatten();
-    responses
-        .filter(|(status, _)| !status.starts_with('2'))
-        .for_each(|(_, error)| error["content"] = problem.clone());
+    for (_, error) in responses.filter(|(status, _)| !status.starts_with('2')) {
+        error["content"] = problem.clone();
+    }
     operation["security"] = match path {
         "/v1/auth" => json!([{ "header": [] }, {}]),
         _ if path.starts_with("/v1/") => json!([{ "bearer": [] }, { "header": [] }, {}]),
@@ -72,13 +72,16 @@ static DOCUMENT: LazyLock<String> = LazyLock::new(|| {
         "bearer": { "type": "http", "scheme": "bearer" },
         "header": { "type": "apiKey", "in": "header", "name": "X-Seatkeeper-Token" },
     });
-    // Generators make the first a client's default, and cannot resolve a relative one.
+    // Client generators take the first server for their default and cannot resolve a relative URL, so the
+    // absolute one comes first.
     document["servers"] = json!([
         { "url": "http://127.0.0.1:7100", "description": "A node with the default `--listen`." },
         { "url": ".", "description": "Where this document is, also if an app nests the API." },
     ]);
     for (path, methods) in document["paths"].as_object_mut().into_iter().flatten() {
-        methods.as_object_mut().into_iter().flatten().for_each(|(_, operation)| complete(path, operation));
+        for (_, operation) in methods.as_object_mut().into_iter().flatten() {
+            complete(path, operation);
+        }
     }
     format!("{document:#}")
 });

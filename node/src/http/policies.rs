@@ -17,6 +17,8 @@ fn no_policy(name: &str) -> Problem {
     Problem::policy_unknown(name).with_status(axum::http::StatusCode::NOT_FOUND)
 }
 
+/// A policy that is put without `max_places` keeps the value that it had, so the answer takes that from this
+/// node's state.
 fn as_stored(registry: &Registry, name: String, policy: Policy) -> PolicyJson {
     let max_places = registry.max_places_of(&name).map(|kept| policy.max_places.unwrap_or(kept));
     (name, Policy { max_places, ..policy }).into()

@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use seatkeeper_raft_store::registry::Handle;
 
-use super::access::{AccessLevel, Admin, App};
+use super::access::{Admin, App};
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::audit::audited;
@@ -121,12 +121,11 @@ pub(super) async fn revoke(
     _: Input,
 ) -> Result<Response, Problem> {
     let handle: Handle = handle.parse().in_field("handle")?;
-    let result = context.api.registry.revoke(handle).await;
-    ended(if level == AccessLevel::Admin {
-        audited(format!("revoke session {handle}"), result)
-    } else {
-        result
-    })
+    let mut result = context.api.registry.revoke(handle).await;
+    if level.is_audited() {
+        result = audited(format!("revoke session {handle}"), result);
+    }
+    ended(result)
 }
 
 /// Revoke the sessions of a principal, of a pool, or of everyone
@@ -144,13 +143,11 @@ pub(super) async fn revoke_all(
     let registry = &context.api.registry;
     match (principal, pool, all) {
         (Some(principal), None, None) => {
-            let result = registry.revoke_all(&principal, except).await;
-            let audit = level == AccessLevel::Admin && !matches!(result, Err(Error::Invalid { .. }));
-            ended(if audit {
-                audited(format!("revoke the sessions of {principal:?}"), result)
-            } else {
-                result
-            })
+            let mut result = registry.revoke_all(&principal, except).await;
+            if level.is_audited() && !matches!(result, Err(Error::Invalid { .. })) {
+                result = audited(format!("revoke the sessions of {principal:?}"), result);
+            }
+            ended(result)
         }
         (None, None, None) => {
             Err(Problem::in_field("principal", "is required, unless `pool` or `all` is given"))

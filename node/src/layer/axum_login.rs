@@ -4,9 +4,9 @@
 //! `AuthManagerLayer`. The principal is the user's id as text. The crate's `axum-login` example is a
 //! whole app.
 //!
-//! When a user's password changes, axum-login deletes their sessions before any layer can see them. So
-//! each seat is stamped with the credentials that it was taken under, and [`login`] first revokes the
-//! user's seats that have an older fingerprint.
+//! When a user's password changes, axum-login deletes their sessions before any layer can see them, and their
+//! seats would stay taken. So each seat keeps a fingerprint of the credentials that it was taken under, and
+//! [`login`] first revokes the user's seats that have another.
 
 use std::marker::PhantomData;
 
@@ -24,14 +24,15 @@ use crate::web::Denial;
 
 const FINGERPRINT: &str = "seatkeeper.credentials";
 
-/// Attributes are shown to operators, so it is 32 bits: enough to see a change, and no more.
+/// Operators can read attributes, so the fingerprint keeps only the 32 bits that it takes to see a change.
 fn fingerprint_of(user: &impl AuthUser) -> String {
     let digest = Sha256::new().chain_update(user.id().to_string()).chain_update(user.session_auth_hash());
     hex::encode(&digest.finalize()[..4])
 }
 
 async fn revoke_outdated(registry: &Registry, principal: &str, fingerprint: &str) -> Result<(), Error> {
-    // The oldest come first, so under any limit but a huge one this page has them all.
+    // Outdated seats are the oldest and are listed first, so one page has them all unless there are over
+    // 1,000.
     let seats = registry.sessions(principal, Paging::default().limit(1_000)).await?.items;
     for seat in
         seats.iter().filter(|seat| seat.attribute(FINGERPRINT).is_some_and(|taken| taken != fingerprint))

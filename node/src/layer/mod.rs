@@ -24,7 +24,8 @@ use crate::metrics::CallOutcome;
 use crate::registry::{Check, Consistency, Registry};
 use crate::web::{Denial, PresentedId};
 
-/// Finds a request's session, has the layer [check_seat](SeatLayer::check_seat) it, and acts on the verdict.
+/// Finds a request's session and has the layer [check](SeatLayer::check_seat) it. A source that keeps
+/// sessions of its own also deletes one whose seat has ended.
 trait Source: Send + Sync {
     fn seat<'a>(
         &'a self,
@@ -140,12 +141,14 @@ impl SeatLayer {
 
     async fn check_seat(&self, presented: PresentedId) -> Result<Seat, Denial> {
         let (registry, node) = (&self.registry, self.registry.node());
-        // A node that knows it is cut off does not make each request wait to find that out again.
+        // A node that knows it is cut off skips the check, or each request would wait seconds for it to fail.
         let is_cut_off = self.allow_when_unavailable && node.connectivity() == Connectivity::CutOff;
-        let checked =
-            if is_cut_off { Err(Denial::Unavailable) } else { presented.check(registry, self.check).await };
-        if !(self.allow_when_unavailable && checked == Err(Denial::Unavailable)) {
-            return checked.map(|session| Seat::new(registry.clone(), session, true));
+        if !is_cut_off {
+            match presented.check(registry, self.check).await {
+                Ok(session) => return Ok(Seat::new(registry.clone(), session, true)),
+                Err(Denial::Unavailable) if self.allow_when_unavailable => {}
+                Err(denial) => return Err(denial),
+            }
         }
         let session = presented.check_unconfirmed(registry)?;
         node.metrics().count(CallOutcome::LetThrough);
@@ -163,7 +166,7 @@ impl SeatLayer {
         match rejection {
             SeatRejection::Denied(Denial::Missing) => self.optional || self.source.lets_anonymous_pass(),
             SeatRejection::Denied(Denial::Unknown | Denial::Ended(_)) => self.optional,
-            _ => false,
+            SeatRejection::Denied(Denial::Unavailable) | SeatRejection::Broken(_) => false,
         }
     }
 }
@@ -207,7 +210,8 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        // The service that was polled is the one that is ready, so the clone stays behind.
+        // Only the service on which `poll_ready` was called is known to be ready. So that one goes into the
+        // future, and its clone stays here for the next call.
         let unpolled = self.inner.clone();
         let (layer, mut inner) = (self.layer.clone(), std::mem::replace(&mut self.inner, unpolled));
         Box::pin(async move {

@@ -72,7 +72,8 @@ impl From<Error> for SeatRejection {
         match &error {
             Error::Registry(_) => Denial::Unavailable.into(),
             Error::Store(cause) => {
-                // The cause is for the log: it may name the store's address.
+                // The cause goes only to the log and not into the response, because it may name the store's
+                // address.
                 tracing::error!(%cause, "cannot use the session store");
                 Self::Broken(error.to_string())
             }
@@ -118,12 +119,14 @@ pub(super) async fn admit_then(
     let mut cleanup = LogoutOnDrop { registry, id: Some(stored.id.clone()) };
     let admission = match registry.admit(describe(login)).await {
         Ok(admission @ Admission::Admitted { .. }) => admission,
+        // The login may have been admitted all the same, so `cleanup` stays armed and logs it out.
         Err(RegistryError::Unavailable) => return Err(RegistryError::Unavailable.into()),
         seatless => {
             cleanup.id = None;
             return Ok(seatless?);
         }
     };
+    // `replace` ignores another principal's seat, so the previous user's is logged out here.
     if let Some(earlier) = earlier.filter(|earlier| earlier.principal != stored.principal) {
         drop(LogoutOnDrop { registry, id: Some(earlier.id) });
     }
@@ -136,7 +139,8 @@ pub(super) async fn admit_then(
     Ok(admission)
 }
 
-/// A seat that may have been given and that nobody will hold. Dropping this frees it in the background.
+/// Logs a seat out in the background when it is dropped, unless `id` has been cleared. A login that fails or
+/// is cancelled halfway would otherwise leave a seat that nobody holds.
 struct LogoutOnDrop<'a> {
     registry: &'a Registry,
     id: Option<String>,
@@ -179,7 +183,7 @@ pub(super) fn session_of(request: &Parts) -> Result<&Session, SeatRejection> {
     request.extensions.get().ok_or_else(missing)
 }
 
-/// The seat that the session's ticket names, if it is that principal's.
+/// Checks the seat that is stored in the session, and that it belongs to the principal stored with it.
 pub(super) async fn check_seat(layer: &SeatLayer, session: &Session) -> Result<Result<Seat, Denial>, Error> {
     let Some(stored) = session.get::<StoredSeat>(KEY).await? else { return Ok(Err(Denial::Missing)) };
     let checked = async { layer.check_seat(PresentedId::id(stored.id.as_bytes())?).await }.await;

@@ -1,4 +1,4 @@
-//! The session id that a request presents, and the verdict on it.
+//! Finding the session id that a request presents, and checking it.
 
 use axum::http::{HeaderMap, HeaderName, header};
 use percent_encoding::percent_decode;
@@ -15,10 +15,14 @@ pub(crate) struct PresentedId {
     decoded: Option<Handle>,
 }
 
-/// Two values that differ count as none: the app behind might act on the one that was not checked.
+/// The one value that a request gives. Two that differ count as none, because the app behind might act on the one
+/// that was not checked.
 fn sole<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> Result<&'a [u8], Denial> {
-    let first = values.next().filter(|first| !first.is_empty());
-    first.filter(|first| values.all(|other| other == *first)).ok_or(Denial::Missing)
+    let first = values.next().ok_or(Denial::Missing)?;
+    if first.is_empty() || values.any(|other| other != first) {
+        return Err(Denial::Missing);
+    }
+    Ok(first)
 }
 
 impl PresentedId {
@@ -61,7 +65,8 @@ impl PresentedId {
         session_or_denial(status.map_err(|_| Denial::Unavailable)?, Denial::Unknown)
     }
 
-    /// By what the node last knew. An id that it does not know may have been admitted since.
+    /// Answers from what this node last knew. An id that it does not know may have been admitted since, so
+    /// that is `Unavailable` and not `Unknown`.
     pub fn check_unconfirmed(self, registry: &Registry) -> Result<Session, Denial> {
         let known = self
             .decoded

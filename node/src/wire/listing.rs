@@ -56,7 +56,8 @@ impl<'a> From<&'a Listed> for ListedJson<'a> {
     }
 }
 
-/// The state decides, and not which fields are there: a newer node may give an ending more of them.
+/// The variant is chosen by `state` and not by which fields are present, because a newer node may give an
+/// ending more fields.
 impl<'de> Deserialize<'de> for ListedJson<'_> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         #[derive(Deserialize)]
@@ -109,13 +110,13 @@ pub(crate) struct PrincipalPage {
     pub next: Option<String>,
 }
 
-/// The public type writes and describes itself. This also reads it.
+/// Lets the CLI read a [`PrincipalCount`]. Deriving `Deserialize` on that type would add to the public API.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct PrincipalJson(
     #[serde(deserialize_with = "PrincipalFields::deserialize")] pub PrincipalCount,
 );
 
-/// The compiler holds this to the fields of the public type.
+/// serde's `remote` makes the compiler check these fields against the public type's.
 #[derive(Deserialize)]
 #[serde(remote = "PrincipalCount")]
 struct PrincipalFields {

@@ -30,11 +30,11 @@ impl From<SettingsRequest> for SettingsChange {
     }
 }
 
-/// The public type writes and describes itself. This also reads it.
+/// Lets the CLI read [`Settings`]. Deriving `Deserialize` on that type would add to the public API.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct SettingsJson(#[serde(deserialize_with = "SettingsFields::deserialize")] pub Settings);
 
-/// The compiler holds this to the fields of the public type.
+/// serde's `remote` makes the compiler check these fields against the public type's.
 #[derive(Deserialize)]
 #[serde(remote = "Settings")]
 struct SettingsFields {

@@ -8,7 +8,8 @@ use axum::routing::get;
 use super::Shared;
 use super::access::Anyone;
 
-/// Nothing inline and nothing from elsewhere, so that users' text could not run even if it became markup.
+/// The content security policy allows no inline script and nothing from another origin, so users' text could
+/// not run even if it became markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; \
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
