@@ -15,13 +15,14 @@ pub(super) async fn accept_tls<S: AsyncRead + AsyncWrite + Unpin>(
     acceptor: TlsAcceptor,
     stream: S,
 ) -> io::Result<TlsStream<BufReader<S>>> {
-    // Reads larger than the buffer go past it, so it costs the connection next to nothing.
+    // The buffer is there to peek at the first byte. Larger reads bypass it, so it costs the connection next
+    // to nothing.
     let mut stream = BufReader::with_capacity(1, stream);
-    // A method starts with a capital letter, and a TLS record with a small number.
+    // An HTTP request starts with a capital letter, and a TLS record with a byte below 32.
     if !stream.fill_buf().await?.first().is_some_and(u8::is_ascii_uppercase) {
         return acceptor.accept(stream).await;
     }
-    // The last header is the one in which nodes tell each other why they refuse.
+    // The caller may be another node, which reads why it was refused from `x-seatkeeper-refusal`.
     let answer = format!(
         "HTTP/1.1 400 Bad Request\r\ncontent-type: application/problem+json\r\ncontent-length: {}\r\n\
          connection: close\r\nx-seatkeeper-refusal: it speaks TLS, and this node has no --peer-tls-cert\r\n\r\n{PLAIN_HTTP}",

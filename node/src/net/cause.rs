@@ -2,7 +2,7 @@
 
 use std::error::Error;
 
-/// HTTP clients say only that a request failed. Why is at the end of the chain.
+/// The last error in the chain of sources. The outer errors of HTTP clients say only that the request failed.
 pub(crate) fn root_cause(error: impl Error) -> String {
     let mut cause: &dyn Error = &error;
     while let Some(deeper) = cause.source() {
@@ -11,8 +11,9 @@ pub(crate) fn root_cause(error: impl Error) -> String {
     with_hint(cause.to_string())
 }
 
-/// A word of rustls's message, and what the operator can do about it. The errors arrive wrapped in
-/// others that hide their types, so they are told by their text, which the tests of TLS pin.
+/// Part of a message from rustls, and what the operator can do about it. The errors arrive wrapped in others
+/// that hide their types, so they are recognised by their text. The tests of TLS would notice if that
+/// changed.
 const TLS_HINTS: [(&str, &str); 9] = [
     (
         "CaUsedAsEndEntity",

@@ -1,7 +1,7 @@
 //! The open connections of one port, and which of them to close.
 //!
-//! A connection is judged by when it last made progress. That one measure covers the idle client, the
-//! one that sends its request a byte at a time, and the one that does not read its answer.
+//! A connection is closed when it has made no progress for too long. That one measure covers a client that is
+//! idle, one that sends its request a byte at a time, and one that does not read its answer.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -56,7 +56,8 @@ impl Connections {
         })
     }
 
-    /// At capacity the stalest connection gives way, so that idle ones cannot keep a real call out.
+    /// Adds a connection. At capacity the one with the oldest progress is closed, so that idle connections
+    /// cannot keep a real call out.
     pub fn admit(self: &Arc<Self>, stream: Box<dyn Stream>) -> Connection {
         if self.open.lock().len() >= self.capacity {
             self.close_stalest();
@@ -80,10 +81,15 @@ impl Connections {
     pub fn close_stale(&self, idle_timeout: Duration) {
         let oldest_kept = self.now().saturating_sub(idle_timeout.as_micros() as u64);
         let open = self.open.lock();
-        let stale = open.values().filter(|tracked| tracked.progressed_at.load(Relaxed) <= oldest_kept);
-        stale.for_each(|tracked| tracked.close.cancel());
+        for tracked in open.values() {
+            if tracked.progressed_at.load(Relaxed) <= oldest_kept {
+                tracked.close.cancel();
+            }
+        }
     }
 
+    /// This is never zero, so that no connection looks stale while the table is younger than the idle
+    /// timeout.
     fn now(&self) -> u64 {
         self.epoch.elapsed().as_micros() as u64 + 1
     }
@@ -153,7 +159,10 @@ impl AsyncRead for Connection {
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let poll = Pin::new(&mut self.stream).poll_read(cx, buf);
-        if self.calls.table.progress == Progress::AnyByte { self.note(poll) } else { poll }
+        match self.calls.table.progress {
+            Progress::AnyByte => self.note(poll),
+            Progress::Answers => poll,
+        }
     }
 }
 

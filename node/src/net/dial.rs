@@ -38,7 +38,8 @@ pub(crate) async fn dial(
     };
     let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await.map_err(root_cause)?;
     let drive = async {
-        // The connection hands its failure, or its upgraded stream, to the request.
+        // hyper does no I/O unless the connection is polled. Its failure, or its upgraded stream, reaches us
+        // through the request, so this branch never finishes.
         connection.with_upgrades().await.ok();
         pending().await
     };

@@ -1,4 +1,4 @@
-//! Serving a router on a port, with a bound on connections and on how long each may dawdle.
+//! Serving a router on a port, with a bound on the number of connections and on how long each may be idle.
 
 use std::net::SocketAddr;
 use std::pin::pin;
@@ -27,7 +27,8 @@ use crate::error::NodeError;
 const MAX_CONNECTIONS: u64 = 10_000;
 /// A connection without progress for this long is closed.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
-/// Longer than any call waits.
+/// How long a stopping listener waits for the calls under way. It is longer than any call waits for the
+/// cluster.
 const DRAIN: Duration = Duration::from_secs(6);
 /// Bounds a request's head, and what is buffered for one connection.
 const BUFFER_BYTES: usize = 64 << 10;
@@ -57,7 +58,8 @@ impl Listener {
 
     /// Serves until `drain` is cancelled, and then until the requests under way are answered.
     pub async fn serve(self, router: Router, progress: Progress, drain: CancellationToken) {
-        // Two ports may take three quarters of the process's descriptors. The log needs some too.
+        // Each of the two ports may take three eighths of the process's file descriptors. The rest is left
+        // for the log, since a node that cannot open a segment stops.
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let connections =
             Connections::new((descriptors / 8 * 3).clamp(16, MAX_CONNECTIONS) as usize, progress);
@@ -81,7 +83,7 @@ impl Listener {
                 accepted = self.socket.accept() => accepted,
             };
             let Ok(stream) = accepted else {
-                // Most likely the host has used up the descriptors.
+                // The process has most likely run out of file descriptors, so free one and try again.
                 connections.close_stalest();
                 tokio::time::sleep(Duration::from_millis(10)).await;
                 continue;
@@ -116,7 +118,8 @@ async fn serve_connection(
     drain: CancellationToken,
 ) {
     let service = service_fn(move |request| {
-        // Every call ends well within `IDLE_TIMEOUT` of this, so the sweep never meets one under way.
+        // Every call ends well within `IDLE_TIMEOUT` of its start, so no connection is closed as idle while a
+        // call is under way.
         calls.note_progress();
         let unread = calls.unread.clone();
         router.clone().call(unread.watch(request)).map_ok(move |response| unread.close_if_unread(response))

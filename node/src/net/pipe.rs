@@ -15,7 +15,8 @@ pub(crate) fn piped(
     threads::spawn_blocking(async move {
         for chunk in chunks {
             let failed = chunk.is_err();
-            if pipe.send(chunk).await.is_err() || failed {
+            let sent = pipe.send(chunk).await;
+            if sent.is_err() || failed {
                 break;
             }
         }

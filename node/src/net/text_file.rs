@@ -10,16 +10,18 @@ use std::path::Path;
 /// they may be in a comment. It blocks on the disk.
 pub(crate) fn read_text(path: &Path, max_bytes: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    if File::open(path)?.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
+    File::open(path)?.take(max_bytes + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > max_bytes {
         return Err(io::Error::other(format!("it is over {} KiB", max_bytes >> 10)));
     }
     let text = match *bytes {
-        // Without a mark, the zero beside the first character tells the order.
+        // Without a byte-order mark, the position of the zero byte in the first character gives the byte
+        // order.
         [0xff, 0xfe, ..] | [_, 0, ..] => from_utf16(&bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, _, ..] => from_utf16(&bytes, u16::from_be_bytes),
         _ => String::from_utf8(bytes.clone()).ok(),
     };
-    // Certificates that were joined into a chain bring a mark each.
+    // A chain that was made by joining files has a byte-order mark before each certificate.
     Ok(text.map_or(bytes, |text| text.replace("\n\u{feff}", "\n").trim_start_matches('\u{feff}').into()))
 }
 

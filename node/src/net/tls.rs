@@ -45,7 +45,8 @@ pub(crate) struct Tls {
     loaded: RwLock<Loaded>,
 }
 
-/// Always named, so that nothing depends on a provider that the host may or may not have installed.
+/// The crypto provider is always passed explicitly, because the app may have installed another as the
+/// default, or none.
 pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(aws_lc_rs::default_provider())
 }
@@ -64,7 +65,8 @@ fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
             "{name} is encrypted, and a node has no passphrase. Decrypt it with `openssl pkey -in OLD -out NEW`"
         ));
     }
-    // A parse error can quote the line that it failed on, and that line is part of a key.
+    // The parser's error is dropped, because it can quote the line that it failed on, which is part of a
+    // private key.
     PrivateKeyDer::from_pem_slice(&pem).map_err(|_| format!("{name} holds no PEM private key"))
 }
 
@@ -78,7 +80,9 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
 
 fn root_store(roots: &[CertificateDer<'static>]) -> Result<RootCertStore, rustls::Error> {
     let mut store = RootCertStore::empty();
-    roots.iter().try_for_each(|root| store.add(root.clone()))?;
+    for root in roots {
+        store.add(root.clone())?;
+    }
     Ok(store)
 }
 
@@ -145,7 +149,8 @@ impl Tls {
         self.loaded.read().client.clone().into()
     }
 
-    /// New connections use new files. While they are unusable, as in mid-replacement, the old stay in use.
+    /// Reloads the files when they change, for new connections. While they cannot be used, as when only one
+    /// of them has been replaced so far, the old certificate stays in use.
     pub async fn keep_fresh(self: Arc<Self>) {
         let mut last_failure = None;
         loop {
