@@ -38,7 +38,8 @@ async fn receive(
     Ok(progress.bytes)
 }
 
-/// It is checked as it passes, so that it needs no disk. Only the exit code says that it was whole.
+/// Checks the backup as it passes through, so that it needs no disk. The bytes are out before the check ends,
+/// so only the exit code says whether they were whole.
 async fn to_standard_output(client: &Client) -> Result<(), Failure> {
     // Unlike a listing, a backup whose reader has gone away is a failure.
     let failed = |why: io::Error| Failure::other(format!("cannot write the backup: {why}"));

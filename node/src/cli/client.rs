@@ -22,7 +22,7 @@ use crate::wire::problem::Detail;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A node answers within five seconds, if only to say that it cannot.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(7);
-/// Two of an event stream's keep-alives.
+/// An event stream sends a keep-alive every 15 s, so a connection that misses two is taken for dead.
 const READ_TIMEOUT: Duration = Duration::from_secs(35);
 /// The most that a node puts on one page.
 const PAGE_SIZE: u64 = 1_000;
@@ -187,7 +187,8 @@ fn below<'a>(endpoint: &Url, path: impl IntoIterator<Item = &'a str>) -> Url {
 }
 
 impl Client {
-    /// A write is sent only once, so it should go to a node that has a quorum.
+    /// Moves a node that has a quorum to the front. A write is never sent to a second node, since it might
+    /// then act twice, so the first choice matters.
     async fn prefer_ready(&mut self) {
         if self.endpoints.len() < 2 {
             return;
@@ -213,9 +214,12 @@ impl Client {
                 url.query_pairs_mut().extend_pairs(&call.query);
             }
             let mut request = self.http.request(call.method.clone(), url);
-            request = call.body.iter().fold(request, |request, body| request.body(body.to_string()));
-            request =
-                call.last_event_id.iter().fold(request, |request, id| request.header("last-event-id", id));
+            if let Some(body) = &call.body {
+                request = request.body(body.to_string());
+            }
+            if let Some(id) = &call.last_event_id {
+                request = request.header("last-event-id", id);
+            }
             let (failure, was_sent) = match tokio::time::timeout(ANSWER_TIMEOUT, request.send()).await {
                 Ok(Ok(response)) if response.status().is_success() => return Ok(response),
                 Ok(Ok(response)) => match refusal(response).await {

@@ -60,8 +60,12 @@ async fn read(
             Some(("id", value)) => id = Some(value.to_owned()),
             Some(("data", value)) => data = serde_json::from_str(value).unwrap_or_default(),
             _ if text.is_empty() && !name.is_empty() => {
-                show(&std::mem::take(&mut name), id.as_deref(), data.take(), as_json)?;
-                *last_id = id.take().or(last_id.take());
+                show(&name, id.as_deref(), data.take(), as_json)?;
+                name.clear();
+                // A refusal has no id, and must not make the stream forget where to resume.
+                if let Some(id) = id.take() {
+                    *last_id = Some(id);
+                }
             }
             _ => {}
         }

@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::failure::Failure;
 use super::output::{self, cell, line, visible};
 
-/// Its fields are in the order in which two are compared.
+/// The derived `Ord` compares the fields in this order, which is how Raft decides whose log is newer.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 struct LastLogId {
     term: u64,
@@ -56,8 +56,12 @@ fn summarise(path: &Path) -> Result<Summary, Failure> {
     let Holdings { identity, vote, snapshot, state } = offline::inspect(path).map_err(Failure::other)?;
     let (mut voters, mut learners) = (Vec::new(), Vec::new());
     for (id, member) in state.membership.nodes() {
-        let votes = state.membership.voter_ids().any(|voter| voter == *id);
-        if votes { &mut voters } else { &mut learners }.push(member.profile.name.to_string());
+        let name = member.profile.name.to_string();
+        if state.membership.voter_ids().any(|voter| voter == *id) {
+            voters.push(name);
+        } else {
+            learners.push(name);
+        }
     }
     voters.sort();
     learners.sort();

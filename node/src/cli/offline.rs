@@ -39,7 +39,9 @@ fn found(
              again. --end-sessions ends them all, and keeps policies, overrides and settings."
         ));
     }
-    if target.end_sessions || (held > 0 && !target.keep_sessions && asks_to_end()?) {
+    let must_ask = held > 0 && !target.end_sessions && !target.keep_sessions;
+    let end_sessions = if must_ask { asks_to_end()? } else { target.end_sessions };
+    if end_sessions {
         offline::end_all_sessions(&mut state, unix_ms());
     }
 

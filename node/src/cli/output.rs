@@ -28,12 +28,12 @@ pub(super) fn line(text: impl AsRef<str>) -> Result<(), Failure> {
     writeln!(io::stdout(), "{}", text.as_ref()).map_err(Failure::writing)
 }
 
-/// For the operator and not for a pipe.
+/// Writes to standard error, so that a remark for the operator does not end up in a pipe.
 pub(super) fn note(text: impl AsRef<str>) {
     writeln!(io::stderr(), "{}", text.as_ref()).ok();
 }
 
-/// On one line.
+/// Prints JSON on one line, with the characters that could control a terminal escaped.
 pub(super) fn json(value: &Value) -> Result<(), Failure> {
     line(escaped(&value.to_string(), |c| format!("\\u{:04x}", u32::from(c))))
 }

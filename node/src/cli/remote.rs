@@ -99,7 +99,7 @@ async fn holders(client: &Client, action: Holders) -> Result<(), Failure> {
     }
 }
 
-/// Anything but a yes, such as the end of the input, is a no.
+/// Asks before a revocation. Any answer but yes, including the end of the input, cancels it.
 fn confirm(question: &str) -> Result<(), Failure> {
     output::note(format!("{question} [y/N]"));
     let mut answer = String::new();

@@ -64,7 +64,7 @@ impl Sources<'_> {
                 .iter()
                 .filter_map(|setting| Some((setting, self.flags.get_one::<OsString>(setting.key)?.clone()))),
         );
-        // A variable that a flag overrules is not even read, so it cannot be at fault.
+        // A variable that a flag overrides is not parsed, so a bad value in it does not stop the node.
         let variables = table::in_environment()
             .filter(|(setting, _)| flags.iter().all(|(flag, _)| flag.plain_key() != setting.plain_key()));
         let builder = table::apply(builder, variables)?;
@@ -98,7 +98,8 @@ impl Sources<'_> {
     ) -> Result<Option<T>, Failure> {
         let in_file =
             self.file.iter().find(|entry| entry.key == key).map(|entry| OsString::from(&entry.value));
-        // Templates leave these empty, and an empty filter would silence the log.
+        // Deployment templates often leave the log's settings empty. That counts as not set, because an empty
+        // filter would silence the log.
         let is_blank =
             |text: &OsString| text.to_string_lossy().chars().all(|c| c == ',' || c.is_whitespace());
         [self.flags.get_one::<OsString>(key).cloned(), std::env::var_os(variable(key)), in_file]
@@ -117,12 +118,15 @@ enum LogFormat {
     Json,
 }
 
-/// A bare level is Seatkeeper's own. openraft narrates every election, so it speaks only when named.
+/// A bare level does not apply to openraft, which logs every step of an election. It is silent unless the
+/// filter names it.
 fn log_filter(text: &str) -> Result<EnvFilter, &'static str> {
     const FORMS: &str = "must be error, warn, info, debug or trace, or a filter such as info,openraft=debug";
     let is_directive =
         |part: &str| part.contains('=') || part.parse::<tracing::level_filters::LevelFilter>().is_ok();
-    text.split(',').all(is_directive).then_some(()).ok_or(FORMS)?;
+    if !text.split(',').all(is_directive) {
+        return Err(FORMS);
+    }
     EnvFilter::try_new(format!("openraft=off,seatkeeper::audit=info,{text}")).map_err(|_| FORMS)
 }
 

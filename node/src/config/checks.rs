@@ -44,7 +44,8 @@ fn within(
     range: RangeInclusive<Duration>,
 ) -> Result<Duration, NodeError> {
     let [least, most] = [range.start(), range.end()].map(|bound| humantime::format_duration(*bound));
-    require(range.contains(&span), setting, &format!("must be from {least} to {most}")).map(|()| span)
+    require(range.contains(&span), setting, &format!("must be from {least} to {most}"))?;
+    Ok(span)
 }
 
 fn secret(setting: &'static str, source: Option<SecretSource>) -> Result<Option<Secret>, NodeError> {
@@ -55,7 +56,7 @@ fn secret(setting: &'static str, source: Option<SecretSource>) -> Result<Option<
     secret.transpose().map_err(|why| NodeError::config(setting, why))
 }
 
-/// The files come all together or not at all.
+/// Loads a port's TLS files, which must be given all together or not at all.
 fn tls(files: &[(&'static str, Option<PathBuf>)]) -> Result<Option<Arc<Tls>>, NodeError> {
     let Some((given, _)) = files.iter().find(|(_, path)| path.is_some()) else { return Ok(None) };
     let path = |at: usize| {
@@ -84,7 +85,8 @@ fn dialable(setting: &'static str, text: &str) -> Result<Address, NodeError> {
     Ok(address)
 }
 
-/// Where others find a port: under the host that it was given, unless that is "any".
+/// The address at which others reach a port: the host as it was given, with the port that was bound. A
+/// wildcard such as `0.0.0.0` cannot be dialled, so then the host of `otherwise` is used.
 pub(crate) fn reachable_address(
     given: &Address,
     bound: SocketAddr,

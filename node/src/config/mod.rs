@@ -113,7 +113,8 @@ impl Default for Builder {
 }
 
 impl Builder {
-    /// Takes each setting whose `SEATKEEPER_*` variable is set. Calls after this one come before them.
+    /// Takes each setting whose `SEATKEEPER_*` variable is set. The variables override earlier calls on this
+    /// builder, and later calls override them.
     pub fn from_env(self) -> Self {
         let given = table::in_environment();
         table::apply(self.clone(), given).unwrap_or_else(|why| Self { unreadable: Some(why), ..self })

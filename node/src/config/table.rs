@@ -20,7 +20,8 @@ pub(crate) struct Setting {
 }
 
 impl Setting {
-    /// A secret and the file that holds it are one setting.
+    /// The key without `_file`. A secret and the file that holds it count as one setting, so that giving both
+    /// is an error.
     pub fn plain_key(&self) -> &'static str {
         self.key.trim_end_matches("_file")
     }
@@ -37,19 +38,20 @@ pub(crate) fn in_environment() -> impl Iterator<Item = (&'static Setting, OsStri
 
 /// Applies the settings of one source, over those of the sources before it. No value is echoed.
 pub(crate) fn apply<'a>(
-    builder: Builder,
+    mut builder: Builder,
     given: impl IntoIterator<Item = (&'a Setting, OsString)>,
 ) -> Result<Builder, NodeError> {
     let mut seen = Vec::new();
-    given.into_iter().try_fold(builder, |builder, (setting, value)| {
+    for (setting, value) in given {
         let plain = setting.plain_key();
         if seen.contains(&plain) {
             return Err(NodeError::config(plain, "is given twice, or both as a value and as a file"));
         }
         seen.push(plain);
         let text = value.to_str().ok_or_else(|| NodeError::config(setting.key, "must be UTF-8"))?;
-        (setting.set)(builder, text).map_err(|why| NodeError::config(setting.key, why))
-    })
+        builder = (setting.set)(builder, text).map_err(|why| NodeError::config(setting.key, why))?;
+    }
+    Ok(builder)
 }
 
 fn text(text: &str) -> Result<&str, String> {

@@ -13,12 +13,13 @@ use seatkeeper::{Error, Node, Registry, Status};
 use tokio::runtime::{Builder, Handle, Runtime};
 use tower::ServiceExt;
 
-/// Above the largest page of a listing.
+/// This is more than the largest page of a listing.
 const MAX_ANSWER_BYTES: usize = 32 << 20;
-/// Checks are answered on the callers' own threads, so few are needed. With two, a long step holds up no heartbeat.
+/// Checks are answered on the callers' own threads, so the runtime needs few. It has two, so that a long task
+/// on one does not delay heartbeats.
 const THREADS: usize = 2;
 
-/// It is never used again once its node has stopped.
+/// Names a node to Java. A number is never reused, so a late call on a stopped node cannot reach another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct NodeNumber(pub i64);
 
@@ -30,7 +31,8 @@ struct Embedded {
     runtime: Option<Runtime>,
 }
 
-/// A call under way keeps the runtime, so that its timers still run.
+/// Each call under way holds an `Arc` of this, so the runtime outlives `stop` until they have returned.
+/// Otherwise their timeouts would never fire.
 impl Drop for Embedded {
     fn drop(&mut self) {
         // A thread that waits on a hung disk must not keep the JVM from exiting.
@@ -72,7 +74,8 @@ impl Answer {
 
     async fn of(response: Response) -> Self {
         let status = response.status();
-        // The length of a stream is unknown, and reading one would never end.
+        // A body of unknown length is a stream, such as the events, and reading it to its end would block for
+        // ever.
         if axum::body::HttpBody::size_hint(response.body()).exact().is_none() {
             return Self::empty(StatusCode::NOT_IMPLEMENTED);
         }
@@ -132,7 +135,7 @@ pub fn check(number: NodeNumber, session_id: &[u8]) -> &'static str {
 pub fn stop(number: NodeNumber) {
     let Some(embedded) = NODES.write().remove(&number) else { return };
     let Some(node) = embedded.node.lock().take() else { return };
-    // A node that had failed has logged why.
+    // The error is dropped, because a node that failed has already logged why.
     embedded.handle.block_on(node.shutdown()).ok();
     tracing::info!("stopped");
 }

@@ -1,7 +1,8 @@
 //! The native methods of `io.seatkeeper.client.Native`.
 //!
-//! Only numbers and arrays of UTF-8 cross. A node is named by its number in a table and not by a pointer, so a late
-//! call finds nothing instead of freed memory. `with_env` catches a panic, which then becomes an exception.
+//! Only numbers and byte arrays of UTF-8 cross the boundary. A node is named by its number in a table and not
+//! by a pointer, so a call after `stop` finds nothing instead of freed memory. `with_env` catches a panic and
+//! turns it into an exception.
 
 #![expect(unsafe_code, reason = "the JVM finds these functions by their unmangled names")]
 

@@ -1,4 +1,5 @@
-//! The nodes' log, as a queue that a Java thread empties. So no thread of ours ever enters the JVM.
+//! The nodes' log, as a queue that a Java thread empties. That way no Rust thread has to attach to the JVM,
+//! and a slow logger cannot hold up a node.
 
 use std::fmt::{self, Write};
 use std::sync::LazyLock;
@@ -13,7 +14,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 const MAX_LINES: usize = 4_096;
-/// How long the reader is kept from seeing that it should stop.
+/// How long `next` waits for a line. The Java thread can only notice that it should stop between two calls.
 const POLL_TIMEOUT: Duration = Duration::from_millis(100);
 
 static DROPPED: AtomicU64 = AtomicU64::new(0);
