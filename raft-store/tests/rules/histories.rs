@@ -98,7 +98,13 @@ prop_compose! {
         idle_timeout in option::weighted(0.2, timeout()), max_lifetime in option::weighted(0.2, timeout()),
     ) -> Login {
         let pool_limits = PoolLimits { max_sessions, max_principals };
-        Login { associations, pool_limits, max_places, idle_timeout, max_lifetime, ..plain }
+        // Every field is named, so that a new one does not compile until the histories draw it.
+        Login {
+            handle: plain.handle, principal: plain.principal, policy: plain.policy, max_sessions: plain.max_sessions,
+            on_limit: plain.on_limit, group: plain.group, device: plain.device, attributes: plain.attributes,
+            replace: plain.replace, counted: plain.counted,
+            associations, pool_limits, max_places, idle_timeout, max_lifetime,
+        }
     }
 }
 
