@@ -189,6 +189,7 @@ impl RaftStateMachine<Types> for Machine {
     {
         while let Some((entry, responder)) = entries.try_next().await? {
             let index = entry.log_id.index;
+            assert!(Some(index) > *self.0.applied.borrow(), "the applied index rises");
             self.0.applied_bytes.fetch_add(weight(&entry), Ordering::Relaxed);
             {
                 let mut state = self.write();

@@ -164,6 +164,9 @@ impl Batch {
 
     /// The first outcome is that of the uses, which nobody waits for.
     fn answer(self, outcomes: &[Outcome]) {
+        let changes = self.writes.iter().filter(|write| write.change.is_some()).count();
+        // The outcomes may have come in a peer's snapshot, so a release build does not panic over them.
+        debug_assert_eq!(outcomes.len(), 1 + changes, "each change has one outcome");
         let mut outcomes = outcomes.iter().skip(1).cloned();
         for write in self.writes {
             let outcome = if write.change.is_some() { outcomes.next() } else { Some(Outcome::Done) };

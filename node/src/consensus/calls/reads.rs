@@ -142,7 +142,12 @@ impl Reads {
     fn release(&self, count: usize, began: Uptime) {
         // Counted from the round's start: its answer may have been on its way for any length of time.
         self.current_until.store(began.plus(CURRENT_FOR).0, Ordering::Release);
-        for waiter in self.queue.lock().waiting.drain(..count) {
+        let mut queue = self.queue.lock();
+        assert!(
+            count <= queue.waiting.len(),
+            "no read leaves the queue during a round, or a later one would pass"
+        );
+        for waiter in queue.waiting.drain(..count) {
             waiter.send(()).ok();
         }
         if !self.first_round.initialized() {

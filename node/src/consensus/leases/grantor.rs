@@ -87,11 +87,19 @@ impl Grantor {
             let (invalidation, began) = (&Invalidation::of(&proposal), Instant::now());
             let inform = async |leaseholder: Leaseholder| {
                 let acknowledged = self.inform(term, leaseholder, invalidation.clone()).await;
-                term.leases.lock().note_wait(leaseholder.member, now, acknowledged, Uptime::now());
+                let mut leases = term.leases.lock();
+                leases.note_wait(leaseholder.member, now, acknowledged, Uptime::now());
+                if acknowledged {
+                    leases.note_informed(origin, serial, leaseholder.member);
+                }
             };
             join_all(leaseholders.into_iter().map(inform)).await;
             self.metrics.lease_wait_seconds.observe(began.elapsed().as_secs_f64());
         }
+        assert!(
+            term.leases.lock().may_append(origin, serial, Uptime::now()),
+            "every leaseholder has acknowledged the invalidation, or its lease is over"
+        );
         // In a later term there may be other leaseholders. And the proposal stays pending until a new
         // grant's index would cover it, or until this node grants no more.
         self.leader.append(proposal, term.number).await;

@@ -62,11 +62,18 @@ impl MemberRecord {
     }
 }
 
+#[derive(Debug)]
+struct Pending {
+    proposal: Proposal,
+    /// The leases that were running when it came, less those that have acknowledged it or were given back.
+    uninformed: Vec<Leaseholder>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct LeaseTable {
     members: BTreeMap<NodeId, MemberRecord>,
     /// Proposals that have come to the grantor, and that this leader has neither applied nor dropped.
-    pending: BTreeMap<(NodeId, Serial), Proposal>,
+    pending: BTreeMap<(NodeId, Serial), Pending>,
 }
 
 impl LeaseTable {
@@ -89,7 +96,7 @@ impl LeaseTable {
         if self.pending.contains_key(&key) {
             return None;
         }
-        self.pending.insert(key, proposal.clone());
+
         let mut leaseholders = Vec::new();
         for record in self.members.values_mut() {
             if let Some(lease) = record.live_lease(now) {
@@ -97,7 +104,20 @@ impl LeaseTable {
                 leaseholders.push(lease);
             }
         }
+        self.pending.insert(key, Pending { proposal: proposal.clone(), uninformed: leaseholders.clone() });
         Some(leaseholders)
+    }
+
+    pub fn note_informed(&mut self, origin: NodeId, serial: Serial, member: NodeId) {
+        if let Some(pending) = self.pending.get_mut(&(origin, serial)) {
+            pending.uninformed.retain(|lease| lease.member != member);
+        }
+    }
+
+    /// Whether every lease that the proposal could make stale has been told of it, or is over.
+    pub fn may_append(&self, origin: NodeId, serial: Serial, now: Uptime) -> bool {
+        let pending = self.pending.get(&(origin, serial));
+        pending.is_some_and(|pending| pending.uninformed.iter().all(|lease| lease.until <= now))
     }
 
     pub fn finish(&mut self, origin: NodeId, serial: Serial) {
@@ -146,18 +166,24 @@ impl LeaseTable {
             return Err(Declined::unavailable("another process holds that member's lease"));
         }
         record.lease = Some(Leaseholder { member, process: Some(process), until: now.plus(LEASE_ON_LEADER) });
-        Ok(self.pending.values().cloned().collect())
+        Ok(self.pending.values().map(|pending| pending.proposal.clone()).collect())
     }
 
     /// The message may have been on its way across a restart, and must not end the next process's lease.
     /// `latest_start` is that of the member's last proposal, which comes before a process's first lease.
     pub fn take_back(&mut self, member: NodeId, from: Incarnation, latest_start: Option<u64>) {
-        if let Some(record) = self.members.get_mut(&member) {
-            record.returned_by = Some(from);
-            record.lease.take_if(|lease| match lease.process {
-                Some(holder) => holder == from,
-                None => latest_start <= Some(from.start),
-            });
+        let Some(record) = self.members.get_mut(&member) else { return };
+        record.returned_by = Some(from);
+        let is_its_own = record.lease.is_some_and(|lease| match lease.process {
+            Some(holder) => holder == from,
+            None => latest_start <= Some(from.start),
+        });
+        if !is_its_own {
+            return;
+        }
+        record.lease = None;
+        for pending in self.pending.values_mut() {
+            pending.uninformed.retain(|lease| lease.member != member);
         }
     }
 
@@ -216,6 +242,29 @@ mod tests {
         assert!(leases.grant(MEMBER, FIRST, Uptime(100)).is_err());
         leases.note_wait(MEMBER, Uptime(10), true, Uptime(110));
         assert_eq!(leases.grant(MEMBER, FIRST, Uptime(120)).unwrap().len(), 1);
+    }
+
+    #[test]
+    fn a_proposal_may_be_appended_once_its_leaseholder_has_acknowledged_run_out_or_given_back() {
+        let (origin, serial) = (NodeId(2), Serial { start: 1, sequence: 10 });
+        let waiting = || {
+            let mut leases = LeaseTable::default();
+            leases.grant(MEMBER, FIRST, Uptime(0)).unwrap();
+            write(&mut leases, 10);
+            leases
+        };
+        assert!(!waiting().may_append(origin, serial, Uptime(274)));
+        assert!(waiting().may_append(origin, serial, Uptime(275)));
+
+        let mut leases = waiting();
+        leases.note_informed(origin, serial, MEMBER);
+        assert!(leases.may_append(origin, serial, Uptime(11)));
+
+        let mut leases = waiting();
+        leases.take_back(MEMBER, SECOND, None);
+        assert!(!leases.may_append(origin, serial, Uptime(11)));
+        leases.take_back(MEMBER, FIRST, None);
+        assert!(leases.may_append(origin, serial, Uptime(11)));
     }
 
     #[test]

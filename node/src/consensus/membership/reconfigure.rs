@@ -135,6 +135,7 @@ impl ChangeLock<'_> {
             return Err(Declined::unavailable("it no longer leads"));
         }
         if let Some(id) = without {
+            assert!(!voters.contains(&id), "a member gives up its vote before it is removed");
             self.on.grantor.remove(id, self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id])))).await?;
             tracing::info!(member = %view.name_of(id), "a member is out");
         }

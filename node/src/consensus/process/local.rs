@@ -100,7 +100,7 @@ impl LocalNode {
     }
 
     pub fn next_serial(&self) -> Serial {
-        debug_assert_eq!(self.stored.read().starts, self.start, "the start is counted before it is used");
+        assert_eq!(self.stored.read().starts, self.start, "the start is counted before it is used");
         Serial { start: self.start, sequence: self.sequence.fetch_add(1, SeqCst) + 1 }
     }
 
@@ -148,6 +148,10 @@ impl LocalNode {
         assert!(
             cluster.is_none() || cluster == changed.affiliation.cluster(),
             "a node never changes its cluster"
+        );
+        assert!(
+            changed.starts >= old.starts && changed.format >= old.format,
+            "the starts and the format never fall"
         );
         let (directory, stored, status) = (self.directory.clone(), self.stored.clone(), self.status.clone());
         // The turn goes with the write, so that a caller who gives up cannot leave memory and disk apart.
