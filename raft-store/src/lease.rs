@@ -1,4 +1,4 @@
-//! What nodes say to each other about read leases. Format 2, and never stored.
+//! What nodes say to each other about read leases. It needs format 2, and is never stored.
 
 use crate::change::Change;
 use crate::member::NodeId;
@@ -11,13 +11,14 @@ pub const MAX_KEYS: usize = 512;
 /// Tells one process of a member from the others that it has had.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Incarnation {
-    /// As in the process's serials, so a later process has a higher one.
+    /// The count of starts, as in the process's serials. A later process has a higher one.
     pub start: u64,
     /// A random number, since a copy of a disk has the same `start`.
     pub process: u64,
 }
 
-/// Stands for a principal or a handle. Two may share one, which only costs a check a barrier.
+/// A short hash of a principal or a handle. If two share one, the only cost is that a check takes the
+/// barrier.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Key(pub u32);
 
@@ -60,7 +61,7 @@ impl KeySet {
                 Command::Logout(handle) | Command::Rotate { old: handle, .. } => {
                     keys.push(Key::of_handle(*handle))
                 }
-                // It follows rotations, so the session that it ends may have any handle by then.
+                // A revocation follows rotations, so the session that it ends may have any handle by then.
                 Command::Revoke(_) => return Self::Everything,
                 Command::RevokePool(_)
                 | Command::RevokeEverything
@@ -68,14 +69,15 @@ impl KeySet {
                 | Command::LapseHolders => {
                     return Self::Everything;
                 }
-                // These end only what is dead already.
+                // These end only sessions that are past their deadline at the stamp, or that were revoked
+                // before.
                 Command::Check { .. }
                 | Command::Uses(_)
                 | Command::Expire(_)
                 | Command::Sweep
                 | Command::SweepSome(_) => {}
                 Command::PutHolder(..) | Command::ChargeHolders { .. } => {}
-                // These count from the next login on.
+                // These take effect from the next login on, and end nothing.
                 Command::PutPolicy(..)
                 | Command::DeletePolicy(_)
                 | Command::PutOverride(..)
@@ -97,7 +99,7 @@ impl KeySet {
     }
 }
 
-/// Word of a proposal that the leader is about to append.
+/// Tells a leaseholder of a proposal that the leader is about to append.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Invalidation {
     pub origin: NodeId,

@@ -30,10 +30,23 @@ use crate::metrics::Metrics;
 const FIRST_ENTRY_TIMEOUT: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_millis(10);
 
-/// One term of this node's as leader.
+/// One term in which this node leads.
 struct Term {
     number: u64,
     leases: Mutex<LeaseTable>,
+}
+
+impl Term {
+    /// A removal that fails may yet take effect, so this bar does not run out. Both steps are under one lock,
+    /// so that no lease is granted between them.
+    fn bar_for_good_if_unleased(&self, member: NodeId) -> bool {
+        let mut leases = self.leases.lock();
+        if leases.lease_of(member, Uptime::now()).is_some() {
+            return false;
+        }
+        leases.bar(member, Some(Uptime(i64::MAX)));
+        true
+    }
 }
 
 pub(in crate::consensus) struct Grantor {
@@ -46,7 +59,8 @@ pub(in crate::consensus) struct Grantor {
     metrics: Arc<Metrics>,
     tasks: Tasks,
     term: Mutex<Option<Arc<Term>>>,
-    room: Arc<Semaphore>,
+    /// It bounds the proposals that wait here or in Raft.
+    capacity: Arc<Semaphore>,
 }
 
 impl Grantor {
@@ -61,7 +75,7 @@ impl Grantor {
             metrics: shared.metrics.clone(),
             tasks: shared.tasks.clone(),
             term: Mutex::default(),
-            room: Arc::new(Semaphore::new(in_flight::MAX_AT_LEADER)),
+            capacity: Arc::new(Semaphore::new(in_flight::MAX_AT_LEADER)),
         }
     }
 
@@ -69,18 +83,19 @@ impl Grantor {
     /// again until it sees it applied.
     pub fn propose(self: &Arc<Self>, proposal: Proposal) -> Result<(), Declined> {
         let stamped = Proposal { time: self.leader.time()?, ..proposal };
-        let place = self.room.clone().try_acquire_owned().map_err(|_| Declined::unavailable("it is busy"))?;
+        let permit =
+            self.capacity.clone().try_acquire_owned().map_err(|_| Declined::unavailable("it is busy"))?;
         let grantor = self.clone();
         self.tasks.spawn(async move {
             if let Ok(term) = grantor.term().await {
-                grantor.pass(&term, stamped).await;
+                grantor.invalidate_and_append(&term, stamped).await;
             }
-            drop(place);
+            drop(permit);
         });
         Ok(())
     }
 
-    async fn pass(&self, term: &Term, proposal: Proposal) {
+    async fn invalidate_and_append(&self, term: &Term, proposal: Proposal) {
         let (origin, serial, now) = (proposal.origin, proposal.serial, Uptime::now());
         let Some(leaseholders) = term.leases.lock().begin(&proposal, now) else { return };
         if !leaseholders.is_empty() {
@@ -100,8 +115,9 @@ impl Grantor {
             term.leases.lock().may_append(origin, serial, Uptime::now()),
             "every leaseholder has acknowledged the invalidation, or its lease is over"
         );
-        // In a later term there may be other leaseholders. And the proposal stays pending until a new
-        // grant's index would cover it, or until this node grants no more.
+        // The proposal is appended only in this term, since a later one may have other leaseholders. It stays
+        // pending until it is applied or dropped. A lease that is granted before then would learn of it
+        // neither from an invalidation nor from the grant's index.
         self.leader.append(proposal, term.number).await;
         term.leases.lock().finish(origin, serial);
     }
@@ -110,7 +126,7 @@ impl Grantor {
     async fn inform(&self, term: &Term, leaseholder: Leaseholder, invalidation: Invalidation) -> bool {
         let Leaseholder { member, process, until } = leaseholder;
         if member == self.id {
-            // The leader's own memory is behind its log too.
+            // The leader needs the invalidation too, because a follower may apply the entry before it does.
             self.lease.invalidate(invalidation, &self.machine.read());
             return true;
         }
@@ -124,7 +140,7 @@ impl Grantor {
             if self.peers.call(member, &request, until.since(now)).await.is_ok() {
                 return true;
             }
-            // A refused connection does not prove that the process is gone.
+            // A refused connection does not prove that the process is gone, so the lease is waited out.
             sleep(RETRY_AFTER.min(until.since(Uptime::now()))).await;
         }
     }
@@ -132,22 +148,24 @@ impl Grantor {
     /// Grants a lease that runs from when the member began to ask.
     pub async fn grant(&self, member: NodeId, process: Incarnation) -> Result<Grant, Declined> {
         let term = self.term().await?;
-        // One that cannot be reached would cost the next write a whole lease.
+        // A new leaseholder is pinged first. One that cannot be reached would make the next write wait out a
+        // whole lease.
         let is_renewal = term.leases.lock().lease_of(member, Uptime::now()).is_some();
         if !is_renewal && member != self.id {
             self.peers.call(member, &Request::Clock, PROMPT).await?;
         }
         self.require_eligible(member, process)?;
 
-        // The lease is recorded first. Every proposal from here on is sent to the member, and every
-        // earlier one is among these or is covered by the index that is read next.
+        // The lease is recorded before the index is read. Every proposal from here on is then sent to the
+        // member, and every earlier one is either among these or covered by that index. In the other order a
+        // proposal could fall between the two.
         let pending = {
             let (view, mut leases, now) = (self.views.current(), term.leases.lock(), Uptime::now());
             leases.forget_all_but(|id| view.member(id).is_some(), now);
             leases.grant(member, process, now)?
         };
-        // The round shows that no other leader was elected before the member asked. So any successor
-        // begins to wait out this lease after it began to run.
+        // The round shows that no other leader had been elected when the member asked. So any successor
+        // begins to wait out this lease only after it began to run, and waits long enough.
         let confirmed = self.leader.read_index(member).await?;
         if confirmed.term != term.number {
             return Err(Declined::unavailable("it has been elected anew"));
@@ -155,7 +173,8 @@ impl Grantor {
         Ok(Grant { index: confirmed.index, pending: pending.iter().map(Invalidation::of).collect() })
     }
 
-    /// Only a node that any successor will take for a leaseholder may be one.
+    /// A new leader waits for the members in its state, and takes an acknowledgement only from the process
+    /// that the state knows. So only such a process may hold a lease.
     fn require_eligible(&self, member: NodeId, process: Incarnation) -> Result<(), Declined> {
         let is_listed = self.views.current().member(member).is_some();
         let state = self.machine.read();
@@ -178,7 +197,8 @@ impl Grantor {
         Ok(())
     }
 
-    /// Runs a member's removal once it has no lease, and can get none. The next leader would not know of one.
+    /// Runs a member's removal once it has no lease and can get none. The next leader would not wait for the
+    /// lease of a node that is no longer a member.
     pub async fn remove(
         &self,
         member: NodeId,
@@ -187,17 +207,8 @@ impl Grantor {
         let term = self.term().await?;
         // The bar runs out by itself if the caller gives up during the wait.
         term.leases.lock().bar(member, Some(Uptime::now().plus(LEASE_ON_LEADER * 4)));
-        let is_over = || {
-            let mut leases = term.leases.lock();
-            let is_over = leases.lease_of(member, Uptime::now()).is_none();
-            if is_over {
-                // A removal that fails may yet take effect, so this bar then stays for the term.
-                leases.bar(member, Some(Uptime(i64::MAX)));
-            }
-            is_over
-        };
         let lease_is_over = async {
-            while !is_over() {
+            while !term.bar_for_good_if_unleased(member) {
                 sleep(RETRY_AFTER).await;
             }
         };
@@ -233,7 +244,10 @@ impl Grantor {
             state => LeaseTable::inheriting(state.membership.nodes().map(|(id, _)| *id), view.led_since),
         };
         let mut current = self.term.lock();
-        current.take_if(|term| term.number < view.term);
+        // Another task may have entered this term during the wait, and its table must be kept.
+        if current.as_ref().is_some_and(|term| term.number < view.term) {
+            *current = None;
+        }
         Ok(current.get_or_insert_with(|| Arc::new(Term { number: view.term, leases: leases.into() })).clone())
     }
 }

@@ -1,4 +1,4 @@
-//! This node's own lease, and what it doubts meanwhile.
+//! This node's own lease, and the invalidations that are pending under it.
 
 use std::sync::PoisonError;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -31,33 +31,34 @@ struct LeaseState {
     until: Option<Uptime>,
     pending: Vec<(InvalidationCount, Invalidation)>,
     received: InvalidationCount,
-    /// Invalidations up to this one were dropped unapplied, so only a later request can bring a lease.
+    /// The invalidations up to this one were dropped before they were applied. A grant that was asked for
+    /// earlier would not make up for them, so it is not taken.
     dropped: InvalidationCount,
-    /// The latest stamp of any invalidation. A proposal may end whatever is past its time at its stamp.
+    /// The latest stamp of any invalidation. A proposal may end every session that is past its deadline at
+    /// its stamp, without naming it, so a check must not judge by an earlier time.
     latest_stamp: Time,
     returned: bool,
 }
 
 #[derive(Default)]
 pub(in crate::consensus) struct Lease {
-    /// Sharded, so that checks on different threads share no cache line.
+    /// The lock is sharded, so that checks on different threads share no cache line.
     inner: ShardedLock<LeaseState>,
     wanted: AtomicBool,
     newly_wanted: Notify,
 }
 
 impl Lease {
-    /// Vouches that nothing has ended the session anywhere, unless it is past its time at the stamp that
-    /// is returned. The uptime that is returned was within the lease.
+    /// Returns Some if no write has ended the session anywhere, unless it is past its deadline at the stamp
+    /// that is returned. The uptime that is returned was within the lease.
     ///
-    /// The caller holds the state's guard, so no doubt can be settled after the session was read. The clock
-    /// is read last: a thread that is paused before that finds the lease over, and if it is paused after,
-    /// its answer was true at a moment during its call.
+    /// The caller must hold the state's guard from before it read the session. Otherwise a proposal could be
+    /// applied in between, and its invalidation would count as settled while the session was read before it.
+    ///
+    /// The clock is read last. A thread that is paused before that finds the lease over. If it is paused
+    /// after, its answer was still true at a moment during its call.
     pub fn covers(&self, state: &State, session: &Session) -> Option<(Uptime, Time)> {
-        if !self.wanted.load(Relaxed) {
-            self.wanted.store(true, Relaxed);
-            self.newly_wanted.notify_one();
-        }
+        self.note_wanted();
         let inner = self.inner.read().unwrap_or_else(PoisonError::into_inner);
         let until = inner.until?;
         let invalidates_session = |(_, invalidation): &(InvalidationCount, Invalidation)| {
@@ -74,7 +75,8 @@ impl Lease {
         Some(Uptime::now()) < self.inner.read().unwrap_or_else(PoisonError::into_inner).until
     }
 
-    /// Must come before the invalidation is acknowledged, since the proposal may then take effect at once.
+    /// This must be called before the invalidation is acknowledged, since the proposal may then take effect
+    /// at once.
     pub fn invalidate(&self, invalidation: Invalidation, state: &State) {
         let inner = &mut *self.write();
         inner.received.0 += 1;
@@ -87,16 +89,17 @@ impl Lease {
         }
     }
 
-    /// Must come before the request is sent. Its answer may be on its way for any length of time, so the
-    /// lease runs from here.
+    /// This must be called before the request is sent. The answer may be on its way for any length of time,
+    /// so a lease that ran from its arrival could outlast the leader's count of it.
     pub(super) fn begin_request(&self) -> LeaseRequest {
         LeaseRequest { began: Uptime::now(), received: self.write().received }
     }
 
-    /// Takes up a lease whose index has been applied. Until then the old one has served.
+    /// Takes up a lease. The caller must have applied the grant's index.
     ///
-    /// A proposal that was noticed before the request is by now applied, among `pending`, or lost with a deposed
-    /// leader. So those doubts go, and one that would never be settled does not stay for ever.
+    /// A proposal whose invalidation came before the request is by now applied, among `pending`, or lost with
+    /// a deposed leader. So those invalidations are dropped. Otherwise one whose proposal was lost would stay
+    /// for ever.
     pub(super) fn renew(&self, request: LeaseRequest, pending: Vec<Invalidation>) {
         let inner = &mut *self.write();
         if inner.returned || request.received < inner.dropped {
@@ -118,6 +121,15 @@ impl Lease {
 
     pub(super) fn is_given_up(&self) -> bool {
         self.write().returned
+    }
+
+    /// The flag is read before it is written, so that checks on different threads do not fight over its cache
+    /// line.
+    fn note_wanted(&self) {
+        if !self.wanted.load(Relaxed) {
+            self.wanted.store(true, Relaxed);
+            self.newly_wanted.notify_one();
+        }
     }
 
     /// Whether a check has wanted a lease since this was last asked.
@@ -164,13 +176,13 @@ mod tests {
         Invalidation { origin: NodeId(1), serial: Serial { start: 1, sequence: 1 }, stamp: Time(stamp), keys }
     }
 
-    /// Dated ahead, so that no test depends on its own speed.
+    /// The request is dated ahead, so that no test depends on its own speed.
     fn request(lease: &Lease) -> LeaseRequest {
         LeaseRequest { began: Uptime::now().plus(Duration::from_secs(3_600)), ..lease.begin_request() }
     }
 
     #[test]
-    fn a_renewal_clears_the_doubts_from_before_its_ask_and_no_others() {
+    fn a_renewal_clears_the_invalidations_from_before_its_request_and_no_others() {
         let (lease, (state, session)) = (Lease::default(), with_session());
         let first = request(&lease);
         lease.invalidate(invalidation(0, KeySet::Everything), &state);
@@ -190,7 +202,7 @@ mod tests {
     }
 
     #[test]
-    fn too_many_doubts_end_the_lease_and_the_ask_under_way() {
+    fn too_many_invalidations_end_the_lease_and_the_request_under_way() {
         let (lease, (state, session)) = (Lease::default(), with_session());
         lease.renew(request(&lease), Vec::new());
         let under_way = request(&lease);

@@ -1,18 +1,20 @@
 //! Read leases, which let any member answer a linearizable check from its memory.
 //!
-//! Only an ending can make "active" wrong. So a node may say "active" by itself while it is sure to hear
-//! of every proposal before that can take effect anywhere. A lease is the leader's promise of this.
+//! A cached "active" goes stale only when the session ends. So a node may answer "active" by itself as long
+//! as it is sure to hear of every proposal before that can take effect anywhere. A lease is the leader's
+//! promise of this.
 //!
-//! 1. The leader's [`grantor`] appends no proposal until each leaseholder has acknowledged an invalidation of it, or
-//!    its lease has run out. Delaying only the writer's answer would not do: one node would say "ended",
-//!    and another later "active".
-//! 2. A node's [`lease`] doubts the sessions that an invalidation names, until it has applied that proposal.
-//! 3. An active session that is not in doubt is answered at once. Any other check takes the barrier.
+//! 1. The leader's [`grantor`] appends no proposal until each leaseholder has acknowledged an invalidation
+//!    for it, or its lease has run out. It would not be enough to delay the writer's answer: one node could
+//!    say "ended", and another later "active".
+//! 2. A node's [`lease`] does not cover the sessions that an invalidation names, until the node has applied
+//!    that proposal.
+//! 3. An active session that the lease covers is answered at once. Any other check takes the barrier.
 //!
-//! The grantor stands before Raft, and an invalidation needs no disk. So Raft's safety is untouched, and a
-//! leaseholder with a slow disk delays nobody's write.
+//! The leader notifies the leaseholders before it hands a proposal to Raft, so Raft's own safety is
+//! untouched. An invalidation needs no disk, so a leaseholder with a slow disk delays nobody's write.
 //!
-//! The leader keeps its promises in a [`table`], and a node asks for them in [`renewal`].
+//! The leader keeps what it has granted in a [`table`], and a node asks for its lease in [`renewal`].
 
 mod grantor;
 mod lease;
@@ -32,7 +34,8 @@ use super::shared::Shared;
 /// It is a constant of the protocol: a new leader waits out leases that it knows nothing of, so no release
 /// may make it longer while it shares a cluster with this one.
 const LEASE: Duration = Duration::from_millis(250);
-/// How long the leader counts a lease, on its own clock. The tenth more allows for the clocks' rates.
+/// How long the leader counts a lease, on its own clock. It is a tenth longer, to allow for clocks that run
+/// at different rates.
 const LEASE_ON_LEADER: Duration = Duration::from_millis(275);
 
 pub(super) struct Leases {

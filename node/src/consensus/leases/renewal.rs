@@ -17,7 +17,7 @@ use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::local::LocalNode;
 
-/// Leaves time for one renewal to fail.
+/// This leaves time for one renewal to fail before the lease runs out.
 const RENEW_EVERY: Duration = Duration::from_millis(80);
 /// How long after its last check a node goes on renewing.
 const LINGER: Duration = Duration::from_secs(3);
@@ -58,7 +58,8 @@ impl Renewal {
     async fn renew(&self) {
         let request = self.lease.begin_request();
         let Some(Grant { index, pending }) = self.ask_leader().await else { return };
-        // What was committed while this node held no lease came with no invalidation.
+        // The lease is used only once its index is applied. What was committed while this node held no lease
+        // came with no invalidation.
         if self.machine.applied().wait_for(|applied| *applied >= Some(index)).await.is_ok() {
             self.lease.renew(request, pending);
         }

@@ -1,4 +1,4 @@
-//! What a leader has promised in its term, and who deserves another promise. It reads no clock.
+//! The leases that a leader has granted in its term, and which members may have another. It reads no clock.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -15,7 +15,7 @@ use super::LEASE_ON_LEADER;
 pub(super) const PROMPT: Duration = Duration::from_millis(25);
 /// A slow acknowledgement adds this to a leaseholder's slowness, and a prompt one takes 1 away.
 const SLOW_ONCE: u32 = 4;
-/// Three slow ones close together.
+/// Three slow acknowledgements close together reach this, and the member is refused for a while.
 const TOO_SLOW: u32 = 10;
 const FIRST_BACK_OFF: Duration = Duration::from_millis(500);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
@@ -34,14 +34,16 @@ pub(super) struct Leaseholder {
 #[derive(Debug, Default)]
 struct MemberRecord {
     lease: Option<Leaseholder>,
-    /// Its request for a lease may still be under way.
+    /// The process that has given its lease back. A request of its own may still be on its way, and must not
+    /// bring the lease back.
     returned_by: Option<Incarnation>,
-    /// For a removal.
+    /// A member that is being removed gets no lease until then.
     barred_until: Option<Uptime>,
     /// When each invalidation was sent that it has yet to acknowledge, oldest first.
     unanswered: Vec<Uptime>,
     slowness: u32,
-    /// When its last slow acknowledgement came. Invalidations that were sent before that met the same delay.
+    /// When its last slow acknowledgement came. Invalidations that were sent before that met the same delay,
+    /// and are not counted against it again.
     slow_at: Option<Uptime>,
     /// How long it was last refused, and until when.
     back_off: Option<(Duration, Uptime)>,
@@ -72,7 +74,7 @@ struct Pending {
 #[derive(Debug, Default)]
 pub(super) struct LeaseTable {
     members: BTreeMap<NodeId, MemberRecord>,
-    /// Proposals that have come to the grantor, and that this leader has neither applied nor dropped.
+    /// The proposals that this leader has taken, and has neither applied nor dropped.
     pending: BTreeMap<(NodeId, Serial), Pending>,
 }
 
@@ -89,8 +91,8 @@ impl LeaseTable {
 
     /// Returns those who must hear of the proposal, or None if it is pending already.
     ///
-    /// Whoever gets a lease later finds the proposal in that grant. So the caller waits for these leases as
-    /// they are now, whatever renews them.
+    /// Whoever gets or renews a lease later finds the proposal in that grant. So the caller need only wait
+    /// for these leases as they are now.
     pub fn begin(&mut self, proposal: &Proposal, now: Uptime) -> Option<Vec<Leaseholder>> {
         let key = (proposal.origin, proposal.serial);
         if self.pending.contains_key(&key) {
@@ -157,7 +159,8 @@ impl LeaseTable {
         if Some(now) < record.barred_until || record.returned_by == Some(process) {
             return Err(Declined::unavailable("the asking node is stopping, or being removed"));
         }
-        // Each write would wait for it, so a member that can ask and not hear must not keep a lease alive.
+        // One slow leaseholder would delay all writes. So a member whose requests arrive, but which does not
+        // acknowledge invalidations, must not be able to keep its lease alive.
         let is_late = record.unanswered.first().is_some_and(|sent| sent.plus(PROMPT) < now);
         if is_late || record.back_off.is_some_and(|(_, until)| now < until) {
             return Err(Declined::unavailable("the asking node has kept writes waiting"));
@@ -169,8 +172,11 @@ impl LeaseTable {
         Ok(self.pending.values().map(|pending| pending.proposal.clone()).collect())
     }
 
-    /// The message may have been on its way across a restart, and must not end the next process's lease.
-    /// `latest_start` is that of the member's last proposal, which comes before a process's first lease.
+    /// Ends the lease if it is that process's. The message may have been on its way across a restart, and
+    /// must not end the lease of the next process.
+    ///
+    /// An inherited lease names no process, so it is judged by `latest_start`, the start of the member's last
+    /// proposal. A process makes a proposal before it gets its first lease.
     pub fn take_back(&mut self, member: NodeId, from: Incarnation, latest_start: Option<u64>) {
         let Some(record) = self.members.get_mut(&member) else { return };
         record.returned_by = Some(from);
