@@ -37,13 +37,14 @@ pub struct Machine(Arc<Shared>);
 struct Shared {
     snapshot_path: PathBuf,
     lock: Lock,
-    /// Sharded, so that readers on different threads share no cache line.
+    /// The lock is sharded, so that readers on different threads share no cache line.
     state: ShardedLock<State>,
     /// A copy of the state's format. It is raised under the state's lock, so it is never behind what a reader saw.
     format: SharedFormat,
     applied: watch::Sender<Option<u64>>,
     snapshot: Mutex<Option<SnapshotFile>>,
-    /// Held across the rename, so that a slow build cannot replace a newer installed snapshot.
+    /// It is held across the rename, so that a slow build cannot replace a newer snapshot that was installed
+    /// meanwhile.
     publishing: tokio::sync::Mutex<()>,
     applied_bytes: AtomicUsize,
     stopping: AtomicBool,
@@ -71,9 +72,10 @@ impl Machine {
         }))
     }
 
-    /// The applied state. Entries wait while the guard is held.
+    /// The applied state. No entry is applied while the guard is held.
     pub fn read(&self) -> ShardedLockReadGuard<'_, State> {
-        // A panic in `apply` stops Raft, and with it the read barriers and renewals that every answer depends on.
+        // A poisoned state is never served: a panic in `apply` stops Raft, and with it the read barriers and
+        // the renewals of leases that every answer depends on.
         self.0.state.read().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -165,6 +167,8 @@ impl Machine {
         };
         self.0.applied_bytes.store(0, Ordering::Relaxed);
         self.0.applied.send_replace(index);
+        // Freeing a large state takes a while, so it is done outside the lock and after the readers are
+        // woken.
         drop(outdated);
         Ok(())
     }
@@ -200,6 +204,7 @@ impl RaftStateMachine<Types> for Machine {
                 })?;
                 self.0.format.raise(state.format);
             }
+            // The index is announced only once the state has the entry, since a barrier reads the state next.
             self.0.applied.send_replace(Some(index));
             if let Some(responder) = responder {
                 responder.send(());

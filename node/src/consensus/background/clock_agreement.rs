@@ -19,9 +19,11 @@ pub(in crate::consensus) fn agreed(mut values: Vec<i64>, voters: usize) -> Optio
 /// How far the voters put cluster time ahead of this node's uptime.
 #[derive(Default)]
 pub(in crate::consensus) struct Estimates {
-    /// Of voters that compare their wall clock with its own earlier reading, so a steady error cancels.
+    /// From voters that compare their wall clock with its own earlier reading, so that a steady error cancels
+    /// out.
     pub checked: Vec<i64>,
-    /// Of voters that have never had the time. A guess can second a checked estimate, and never overrule one.
+    /// From voters that have never had cluster time. A guess can support a checked estimate, but never
+    /// overrule one.
     pub guesses: Vec<i64>,
 }
 
@@ -35,11 +37,13 @@ impl Estimates {
     }
 
     pub fn agreed(&self, voters: usize) -> Option<i64> {
+        // A majority of guesses must not outvote the checked estimates, so one of those must be near the median.
         let is_backed = |median: &i64| self.best().iter().any(|best| best.abs_diff(*median) <= AGREEMENT_MS);
         agreed([&self.checked[..], &self.guesses].concat(), voters).filter(is_backed)
     }
 
-    /// Breaks a tie. Ending a live session costs a login, and keeping a dead one could cost more.
+    /// The latest estimate breaks a tie. It may end a live session early, which costs a login. An earlier one
+    /// could let an expired session pass a check.
     pub fn latest(&self) -> Option<i64> {
         self.best().iter().copied().max()
     }

@@ -13,8 +13,8 @@ use crate::consensus::leadership::view::Views;
 use crate::consensus::process::clock::ClusterClock;
 
 const SWEEP_EVERY: Duration = Duration::from_millis(100);
-/// Revoked sessions come in crowds, and harm nobody by waiting. So their batches are small enough not to hold
-/// up a call for long, and between two the leader rests for as long as one took.
+/// Revoked sessions can be very many, and they already fail every check. So they are swept in batches that
+/// hold up no call for long, and between two the leader rests for as long as one took.
 const REVOKED_BATCH: u32 = 200;
 
 pub(in crate::consensus) async fn sweep(
@@ -34,8 +34,14 @@ pub(in crate::consensus) async fn sweep(
         if has_unswept {
             proposer.write(Change::Registry(Command::SweepSome(REVOKED_BATCH))).await.ok();
             sleep(began.elapsed().min(SWEEP_EVERY)).await;
-        } else if !due || proposer.write(Change::Registry(Command::Sweep)).await.is_err() {
-            // One sweep ends one batch, so after one that was taken the next follows at once.
+            continue;
+        }
+        if !due {
+            sleep(SWEEP_EVERY).await;
+            continue;
+        }
+        // One sweep ends one batch, so after one that succeeded the next follows at once.
+        if proposer.write(Change::Registry(Command::Sweep)).await.is_err() {
             sleep(SWEEP_EVERY).await;
         }
     }

@@ -60,6 +60,7 @@ impl Housekeeper {
             let stalled = self.log.stalled_for();
             let disk_is_slow = stalled > SLOW_DISK;
             if disk_is_slow != disk_was_slow && !self.status.is_stopping() {
+                // A node whose disk is slow would be a slow leader, so it does not campaign meanwhile.
                 self.raft.runtime_config().elect(!disk_is_slow);
                 if disk_is_slow {
                     tracing::warn!("a write to the log has taken over {SLOW_DISK:?}");

@@ -1,8 +1,9 @@
-//! On the leader: charging holders for the time in which the cluster has a quorum, and ending those that have none left.
+//! On the leader: counting down the holders' time, and ending those that have none left.
 //!
-//! Each charge that commits shows that there is a quorum. The span from one charge to the next therefore counts,
-//! unless it is so long that it may hide an outage. No span reaches back into another term, so an election
-//! costs holders nothing, and renews none.
+//! A holder cannot renew itself during an outage, so only time with a quorum is charged to it. Each charge
+//! that commits shows that there is a quorum. The span from one charge to the next therefore counts, unless
+//! it is so long that it may hide an outage. No span reaches back into another term, so an election neither
+//! costs a holder time nor renews it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,11 +19,11 @@ use crate::consensus::process::clock::ClusterClock;
 
 /// The most time that a leader's death leaves uncharged.
 const CHARGE_EVERY: Duration = Duration::from_millis(200);
-/// It leaves room for a write that waits out a dead node's lease.
+/// A longer span may hide an outage. This is long enough for a write that waits out a dead node's lease.
 const LONGEST_SPAN: Duration = Duration::from_millis(600);
 
-/// What counts of the time between two charges. Of a span that is too long only the last rest does, so that
-/// holders still lapse where every commit is slow.
+/// When the span that is charged begins. Of a span that is too long only the last `CHARGE_EVERY` counts, so
+/// that holders still lapse where every commit is slow.
 fn chargeable(previous: Time, now: Time) -> Time {
     if now.since(previous) <= LONGEST_SPAN { previous } else { Time(now.0 - CHARGE_EVERY.as_millis() as u64) }
 }
@@ -47,7 +48,8 @@ impl LapseTimer {
     /// Returns when the term is over, or with None when a write has failed or the time is unknown.
     async fn charge_during(&self, term: u64) -> Option<()> {
         let mut previous = self.clock.now()?;
-        // An empty charge shows first that there is a quorum. One that is made in an outage may commit after it.
+        // An empty charge comes first, to show that there is a quorum. A real charge that was made during an
+        // outage could commit after it, and count time that it must not.
         if self.least_left().is_some() {
             self.write(Command::ChargeHolders { from: previous, until: previous }).await?;
         }
@@ -82,7 +84,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_span_that_may_hide_an_outage_counts_as_one_rest() {
+    fn a_span_that_may_hide_an_outage_counts_as_one_interval() {
         assert_eq!(chargeable(Time(1_000), Time(1_600)), Time(1_000));
         assert_eq!(chargeable(Time(1_000), Time(60_000)), Time(59_800));
     }

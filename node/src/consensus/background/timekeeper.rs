@@ -47,8 +47,10 @@ impl Timekeeper {
         join(self.save_wall_offset(), self.correct_utc_offset()).await;
     }
 
-    /// A voter's clock with this node's uptime at the moment of the answer, so that a slow voter does not
-    /// age the readings of the others. The wall clock would not do: it can jump while that voter is awaited.
+    /// A voter's clock, with this node's uptime at the moment of the answer. Readings are compared only once
+    /// all have come, so each needs its own moment, or a slow voter would age the others. The wall clock
+    /// cannot mark that moment, since it may jump during the wait. A voter that has the time already sets
+    /// this node's clock at once.
     async fn read_clock(&self, voter: NodeId) -> Option<(Reply, Uptime)> {
         let reading = if voter == self.id {
             self.clock.reading(&self.machine.read())

@@ -1,7 +1,8 @@
 //! Read barriers. One ReadIndex round serves every read that was waiting before the round began.
 //!
-//! Hearing a heartbeat proves nothing, since it may have waited in a socket through a pause. So a node
-//! is *current* only by a round of its own, and runs one in the background when no read does.
+//! A node is *current* if it has lately been confirmed as up to date. A heartbeat does not show that, since
+//! it may have waited in a socket while the process was paused. So only a round of the node's own counts, and
+//! the node runs one in the background when no read does.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
@@ -36,7 +37,7 @@ const RETRY_AFTER: Duration = Duration::from_millis(25);
 
 #[derive(Default)]
 struct Queue {
-    /// In the order of their arrival.
+    /// The reads, in the order of their arrival.
     waiting: Vec<oneshot::Sender<()>>,
     /// No more rounds will run.
     closed: bool,
@@ -140,7 +141,8 @@ impl Reads {
 
     /// Lets the first `count` reads go ahead, after a round that began at `began`.
     fn release(&self, count: usize, began: Uptime) {
-        // Counted from the round's start: its answer may have been on its way for any length of time.
+        // The time is counted from the round's start, since its answer may have been on its way for any
+        // length of time.
         self.current_until.store(began.plus(CURRENT_FOR).0, Ordering::Release);
         let mut queue = self.queue.lock();
         assert!(
@@ -177,8 +179,9 @@ impl ReadRounds {
     pub async fn run(self) {
         let mut view = self.views.watch();
         loop {
-            // Both are taken before the leader is asked. A read that arrives later may follow a write
-            // that this round's index misses, so it waits for the next.
+            // The time and the number of waiting reads are taken before the leader is asked. A read that
+            // arrives later may follow a write that this round's index misses, so it waits for the next
+            // round.
             let (began, served) = (Uptime::now(), self.reads.waiting());
             let leader = view.borrow_and_update().leader.filter(|_| self.reads.guards.may_serve().is_yes());
             let passed = tokio::select! {
@@ -194,7 +197,7 @@ impl ReadRounds {
             self.reads.release(served, began);
             self.status.set_connectivity(self.reads.connectivity());
             timeout(IDLE_ROUND_EVERY, self.reads.any_waiting()).await.ok();
-            // Reads that are ready to run join this round instead of causing the next.
+            // Yielding lets the reads that are ready to run join this round, instead of causing the next.
             tokio::task::yield_now().await;
         }
     }

@@ -16,9 +16,9 @@ use seatkeeper_raft_store::in_flight::InFlight;
 use seatkeeper_raft_store::registry::{Handle, Principal, Session, Time, Use};
 use tokio::sync::Notify;
 
-/// Leaves most of the 500 ms that a use may take for the write itself.
+/// A use is promised to reach the log within 500 ms. This leaves most of that for the write itself.
 const REPORT_AFTER: Duration = Duration::from_millis(100);
-/// By principal, so that the uses whose order matters are in one shard.
+/// Uses are sharded by principal, so that those whose order matters are in one shard.
 const SHARDS: usize = 64;
 /// A shard this full is sent without delay.
 const HURRY_AT: usize = 64;
@@ -29,17 +29,20 @@ const SHARD_CAPACITY: usize = 512;
 struct Shard {
     /// The last use of each session, and its place in this shard's order.
     unsent: HashMap<Handle, (u64, Time)>,
-    /// The last use of each principal, not yet sent and not yet applied.
+    /// The last use of each principal among the unsent.
     newest: HashMap<Principal, Use>,
+    /// The last use of each principal in the proposal that is in flight.
     newest_in_flight: HashMap<Principal, Use>,
     count: u64,
-    /// The clock can be pulled back a little by the leader's. The order of uses must not be.
+    /// The time of the latest use. Following the leader can pull this node's clock back a little, and a later
+    /// use must not get an earlier time.
     latest: Time,
 }
 
 pub(in crate::consensus) struct Uses {
     shards: [CachePadded<Mutex<Shard>>; SHARDS],
-    /// Decides the order of different principals' uses in a proposal, so its seed comes through the seam.
+    /// It decides the order of different principals' uses in a proposal. So its seed comes from the host,
+    /// which lets the simulator replay a run exactly.
     hasher: FixedState,
     any_unsent: AtomicBool,
     any_in_flight: AtomicBool,
@@ -61,8 +64,12 @@ impl Default for Uses {
 }
 
 impl Uses {
-    /// Returns false if there is no room. The caller holds the state's read guard, so that a use
-    /// cannot be applied and forgotten between its look at the state and this look at the uses.
+    /// Notes a use for the next proposal. Returns false if there is no room, and then the check must go
+    /// through the log itself.
+    ///
+    /// The caller must hold the state's read guard. Otherwise another session's use could be applied and
+    /// forgotten here between the caller's look at the state and this look at the uses, and this use would
+    /// wrongly be skipped.
     pub fn note(&self, session: &Session, most_recent: bool, now: Time) -> bool {
         let changes_nothing = |newest: bool, at: Time| newest && now < at + session.slack();
         if changes_nothing(most_recent, session.used_at) && self.is_idle() {
@@ -106,7 +113,8 @@ impl Uses {
         !self.any_unsent.load(Ordering::SeqCst)
     }
 
-    /// Read in the order in which `take` hands over from one flag to the other.
+    /// `take` sets the second flag before it clears the first. Reading them in the opposite order therefore
+    /// never finds both clear while uses are being taken.
     fn is_idle(&self) -> bool {
         self.is_empty() && !self.any_in_flight.load(Ordering::SeqCst)
     }
