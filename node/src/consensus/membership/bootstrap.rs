@@ -21,10 +21,10 @@ pub(super) fn draft<'a>(own: NodeId, listed: impl Iterator<Item = &'a Greeting>)
     let members: BTreeMap<_, _> = founders.map(|founder| (founder.id, founder.profile.clone())).collect();
     let mut by_name = Vec::from_iter(members.iter().map(|(id, profile)| (&profile.name, *id)));
     by_name.sort();
-    if let Some(twins) = by_name.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+    if let Some(namesakes) = by_name.windows(2).find(|pair| pair[0].0 == pair[1].0) {
         return Err(Declined::refused(format!(
             "two listed nodes are named {}; give each its own name",
-            twins[0].0
+            namesakes[0].0
         )));
     }
     let Some((proposer, proposer_id)) = by_name.first().filter(|_| members.contains_key(&own)) else {
@@ -33,15 +33,17 @@ pub(super) fn draft<'a>(own: NodeId, listed: impl Iterator<Item = &'a Greeting>)
     if *proposer_id != own {
         return Err(Declined::unavailable(format!("waiting for {proposer} to found the cluster")));
     }
+    // The number of voters is rounded down to an odd one, since one more would tolerate no more failures.
     let odd = (by_name.len().min(Settings::default().voters.get().into()) - 1) | 1;
     let voters = by_name.iter().take(odd).map(|(_, id)| *id).collect();
     Ok(Draft { members, voters })
 }
 
-/// What becomes of a founder that is offered a bootstrap configuration.
+/// The affiliation of a founder after it is offered a bootstrap configuration.
 ///
-/// It is bound to the first proposer that it agreed with. That proposer may replace its own bootstrap configuration,
-/// since it alone decides when one takes effect; another's could take effect beside it.
+/// A founder is bound to the first proposer that it agreed with. That proposer may replace its own
+/// configuration, since it alone decides when one takes effect. Another proposer's could take effect beside
+/// it, and make a second cluster.
 pub(super) fn accept(
     name: &NodeName,
     affiliation: &Affiliation,

@@ -1,11 +1,11 @@
 //! Founding a cluster from listed nodes that are all empty.
 //!
-//! The founder with the lowest name proposes a bootstrap configuration. Each founder stores it and says so; only when
-//! all have does the proposer call the cluster founded, and the others follow when they see that. So
-//! `initialize` runs with the same members everywhere, and a crash at any point is resumed.
+//! The founder with the lowest name proposes a bootstrap configuration. Each founder stores it and says so.
+//! Only when all have does the proposer call the cluster founded, and the others follow when they see that.
+//! So openraft's `initialize` runs with the same members everywhere, and a crash at any point is resumed.
 //!
-//! A proposer may replace its own bootstrap configuration until then, since nobody has acted on it. That is what
-//! gets past a founder that was wiped half-way.
+//! Until then a proposer may replace its own configuration, since nobody has acted on it. That is how
+//! founding gets past a founder that was wiped half-way.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -109,9 +109,9 @@ impl Founder {
         self.ensure_first_entry().await
     }
 
-    /// Must come before this node votes or follows a leader. Raft takes the first entry only from a node
-    /// that has done neither, and a node without it does not know that it may campaign. So founders that
-    /// had only voted when the first leader's disk was lost would wait for it for ever.
+    /// This must be called before the node votes or follows a leader. openraft takes the first entry only
+    /// from a node that has done neither, and a node without that entry does not know that it may campaign.
+    /// If the first leader's disk were lost, founders that had only voted would wait for it for ever.
     pub async fn ensure_first_entry(&self) -> Result<(), Declined> {
         let write = || async {
             match self.local.affiliation() {

@@ -116,8 +116,8 @@ impl HealthMonitor {
         is_own.then_some(Acknowledged { vote: metrics.vote, index: Some(synced.index) })
     }
 
-    /// How long each unreachable member has been so. It must be asked often, since it counts from the
-    /// first time that it was.
+    /// How long each unreachable member has been so. A silence is counted from the first call that finds it,
+    /// so this must be called often.
     pub(super) fn silences(&self) -> Result<BTreeMap<NodeId, Duration>, Declined> {
         let (health, now) = (self.report()?, Instant::now());
         let silent = health.iter().filter(|(_, health)| !health.reachable).map(|(id, _)| *id);
@@ -144,7 +144,8 @@ impl HealthMonitor {
             let synced = match id == self.id {
                 true => matches!(timeout(SYNC_TIMEOUT, self.log.sync()).await, Ok(Ok(()))),
                 false => {
-                    // A node that is down fails at once, and the heartbeats show that sooner.
+                    // A call to a node that is down fails at once. That is no stalled disk, and the
+                    // heartbeats show it sooner.
                     let began = Instant::now();
                     self.peers.call(id, &Request::SyncLog, SYNC_TIMEOUT).await.is_ok()
                         || began.elapsed() < SYNC_TIMEOUT
@@ -183,8 +184,9 @@ impl HealthMonitor {
         }
     }
 
-    /// Refuses voters of whom no majority acknowledges a write. Once a change is in the log it cannot be
-    /// taken back without them, so neither a recent heartbeat nor a ping is enough to stake the quorum on.
+    /// Refuses a set of voters unless a majority of them acknowledges a write now. Once a change is in the
+    /// log it cannot be taken back without that majority. A recent heartbeat or a ping is not enough, since a
+    /// node whose disk has hung still answers those.
     pub(super) async fn require_quorum(&self, voters: &BTreeSet<NodeId>) -> Result<(), Declined> {
         let (answering, majority) = (self.answering(voters).await, voters.len() / 2 + 1);
         let (count, can) = match answering.len() {

@@ -20,9 +20,10 @@ use crate::consensus::process::status::{NodeStatus, NotReadyReason};
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 /// Nodes that are started together find each other at this pace, for the first seconds.
 const HURRIED: Duration = Duration::from_millis(50);
-/// An ordinary start or election is over by then.
+/// An ordinary start or election takes less than this, so nothing is announced sooner.
 const GRACE: Duration = Duration::from_secs(1);
-/// How long an address that is not its node's own is watched, before it is trusted to be no balancer's.
+/// A listed address that differs from the one its node advertises may be a load balancer's. It is watched for
+/// this long, to see whether it leads to other nodes too.
 const WATCH_ALIAS_FOR: Duration = Duration::from_secs(1);
 
 pub(in crate::consensus) struct Joiner {
@@ -113,6 +114,7 @@ impl Joiner {
         }
         let sponsors = look.answered.into_iter().filter(|(_, greeting)| greeting.cluster == Some(cluster));
         self.announcer.ask_to_join(cluster, sponsors.map(|(address, _)| address).collect()).await?;
+        // The node may have completed a founding during the wait, and then it keeps that.
         let join = |old: &Affiliation| {
             Ok(if old.cluster().is_none() { Affiliation::Joined(cluster) } else { old.clone() })
         };
@@ -121,7 +123,8 @@ impl Joiner {
         Ok(())
     }
 
-    /// Founding takes every listed node. Behind a balancer, each would take the one that it met for all.
+    /// Founding needs an answer from every listed node, since a silent one may have a cluster already. It is
+    /// refused behind a load balancer, where each node would take the one that it met for the whole list.
     async fn found(
         &self,
         Look { answered, silent }: Look,

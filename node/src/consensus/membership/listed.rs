@@ -1,4 +1,4 @@
-//! Who answers at the listed addresses: the setting `peers`, as it turns out to be.
+//! Which nodes answer at the addresses in the setting `peers`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -29,7 +29,7 @@ pub(in crate::consensus) struct ListedPeers {
 #[derive(Default)]
 pub(super) struct Look {
     pub answered: Vec<(Address, Greeting)>,
-    /// With why.
+    /// Each address comes with why it did not answer.
     pub silent: Vec<(Address, String)>,
 }
 
@@ -83,7 +83,8 @@ impl ListedPeers {
             lists_this_node: hello.lists_this_node,
         };
         let mut answers = self.answers.lock();
-        // Only one process can have an address of its own, so one that answered there before is gone.
+        // A node that advertises this very address is alone at it, so any other node that answered there
+        // before is gone.
         let is_exclusive = profile.peer_address == *address;
         answers
             .retain(|(at, _), (_, when)| when.elapsed() < REMEMBER_FOR && !(is_exclusive && at == address));

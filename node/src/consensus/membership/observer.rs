@@ -35,7 +35,7 @@ impl Observer {
         join(self.probe_disks(), self.take_notes()).await;
     }
 
-    async fn next_turn(&self) {
+    async fn wait_for_next_look(&self) {
         loop {
             sleep(OBSERVE_EVERY).await;
             if self.views.is_leader() && self.machine.read().format >= Format::V2 {
@@ -47,7 +47,7 @@ impl Observer {
     /// An idle cluster writes nothing, so a disk that hangs would go unseen until it was needed.
     async fn probe_disks(&self) {
         loop {
-            self.next_turn().await;
+            self.wait_for_next_look().await;
             self.health.probe_disks().await;
         }
     }
@@ -55,7 +55,7 @@ impl Observer {
     async fn take_notes(&self) {
         let mut after_own_notes = None;
         loop {
-            self.next_turn().await;
+            self.wait_for_next_look().await;
             // Members acknowledge the notes too. Noting that would keep an idle cluster writing for ever.
             let has_news = self.applied() != after_own_notes;
             if let Some(own) = self.health.own_acknowledgement() {
@@ -81,7 +81,7 @@ impl Observer {
         let mut due = Vec::new();
         for (id, _) in view.members() {
             let recorded = self.machine.read().notes.of(id);
-            // What a learner forgets harms nobody.
+            // Only voters are noted. A learner counts toward no commit, so what it forgets harms nobody.
             let acknowledged = match has_news && voters.contains(&id) {
                 true => self.guards.rollback().high_water_mark(id).acknowledged,
                 false => recorded.acknowledged,

@@ -35,7 +35,7 @@ pub(super) struct Target {
 }
 
 impl MemberStatus {
-    fn barred(&self) -> bool {
+    fn must_not_vote(&self) -> bool {
         self.retired || !self.may_vote || self.pin == Some(Pin::Demoted)
     }
 }
@@ -45,7 +45,10 @@ fn voters(members: &[MemberStatus]) -> BTreeSet<NodeId> {
 }
 
 fn candidates(members: &[MemberStatus]) -> impl Iterator<Item = NodeId> {
-    members.iter().filter(|member| !member.votes && member.fit && !member.barred()).map(|member| member.id)
+    members
+        .iter()
+        .filter(|member| !member.votes && member.fit && !member.must_not_vote())
+        .map(|member| member.id)
 }
 
 /// The voters once `leaving` has given up its vote: to a fit learner, unless there were too many.
@@ -67,16 +70,19 @@ pub(super) fn due(members: &[MemberStatus], settings: PlanSettings) -> Vec<Targe
     let with = |voters| Target { voters, without: None };
     let mut due = Vec::new();
 
-    for member in members.iter().filter(|member| member.retired || (member.votes && member.barred())) {
+    // A removal or a demotion may have been recorded by a leader that died before it carried it out.
+    for member in members.iter().filter(|member| member.retired || (member.votes && member.must_not_vote())) {
         let without = member.retired.then_some(member.id);
         due.push(Target { voters: voters_without(member.id, members, settings), without });
     }
 
+    // Learners are promoted only up to an odd count, since one more would tolerate no more failures.
     let odd = (settings.voters.min(now.len() + candidates(members).count()).max(1) - 1) | 1;
     if odd > now.len() {
         due.push(with(now.iter().copied().chain(candidates(members)).take(odd).collect()));
     }
 
+    // A dead voter keeps its vote unless a learner can take it.
     if let Some(successor) = candidates(members).next() {
         let dead =
             members.iter().filter(|member| member.votes && member.silent_for >= settings.replace_voter_after);
@@ -87,13 +93,15 @@ pub(super) fn due(members: &[MemberStatus], settings: PlanSettings) -> Vec<Targe
         );
     }
 
-    // Votes that an operator gave are on top of the aim.
+    // With too many voters, the leader and the fit ones keep their votes. Votes that an operator gave do not
+    // count toward the setting.
     let mut chosen = Vec::from_iter(members.iter().filter(|member| member.votes && member.pin.is_none()));
     if chosen.len() > settings.voters {
         chosen.sort_by_key(|member| (member.id != settings.leader, !member.fit));
         due.push(with(&now - &chosen[settings.voters..].iter().map(|member| member.id).collect()));
     }
 
+    // Learners that have long been silent are forgotten.
     let gone =
         members.iter().filter(|member| !member.votes && member.silent_for >= settings.forget_learner_after);
     let gone = gone.filter(|member| settings.remembers_demotions || member.pin != Some(Pin::Demoted));
@@ -136,7 +144,7 @@ mod tests {
     }
 
     #[test]
-    fn learners_are_promoted_up_to_the_aim_and_never_to_an_even_count() {
+    fn learners_are_promoted_up_to_the_setting_and_never_to_an_even_count() {
         assert_eq!(next("v l", 3), None);
         assert_eq!(next("v l l l", 3), Some((vec![1, 2, 3], None)));
         assert_eq!(next("v v l", 3), Some((vec![1, 2, 3], None)));
@@ -162,7 +170,7 @@ mod tests {
     }
 
     #[test]
-    fn a_lower_aim_keeps_the_leader_the_fit_and_the_promoted() {
+    fn a_lower_setting_keeps_the_leader_the_fit_and_the_promoted() {
         assert_eq!(next("v vx v v v", 3), Some((vec![1, 3, 4], None)));
         assert_eq!(next("v v v v+", 3), None);
     }

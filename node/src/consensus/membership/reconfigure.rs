@@ -1,4 +1,4 @@
-//! On the leader: moving the membership to a new target, and handing over leadership.
+//! On the leader: changing the membership, and handing over leadership.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -32,10 +32,11 @@ pub(in crate::consensus) struct Reconfigurer {
     lock: Mutex<()>,
 }
 
-/// The right to change the membership. A change is decided from the membership as it stands, so one
-/// holder at a time both decides and acts.
+/// The right to change the membership. A change is decided from the membership as it stands, so the lock is
+/// held from the decision until the change is made. Otherwise two changes that each keep the quorum could
+/// together lose it.
 pub(in crate::consensus) struct ChangeLock<'a> {
-    on: &'a Reconfigurer,
+    reconfigurer: &'a Reconfigurer,
     _held: MutexGuard<'a, ()>,
 }
 
@@ -54,7 +55,7 @@ impl Reconfigurer {
     }
 
     pub async fn lock(&self) -> ChangeLock<'_> {
-        ChangeLock { on: self, _held: self.lock.lock().await }
+        ChangeLock { reconfigurer: self, _held: self.lock.lock().await }
     }
 
     /// What the plan goes by.
@@ -103,15 +104,16 @@ impl Reconfigurer {
 }
 
 impl ChangeLock<'_> {
-    /// A leader that died half-way through a change leaves two sets of voters.
+    /// A leader that died half-way through a change has left two sets of voters, and no other change can be
+    /// made until that one is finished.
     pub(super) async fn finish_interrupted_change(&self) -> Result<(), Declined> {
-        let view = self.on.views.refresh();
+        let view = self.reconfigurer.views.refresh();
         if view.is_changing() {
             tracing::debug!("finishing a change of voters that was interrupted");
             self.change(ChangeMembers::ReplaceAllVoters(view.voters())).await?;
         }
-        if !view.voters().contains(&self.on.id) {
-            self.on.transfer_leadership(|_| true).await;
+        if !view.voters().contains(&self.reconfigurer.id) {
+            self.reconfigurer.transfer_leadership(|_| true).await;
             return Err(Declined::unavailable("it no longer leads"));
         }
         Ok(())
@@ -122,8 +124,8 @@ impl ChangeLock<'_> {
         if voters.is_empty() {
             return Err(Declined::refused("that would leave no voter"));
         }
-        let view = self.on.views.refresh();
-        let stays = voters.contains(&self.on.id);
+        let view = self.reconfigurer.views.refresh();
+        let stays = voters.contains(&self.reconfigurer.id);
         // With no voter in common there is nobody to hand over to yet, so the change comes first.
         if voters != view.voters() && (stays || voters.is_disjoint(&view.voters())) {
             self.change(ChangeMembers::ReplaceAllVoters(voters.clone())).await?;
@@ -131,12 +133,15 @@ impl ChangeLock<'_> {
             tracing::info!(voters = %names.join(","), "changed the voters");
         }
         if !stays {
-            self.on.transfer_leadership(|id| voters.contains(&id)).await;
+            self.reconfigurer.transfer_leadership(|id| voters.contains(&id)).await;
             return Err(Declined::unavailable("it no longer leads"));
         }
         if let Some(id) = without {
             assert!(!voters.contains(&id), "a member gives up its vote before it is removed");
-            self.on.grantor.remove(id, self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id])))).await?;
+            self.reconfigurer
+                .grantor
+                .remove(id, self.change(ChangeMembers::RemoveNodes(BTreeSet::from([id]))))
+                .await?;
             tracing::info!(member = %view.name_of(id), "a member is out");
         }
         Ok(())
@@ -144,15 +149,15 @@ impl ChangeLock<'_> {
 
     /// Adds a learner, or replaces a member's record.
     pub(super) async fn record(&self, id: NodeId, member: Member) -> Result<(), Declined> {
-        if self.on.views.refresh().member(id) == Some(&member) {
+        if self.reconfigurer.views.refresh().member(id) == Some(&member) {
             return Ok(());
         }
         self.change(ChangeMembers::SetNodes(BTreeMap::from([(id, member)]))).await
     }
 
     async fn change(&self, change: ChangeMembers<NodeId, Member>) -> Result<(), Declined> {
-        let changed = timeout(CHANGE_TIMEOUT, self.on.raft.change_membership(change, true)).await;
-        self.on.views.refresh();
+        let changed = timeout(CHANGE_TIMEOUT, self.reconfigurer.raft.change_membership(change, true)).await;
+        self.reconfigurer.views.refresh();
         match changed {
             Ok(Ok(_)) => Ok(()),
             Ok(Err(_)) => Err(Declined::unavailable("it cannot change the membership now")),

@@ -58,7 +58,8 @@ impl Coordinator {
         self.send_to_leader(Control::Join(id, profile)).await
     }
 
-    /// A retired node stops only once it is out, since its vote may be needed to get it out.
+    /// A retired node is told so only once it is no longer a member. It stops when it is told, and its vote
+    /// may be needed to remove it.
     fn refuse_if_retired(&self, id: NodeId) -> Result<(), Declined> {
         let state = self.machine.read();
         match state.retirement(id) {
@@ -78,12 +79,14 @@ impl Coordinator {
         }
     }
 
-    /// On the leader.
+    /// Makes the change, if this node leads.
     pub async fn carry_out(&self, control: Control) -> Result<(), Declined> {
         let lock = timeout(ANSWER_WITHIN, self.reconfigurer.lock()).await;
         let lock = &lock.map_err(|_| Declined::unavailable("it is busy"))?;
+        // Only a leader has a report, so this fails on any other node.
         self.health.report()?;
-        // Decisions below rest on applied state, and a refusal must not come from a deposed leader.
+        // The decisions below go by the applied state, so it must be up to date. A deposed leader could
+        // otherwise refuse for good what its successor would allow.
         if !matches!(timeout(Duration::from_secs(1), self.reads.barrier()).await, Ok(Ok(()))) {
             return Err(Declined::unavailable("no quorum"));
         }
@@ -152,7 +155,8 @@ impl Coordinator {
             return Ok(());
         }
         let target = self.target_without_vote(id).await?;
-        // A leader hands over first, and its successor is asked again.
+        // A leader does not retire itself. It hands over first, and the request is then sent to its
+        // successor.
         if let Some(why) = retirement.filter(|_| id != self.local.id()) {
             self.retire(id, why).await?;
         }
@@ -187,9 +191,9 @@ impl Coordinator {
         }
         self.health.require_fit(id).await?;
         self.health.require_quorum(&voters).await?;
-        // A vote beyond the cluster's own aim would be taken away again without the pin.
-        let beyond_aim = voters.len() > self.machine.read().registry.settings().voters.get().into();
-        lock.record(id, Member { pin: beyond_aim.then_some(Pin::Promoted), ..member }).await?;
+        // The autopilot would take away a vote beyond the `voters` setting, unless it is pinned.
+        let is_extra = voters.len() > self.machine.read().registry.settings().voters.get().into();
+        lock.record(id, Member { pin: is_extra.then_some(Pin::Promoted), ..member }).await?;
         lock.move_to(Target { voters, without: None }).await
     }
 
