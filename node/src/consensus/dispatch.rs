@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use openraft::raft::{AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest};
+use openraft::raft::{
+    AppendEntriesRequest, AppendEntriesResponse, TransferLeaderRequest, VoteRequest, VoteResponse,
+};
 use seatkeeper_raft_store::lease::{Incarnation, Invalidation};
 use seatkeeper_raft_store::log::Log;
 use seatkeeper_raft_store::machine::{Machine, Raft};
 use seatkeeper_raft_store::peer::{Append, Declined, Reply, Request, Response};
+use seatkeeper_raft_store::raft::Types;
 
 use super::guards::Guards;
 use super::guards::caller::{Caller, Role};
@@ -47,23 +50,8 @@ impl Handler for Dispatcher {
             _ if caller.role < Role::Member => Err(Declined::refused("the caller named no cluster and node")),
             Request::Append(append) => self.append(append).await,
             Request::Vote { vote, last, pre_vote, leadership_transfer } => {
-                // A pre-vote promises nothing.
-                if !pre_vote {
-                    self.guards.may_take_part(RaftAction::Elect { vote, last })?;
-                }
-                self.founder.ensure_first_entry().await?;
                 let request = VoteRequest { vote, last_log_id: last, leadership_transfer };
-                let response =
-                    if pre_vote { self.raft.pre_vote(request).await } else { self.raft.vote(request).await };
-                let response = response.map_err(Declined::unavailable)?;
-                if response.vote_granted && !pre_vote {
-                    tracing::debug!(term = vote.leader_id.term, candidate = %vote.leader_id.node_id, "granted a vote");
-                }
-                Ok(Reply::Voted {
-                    vote: response.vote,
-                    last: response.last_log_id,
-                    granted: response.vote_granted,
-                })
+                if pre_vote { self.pre_vote(request).await } else { self.vote(request).await }
             }
             Request::TransferLeader { from, to, last } => {
                 self.guards.may_take_part(RaftAction::Follow(from))?;
@@ -106,17 +94,38 @@ impl Dispatcher {
         }
     }
 
-    /// A process that has taken over this address must not acknowledge for the one that holds the lease. A
-    /// new leader does not know which that is, but only one that the cluster knows can have been given any.
+    /// A process that has taken over this address must not acknowledge for the one that holds the lease,
+    /// which would go on answering from its memory. A new leader does not know which process that is, and
+    /// names none. Then only the process that the cluster knows acknowledges, since no other can have been
+    /// given a lease.
     fn invalidate(&self, meant: Option<Incarnation>, invalidation: Invalidation) -> Result<(), Declined> {
         let state = self.machine.read();
-        let is_meant =
-            meant.map_or(self.local.is_known_to(&state), |meant| meant == self.local.incarnation());
+        let is_meant = match meant {
+            Some(process) => process == self.local.incarnation(),
+            None => self.local.is_known_to(&state),
+        };
         if !is_meant {
             return Err(Declined::unavailable("it may be another process"));
         }
         self.lease.invalidate(invalidation, &state);
         Ok(())
+    }
+
+    /// A pre-vote promises nothing, so even a process that may be a copy can answer it.
+    async fn pre_vote(&self, request: VoteRequest<Types>) -> Response {
+        self.founder.ensure_first_entry().await?;
+        Ok(voted(self.raft.pre_vote(request).await.map_err(Declined::unavailable)?))
+    }
+
+    async fn vote(&self, request: VoteRequest<Types>) -> Response {
+        let (vote, last) = (request.vote, request.last_log_id);
+        self.guards.may_take_part(RaftAction::Elect { vote, last })?;
+        self.founder.ensure_first_entry().await?;
+        let response = self.raft.vote(request).await.map_err(Declined::unavailable)?;
+        if response.vote_granted {
+            tracing::debug!(term = vote.leader_id.term, candidate = %vote.leader_id.node_id, "granted a vote");
+        }
+        Ok(voted(response))
     }
 
     /// Raft answers once the entries are synced, because the leader counts the answer toward a commit.
@@ -133,6 +142,10 @@ impl Dispatcher {
             }
         }
     }
+}
+
+fn voted(response: VoteResponse<Types>) -> Reply {
+    Reply::Voted { vote: response.vote, last: response.last_log_id, granted: response.vote_granted }
 }
 
 fn done(result: Result<(), Declined>) -> Response {

@@ -1,34 +1,32 @@
 //! One node's part in the cluster. Nothing outside this module names openraft.
 //!
-//! [`Consensus`] offers the handles two things: [`write`](Consensus::write), which puts a change in the
-//! log once and returns its outcome, and [`barrier`](Consensus::barrier), after which this node's memory
-//! may be read linearizably. Both work on any node, wait through an election, and give up after
-//! [`CALL_TIMEOUT`](tuning::CALL_TIMEOUT).
+//! [`Consensus`] offers the handles two things. [`write`](Consensus::write) puts a change in the log once,
+//! and returns its outcome. After [`barrier`](Consensus::barrier), this node's memory may be read
+//! linearizably. Both work on any node, wait through an election, and give up after
+//! [`CALL_TIMEOUT`](process::tuning::CALL_TIMEOUT).
 //!
-//! Behind it are parts that each own their state, and know only the parts listed below them:
+//! Each module behind it imports only those that are listed below it:
 //!
-//! | part | its job |
+//! | module | its job |
 //! |---|---|
 //! | [`start`](mod@start), [`stop`] | Building the parts, and taking them down in order |
-//! | [`dispatch`] | Handing each peer's request to the part that answers it |
-//! | [`housekeeping`], [`expiry`], [`lapse`] | What must happen with nobody asking |
-//! | [`upgrade`] | Moving to a newer format |
+//! | [`dispatch`] | Handing each request of a peer to the part that answers it |
+//! | [`background`] | Expiry, cluster time, compaction and the move to a newer format |
 //! | [`membership`] | Founding, joining, and changing who votes |
-//! | [`timekeeper`] | Learning cluster time, and saving it |
-//! | [`proposer`], [`uses`] | Writes |
-//! | [`reads`] | Read barriers |
-//! | [`leases`] | Checks that need no barrier, and the grantor that every write passes for their sake |
-//! | [`leader`] | What the leader does for every node's writes and reads |
-//! | [`view`] | Who leads and who belongs |
+//! | [`calls`] | Writes, read barriers and uses |
+//! | [`leases`] | Checks that need no barrier, and the invalidations that every write sends for their sake |
+//! | [`shared`] | The handles from which the modules above build their parts |
+//! | [`leadership`] | Who leads and who belongs, and what the leader does for every node |
 //! | [`peers`] | Connections |
-//! | [`rollback`] | Finding out a disk that was put back |
-//! | [`time`] | Cluster time, as this node carries it |
-//! | [`local`], [`status`], [`tasks`] | Who this node is, how it is doing, and what it runs |
+//! | [`guards`] | Whether this node may serve, and whether a caller counts |
+//! | [`process`] | Who this node is, how it is doing, its clock and its tasks |
 //!
-//! A write goes to this node's [`proposer`], which sends it to the [`leader`] until it shows up in the
-//! state here. The leader stamps it, tells those who hold [`leases`], and appends it; Raft commits it once a
-//! majority has synced it; and every node applies it. A read waits in [`reads`] while the leader confirms
-//! that it still leads and names its commit index, and goes ahead once this node has applied that much.
+//! A write goes to this node's [`proposer`](calls::proposer), which sends it to the leader until it shows up
+//! in the state here. The leader stamps it, tells those who hold leases, and appends it. Raft commits it once
+//! a majority has synced it, and every node applies it.
+//!
+//! A read waits in [`reads`](calls::reads) while the leader names its commit index and confirms that it still
+//! leads. It goes ahead once this node has applied that index.
 
 mod background;
 mod calls;
@@ -113,7 +111,7 @@ impl Consensus {
         self.reads.barrier()
     }
 
-    /// What this node has applied. Entries wait while the guard is held.
+    /// What this node has applied. No entry is applied while the guard is held, so it must be dropped soon.
     pub fn state(&self) -> impl Deref<Target = State> {
         self.machine.read()
     }
@@ -133,7 +131,7 @@ impl Consensus {
         self.reads.now_if_current()
     }
 
-    /// The time by which to judge a session in `state`, if a lease vouches that nothing else has ended it.
+    /// The time at which to judge a session in `state`. None unless a lease shows that no write has ended it.
     pub fn now_if_leased(&self, state: &State, session: &Session) -> Option<Time> {
         let (uptime, latest_stamp) = self.lease.covers(state, session)?;
         if !self.guards.may_serve().is_yes() {
@@ -197,10 +195,12 @@ impl Consensus {
 
     /// What keeps this node from serving, with what to tell its operator.
     pub fn not_ready_reason(&self) -> Option<(NotReadyReason, String)> {
-        // Only the next announcement withdraws that one, and a read may have passed since.
-        self.status
-            .not_ready_reason()
-            .filter(|(kind, _)| *kind != NotReadyReason::Unconfirmed || self.now_if_current().is_none())
+        let (reason, why) = self.status.not_ready_reason()?;
+        // This reason is cleared only after the next announcement, and a read round may have passed since.
+        if reason == NotReadyReason::Unconfirmed && self.now_if_current().is_some() {
+            return None;
+        }
+        Some((reason, why))
     }
 
     /// Why the node must stop by itself, if it must.

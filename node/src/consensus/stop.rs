@@ -68,15 +68,17 @@ impl Shutdown {
         if self.status.failure().is_none() && self.local.cluster().is_some() {
             self.take_leave().await;
         }
-        // Last, since a leader that was elected meanwhile takes this node for a leaseholder.
+        // The lease is given back last, because a leader that was elected during the steps above takes this
+        // node for a leaseholder, and its first write would wait for that lease to run out.
         self.renewal.give_back().await;
-        // Tasks first, or one of them would take Raft's stop for a failure.
+        // The tasks are stopped before Raft, or one of them would report Raft's stop as a failure.
         self.tasks.stop();
         self.machine.stop();
         timeout(STEP, self.raft.shutdown()).await.ok();
         timeout(STEP, self.tasks.ended()).await.ok();
 
-        // A task of its own, so that the directory is released whenever a hung disk comes back.
+        // This runs as a task of its own, so that a hung disk does not hold up the stop, and the directory is
+        // still released whenever that disk comes back.
         let (log, directory) = (self.log.clone(), self.directory.clone());
         let closed = threads::spawn(async move {
             log.close().await;

@@ -21,9 +21,10 @@ pub(crate) struct View {
     pub term: u64,
     /// When this node learned of that leader in that term, which is after its election.
     pub(in crate::consensus) led_since: Uptime,
-    /// The newest in the log, committed or not.
+    /// The newest membership in the log, committed or not.
     membership: Arc<StoredMembership>,
-    /// A restored node is recorded under a placeholder until it has announced itself.
+    /// This node's id and name. The membership has a restored node under a placeholder name until it has
+    /// announced itself.
     own: Option<(NodeId, NodeName)>,
 }
 
@@ -53,7 +54,7 @@ impl View {
         self.membership.log_id() == other.membership.log_id()
     }
 
-    /// One set, or two during a change. A quorum is a majority of each.
+    /// The voters: one set, or two during a change. A quorum is a majority of each.
     pub(in crate::consensus) fn voter_sets(&self) -> &[BTreeSet<NodeId>] {
         self.membership.get_joint_config()
     }

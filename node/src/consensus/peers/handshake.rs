@@ -29,11 +29,12 @@ const FROM: &str = "x-seatkeeper-from";
 const ADDRESS: &str = "x-seatkeeper-address";
 /// The newest format that the caller reads.
 const FORMAT: &str = "x-seatkeeper-format";
-/// In a response.
+/// The release that the answering node runs.
 const RELEASE: &str = "x-seatkeeper-release";
-/// In both directions, like the next.
+/// The sender's process, in a request and in a response.
 const PROCESS: &str = "x-seatkeeper-process";
-/// How far the sender has seen the other node get.
+/// How far the sender has seen the other node get, in a request and in a response. Released nodes know the
+/// header by this name.
 const HIGH_WATER_MARK: &str = "x-seatkeeper-testimony";
 /// The membership, by its term and index, in which the caller finds the address that it gives.
 const RECORDED: &str = "x-seatkeeper-recorded";
@@ -91,7 +92,7 @@ pub(super) struct Handshake {
     local: Arc<LocalNode>,
     guards: Arc<Guards>,
     credentials: Credentials,
-    /// The newest that this node has.
+    /// The newest membership that this node has, committed or not.
     pub membership: Mutex<Arc<StoredMembership>>,
 }
 

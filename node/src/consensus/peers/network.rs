@@ -1,8 +1,8 @@
 //! openraft's network, over the links.
 //!
-//! Appends are not pipelined. openraft matches an acknowledgement to requests by log id, so with
-//! several in flight it credits an old acknowledgement to a later empty request, and a ReadIndex
-//! could pass on the word of a follower that has since voted for another leader.
+//! Appends are not pipelined. openraft matches an acknowledgement to requests by log id, so with several in
+//! flight it credits an old acknowledgement to a later empty request. A ReadIndex round could then count a
+//! follower that has since voted for another leader, and a read would be stale.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -89,8 +89,12 @@ impl PeerClient {
             self.holding_up_purge_since = None;
             return false;
         }
-        self.holding_up_purge_since.get_or_insert_with(Instant::now);
-        self.holding_up_purge_since.take_if(|since| since.elapsed() > PURGE_TIMEOUT).is_some()
+        let since = *self.holding_up_purge_since.get_or_insert_with(Instant::now);
+        if since.elapsed() <= PURGE_TIMEOUT {
+            return false;
+        }
+        self.holding_up_purge_since = None;
+        true
     }
 
     fn safe_vote(&self, answered: Vote, own_term: u64) -> Vote {
@@ -103,8 +107,9 @@ impl PeerClient {
         pre_vote: bool,
     ) -> Result<VoteResponse<Types>, RPCError<Types>> {
         let VoteRequest { vote, last_log_id: last, leadership_transfer } = request;
-        // A candidate counts its own vote. A pre-vote that succeeds raises the term, which would depose an
-        // original, so it needs the fencing too.
+        // A candidate counts its own vote, so asking for votes is voting. A pre-vote that succeeds raises the
+        // term, which would depose an original, so a process that may be a copy must not ask for those
+        // either.
         let action = if pre_vote { RaftAction::Campaign } else { RaftAction::Elect { vote, last } };
         self.network.guards.may_take_part(action).map_err(unreachable)?;
         let own_term = vote.leader_id.term.saturating_sub(pre_vote.into());
@@ -141,10 +146,13 @@ impl RaftNetworkV2<Types> for PeerClient {
         let last = append.entries.last().map(|entry| entry.log_id).or(previous);
         match self.call(Request::Append(append)).await? {
             Reply::Done => {
+                // Only this leader's own entries are noted. A member may rightly drop an earlier leader's.
                 let index = last.filter(|id| id.leader_id == vote.leader_id).map(|id| id.index);
                 self.network.guards.rollback().note_acknowledged(self.target, Acknowledged { vote, index });
                 Ok(AppendEntriesResponse::Success)
             }
+            // An append from the start of the log cannot conflict, and openraft would panic if told that it
+            // did.
             Reply::Conflict if previous.is_some() => Ok(AppendEntriesResponse::Conflict),
             Reply::OwnVote(higher) => {
                 Ok(AppendEntriesResponse::HigherVote(self.safe_vote(higher, vote.leader_id.term)))
@@ -153,8 +161,9 @@ impl RaftNetworkV2<Types> for PeerClient {
         }
     }
 
-    /// Raft gets a turn between an acknowledgement and the next append, so that this carries the commit
-    /// that the acknowledgement caused. Otherwise the follower's callers wait through one more sync.
+    /// The task yields between an acknowledgement and the next append. Raft then has the time to commit what
+    /// was acknowledged, and that append carries the commit. Otherwise the follower's callers would wait
+    /// through one more sync.
     fn stream_append<'s, S>(
         &'s mut self,
         requests: S,
@@ -208,7 +217,8 @@ impl RaftNetworkV2<Types> for PeerClient {
         let SnapshotData::Stored(file) = snapshot.snapshot else {
             return Err(unreachable("the snapshot is not installed").into());
         };
-        // A transfer into a partition is given up only after seconds, and the member would wait those out.
+        // The member is pinged first. A transfer into a partition is given up only after seconds, and a
+        // member that came back meanwhile would have to wait those out.
         self.call(Request::Clock).await.map_err(unreachable)?;
         tokio::select! {
             biased;

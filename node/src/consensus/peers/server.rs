@@ -112,7 +112,12 @@ impl<H: Handler> PeerPort<H> {
                     heard = true;
                     under_way.push(async move { (call, asked_in, self.answer(request, caller).await) });
                 }
-                _ = checks.tick() => std::mem::take(&mut heard).then_some(())?,
+                _ = checks.tick() => {
+                    if !heard {
+                        return None;
+                    }
+                    heard = false;
+                }
             }
         }
     }

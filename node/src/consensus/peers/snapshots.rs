@@ -59,7 +59,8 @@ pub(super) async fn send(
     let time_limit = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
     let sending =
         handshake.send(&address, addressee, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
-    // A machine that loses power closes no connection, and the time_limit for a large snapshot is minutes.
+    // A machine that loses power closes no connection, and the time limit of a large snapshot is minutes. So
+    // the transfer is also given up as soon as the member is seen to have restarted.
     let replaced = peers.until_replaced(target).ok_or("it has not been reached")?;
     let sent = replaced.run_until_cancelled(timeout(time_limit, sending)).await.ok_or("it has restarted")?;
     let response = sent.map_err(|_| "the transfer was too slow")??;
@@ -73,13 +74,13 @@ pub(in crate::consensus) struct SnapshotReceiver {
     machine: Machine,
     guards: Arc<Guards>,
     status: Arc<NodeStatus>,
-    /// One at a time, since each is a whole state in memory and on the disk.
-    turn: Arc<Mutex<()>>,
+    /// Snapshots are received one at a time, since each is a whole state in memory and on the disk.
+    lock: Arc<Mutex<()>>,
 }
 
 impl SnapshotReceiver {
     pub fn new(raft: Raft, machine: Machine, guards: Arc<Guards>, status: Arc<NodeStatus>) -> Self {
-        Self { raft, machine, guards, status, turn: Arc::default() }
+        Self { raft, machine, guards, status, lock: Arc::default() }
     }
 
     /// Stores and checks all of the snapshot before Raft hears of it, so that one which is cut short
@@ -93,10 +94,10 @@ impl SnapshotReceiver {
         let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.role == Role::Member);
         let vote = vote.ok_or(MALFORMED)?;
         self.guards.may_take_part(RaftAction::Follow(vote)).map_err(|_| FAILED)?;
-        let turn = self.turn.clone().try_lock_owned().map_err(|_| BUSY)?;
+        let lock = self.lock.clone().try_lock_owned().map_err(|_| BUSY)?;
         tracing::debug!("receiving a snapshot");
 
-        // The turn goes with the work, which runs on if the sender hangs up.
+        // The lock moves into the work, which runs on if the sender hangs up.
         let (machine, chunks) = (self.machine.clone(), chunks_of(request.into_body()));
         let status = self.status.clone();
         let storing = threads::spawn_blocking(async move {
@@ -107,9 +108,9 @@ impl SnapshotReceiver {
                 // Trying again would fail again, and keep the leader sending for ever.
                 Err(ReceiveError::Disk(why)) => status.fail(NodeError::disk_failed(why)),
             }
-            (received, turn)
+            (received, lock)
         });
-        let Ok((Ok(received), _turn)) = storing.await else { return Err(FAILED) };
+        let Ok((Ok(received), _lock)) = storing.await else { return Err(FAILED) };
 
         let meta = received.state.meta();
         let index = meta.last_log_id.map(|id| id.index);

@@ -44,8 +44,9 @@ pub(in crate::consensus) struct Peers {
     tasks: Tasks,
     members: Mutex<BTreeMap<NodeId, Peer>>,
     restart_grace: Duration,
-    /// The setting `peers`, and the nodes that have answered there, the latest first.
+    /// The setting `peers`.
     listed: Vec<Address>,
+    /// The nodes that have answered at a listed address, the latest first.
     listed_ids: Mutex<VecDeque<NodeId>>,
     stranger_called: Notify,
 }
@@ -114,7 +115,8 @@ impl Peers {
         Some(Version { release, format: greeting.profile.format })
     }
 
-    /// Takes the addresses that changed. The others may have been heard fresher from their owners.
+    /// Takes over only the addresses that the new membership has changed. For any other member this node may
+    /// have heard a newer address from that member itself.
     pub fn follow_membership(&self, old: &StoredMembership, new: &Arc<StoredMembership>) {
         *self.handshake.membership.lock() = new.clone();
         self.guards.rollback().forget_all_but(|id| new.get_node(&id).is_some());
@@ -131,7 +133,7 @@ impl Peers {
         }
     }
 
-    /// Raft may want a member before the view has told of it.
+    /// Enters a member that Raft wants to reach, which can happen before the view has told of it.
     pub(super) fn expect(&self, member: NodeId, address: &Address) {
         self.members.lock().entry(member).or_insert_with(|| Peer::at(address));
     }
@@ -144,7 +146,8 @@ impl Peers {
         self.members.lock().get(&member)?.process.until_replaced()
     }
 
-    /// A node has answered at a listed address, whatever it calls itself.
+    /// Notes that a node has answered at a listed address, which may differ from the address that it
+    /// advertises.
     pub fn note_listed(&self, node: NodeId) {
         let mut listed = self.listed_ids.lock();
         listed.retain(|id| *id != node);
@@ -181,7 +184,9 @@ impl Peers {
         let addressee = self.addressee(member)?;
         let mut members = self.members.lock();
         let peer = members.get_mut(&member)?;
-        peer.link.take_if(|link| link.is_closed());
+        if peer.link.as_ref().is_some_and(Link::is_closed) {
+            peer.link = None;
+        }
         Some(peer.link.get_or_insert_with(|| self.open(peer.address.clone(), addressee)).clone())
     }
 
@@ -190,23 +195,28 @@ impl Peers {
         let peers = self.clone();
         let (link, running) = Link::over(async move {
             let dialed = peers.handshake.upgrade(&address, addressee).await;
-            if let Some(member) = addressee.target
-                && let Some(peer) =
-                    peers.members.lock().get_mut(&member).filter(|peer| peer.address == address)
-            {
-                match &dialed {
-                    Ok(dialed) => {
-                        peer.note_reached(dialed.release.clone());
-                        peer.process.cancel_move();
-                        peer.confirm(&Claim { address: address.clone(), process: dialed.process });
-                    }
-                    Err(why) => peer.note_unreachable(why),
-                }
+            if let Some(member) = addressee.target {
+                peers.note_dial(member, &address, &dialed);
             }
             Ok(dialed?.stream)
         });
         self.tasks.spawn(running);
         link
+    }
+
+    fn note_dial(&self, member: NodeId, address: &Address, dialed: &Result<Dialed, String>) {
+        let mut members = self.members.lock();
+        // The member may have moved during the dial, and then the result says nothing of it.
+        let Some(peer) = members.get_mut(&member).filter(|peer| peer.address == *address) else { return };
+        match dialed {
+            Ok(dialed) => {
+                peer.note_reached(dialed.release.clone());
+                peer.process.cancel_move();
+                // Whoever answers at the member's address under its id is the member.
+                peer.confirm(&Claim { address: address.clone(), process: dialed.process });
+            }
+            Err(why) => peer.note_unreachable(why),
+        }
     }
 }
 

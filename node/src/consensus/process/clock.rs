@@ -23,7 +23,7 @@ pub(in crate::consensus) fn difference(a: u64, b: u64) -> i64 {
 pub(in crate::consensus) struct ClusterClock {
     /// Cluster time minus uptime.
     offset: AtomicI64,
-    /// What is on the disk.
+    /// The offset to the wall clock that was last saved.
     saved: Mutex<Option<WallOffset>>,
 }
 
@@ -39,7 +39,10 @@ impl ClusterClock {
 
     pub fn at(&self, uptime: Uptime) -> Option<Time> {
         let offset = self.offset.load(Relaxed);
-        (offset != UNSET).then(|| Time(uptime.0.saturating_add(offset).max(0) as u64))
+        if offset == UNSET {
+            return None;
+        }
+        Some(Time(uptime.0.saturating_add(offset).max(0) as u64))
     }
 
     /// Sets the time, unless it is known already.
@@ -49,15 +52,17 @@ impl ClusterClock {
             .ok();
     }
 
-    /// Takes in the leader's time, read between `asked` and now. Following it both ways keeps a node
-    /// whose clock runs fast from ending sessions early when it comes to lead.
+    /// Takes in the leader's time, which was read between `asked` and now. The clock is moved as little as
+    /// that allows, and backward too. Otherwise a node whose clock runs fast would end sessions early when it
+    /// came to lead.
     pub fn follow(&self, time: Time, asked: Uptime) {
         let least = difference(time.0, Uptime::now().0 as u64);
         let most = difference(time.0, asked.0 as u64).saturating_add(1).max(least);
         self.offset.fetch_update(Relaxed, Relaxed, |offset| Some(offset.clamp(least, most))).ok();
     }
 
-    /// The time, never before `floor`, which is a stamp in the log.
+    /// The time, after moving the clock up to `floor` if it is behind that. `floor` is a stamp in the log,
+    /// and stamps must never fall.
     pub fn not_before(&self, floor: Time) -> Option<Time> {
         let now = self.now()?;
         if now < floor {
@@ -74,8 +79,8 @@ impl ClusterClock {
         *self.saved.lock() = Some(offset);
     }
 
-    /// The answer to `Request::Clock`. A node that never had the time can only go by the cluster's offset to
-    /// UTC, and format 1 has no way to say so.
+    /// The answer to `Request::Clock`. A node that never had the time can only guess it from the cluster's
+    /// offset to UTC. Format 1 has no reply that says so, and there the guess goes as an estimate.
     pub fn reading(&self, state: &State) -> Reply {
         let unix_ms = unix_ms();
         let by = |offset: i64| Time(unix_ms.saturating_add_signed(offset.saturating_neg()));

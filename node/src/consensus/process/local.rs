@@ -33,7 +33,7 @@ pub(in crate::consensus) struct LocalNode {
 
     /// What is on the disk.
     stored: Arc<RwLock<Identity>>,
-    /// Held until a change is durable.
+    /// It is held until a change is durable, so that two changes cannot reach the disk in the wrong order.
     changing: Arc<Mutex<()>>,
     directory: Directory,
     status: Arc<NodeStatus>,
@@ -41,7 +41,7 @@ pub(in crate::consensus) struct LocalNode {
 
 impl LocalNode {
     pub fn new(stored: Identity, profile: Profile, directory: Directory, status: Arc<NodeStatus>) -> Self {
-        // The upper half is left as room to count in.
+        // The number is halved so that the serials, which count up from it, cannot overflow.
         let process = ProcessId(random::next_u64() >> 1);
         Self {
             id: stored.id,
@@ -91,10 +91,11 @@ impl LocalNode {
         self.change(|old| Ok(Identity { format: old.format.max(format), ..old.clone() })).await
     }
 
-    /// Must be durable before the first serial is used, so that the next process's are higher.
+    /// Saves this process's number of starts. That must be durable before the first serial is used, or the
+    /// next process would use the same number, and its proposals could be skipped as repeats.
     ///
-    /// It is not done at the start. A disk that was put back and restarts in a loop would count its way
-    /// past the cluster's record, and never be found out.
+    /// It is put off until the cluster's record has been compared with this disk. Otherwise an old disk that
+    /// restarts in a loop would count its way past that record, and never be found out.
     pub async fn count_start(&self) -> Result<(), Declined> {
         self.change(|old| Ok(Identity { starts: self.start, ..old.clone() })).await
     }
@@ -138,7 +139,7 @@ impl LocalNode {
         &self,
         decide: impl FnOnce(&Identity) -> Result<Identity, Declined>,
     ) -> Result<(), Declined> {
-        let turn = self.changing.clone().lock_owned().await;
+        let lock = self.changing.clone().lock_owned().await;
         let old = self.stored.read().clone();
         let changed = decide(&old)?;
         if changed == old {
@@ -154,15 +155,16 @@ impl LocalNode {
             "the starts and the format never fall"
         );
         let (directory, stored, status) = (self.directory.clone(), self.stored.clone(), self.status.clone());
-        // The turn goes with the write, so that a caller who gives up cannot leave memory and disk apart.
-        // Memory follows the disk: nobody is told of a cluster that a power cut could make this node forget.
+        // The lock moves into the write, which runs on if the caller gives up, so memory and disk cannot end
+        // up apart. Memory is changed only after the disk, so that no peer is told of a cluster which a power
+        // cut could make this node forget.
         let saved = on_disk(async move {
             let saved = directory.save_identity(&changed).await;
             match &saved {
                 Ok(()) => *stored.write() = changed,
                 Err(why) => status.fail(NodeError::storage(why)),
             }
-            drop(turn);
+            drop(lock);
             saved
         });
         saved.await.map_err(Declined::unavailable)

@@ -5,8 +5,10 @@
 pub(in crate::consensus) struct LogOnce(Option<String>);
 
 impl LogOnce {
+    /// Remembers the trouble, and says whether it differs from the last.
     pub fn is_new(&mut self, trouble: &str) -> bool {
-        self.0.replace(trouble.to_owned()).as_deref() != Some(trouble)
+        let last = self.0.replace(trouble.to_owned());
+        last.as_deref() != Some(trouble)
     }
 
     /// Forgets the trouble, and says whether there was one.

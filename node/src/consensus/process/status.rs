@@ -8,13 +8,14 @@ use tokio::sync::watch;
 
 use crate::error::NodeError;
 
-/// Whether those who follow events on this node can trust its silence.
+/// Whether this node is in touch with a quorum. Only then does a silent event stream mean that nothing has
+/// happened.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Connectivity {
     #[default]
     Connected,
     CutOff,
-    /// Never left again.
+    /// This state is final.
     Stopping,
 }
 
@@ -43,7 +44,7 @@ impl NotReadyReason {
 
 #[derive(Default)]
 pub(in crate::consensus) struct NodeStatus {
-    /// Each with what to tell the operator.
+    /// Each reason comes with what to tell the operator.
     not_ready: Mutex<BTreeMap<NotReadyReason, String>>,
 
     connectivity: watch::Sender<Connectivity>,
@@ -78,7 +79,7 @@ impl NodeStatus {
         });
     }
 
-    /// Logs it too, whenever its text changes.
+    /// Also logs the reason, whenever its text has changed.
     pub fn set_not_ready(&self, reason: NotReadyReason, why: String) {
         let before = self.not_ready.lock().insert(reason, why.clone());
         if before.as_ref() == Some(&why) {

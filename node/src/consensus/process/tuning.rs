@@ -25,8 +25,8 @@ pub(crate) struct Tuning {
 }
 
 impl Tuning {
-    /// How long a member's address must be silent before another process may take the member's place.
-    /// A restart is over sooner.
+    /// How long a member's address must be silent before another process may take the member's place. An
+    /// ordinary restart takes less than this.
     pub(in crate::consensus) fn restart_grace(&self) -> Duration {
         self.replace_voter_after.min(Duration::from_secs(20))
     }
@@ -40,7 +40,8 @@ impl Tuning {
         let election = self.election_timeout.as_millis() as u64;
         let config = Config {
             heartbeat_interval: self.heartbeat.as_millis() as u64,
-            // A follower waits out the leader's lease, which is the maximum, and then a random timeout.
+            // A follower first waits out openraft's leader lease, which is as long as the maximum, and then
+            // for a random timeout. Together they come to between 85% and 100% of the election timeout.
             election_timeout_min: election * 35 / 100,
             election_timeout_max: election / 2,
             quorum_loss_probe_interval: Some(election),
@@ -51,10 +52,10 @@ impl Tuning {
             enable_leader_restore: Some(false),
             snapshot_policy: SnapshotPolicy::LogsSinceLast(self.snapshot_every),
             max_in_snapshot_log_to_keep: self.entries_kept(),
-            // A member that has lost entries finds that out for itself, but one of release 1 does not. It is
-            // better sent them again than counted as having them.
+            // A member that has lost entries stops by itself, but one of release 1 does not. It is safer to
+            // send it the entries again than to count it as having them.
             allow_log_reversion: Some(true),
-            // Bounds what a node whose disk has hung takes in.
+            // This bounds what a node whose disk has hung takes in.
             api_channel_size: Some(1_024),
             backoff: "50ms 100ms 200ms ...200ms".into(),
             ..Config::default()
