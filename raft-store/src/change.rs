@@ -17,7 +17,7 @@ pub enum Change {
     Retire(NodeId, Retirement),
     /// UTC minus cluster time, in milliseconds.
     SetUtcOffset(i64),
-    /// Proposed once every member has said that it reads the format.
+    /// Moves the cluster to a format. It is proposed once every member has said that it reads that format.
     RaiseFormat(Format),
     /// What the leader has seen of a member.
     Note(NodeId, Note),

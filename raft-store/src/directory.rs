@@ -75,6 +75,8 @@ impl Directory {
         let has_segments =
             disk.list(&self.log_path()).is_ok_and(|names| names.iter().any(|name| !is_temporary(name)));
         let used = has_segments && log::replay(&self.log_path())?.contents.marks != Marks::default();
+        // Data without an identity must not get a new one: the node would hold another node's votes and entries.
+        // A log that was never used is only what a crash during the first start leaves.
         if used || disk.exists(&self.snapshot_path()) {
             return Err(StoreError::damaged(&self.path.join("identity"), "it is missing"));
         }
@@ -89,6 +91,7 @@ impl Directory {
         Ok(identity)
     }
 
+    /// Makes the log and then the identity. The identity comes last, so a directory that has one has a log.
     pub(crate) async fn create(&self, identity: &Identity, marks: &Marks) -> Result<(), StoreError> {
         create_dir(&self.log_path())?;
         sync_ancestors(&self.log_path()).await?;
@@ -130,6 +133,7 @@ impl Directory {
         let snapshot = open_existing(&path)?.map(|file| SnapshotFile::load(file, &path)).transpose()?;
         let (file, state) = snapshot.unzip();
         let state = state.unwrap_or_default();
+        // The entries between an older snapshot and the start of the log would be lost without a trace.
         if state.applied < log.contents.marks.purged {
             return Err(StoreError::damaged(&path, "it is missing, or older than the log needs"));
         }
@@ -139,6 +143,7 @@ impl Directory {
     /// Opens the log and the state machine, once [`identity`](Self::identity) has been called.
     pub async fn open(&self, observer: SyncObserver) -> Result<(Log, Machine), StoreError> {
         let (log, state, snapshot) = Self::read(&self.path)?;
+        // Half-made files are deleted only after the rest has passed its checks, so a refusal changes nothing.
         let disk = disk::current();
         for dir in [self.path.clone(), self.log_path()] {
             for name in disk.list(&dir).map_err(StoreError::io(&dir))? {

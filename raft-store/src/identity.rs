@@ -11,7 +11,8 @@ pub struct Identity {
     pub id: NodeId,
     /// Set by the first start.
     pub name: Option<NodeName>,
-    /// The `start` of the last process's serials. It is raised before a process first proposes.
+    /// The `start` of the last process's serials. It is raised durably before a process first proposes. Otherwise
+    /// the next process could use lower serials, and the state would skip its proposals as repeats.
     pub starts: u64,
     pub affiliation: Affiliation,
     /// The cluster's format, as far as this node has applied it. It is stored as the file's version, so

@@ -1,4 +1,4 @@
-//! What the cluster remembers about its members, so that it outlasts an election. Format 2 only.
+//! What the cluster remembers about its members, so that it outlasts an election. It needs format 2.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -8,10 +8,11 @@ use crate::registry::Time;
 
 const MAX_DEMOTED: usize = 1_024;
 
-/// What a member has told a leader that it has on its disk. It can never have less again.
+/// What a member has told a leader that it has on its disk. A sound disk never holds less afterwards, so
+/// one that does has been rolled back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Acknowledged {
-    /// The leader's, which the member had taken as its own.
+    /// The leader's vote, which the member stored when it accepted that leader.
     pub vote: Vote,
     /// The last of that leader's own entries that the member had stored. Only a later leader can make
     /// it drop one.
@@ -24,7 +25,7 @@ impl Acknowledged {
         vote < Some(self.vote) || (vote == Some(self.vote) && index < self.index)
     }
 
-    /// The one that promises more.
+    /// Whichever of the two says that the disk holds more.
     pub fn later(a: Option<Self>, b: Option<Self>) -> Option<Self> {
         match (a, b) {
             (Some(a), Some(b)) if a.exceeds(Some(b.vote), b.index) => Some(a),
@@ -63,7 +64,8 @@ impl Notes {
         *note = Note { acknowledged: Acknowledged::later(note.acknowledged, acknowledged), silent_since };
     }
 
-    /// A retired member never returns, so whoever takes its name starts afresh.
+    /// Drops the notes on members that have left, and remembers the names of those that left while demoted. A
+    /// retired member is not remembered: it never returns, so a node that takes its name is a new one.
     pub(crate) fn follow_membership(
         &mut self,
         old: &StoredMembership,

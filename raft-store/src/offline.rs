@@ -56,7 +56,8 @@ pub fn inspect(path: &Path) -> Result<Holdings, StoreError> {
     let (log, mut state, _) = Directory::read(path)?;
     let snapshot = state.applied;
     let Marks { last, vote, .. } = log.contents.marks;
-    // A log that ends before the snapshot may hold entries that the snapshot overruled.
+    // After a crash during a snapshot's installation, the log may still hold entries of an earlier term that
+    // conflict with the snapshot. Its last id is then below the snapshot's, and none of it is applied.
     if last > state.applied {
         let first = state.applied.map_or(0, |applied| applied.index + 1);
         for entry in log.contents.entries.into_values().filter(|entry| entry.log_id.index >= first) {
@@ -105,6 +106,8 @@ pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
     let vote = Some(Vote { leader_id, committed: false });
     let marks = Marks { vote, committed: None, purged: applied, last: applied };
     let identity = Identity { id, name: None, starts: 0, affiliation: Affiliation::Joined(cluster), format };
+    // The identity is written last. A directory without one is refused, so an interrupted restore cannot be
+    // started as if it were whole.
     block_on(async {
         let mut snapshot = Staged::beside(&directory.snapshot_path())?;
         for chunk in state.freeze().chunks() {

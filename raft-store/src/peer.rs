@@ -1,7 +1,8 @@
 //! What nodes say to each other.
 //!
-//! Nodes of two releases talk during an upgrade. A node answers a request that it cannot read with
-//! `Unavailable`.
+//! Nodes of two releases talk during an upgrade, so a request is written in the cluster's format and a response in
+//! that of its request. A node answers a request that it cannot read with `Unavailable`. `tags/peer.rs` says
+//! which format each message needs.
 
 use crate::format::{self, DecodeError, Format, Malformed, TooNew};
 use crate::identity::BootstrapConfig;
@@ -25,11 +26,11 @@ impl Call {
 
 #[derive(Debug, Clone)]
 pub enum Request {
-    /// Who are you? Anyone with the secret may ask.
+    /// Asks a node who it is. Any caller with the secret may ask, member or not.
     Hello,
-    /// Will you found this cluster?
+    /// Asks a node to agree to found this cluster.
     Accept(BootstrapConfig),
-    /// Sent to any member, which passes it to the leader. Also how a member reports a new address.
+    /// Asks to join, or reports a member's new address. Any member takes it, and passes it to the leader.
     Join(NodeId, Profile),
     Append(Append),
     Vote {
@@ -46,19 +47,20 @@ pub enum Request {
     },
     /// Sent one way: the origin learns the outcome by applying the log.
     Propose(Proposal),
-    /// Which entry must be applied before a read that begins now?
+    /// Asks the leader which entry must be applied before a read that begins now.
     ReadIndex,
     Clock,
-    /// How are the members doing? Only the leader knows.
+    /// Asks the leader which members it reaches, and how far they lag.
     Health,
     Control(Control),
-    /// Sync your log, to show that you could acknowledge a write. Format 2.
+    /// Asks a voter to sync its log, which shows that it could acknowledge a write.
     SyncLog,
-    /// May this process answer checks from its memory for a while? Format 2, like the next two.
+    /// Asks the leader for a read lease for this process.
     Lease(Incarnation),
-    /// This process will never answer from its memory again.
+    /// Gives the lease back: this process will never answer from its memory again.
     ReturnLease(Incarnation),
-    /// Doubt what this proposal names. It is for the given process, or for any if none is known.
+    /// Tells a leaseholder to stop answering from memory for what a proposal names. It is meant for the given
+    /// process, or for any if none is known.
     Invalidate(Option<Incarnation>, Invalidation),
 }
 
@@ -142,9 +144,8 @@ pub enum Reply {
     },
     Clock(ClockReading),
     Health(Vec<(NodeId, Health)>),
-    /// Format 2.
     Lease(Grant),
-    /// Format 2. The estimate of a node that has never had the time, so its wall clock is unchecked.
+    /// The estimate of a node that has never had the time, so its wall clock is unchecked.
     ClockGuess(Time),
 }
 

@@ -11,7 +11,8 @@
 use crate::format::words;
 
 const HEADER: usize = 16;
-/// Makes a frame that lost its end differ in more bytes than one flipped byte can.
+/// A frame that lost its end lacks these four non-zero bytes, whatever its body is. That tells it from a frame
+/// in which damage turned a single byte to zero.
 const TRAILER: [u8; 4] = *b"END.";
 
 /// Where a frame starts. It is part of the header's checksum, so a frame is valid nowhere else.
@@ -48,6 +49,8 @@ fn header_checksum(header: &[u8], place: Place) -> u32 {
 }
 
 pub fn write(body: &[u8], place: Place, out: &mut Vec<u8>) {
+    assert!(!body.is_empty(), "a frame of length zero would be read as the end of the log");
+    assert!(place.offset.is_multiple_of(HEADER), "a header must not straddle two sectors of the disk");
     let start = out.len();
     out.resize(start + HEADER, 0);
     out.extend_from_slice(body);
@@ -78,7 +81,8 @@ pub fn read(file: &[u8], place: Place) -> Frame<'_> {
         if nonzero(from(after_header)) == 0 {
             return Frame::End;
         }
-        // A disk may write a later sector of the last frame and not its first. No frame can follow then.
+        // A power cut may keep a later sector of the last frame and lose its first. The header is then all
+        // zeros, and no frame follows. If one does follow, this frame had been synced, and it is damaged.
         let blank = nonzero(&file[place.offset..after_header]) == 0;
         let mut later = (after_header..file.len()).step_by(HEADER);
         let followed = later.any(|offset| header_at(file, Place { offset, ..place }).is_some());
@@ -89,11 +93,12 @@ pub fn read(file: &[u8], place: Place) -> Frame<'_> {
     if next_offset <= file.len() && crc32fast::hash(rest) == checksum {
         return Frame::Whole { body: &rest[..length], next_offset };
     }
+    // The frame was torn if nothing follows it, and it is cut short or at least two of its bytes are still zeros.
     let last = nonzero(from(next_offset)) == 0;
     if last && (next_offset > file.len() || nonzero(rest) + 2 <= filled) {
         return Frame::End;
     }
-    // With only its trailer harmed, the frame's records are all there.
+    // If only the trailer is harmed, the records are all there. They may have been acknowledged, so they are kept.
     let mut mended = rest[..rest.len().saturating_sub(TRAILER.len())].to_vec();
     mended.extend_from_slice(&TRAILER);
     if next_offset <= file.len() && crc32fast::hash(&mended) == checksum {

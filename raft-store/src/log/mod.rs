@@ -93,6 +93,8 @@ impl Log {
         self.0.writer.ended().await;
     }
 
+    /// Changes the log in memory at once, since Raft reads entries back before they are durable, and queues the
+    /// same records for the disk.
     fn write(&self, records: Vec<Record>, done: IOFlushed<Types>) -> io::Result<()> {
         let mut contents = self.0.contents.lock();
         let mut removed = Default::default();
@@ -180,11 +182,13 @@ impl RaftLogStorage<Types> for Log {
     }
 
     async fn truncate_after(&mut self, kept: Option<LogId>) -> io::Result<()> {
-        // A snapshot may be installed next, and must never be found beside entries that it overrules.
+        // A snapshot may be installed next. If it became durable first, a power cut could leave it beside the
+        // conflicting entries, and the next start would take those for its continuation.
         self.write_durably(vec![Record::TruncateAfter(kept)]).await
     }
 
     async fn purge(&mut self, upto: LogId) -> io::Result<()> {
+        // Nothing waits for this. If a crash loses it, the log merely keeps entries that the snapshot covers.
         self.write(vec![Record::Purge(upto)], IOFlushed::noop())
     }
 }

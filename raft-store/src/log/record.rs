@@ -6,14 +6,15 @@ use crate::raft::{Entry, LogId, Vote};
 
 #[derive(Debug, Clone)]
 pub enum Record {
-    /// Begins every segment, so that the ones before it can be deleted.
+    /// Every segment begins with one. It repeats the vote and the marks, so that older segments can be deleted.
     Checkpoint(Marks),
     Vote(Vote),
     Entry(Entry),
     Committed(Option<LogId>),
     TruncateAfter(Option<LogId>),
     Purge(LogId),
-    /// Ends a segment once the next exists, so that a missing or shortened one is noticed.
+    /// Ends a segment once the next exists. Without it, a log that lost its last file or the end of an earlier
+    /// one would look like a shorter log that is whole.
     Sealed,
 }
 
@@ -59,11 +60,14 @@ pub struct Contents {
 }
 
 impl Contents {
-    /// Returns the entries that the record removed, for the caller to free where that delays nobody.
+    /// Returns the entries that the record removed. Freeing many takes milliseconds, so the caller does that
+    /// on another thread.
     pub fn apply(&mut self, record: Record) -> BTreeMap<u64, Entry> {
         self.marks.apply(&record);
         match record {
-            Record::Entry(entry) => drop(self.entries.insert(entry.log_id.index, entry)),
+            Record::Entry(entry) => {
+                self.entries.insert(entry.log_id.index, entry);
+            }
             Record::TruncateAfter(kept) => {
                 return self.entries.split_off(&index(kept).map_or(0, |at| at + 1));
             }
@@ -71,7 +75,7 @@ impl Contents {
                 let kept = self.entries.split_off(&(upto.index + 1));
                 return std::mem::replace(&mut self.entries, kept);
             }
-            _ => {}
+            Record::Checkpoint(_) | Record::Vote(_) | Record::Committed(_) | Record::Sealed => {}
         }
         BTreeMap::new()
     }

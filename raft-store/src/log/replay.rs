@@ -67,7 +67,8 @@ pub fn read_segment(file: &[u8], segment: u64) -> Result<(Vec<Record>, Range<usi
 
 pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
     let mut numbers = segment_numbers(dir)?;
-    // Old segments are deleted without a sync, so a crash may bring back some and not others.
+    // Old segments are deleted without a sync, so a crash may bring back some and not others. Only the last run
+    // of consecutive numbers is the log. If a needed segment is missing, the check for completeness finds that.
     let run = numbers.windows(2).rposition(|pair| pair[0] + 1 != pair[1]).map_or(0, |gap| gap + 1);
     let leftovers = numbers.drain(..run).map(|number| segment_path(dir, number)).collect();
     let mut log = Replayed {
@@ -83,7 +84,8 @@ pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
         let file = read_whole(&path).map_err(StoreError::io(&path))?;
         let (records, last_frame) = read_segment(&file, number).map_err(StoreError::reading(&path))?;
         if let Some(previous) = &unsealed {
-            // A crash between making this segment and sealing that one: nothing was written since.
+            // The previous segment has no seal. That is sound only after a crash between making this segment and
+            // sealing that one, and then this is the last segment and holds nothing but its checkpoint.
             let unused = matches!(&records[..], [Record::Checkpoint(marks)] if *marks == log.contents.marks);
             if !unused || Some(&number) != numbers.last() {
                 return Err(StoreError::damaged(previous, "its last records are missing"));
@@ -113,7 +115,8 @@ pub fn replay(dir: &Path) -> Result<Replayed, StoreError> {
         return Err(StoreError::damaged(dir, "a segment file is missing"));
     }
 
-    // An installed snapshot can move the mark past the entries that this log holds.
+    // An installed snapshot can move the commit index past the entries that this log holds. Raft would then try
+    // to apply entries that are not there, so an index that names no entry of this log is dropped.
     let Contents { marks, entries } = &mut log.contents;
     marks.committed =
         marks.committed.filter(|id| entries.get(&id.index).is_some_and(|entry| entry.log_id == *id));

@@ -27,8 +27,11 @@ pub struct Segments {
     closed: VecDeque<Segment>,
     open: Segment,
     file: Arc<dyn File>,
+    /// Where the next frame goes.
     end: usize,
+    /// The file's length. All bytes from `end` up to it are zeros.
     length: usize,
+    /// What replaying the records written so far gives. The marks in memory may be ahead of it.
     marks: Marks,
 }
 
@@ -57,7 +60,13 @@ impl Segments {
             let path = segment_path(dir, frame.segment);
             rewritten = Some(write_again(&path, frame).await.map_err(StoreError::io(&path))?);
         }
+        assert_eq!(
+            log.last_frames.back().map(|frame| frame.segment),
+            Some(open.number),
+            "the last frame must lie in the segment that is appended to"
+        );
         let (file, end) = rewritten.expect("every segment has a frame");
+        // The last process may have made a segment without syncing its name into the directory.
         disk.sync_dir(dir).await.map_err(StoreError::io(dir))?;
         let marks = log.contents.marks.clone();
         Ok(Self { dir: dir.into(), format, closed, open, file, end, length: end, marks })
@@ -66,7 +75,7 @@ impl Segments {
     /// Returns once the records are durable.
     pub async fn write(&mut self, records: &[Record]) -> Result<(), StoreError> {
         if records.is_empty() {
-            // Whoever waits for this wants to know that the disk answers.
+            // An empty write is a probe of whether the disk still answers, so it must reach the disk.
             return self
                 .file
                 .sync_data()
@@ -89,11 +98,16 @@ impl Segments {
     }
 
     /// Moves on to a new segment if this one is full.
+    ///
+    /// The next segment is made before this one is sealed. A seal therefore proves that a later file existed, and
+    /// replay can tell a lost file from the end of the log. A crash between the two steps leaves a new segment
+    /// with only its checkpoint, which replay discards.
     pub async fn roll(&mut self) -> Result<(), StoreError> {
         if self.end < SEGMENT_BYTES {
             return Ok(());
         }
-        // Replay compares the checkpoint with what this segment says, so the two must agree.
+        // Replay discards such a segment only if its checkpoint equals what the segments before it give. The
+        // marks are written here too, because a restart may have corrected them in memory alone.
         self.write(&[Record::Checkpoint(self.marks.clone())]).await?;
         let next = Segment { number: self.open.number + 1, highest: None };
         let (file, end) = begin_segment(&self.dir, next.number, &self.marks, self.format.get()).await?;
@@ -103,14 +117,18 @@ impl Segments {
         Ok(())
     }
 
-    /// The files whose entries are all purged, for the caller to delete.
+    /// The files whose entries are all purged, for the caller to delete. Only the oldest are taken, since replay
+    /// needs the segments that remain to be consecutive.
     pub fn take_obsolete(&mut self) -> Vec<PathBuf> {
         let purged = index(self.marks.purged);
         let count = self.closed.iter().take_while(|segment| segment.highest <= purged).count();
         self.closed.drain(..count).map(|segment| segment_path(&self.dir, segment.number)).collect()
     }
 
+    /// Writes one frame and syncs it. The next frame must not begin before that, or a power cut could tear a
+    /// frame that is not the last, and replay would take that for damage.
     async fn write_frame(&mut self, body: &[u8]) -> Result<(), StoreError> {
+        assert!(self.end <= self.length, "a frame must follow the one before it without a gap");
         let mut bytes = Vec::with_capacity(body.len() + 64);
         frame::write(body, Place { segment: self.open.number, offset: self.end }, &mut bytes);
         let end = self.end + bytes.len();
@@ -136,7 +154,8 @@ async fn write_again(path: &Path, frame: &LastFrame) -> io::Result<(Arc<dyn File
     Ok((file.into(), end))
 }
 
-/// A segment appears whole or not at all, so its header and checkpoint are never torn.
+/// Makes a segment that holds only its checkpoint. The file is renamed into place once it is synced, so a power
+/// cut never leaves a segment with a torn header or without a checkpoint.
 async fn begin_segment(
     dir: &Path,
     number: u64,

@@ -1,4 +1,11 @@
-//! The thread that writes the log. Whatever gathers while it syncs shares the next sync.
+//! The thread that writes the log.
+//!
+//! It takes everything that is queued, writes it, syncs it, and only then tells the callers. Records that arrive
+//! during a sync wait in the queue and share the next one, which is how many writes get by with few syncs.
+//!
+//! There is one thread and one queue, so records reach the disk in the order in which Raft gave them. Raft
+//! relies on that: an entry that became durable before the vote or the truncation ahead of it could survive a
+//! power cut without them.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -16,24 +23,27 @@ use crate::host::{clock, disk, threads};
 use crate::lock::Lock;
 use crate::raft::{Entry, LogId, Types, weight};
 
-/// A disk this far behind has hung, and the node stops rather than fill its memory.
+/// A disk that falls this far behind is taken to have hung. The node then stops, so as not to fill its memory.
 const MAX_QUEUED_BYTES: usize = 256 << 20;
 
-/// Told how long each write and sync took.
+/// Is told how long each write took, with its sync.
 pub type SyncObserver = Box<dyn Fn(Duration) + Send>;
 
+/// What one pass of the thread writes and syncs.
 #[derive(Default)]
 struct Batch {
     records: Vec<Record>,
     bytes: usize,
     waiting: Vec<IOFlushed<Types>>,
+    /// The entries that these records took out of memory, on their way to be freed.
     removed: Vec<BTreeMap<u64, Entry>>,
 }
 
 #[derive(Default)]
 struct Queue {
     batch: Batch,
-    /// Losing this only delays the next start, so it waits for a write that is needed anyway.
+    /// The latest commit index. It causes no write of its own and goes with the next batch. If a crash loses
+    /// it, the node learns the index from the leader again, which only delays its start.
     committed: Option<Record>,
     writing_since: Option<Instant>,
     failure: Option<String>,
@@ -51,7 +61,7 @@ struct Garbage {
 pub struct Writer {
     queue: Mutex<Queue>,
     work: Notify,
-    /// Has a receiver for as long as the thread runs.
+    /// The thread holds the only receiver, so this channel closes when the thread has ended.
     running: watch::Sender<()>,
 }
 
@@ -68,7 +78,8 @@ impl Writer {
         let (on_thread, running) = (writer.clone(), writer.running.subscribe());
         threads::spawn_thread("seatkeeper-log", async move {
             on_thread.run(segments, garbage, observer).await;
-            // Another process may have the directory only once this one deletes nothing more in it.
+            // The lock is kept until the last old segment is deleted. Otherwise another process could open the
+            // directory, and have a file deleted while it replays the log.
             all_collected.await.ok();
             drop(lock);
             drop(running);
@@ -130,6 +141,7 @@ impl Writer {
         loop {
             let (batch, closing) = self.next_batch().await;
             let started = clock::instant();
+            // A full segment is closed before the write, so that the sync of one file covers the whole batch.
             let written = match segments.roll().await {
                 Ok(()) => segments.write(&batch.records).await,
                 Err(why) => Err(why),
@@ -143,6 +155,8 @@ impl Writer {
                 return;
             }
 
+            // The record that purged these files is durable by now. If they went first, a crash would leave a
+            // log that misses entries which it claims to hold.
             let files = segments.take_obsolete();
             if !files.is_empty() || !batch.removed.is_empty() {
                 garbage.send(Garbage { files, entries: batch.removed }).await.ok();
@@ -155,7 +169,9 @@ impl Writer {
             {
                 let mut queue = self.queue.lock();
                 if !queue.batch.waiting.is_empty() || queue.closing {
+                    assert!(queue.writing_since.is_none(), "a batch was taken before the last was reported");
                     let mut batch = std::mem::take(&mut queue.batch);
+                    // The commit index goes last, since it may name an entry of this batch.
                     batch.records.extend(queue.committed.take());
                     queue.writing_since = Some(clock::instant());
                     return (batch, queue.closing);
@@ -165,12 +181,14 @@ impl Writer {
         }
     }
 
-    /// Tells Raft how a write went. It acknowledges entries on this word, so it comes after the sync.
+    /// Tells Raft how a write went. Raft acknowledges entries to the leader as soon as it is told, so calling
+    /// this before the sync would let a power cut lose a committed write.
     fn report(&self, mut waiting: Vec<IOFlushed<Types>>, failure: Option<&str>) {
         let mut queue = self.queue.lock();
         queue.writing_since = None;
         if let Some(why) = failure {
-            // After a failed sync nobody knows what the file holds, so nothing more is written.
+            // After a failed sync the kernel may drop the pages and let the next sync succeed. Later records would
+            // then be acknowledged behind a hole, so the log takes no more, and those that are queued fail too.
             queue.failure = Some(why.into());
             waiting.append(&mut queue.batch.waiting);
         }

@@ -30,7 +30,8 @@ pub(crate) enum SnapshotItem {
     Demoted(NodeName),
 }
 
-/// The state at one moment, cheap to take, to be written out while the live state moves on.
+/// The state at one moment. Taking it copies little, because it shares the registry's pages, so it can be taken
+/// under the state's lock and written out while the live state moves on.
 #[derive(Debug)]
 pub struct Frozen {
     pub meta: SnapshotMeta,
@@ -88,6 +89,9 @@ impl State {
 
 impl Frozen {
     /// The bytes of a snapshot or backup, made as they are asked for.
+    ///
+    /// They are in the cluster's format as of the last applied entry, and the header names it. That header is
+    /// the only place where the format is stored, so a node that installs the snapshot learns of a move from it.
     pub fn chunks(self) -> impl Iterator<Item = Vec<u8>> + Send {
         let SnapshotMeta { last_log_id: applied, last_membership: membership } = self.meta;
         let head = SnapshotItem::Head { applied, membership, utc_offset_ms: self.utc_offset_ms };

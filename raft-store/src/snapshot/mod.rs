@@ -1,6 +1,8 @@
 //! Snapshot files: building one, receiving one, and reading one to send it.
 //!
-//! A snapshot is durable before it is reported, because the log that it covers is purged next.
+//! A new snapshot is written under a temporary name, synced, and then renamed over the old one, so a crash leaves
+//! one of the two whole. Raft hears of it only after that. Raft's next step is to purge the entries that the
+//! snapshot covers, and from then on the snapshot is this node's only copy of them.
 
 mod contents;
 
@@ -22,7 +24,8 @@ use crate::state::State;
 
 const CHUNK_BYTES: u64 = 128 << 10;
 
-/// An open snapshot. It stays readable after a newer one has taken its name.
+/// An open snapshot. It stays readable after a newer one has taken its name, so a transfer to a slow peer is not
+/// broken off by the next snapshot.
 #[derive(Debug, Clone)]
 pub struct SnapshotFile {
     pub meta: SnapshotMeta,
@@ -82,6 +85,8 @@ impl Received {
             staged.append(&chunk).await?;
         }
         staged.sync().await?;
+        // The whole file is decoded before it may replace anything. Otherwise a transfer that was cut short would
+        // take the place of a good snapshot, and the node could not start again.
         match State::read(staged.reader()) {
             Ok(state) => Ok(Self { staged, state }),
             Err(ReadError::Io(cause)) => Err(StoreError::Io { path: path.into(), cause }.into()),
