@@ -61,11 +61,15 @@ proptest! {
     #[test]
     fn the_registry_agrees_with_a_naive_model(history in history()) {
         let (mut registry, mut model) = (RegistryState::default(), Model::new());
-        for (command, time) in history {
+        for (step, (command, time)) in history.into_iter().enumerate() {
             prop_assert_eq!(registry.apply(command.clone(), time), model.apply(command, time));
             assert_same_sessions(&registry, &model);
-            registry.assert_invariants();
+            // Recounting at every step would make this test four times as slow.
+            if step % 16 == 0 {
+                registry.assert_invariants();
+            }
         }
+        registry.assert_invariants();
     }
 
     #[test]
