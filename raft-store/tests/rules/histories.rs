@@ -193,10 +193,14 @@ pub fn history() -> impl Strategy<Value = Vec<(Command, Time)>> {
         let mut now = 0;
         let timed = opening.map(|command| (command, 0)).chain(steps).map(|(mut command, pause)| {
             now += pause;
-            let ago = |age: &mut Time| *age = Time((now + 100).saturating_sub(age.0));
+            let ago = |age: Time| Time((now + 100).saturating_sub(age.0));
             match &mut command {
-                Command::Uses(uses) => uses.iter_mut().for_each(|used| ago(&mut used.at)),
-                Command::ChargeHolders { from, until } => [from, until].into_iter().for_each(ago),
+                Command::Uses(uses) => {
+                    for used in uses {
+                        used.at = ago(used.at);
+                    }
+                }
+                Command::ChargeHolders { from, until } => (*from, *until) = (ago(*from), ago(*until)),
                 _ => {}
             }
             (command, Time(now))
