@@ -20,8 +20,8 @@
 //!
 //! prost and minicbor skip unknown fields. bilrost can refuse them, but it has no levels, so each field would
 //! need a second line elsewhere that nothing forces its author to write. It also builds a value from an empty
-//! one, and a principal or a limit has no valid empty value. And all three spend a byte on each field that is
-//! present, where a whole session takes about 60.
+//! one, and a principal or a limit has no valid empty value. And it spends a byte on the key of each field
+//! that is present, where a whole session takes about 60 bytes.
 //!
 //! # Bounds
 //!

@@ -1,7 +1,8 @@
 //! The macros that turn a table of tags into an implementation of [`Tagged`](super::Tagged).
 //!
 //! The code that they generate names every field and variant of the working type, with no `..` and no
-//! wildcard. So a type that gains one does not compile until its table has the line.
+//! wildcard. So a type that gains one does not compile until its table has the line. For a field, the compiler
+//! then says "pattern requires `..`". The cure is the missing line, never a `..` here.
 
 /// Implements `Tagged` for each type, and lists the lines of all of them in `LINES`.
 ///
