@@ -211,3 +211,8 @@ async fn the_data_directory_and_the_backup_of_format_1_open_whole() -> Result<()
 async fn the_data_directory_and_the_backup_of_format_2_open_whole() -> Result<()> {
     opens_whole("format-2", "in-log-rotated", |_| {}).await
 }
+
+#[tokio::test]
+async fn the_data_directory_and_the_backup_of_format_3_open_whole() -> Result<()> {
+    opens_whole("format-3", "in-log-rotated", |_| {}).await
+}
