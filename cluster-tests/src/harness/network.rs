@@ -96,9 +96,11 @@ impl Shared {
         let ((requests, to_caller), (responses, to_callee)) = (caller.split(), callee.split());
         let mut cuts = self.cuts.subscribe();
         tokio::select! {
+            // A cut is looked at first, or healing the network right after it could still deliver held bytes.
+            biased;
+            _ = cuts.changed() => None,
             () = self.pump((from, to), AsyncReadExt::chain(&head[..], requests), to_callee) => None,
             () = self.pump((to, from), responses, to_caller) => None,
-            _ = cuts.changed() => None,
         }
     }
 

@@ -6,11 +6,16 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
-use cluster_tests::harness::{Cluster, Load, Node, Plan, Release, current_binary, files_below};
+use anyhow::{Result, bail};
+use cluster_tests::harness::{Cluster, Load, Node, Plan, Release, current_binary, files_below, until};
 use serde_json::json;
 
 use super::{CURRENT, has_format_of, make_leader, reports, restart_on};
+
+// These are the nodes' roles in an election.
+const WINNER: usize = 0;
+const DEPOSED: usize = 1;
+const LAGGING: usize = 2;
 
 /// The release that n1 runs.
 #[derive(Debug, Clone, Copy)]
@@ -43,40 +48,57 @@ fn raft_log_has(node: &Node, text: &str) -> Result<bool> {
     Ok(false)
 }
 
+/// Leaves one node's log behind the winner's, and ends the leader's log with an entry that reached nobody.
+/// Returns the name that was admitted last, and the name in that entry. Each is a principal and a session id.
+async fn make_logs_differ(cluster: &Cluster) -> Result<(String, String)> {
+    // A node has one proposal in flight. If the partition catches one of the leader's own, our login waits
+    // behind it and is never appended, so it may take several attempts.
+    for attempt in 0..10 {
+        cluster.network.heal();
+        make_leader(cluster, DEPOSED).await?;
+        let api = &cluster[DEPOSED].api;
+        let (committed, stranded) = (format!("committed-{attempt}"), format!("stranded-{attempt}"));
+
+        cluster.network.separate(&[LAGGING], &[WINNER, DEPOSED]);
+        for filler in 0..10 {
+            api.admit("filler", &format!("{attempt}-{filler}")).await?.of(201)?;
+        }
+        api.admit(&committed, &committed).await?.of(201)?;
+        assert!(!raft_log_has(&cluster[LAGGING], &committed)?);
+
+        cluster.network.separate(&[DEPOSED], &[WINNER]);
+        let answer = api.within(Duration::from_secs(2)).admit(&stranded, &stranded).await;
+        assert!(!answer.is_ok_and(|answer| answer.status == 201));
+        if raft_log_has(&cluster[DEPOSED], &stranded)? {
+            return Ok((committed, stranded));
+        }
+    }
+    bail!("the leader's log never diverged")
+}
+
 async fn wins_an_election_and_repairs_logs(release: Release, leader: Leader) -> Result<()> {
     let mut cluster = mixed(Cluster::of(3).proxied(), release, leader).await?;
-    let (winner, deposed, lagging) = (0, 1, 2);
-    make_leader(&cluster, deposed).await?;
-
-    // One follower misses some entries, so that it cannot win the next election.
-    cluster.network.separate(&[lagging], &[winner, deposed]);
-    for user in 0..10 {
-        cluster[deposed].api.admit(&format!("committed-{user}"), &format!("c{user}")).await?.of(201)?;
-    }
-    assert!(!raft_log_has(&cluster[lagging], "committed-9")?);
-
-    // The leader appends an entry that reaches nobody, and dies.
-    cluster.network.separate(&[deposed], &[winner]);
-    let stranded = cluster[deposed].api.within(Duration::from_secs(2)).admit("stranded", "s").await;
-    assert!(!stranded.is_ok_and(|answer| answer.status == 201));
-    cluster[deposed].kill().await?;
-    assert!(raft_log_has(&cluster[deposed], "stranded")?, "the log has not diverged");
+    let (committed, stranded) = make_logs_differ(&cluster).await?;
+    cluster[DEPOSED].kill().await?;
     // The proxies hold what was sent into the partition, and would deliver it once that heals.
     cluster.network.cut();
     cluster.network.heal();
 
-    // Nobody hands over. The winner needs the lagging node's vote, and must repair its log to commit anything.
-    assert_eq!(cluster.leader().await?, winner);
+    // Nobody hands over, and the lagging node cannot win. The winner needs that node's vote, and must repair
+    // its log before anything more can be committed.
+    assert_eq!(cluster.leader().await?, WINNER);
+    assert!(!raft_log_has(&cluster[WINNER], &stranded)?, "the entry got through the partition");
     cluster.all_ready().await?;
     for user in 0..10 {
-        cluster[lagging].api.admit(&format!("later-{user}"), &format!("l{user}")).await?.of(201)?;
+        cluster[LAGGING].api.admit(&format!("later-{user}"), &format!("later-{user}")).await?.of(201)?;
     }
-    cluster[deposed].start().await?;
+    cluster[DEPOSED].start().await?;
 
     for node in &cluster.nodes {
-        let states = [node.api.state("c9").await?, node.api.state("s").await?, node.api.state("l9").await?];
-        assert_eq!(states, ["active", "unknown", "active"], "on {}", node.name);
-        assert!(raft_log_has(node, "committed-9")?, "{} was not repaired through its log", node.name);
+        for (id, state) in [(&*committed, "active"), (&*stranded, "unknown"), ("later-9", "active")] {
+            assert_eq!(node.api.state(id).await?, state, "{id} on {}", node.name);
+        }
+        assert!(raft_log_has(node, "later-0")?, "{} was not repaired through its log", node.name);
     }
     cluster.require_identical_replicas().await
 }
@@ -97,7 +119,7 @@ async fn sends_a_snapshot(release: Release, leader: Leader) -> Result<()> {
         load.progresses().await?;
     }
     cluster[receiver].start().await?;
-    cluster_tests::harness::until("a snapshot is installed", || installed(&cluster) > before).await?;
+    until("a snapshot is installed", || installed(&cluster) > before).await?;
     let tally = load.finish(&cluster).await?;
     cluster.require_identical_replicas().await?;
 
