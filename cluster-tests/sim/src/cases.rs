@@ -49,6 +49,8 @@ pub enum Case {
     LeaderGoesDeafAsItHandsOver,
     /// Again and again, a follower that is stopping ceases to hear the leader, each time a little later.
     LeaseholderGoesDeafAsItStops,
+    /// Sessions end in every way, while one follower's slow disk keeps it behind the others.
+    SessionsEndInEveryWay,
 }
 
 impl Case {
@@ -68,6 +70,7 @@ impl Case {
                 Plan { tick: quick, max_latency: quick, max_sync: quick, clocks_drift: true, ..plan }
             }
             Self::PowerFailsBeforeASnapshotIsAnswered => Plan { snapshot_every: 8, ..plan },
+            Self::SessionsEndInEveryWay => Plan { revokes_everything: true, ..plan },
             _ => plan,
         };
         Plan {
@@ -252,6 +255,17 @@ impl Case {
                     world.mend(cut);
                 }
                 sleep(GOING_ON).await;
+            }
+            Self::SessionsEndInEveryWay => {
+                for at in world.all() {
+                    world.set_up(at, true, |settings| settings.read_lease(true));
+                }
+                recover(world.members()).await?;
+                let follower = world.all().into_iter().find(|at| name(*at) != recorder::leader());
+                let drive = &world.servers[follower.context("every node leads")?].machine.drive;
+                drive.begin_fault(DiskFault::Slow(Duration::from_millis(40)));
+                sleep(Duration::from_secs(16)).await;
+                drive.end_fault();
             }
             Self::SyncFails => {
                 sleep(GOING_ON).await;

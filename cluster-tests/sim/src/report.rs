@@ -12,12 +12,21 @@ pub struct Strikes {
     pub struck: u64,
 }
 
+/// How thoroughly one way of ending a session was tested for stale checks.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Endings {
+    pub ended: u64,
+    /// How often a node was asked about such a session before it had applied the ending. Only then can it be wrong.
+    pub asked_early: u64,
+}
+
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Report {
     /// Every kind of fault is listed, so that one which never strikes shows as 0.
     pub faults: BTreeMap<String, Strikes>,
     /// How often each rare state was reached.
     pub reached: BTreeMap<String, u64>,
+    pub endings: BTreeMap<String, Endings>,
     pub calls: u64,
     pub simulated_ms: u64,
     /// How long the last member took to serve again once the faults had stopped.
@@ -42,6 +51,11 @@ impl Report {
         for (state, count) in next.reached {
             *self.reached.entry(state).or_default() += count;
         }
+        for (way, Endings { ended, asked_early }) in next.endings {
+            let total = self.endings.entry(way).or_default();
+            total.ended += ended;
+            total.asked_early += asked_early;
+        }
         self.calls += next.calls;
         self.simulated_ms += next.simulated_ms;
         self.slowest_recovery_ms = self.slowest_recovery_ms.max(next.slowest_recovery_ms);
@@ -61,6 +75,10 @@ impl fmt::Display for Report {
         writeln!(f, "\n{:<45}{:>9}", "rare state", "reached")?;
         for (state, count) in &self.reached {
             writeln!(f, "{state:<45}{count:>9}")?;
+        }
+        writeln!(f, "\n{:<33}{:>9}{:>12}", "way to end a session", "ended", "asked early")?;
+        for (way, Endings { ended, asked_early }) in &self.endings {
+            writeln!(f, "{way:<33}{ended:>9}{asked_early:>12}")?;
         }
         writeln!(f, "\nthe slowest recovery took {} ms", self.slowest_recovery_ms)?;
         let seconds = self.simulated_ms / 1_000;

@@ -76,6 +76,7 @@ pub fn run(seed: u64, Options { log, case }: Options) -> Report {
     let report = Report {
         faults: storm.strikes(),
         reached: recorder::reached(),
+        endings: workload.endings(),
         calls: workload.calls(),
         simulated_ms: recorder::now().as_millis() as u64,
         slowest_recovery_ms: slowest_recovery.as_millis() as u64,

@@ -23,6 +23,17 @@ fn a_few_seeds_strike_faults_and_find_nothing() {
 }
 
 #[test]
+fn every_way_to_end_a_session_is_asked_about_on_a_node_that_has_yet_to_apply_it() {
+    let stdout = sim(&["--case", "sessions-end-in-every-way"]);
+    let (_, table) = stdout.split_once("asked early\n").unwrap();
+    let rows = Vec::from_iter(table.lines().take_while(|row| !row.is_empty()));
+    assert!(rows.len() >= 16, "{stdout}");
+    for row in rows {
+        assert!(row.split_whitespace().skip(1).all(|count| count.parse::<u64>().unwrap() > 0), "{row}");
+    }
+}
+
+#[test]
 #[cfg_attr(not(target_os = "linux"), ignore = "tokio's own randomness is fixed only on Linux")]
 fn a_seed_replays_exactly_with_or_without_logs_and_another_seed_does_not() {
     let first = sim(&["--seed", "5"]);

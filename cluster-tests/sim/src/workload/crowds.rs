@@ -10,8 +10,9 @@ use rand::rngs::StdRng;
 use seatkeeper::{Check, Error, Login, Paging, Pool, Reason, Registry, Status};
 use tokio::time::sleep;
 
+use super::endings::{Subject, Way};
 use super::leases::Probes;
-use crate::plan::MAX_DRIFT;
+use crate::plan::{MAX_DRIFT, pick};
 use crate::recorder::{self, Rare};
 
 const CROWD: u64 = 120;
@@ -20,7 +21,8 @@ const TTL: Duration = Duration::from_secs(3);
 const PREFIX: &str = "z";
 
 pub async fn gather_and_end(registry: &Registry, probes: &Probes, rng: &mut StdRng) -> Result<(), Error> {
-    let (first, way): (u64, _) = (rng.random::<u64>() / 2, rng.random_range(0..3));
+    let first = rng.random::<u64>() / 2;
+    let way = pick(rng, &[Way::RevokePool, Way::DeleteHolder, Way::LapseHolder]);
     let (name, last, began) = (format!("{PREFIX}{first}"), first + CROWD - 1, recorder::now());
     registry.put_holder(&name, TTL).await?;
     let pool = Pool::new(&name).max_sessions(CROWD as u32);
@@ -30,8 +32,8 @@ pub async fn gather_and_end(registry: &Registry, probes: &Probes, rng: &mut StdR
 
     let status = async |id: u64| registry.check_with(id.to_le_bytes(), Check::default().touch(false)).await;
     match way {
-        0 => drop(registry.revoke_pool(&name).await?),
-        1 => drop(registry.delete_holder(&name).await?),
+        Way::RevokePool => drop(registry.revoke_pool(&name).await?),
+        Way::DeleteHolder => drop(registry.delete_holder(&name).await?),
         _ => {
             let ending = loop {
                 match status(first).await? {
@@ -51,7 +53,7 @@ pub async fn gather_and_end(registry: &Registry, probes: &Probes, rng: &mut StdR
         }
     }
     recorder::reach(Rare::CrowdEnded);
-    probes.note_ended(last);
+    probes.ask_every_node(Subject { id: last, way });
     if !matches!(status(last - 1).await?, Status::Ended(_)) {
         recorder::fail("a session outlived its crowd");
     }

@@ -1,18 +1,20 @@
 //! The apps' calls, through each node's own `Registry` handle, and the verdict on their answers.
 
 mod crowds;
+mod endings;
 mod leases;
 mod pending;
 mod seats;
 mod teams;
 mod timeouts;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use futures_util::future::{join, join_all};
+use futures_util::future::{join_all, join3};
 use judge::history::{Histories, Record, Specification};
 use judge::model::{Call, Reply, Seats};
 use judge::principals::Roster;
@@ -29,6 +31,7 @@ use self::teams::Teams;
 use self::timeouts::Timeouts;
 use crate::plan::{Plan, pick};
 use crate::recorder::{self, Rare};
+use crate::report::Endings;
 
 /// Each has a client on every node, so a node that is cut off is asked about sessions that others change.
 const PRINCIPALS_AT_ONCE: usize = 3;
@@ -59,7 +62,7 @@ impl Workload {
             purges: Mutex::default(),
             revokes_everything: plan.revokes_everything,
             timeouts: Timeouts::default(),
-            probes: Probes::default(),
+            probes: Probes::new(plan.revokes_everything),
             voters: plan.voters,
             bulk: plan.bulk,
             is_set_up: AtomicBool::default(),
@@ -123,16 +126,21 @@ impl Workload {
         if self.0.purges.lock().iter().any(|purge| purge.answered.is_none()) {
             return;
         }
+        let subject = self.0.probes.take_one_to_revoke();
         let pending =
             Pending::begin(machine, Call::RevokeEverything, |record| self.0.purges.lock().push(record));
         let result = registry.revoke_everything().await.map(|_| Reply::Ended(Vec::new()));
         if pending.finish("everyone", result.map_err(Into::into)) {
             recorder::reach(Rare::EverythingRevoked);
+            if let Some(subject) = subject {
+                self.0.probes.announce(&registry, subject).await;
+            }
         }
     }
 
     async fn probe_leases(self, registry: Registry, mut rng: StdRng) {
-        join(self.0.probes.end_sessions(&registry, &mut rng), self.0.probes.probe(&registry)).await;
+        let probes = &self.0.probes;
+        join3(probes.end_sessions(&registry, &mut rng), probes.await_expiries(&registry), probes.probe(&registry)).await;
     }
 
     async fn watch_timeouts(self, registry: Registry, mut rng: StdRng) {
@@ -160,6 +168,10 @@ impl Workload {
             bail!("a last listing was not answered");
         }
         crowds::require_all_gone(registry).await
+    }
+
+    pub fn endings(&self) -> BTreeMap<String, Endings> {
+        self.0.probes.counts()
     }
 
     pub fn calls(&self) -> u64 {
