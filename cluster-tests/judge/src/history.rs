@@ -38,6 +38,8 @@ pub struct Violation {
     summary: String,
     /// The calls that show it, one a line.
     pub history: String,
+    /// The checker ran out of time, so the history may be legal after all.
+    pub is_undecided: bool,
 }
 
 impl fmt::Display for Violation {
@@ -55,7 +57,7 @@ pub fn judge<S: Specification>(histories: Histories<S>) -> Result<usize, Violati
             CheckResult::Illegal => illegal.push((principal, history)),
             CheckResult::Unknown => {
                 let summary = format!("the checker timed out on the history of {principal}");
-                return Err(Violation { summary, history: describe(&history) });
+                return Err(Violation { summary, history: describe(&history), is_undecided: true });
             }
         }
     }
@@ -68,7 +70,7 @@ pub fn judge<S: Specification>(histories: Histories<S>) -> Result<usize, Violati
         illegal.len(),
         smallest.len()
     );
-    Err(Violation { summary, history: describe(&smallest) })
+    Err(Violation { summary, history: describe(&smallest), is_undecided: false })
 }
 
 #[derive(Clone)]

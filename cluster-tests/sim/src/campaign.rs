@@ -1,46 +1,41 @@
 //! Running many seeds, each in a process of its own, and adding up their reports.
 
-use std::collections::VecDeque;
-use std::io::Read;
+use std::collections::BTreeMap;
+use std::io::{self, Read};
 use std::ops::RangeInclusive;
 use std::process::{Child, Command, ExitCode, Stdio};
-use std::thread::{available_parallelism, sleep};
+use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
-
-use crate::report::Report;
+use crate::report::{Failure, Report};
 use crate::scenario::Options;
 
-/// A seed that takes this long in real time is spinning without letting simulated time pass.
-const PATIENCE: Duration = Duration::from_secs(300);
+const POLL_EVERY: Duration = Duration::from_millis(10);
 
-/// One seed's process. Dropped, it is killed.
+/// One seed's process, which is killed when this is dropped.
 struct Worker {
     seed: u64,
     child: Child,
+    started: Instant,
 }
 
 impl Worker {
-    fn start(seed: u64, options: Options) -> Result<Self> {
+    fn start(seed: u64, options: Options) -> io::Result<Self> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["--worker", "--seed", &seed.to_string()]).args(options.flags());
-        Ok(Self { seed, child: command.stdout(Stdio::piped()).spawn().context("cannot start a worker")? })
+        Ok(Self { seed, child: command.stdout(Stdio::piped()).spawn()?, started: Instant::now() })
     }
 
-    /// A report is far smaller than a pipe holds, so the worker can end before it is read.
-    fn report(&mut self) -> Result<Report> {
-        let deadline = Instant::now() + PATIENCE;
-        let status = loop {
-            match self.child.try_wait()? {
-                Some(status) => break status,
-                None if Instant::now() > deadline => bail!("it did not end within {PATIENCE:?}"),
-                None => sleep(Duration::from_millis(2)),
-            }
+    /// None while it is running. A report is far smaller than a pipe holds, so the worker can end before it is read.
+    fn try_report(&mut self, patience: Duration) -> io::Result<Option<Report>> {
+        let Some(status) = self.child.try_wait()? else {
+            let is_overdue = self.started.elapsed() > patience;
+            return Ok(is_overdue.then(|| Failure::Timeout(format!("it ran for over {patience:?}")).into()));
         };
         let mut json = String::new();
-        self.child.stdout.take().context("it has no output")?.read_to_string(&mut json)?;
-        serde_json::from_str(&json).with_context(|| format!("it ended with {status}, and gave no report"))
+        self.child.stdout.take().expect("its output is piped").read_to_string(&mut json)?;
+        let died = |_| Failure::Crash(format!("it ended with {status}, and gave no report")).into();
+        Ok(Some(serde_json::from_str(&json).unwrap_or_else(died)))
     }
 }
 
@@ -51,33 +46,58 @@ impl Drop for Worker {
     }
 }
 
-/// Stops at the first seed that fails. Reports are taken in the order of their seeds, so the output is
-/// the same on any number of cores.
-pub fn run(mut seeds: RangeInclusive<u64>, options: Options) -> Result<ExitCode> {
-    let at_once = if options.log { 1 } else { available_parallelism().map_or(1, usize::from) + 1 };
-    let (mut running, mut total) = (VecDeque::new(), Report::default());
-    loop {
-        while running.len() < at_once
-            && let Some(seed) = seeds.next()
-        {
-            running.push_back(Worker::start(seed, options)?);
+#[derive(Debug)]
+pub struct Campaign {
+    pub options: Options,
+    /// How many seeds run at once.
+    pub jobs: usize,
+    /// How much real time each seed may take.
+    pub patience: Duration,
+}
+
+impl Campaign {
+    /// Runs the seeds up to the first that does not pass, and returns the text to print and the code to exit with.
+    /// Reports are added up in the order of their seeds, so the text is the same on any number of cores.
+    pub fn run(&self, seeds: RangeInclusive<u64>) -> (String, ExitCode) {
+        let (mut unstarted, mut running, mut finished) = (seeds.clone(), Vec::new(), BTreeMap::new());
+        let mut total = Report::default();
+        for seed in seeds {
+            let mut report = loop {
+                if let Some(report) = finished.remove(&seed) {
+                    break report;
+                }
+                if let Err(why) = self.tend_workers(&mut unstarted, &mut running, &mut finished) {
+                    break Failure::Crash(format!("cannot run a worker: {why}")).into();
+                }
+            };
+            let failure = report.failure.take();
+            total.absorb(report);
+            if let Some(failure) = failure {
+                let flags = Options { log: true, ..self.options }.flags().join(" ");
+                let replay = format!("To replay it with logs: scripts/sim --seed {seed} {flags}");
+                return (format!("seed {seed} {failure}\n\n{replay}\n\n{}", total.last_line()), failure.exit_code());
+            }
         }
-        let Some(mut worker) = running.pop_front() else { break };
-        let mut report = match worker.report() {
-            Ok(report) => report,
-            Err(why) => Report { failure: Some(format!("{why:#}")), ..Report::default() },
-        };
-        let failure = report.failure.take();
-        total.absorb(report);
-        if let Some(why) = failure {
-            let (seed, flags) = (worker.seed, Options { log: true, ..options }.flags().join(" "));
-            println!(
-                "seed {seed} failed: {why}\n\nTo replay it with logs: scripts/sim --seed {seed} {flags}\n"
-            );
-            println!("{}", total.to_string().lines().last().unwrap_or_default());
-            return Ok(ExitCode::FAILURE);
-        }
+        (total.to_string(), ExitCode::SUCCESS)
     }
-    println!("{total}");
-    Ok(ExitCode::SUCCESS)
+
+    /// Gives a seed to each free job, waits a moment, and collects the reports that are ready.
+    fn tend_workers(
+        &self,
+        unstarted: &mut RangeInclusive<u64>,
+        running: &mut Vec<Worker>,
+        finished: &mut BTreeMap<u64, Report>,
+    ) -> io::Result<()> {
+        for seed in unstarted.take(self.jobs - running.len()) {
+            running.push(Worker::start(seed, self.options)?);
+        }
+        sleep(POLL_EVERY);
+        for mut worker in std::mem::take(running) {
+            match worker.try_report(self.patience)? {
+                Some(report) => drop(finished.insert(worker.seed, report)),
+                None => running.push(worker),
+            }
+        }
+        Ok(())
+    }
 }

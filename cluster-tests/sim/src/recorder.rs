@@ -6,6 +6,7 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};
+use std::io::{self, Write as _};
 use std::time::Duration;
 
 use sha2::{Digest, Sha256};
@@ -15,6 +16,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::plan::name;
+use crate::report::Failure;
 
 macro_rules! rare_states {
     ($($state:ident $(= $message:literal)?),+ $(,)?) => {
@@ -106,7 +108,7 @@ struct Recorder {
     receiving_snapshot: BTreeSet<usize>,
     /// When each machine last answered a call.
     served: BTreeMap<usize, Duration>,
-    failure: Option<String>,
+    failure: Option<Failure>,
 }
 
 thread_local!(static RECORDER: RefCell<Recorder> = RefCell::default());
@@ -118,7 +120,7 @@ pub fn install(log: bool) {
     let subscriber = tracing_subscriber::registry().with(Events.with_filter(targets));
     tracing::subscriber::set_global_default(subscriber).expect("a process runs one seed");
     // tokio would swallow a task's panic.
-    std::panic::set_hook(Box::new(|panic| fail(panic)));
+    std::panic::set_hook(Box::new(|panic| end_run(Failure::Crash, panic)));
 }
 
 /// True time since the run began, as of this tick.
@@ -162,7 +164,8 @@ pub fn narrate(what: impl fmt::Display) {
 
 fn print(who: &str, what: &str) {
     if RECORDER.with_borrow(|recorder| recorder.log) {
-        eprintln!("{:8.3} {who} {what}", now().as_secs_f64());
+        // The reader may have gone, as `head` does, and that must not change the run.
+        writeln!(io::stderr(), "{:8.3} {who} {what}", now().as_secs_f64()).ok();
     }
 }
 
@@ -198,14 +201,19 @@ pub fn leader() -> String {
     RECORDER.with_borrow(|recorder| recorder.leader.1.clone())
 }
 
-/// Fails the run. The first failure is the one kept.
+/// Ends the run because a check has found the cluster at fault.
 pub fn fail(why: impl fmt::Display) {
-    let why = format!("at {:.3} s, {why}", now().as_secs_f64());
-    print("!!", &why);
-    RECORDER.with_borrow_mut(|recorder| _ = recorder.failure.get_or_insert(why));
+    end_run(Failure::Violation, why);
 }
 
-pub fn failure() -> Option<String> {
+/// Only the first failure is kept, since later ones may follow from it.
+pub fn end_run(kind: fn(String) -> Failure, why: impl fmt::Display) {
+    let why = format!("at {:.3} s, {why}", now().as_secs_f64());
+    print("!!", &why);
+    RECORDER.with_borrow_mut(|recorder| _ = recorder.failure.get_or_insert(kind(why)));
+}
+
+pub fn failure() -> Option<Failure> {
     RECORDER.with_borrow(|recorder| recorder.failure.clone())
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::process::ExitCode;
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -20,6 +21,39 @@ pub struct Endings {
     pub asked_early: u64,
 }
 
+/// Why a seed did not pass.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Failure {
+    /// One of the simulator's checks found the cluster at fault.
+    Violation(String),
+    /// Something panicked, or the seed's process died.
+    Crash(String),
+    /// The run or its judging took too much real time, so there is no verdict.
+    Timeout(String),
+}
+
+impl Failure {
+    /// clap exits with 2 for bad arguments.
+    pub fn exit_code(&self) -> ExitCode {
+        match self {
+            Self::Violation(_) => 1,
+            Self::Crash(_) => 3,
+            Self::Timeout(_) => 4,
+        }
+        .into()
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Violation(why) => write!(f, "failed: {why}"),
+            Self::Crash(why) => write!(f, "crashed: {why}"),
+            Self::Timeout(why) => write!(f, "timed out: {why}"),
+        }
+    }
+}
+
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Report {
     /// Every kind of fault is listed, so that one which never strikes shows as 0.
@@ -33,12 +67,20 @@ pub struct Report {
     pub slowest_recovery_ms: u64,
     /// A digest, in hex, of everything that happened and when.
     pub trace: String,
-    pub failure: Option<String>,
+    pub failure: Option<Failure>,
+}
+
+impl From<Failure> for Report {
+    fn from(failure: Failure) -> Self {
+        Self { failure: Some(failure), ..Self::default() }
+    }
 }
 
 impl Report {
-    pub fn struck(&self) -> u64 {
-        self.faults.values().map(|strikes| strikes.struck).sum()
+    pub fn last_line(&self) -> String {
+        let struck: u64 = self.faults.values().map(|strikes| strikes.struck).sum();
+        let Self { calls, simulated_ms, trace, .. } = self;
+        format!("{struck} faults, {calls} calls, {} s simulated, trace {trace}", simulated_ms / 1_000)
     }
 
     /// Adds the report of the next seed.
@@ -81,13 +123,6 @@ impl fmt::Display for Report {
             writeln!(f, "{way:<33}{ended:>9}{asked_early:>12}")?;
         }
         writeln!(f, "\nthe slowest recovery took {} ms", self.slowest_recovery_ms)?;
-        let seconds = self.simulated_ms / 1_000;
-        write!(
-            f,
-            "{} faults, {} calls, {seconds} s simulated, trace {}",
-            self.struck(),
-            self.calls,
-            self.trace
-        )
+        f.write_str(&self.last_line())
     }
 }

@@ -13,7 +13,7 @@ use crate::plan::Plan;
 use crate::process::Handles;
 use crate::recorder;
 use crate::recovery::recover;
-use crate::report::Report;
+use crate::report::{Failure, Report};
 use crate::script::{sleep, together};
 use crate::workload::Workload;
 use crate::world::{Crash, World};
@@ -71,8 +71,11 @@ pub fn run(seed: u64, Options { log, case }: Options) -> Report {
     let is_whole = std::panic::catch_unwind(playing).is_ok();
 
     // A wrong answer says more than a cluster that did not come back, so it is looked for either way.
-    let violation = is_whole.then(|| workload.judge().err()).flatten();
-    let failure = violation.map(|why| format!("{why:#}")).or_else(recorder::failure);
+    let verdict = if is_whole { workload.judge() } else { Ok(()) };
+    let failure = match verdict {
+        Err(violation @ Failure::Violation(_)) => Some(violation),
+        other => recorder::failure().or(other.err()),
+    };
     let report = Report {
         faults: storm.strikes(),
         reached: recorder::reached(),

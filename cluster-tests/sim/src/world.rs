@@ -26,6 +26,7 @@ use crate::machine::Machine;
 use crate::plan::{MAX_DRIFT, Plan, name, pick};
 use crate::process::{self, Handles, Order, Setup, Slot};
 use crate::recorder::{self, Promise, Rare};
+use crate::report::Failure;
 use crate::workload::Workload;
 
 /// How long the supervisor waits before it starts a process that ended by itself.
@@ -168,7 +169,7 @@ impl World {
             let mut sim = self.sim.borrow_mut();
             recorder::begin_tick(sim.elapsed());
             if let Err(why) = sim.step() {
-                recorder::fail(why);
+                recorder::end_run(Failure::Crash, why);
             }
             for promise in recorder::take_promises() {
                 self.require_kept(promise);

@@ -1,6 +1,6 @@
 //! A few seeds, and that a seed is the same run in every process.
 
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 /// The standard output of a run that must pass.
 fn sim(arguments: &[&str]) -> String {
@@ -39,6 +39,22 @@ fn a_seed_replays_exactly_with_or_without_logs_and_another_seed_does_not() {
     let first = sim(&["--seed", "5"]);
     assert_eq!(first, sim(&["--seed", "5", "--log"]));
     assert_ne!(trace(&first), trace(&sim(&["--seed", "6"])));
+}
+
+#[test]
+fn a_reader_that_leaves_early_does_not_change_the_verdict() {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_sim"));
+    command.args(["--case", "sync-fails", "--log"]).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    drop((child.stdout.take(), child.stderr.take()));
+    assert_eq!(child.wait().unwrap().code(), Some(0));
+}
+
+#[test]
+fn a_seed_that_runs_out_of_time_is_not_reported_as_a_failed_check() {
+    let output = Command::new(env!("CARGO_BIN_EXE_sim")).args(["--patience", "0"]).output().unwrap();
+    assert_eq!(output.status.code(), Some(4));
+    assert!(output.stdout.starts_with(b"seed 1 timed out: "), "{output:?}");
 }
 
 #[test]

@@ -31,7 +31,7 @@ use self::teams::Teams;
 use self::timeouts::Timeouts;
 use crate::plan::{Plan, pick};
 use crate::recorder::{self, Rare};
-use crate::report::Endings;
+use crate::report::{Endings, Failure};
 
 /// Each has a client on every node, so a node that is cut off is asked about sessions that others change.
 const PRINCIPALS_AT_ONCE: usize = 3;
@@ -181,7 +181,7 @@ impl Workload {
             .sum::<usize>() as u64
     }
 
-    pub fn judge(&self) -> Result<()> {
+    pub fn judge(&self) -> Result<(), Failure> {
         self.judge_with_purges(self.0.roster.histories(), Call::RevokeEverything, Reply::Ended(Vec::new()))?;
         self.judge_with_purges(
             self.0.teams.histories(),
@@ -195,7 +195,7 @@ impl Workload {
         mut histories: Histories<S>,
         call: S::Call,
         reply: S::Reply,
-    ) -> Result<()> {
+    ) -> Result<(), Failure> {
         for (_, history) in &mut histories {
             history.extend(self.0.purges.lock().iter().map(|purge| {
                 let answered = purge.answered.as_ref().map(|(at, _)| (*at, reply.clone()));
@@ -204,9 +204,11 @@ impl Workload {
         }
         match judge::history::judge(histories) {
             Ok(_) => Ok(()),
+            Err(violation) if violation.is_undecided => Err(Failure::Timeout(violation.to_string())),
             Err(violation) => {
                 let calls = Vec::from_iter(violation.history.lines());
-                bail!("{violation}, which end:\n{}", calls[calls.len().saturating_sub(40)..].join("\n"))
+                let last_calls = calls[calls.len().saturating_sub(40)..].join("\n");
+                Err(Failure::Violation(format!("{violation}, which end:\n{last_calls}")))
             }
         }
     }
