@@ -75,7 +75,10 @@ impl Campaign {
             if let Some(failure) = failure {
                 let flags = Options { log: true, ..self.options }.flags().join(" ");
                 let replay = format!("To replay it with logs: scripts/sim --seed {seed} {flags}");
-                return (format!("seed {seed} {failure}\n\n{replay}\n\n{}", total.last_line()), failure.exit_code());
+                return (
+                    format!("seed {seed} {failure}\n\n{replay}\n\n{}", total.last_line()),
+                    failure.exit_code(),
+                );
             }
         }
         (total.to_string(), ExitCode::SUCCESS)

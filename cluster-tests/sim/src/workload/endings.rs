@@ -118,7 +118,9 @@ impl Subject {
                 return Ok(matches!(again, Err(Error::SessionEnded(_))));
             }
             // Revoking everything touches every history, so the workload makes that call and records it.
-            Way::RevokeEverything | Way::LapseHolder | Way::IdleTimeout | Way::MaxLifetime => return Ok(false),
+            Way::RevokeEverything | Way::LapseHolder | Way::IdleTimeout | Way::MaxLifetime => {
+                return Ok(false);
+            }
         }
         Ok(true)
     }

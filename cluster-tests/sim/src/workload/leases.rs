@@ -139,7 +139,8 @@ impl Probes {
         let at_once = |subject: &Subject, check: Check| {
             registry.check_with(subject.secret(), check.touch(false)).now_or_never()
         };
-        let is_applied = |subject: &Subject| matches!(at_once(subject, Check::local()), Some(Ok(Status::Ended(_))));
+        let is_applied =
+            |subject: &Subject| matches!(at_once(subject, Check::local()), Some(Ok(Status::Ended(_))));
         loop {
             let patience = if unapplied.is_empty() { PROBE_EVERY * 20 } else { PROBE_EVERY };
             let received = timeout(patience, endings.recv()).await;
@@ -153,7 +154,10 @@ impl Probes {
             }
             for subject in &unapplied {
                 if let Some(Ok(Status::Active(_))) = at_once(subject, Check::default()) {
-                    recorder::fail(format!("a session passed a check after it was ended by {:?}", subject.way));
+                    recorder::fail(format!(
+                        "a session passed a check after it was ended by {:?}",
+                        subject.way
+                    ));
                 }
             }
             // This check makes the node go on renewing its lease, and an immediate answer shows that it has one.

@@ -140,7 +140,12 @@ impl Workload {
 
     async fn probe_leases(self, registry: Registry, mut rng: StdRng) {
         let probes = &self.0.probes;
-        join3(probes.end_sessions(&registry, &mut rng), probes.await_expiries(&registry), probes.probe(&registry)).await;
+        join3(
+            probes.end_sessions(&registry, &mut rng),
+            probes.await_expiries(&registry),
+            probes.probe(&registry),
+        )
+        .await;
     }
 
     async fn watch_timeouts(self, registry: Registry, mut rng: StdRng) {
