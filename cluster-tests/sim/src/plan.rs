@@ -82,13 +82,18 @@ impl Plan {
     }
 
     pub fn peers(&self) -> Vec<String> {
-        (0..self.founders).map(|at| format!("{}:{PEER_PORT}", name(at))).collect()
+        (0..self.founders).map(address).collect()
     }
 }
 
 /// A machine's name in the network, and its node's.
 pub fn name(machine: usize) -> String {
     format!("n{}", machine + 1)
+}
+
+/// Where a machine's node listens for its peers.
+pub fn address(machine: usize) -> String {
+    format!("{}:{PEER_PORT}", name(machine))
 }
 
 pub fn pick<T: Copy>(rng: &mut StdRng, choices: &[T]) -> T {

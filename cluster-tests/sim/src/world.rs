@@ -54,6 +54,10 @@ pub struct Server {
     pub may_be_found_out: Cell<bool>,
     /// How its next process is started, if not in the right way. A spare runs nothing without it.
     pub setup: RefCell<Option<Setup>>,
+    /// Whether the supervisor starts its processes and judges their exits. Otherwise a script does both.
+    pub is_supervised: Cell<bool>,
+    /// How its last process ended by itself, while it is not supervised.
+    pub exit: RefCell<Option<Result<(), NodeError>>>,
 }
 
 /// Keeps a machine's process from being started again, until it is dropped.
@@ -152,6 +156,8 @@ impl World {
                 may_be_removed: Cell::default(),
                 may_be_found_out: Cell::default(),
                 setup: RefCell::default(),
+                is_supervised: Cell::new(true),
+                exit: RefCell::default(),
             });
         }
         let links = Links::new(plan.max_latency).into();
@@ -263,6 +269,7 @@ impl World {
             self.end_process(server);
             server.restart_at.set(recorder::now() + RESTART_AFTER);
             match exit {
+                exit if !server.is_supervised.get() => drop(server.exit.replace(Some(exit))),
                 Ok(()) => {}
                 Err(NodeError::Removed) if server.may_be_removed.get() => server.machine.drive.wipe(),
                 Err(NodeError::Storage(_)) if disk_failed => {}
@@ -278,21 +285,27 @@ impl World {
                 Err(why) => recorder::fail(format!("{} stopped for no good reason: {why}", name())),
             }
         }
-        let is_wanted = !is_spare || server.setup.borrow().is_some();
+        let is_wanted = server.is_supervised.get() && (!is_spare || server.setup.borrow().is_some());
         if is_wanted
             && !server.is_running()
             && server.holds.get() == 0
             && recorder::now() >= server.restart_at.get()
         {
-            recorder::narrate(format!("{} starts", name()));
-            let right =
-                || Setup { settings: process::settings(&self.plan, &server.machine), has_clients: true };
-            let setup = server.setup.borrow().clone().unwrap_or_else(right);
-            let (orders, to_carry_out) = mpsc::channel(64);
-            server.slot.borrow_mut().launch = Some((setup, to_carry_out));
-            server.orders.replace(Some(orders));
-            self.sim.borrow_mut().bounce(name());
+            self.launch(server.machine.index);
         }
+    }
+
+    /// Starts a process on a machine that has none.
+    pub fn launch(&self, at: usize) {
+        let server = &self.servers[at];
+        recorder::narrate(format!("{} starts", name(at)));
+        server.exit.take();
+        let right = || Setup { settings: process::settings(&self.plan, &server.machine), has_clients: true };
+        let setup = server.setup.borrow().clone().unwrap_or_else(right);
+        let (orders, to_carry_out) = mpsc::channel(64);
+        server.slot.borrow_mut().launch = Some((setup, to_carry_out));
+        server.orders.replace(Some(orders));
+        self.sim.borrow_mut().bounce(name(at));
     }
 
     /// A vote that a candidate has been told of must survive a power cut, or it could be given twice.

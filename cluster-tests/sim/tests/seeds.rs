@@ -109,3 +109,64 @@ fn no_lease_outlives_its_holders_removal_or_the_leaders_count_of_it() {
         assert!(leased.trim().parse::<u64>().unwrap() > 100, "{stdout}");
     }
 }
+
+#[test]
+fn an_old_disk_is_found_out_before_it_votes_or_stores_anything() {
+    for case in [
+        "old-disk-misses-a-write",
+        "old-disk-misses-a-term",
+        "old-disk-misses-a-start",
+        "old-disk-misses-an-unapplied-start",
+        "old-disk-cannot-be-called",
+        "old-disk-knows-nobody-to-call",
+        "old-disk-of-a-follower-after-a-full-stop",
+        "old-disk-of-the-leader-after-a-full-stop",
+    ] {
+        sim(&["--case", case]);
+    }
+}
+
+#[test]
+fn a_copy_never_counts_beside_its_original_or_forgets_what_that_promised() {
+    for case in [
+        "copy-claims-its-originals-address",
+        "copy-has-its-own-address",
+        "copy-cannot-reach-its-original",
+        "copy-waits-while-its-original-restarts",
+        "copy-cannot-be-called",
+        "copy-is-cut-off-with-the-leader",
+        "copy-is-cut-off-with-a-follower",
+        "copy-misses-a-write",
+        "copy-misses-a-term",
+        "copy-takes-over-from-a-paused-original",
+    ] {
+        sim(&["--case", case]);
+    }
+}
+
+#[test]
+fn no_newcomer_takes_a_place_that_is_not_its_own() {
+    for case in [
+        "newcomer-takes-a-voters-address",
+        "newcomer-takes-a-members-name",
+        "newcomer-is-set-up-wrongly",
+        "newcomer-belongs-to-another-cluster",
+        "newcomer-was-replaced",
+    ] {
+        sim(&["--case", case]);
+    }
+}
+
+#[test]
+fn beside_a_rival_only_a_majority_of_the_list_serves() {
+    for case in [
+        "rivals-are-tied",
+        "rivals-list-a-silent-peer",
+        "rival-appears-later",
+        "rival-is-outnumbered",
+        "rival-does-not-list-back",
+        "founder-is-late",
+    ] {
+        sim(&["--case", case]);
+    }
+}

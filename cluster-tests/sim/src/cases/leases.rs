@@ -91,8 +91,13 @@ pub async fn sessions_end_in_every_way(world: &World) -> Result<()> {
     recover(world.members()).await?;
     let follower = world.all().into_iter().find(|at| name(*at) != recorder::leader());
     let drive = &world.servers[follower.context("every node leads")?].machine.drive;
-    drive.begin_fault(DiskFault::Slow(Duration::from_millis(40)));
-    sleep(Duration::from_secs(16)).await;
-    drive.end_fault();
+    for _ in 0..25 {
+        // While its disk hangs, the follower applies nothing, and its lease runs on until it is over.
+        for fault in [DiskFault::Slow(Duration::from_millis(40)), DiskFault::Hung] {
+            drive.begin_fault(fault);
+            sleep(Duration::from_millis(320)).await;
+            drive.end_fault();
+        }
+    }
     Ok(())
 }

@@ -12,7 +12,7 @@ use crate::process::Handles;
 use crate::recorder::{self, Moment};
 use crate::recovery::recover;
 use crate::script::{sleep, together};
-use crate::world::{Crash, World};
+use crate::world::{Crash, Server, World};
 
 pub async fn first_leader_is_wiped(world: &World) -> Result<()> {
     world.reinstall(machine_at(Moment::NewLeader).await?);
@@ -71,7 +71,10 @@ pub async fn founded_through_a_balancer(world: &World) -> Result<()> {
     for at in world.all() {
         world.set_up(at, false, |settings| settings.peers([format!("{BALANCER}:{PEER_PORT}")]));
     }
-    ensure!(clusters_serving(world).await <= 1, "several clusters serve");
+    sleep(GOING_ON * 3).await;
+    let has_cluster =
+        |server: &Server| server.identity().is_some_and(|own| own.affiliation.cluster().is_some());
+    ensure!(!world.members().iter().any(has_cluster), "a cluster was founded through the balancer");
     for at in world.all() {
         world.reinstall(at);
     }

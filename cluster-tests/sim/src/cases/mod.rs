@@ -1,19 +1,67 @@
 //! Scripted runs of faults, which random ones would take too long to hit on.
 
+mod guards;
 mod leases;
 mod membership;
 mod storage;
 mod waits;
 
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use anyhow::Result;
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
 
+use self::guards::GuardCase;
 use crate::plan::Plan;
 use crate::world::World;
 
-#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy)]
 pub enum Case {
+    Busy(BusyCase),
+    Guard(GuardCase),
+}
+
+impl ValueEnum for Case {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<Case>> = LazyLock::new(|| {
+            let busy = BusyCase::value_variants().iter().copied().map(Case::Busy);
+            busy.chain(GuardCase::value_variants().iter().copied().map(Case::Guard)).collect()
+        });
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        match self {
+            Self::Busy(case) => case.to_possible_value(),
+            Self::Guard(case) => case.to_possible_value(),
+        }
+    }
+}
+
+impl Case {
+    pub fn adjust(self, plan: Plan) -> Plan {
+        let forget_learner_after = Duration::from_secs(3_600);
+        let plan = Plan { forget_learner_after, founders: 3, voters: 3, bulk: false, ..plan };
+        match self {
+            Self::Busy(case) => case.adjust(plan),
+            Self::Guard(case) => case.adjust(plan),
+        }
+    }
+
+    /// Takes the place of the storm. The usual checks follow, with their power cut.
+    pub async fn play(self, world: &World) -> Result<()> {
+        match self {
+            Self::Busy(case) => case.play(world).await,
+            Self::Guard(case) => case.play(world).await,
+        }
+    }
+}
+
+/// The cases in which clients call as they do in any other run.
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub enum BusyCase {
     /// The first leader's disk is lost before any other founder has an entry from it.
     FirstLeaderIsWiped,
     /// A node is killed while it makes its data directory. Once it has joined, its power fails.
@@ -46,8 +94,8 @@ pub enum Case {
     SessionsEndInEveryWay,
 }
 
-impl Case {
-    pub fn adjust(self, plan: Plan) -> Plan {
+impl BusyCase {
+    fn adjust(self, plan: Plan) -> Plan {
         let nodes = if matches!(self, Self::RemovedBeforeItKnewItHadJoined | Self::LeaseholderIsRemoved) {
             4
         } else {
@@ -66,18 +114,10 @@ impl Case {
             Self::SessionsEndInEveryWay => Plan { revokes_everything: true, ..plan },
             _ => plan,
         };
-        Plan {
-            forget_learner_after: Duration::from_secs(3_600),
-            nodes,
-            founders: 3,
-            voters: 3,
-            bulk: matches!(self, Self::KilledWhileSealingASegment),
-            ..plan
-        }
+        Plan { nodes, bulk: matches!(self, Self::KilledWhileSealingASegment), ..plan }
     }
 
-    /// Takes the place of the storm. The usual checks follow, with their power cut.
-    pub async fn play(self, world: &World) -> Result<()> {
+    async fn play(self, world: &World) -> Result<()> {
         match self {
             Self::KilledWhileMakingItsDirectory => storage::killed_while_making_its_directory(world).await,
             Self::KilledWhileSealingASegment => storage::killed_while_sealing_a_segment(world).await,
