@@ -64,7 +64,9 @@ def build(product: Product) -> None:
     if (TARGET / "sim").exists() and not (WORK / "target").exists():
         shutil.copytree(TARGET / "sim", WORK / "target/sim")
     command = ["cargo", "build", "--locked", "--profile", "sim", "--package", "sim", "--target-dir", WORK / "target"]
-    built = subprocess.run([*command, "--message-format", "short"], cwd=tree, capture_output=True, text=True, check=False)
+    built = subprocess.run(
+        [*command, "--message-format", "short"], cwd=tree, capture_output=True, text=True, check=False
+    )
     if built.returncode != 0:
         errors = [line for line in built.stderr.splitlines() if "warning" not in line]
         sys.exit("\n".join([*errors, f"the planted source in {tree} does not compile"]))
