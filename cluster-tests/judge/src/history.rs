@@ -29,7 +29,7 @@ pub struct Record<S: Specification> {
     pub answered: Option<(Duration, S::Reply)>,
 }
 
-/// Each with the name of its principal or team.
+/// Histories, each with the name of its principal or team.
 pub type Histories<S> = Vec<(String, Vec<Record<S>>)>;
 
 /// Why histories did not pass.

@@ -34,18 +34,18 @@ pub enum Call {
     Logout(Id),
     Revoke(Id),
     RevokeAll,
-    /// Of the whole cluster, so it stands in every history.
+    /// This ends the sessions of the whole cluster, so it belongs to every history.
     RevokeEverything,
     List,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Reply {
-    /// With those that ended for it.
+    /// Lists the sessions that the login ended.
     Admitted(Vec<Id>),
     Refused(Vec<Id>),
     Active,
-    /// With the session that ended it.
+    /// Names the session that ended this one, if one did.
     Gone(Why, Option<Id>),
     Unknown,
     /// The new id of a rotation belongs to an active session.
@@ -56,7 +56,7 @@ pub enum Reply {
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Seats {
-    /// In admission order.
+    /// The active sessions, in admission order.
     active: Vec<Id>,
     gone: BTreeMap<Id, (Why, Option<Id>)>,
 }

@@ -18,7 +18,7 @@ const CALLS_PER_PRINCIPAL: usize = 200;
 const UNKNOWNS_PER_PRINCIPAL: usize = 2;
 
 #[derive(Debug, Default)]
-struct Ledger {
+struct Calls {
     ids: HashMap<Handle, Id>,
     history: Vec<Record<Seats>>,
     unknowns: usize,
@@ -29,7 +29,7 @@ pub struct Principal {
     pub name: String,
     limit: usize,
     evict: bool,
-    ledger: Mutex<Ledger>,
+    calls: Mutex<Calls>,
 }
 
 impl Principal {
@@ -42,14 +42,14 @@ impl Principal {
     }
 
     fn fresh_id(&self) -> Id {
-        let mut ledger = self.ledger.lock();
-        let id = ledger.ids.len() as Id;
-        ledger.ids.insert(self.handle(id), id);
+        let mut calls = self.calls.lock();
+        let id = calls.ids.len() as Id;
+        calls.ids.insert(self.handle(id), id);
         id
     }
 
     pub fn draw(&self, rng: &mut StdRng) -> Call {
-        let made = self.ledger.lock().ids.len() as Id;
+        let made = self.calls.lock().ids.len() as Id;
         let admit = |id, replace| Call::Admit { id, limit: self.limit, evict: self.evict, replace };
         if made == 0 {
             return admit(self.fresh_id(), None);
@@ -68,20 +68,20 @@ impl Principal {
         }
     }
 
-    /// None for a session that no call of this principal made.
+    /// Returns None for a session that no call of this principal made.
     pub fn id_of(&self, handle: Handle) -> Option<Id> {
-        self.ledger.lock().ids.get(&handle).copied()
+        self.calls.lock().ids.get(&handle).copied()
     }
 
     pub fn record(&self, record: Record<Seats>) {
-        let mut ledger = self.ledger.lock();
-        ledger.unknowns += usize::from(record.answered.is_none());
-        ledger.history.push(record);
+        let mut calls = self.calls.lock();
+        calls.unknowns += usize::from(record.answered.is_none());
+        calls.history.push(record);
     }
 
     fn is_spent(&self) -> bool {
-        let ledger = self.ledger.lock();
-        ledger.history.len() >= CALLS_PER_PRINCIPAL || ledger.unknowns >= UNKNOWNS_PER_PRINCIPAL
+        let calls = self.calls.lock();
+        calls.history.len() >= CALLS_PER_PRINCIPAL || calls.unknowns >= UNKNOWNS_PER_PRINCIPAL
     }
 }
 
@@ -104,7 +104,7 @@ impl Roster {
             let mut all = self.all.lock();
             let (name, limit, evict) =
                 (format!("p{}", all.len()), rng.random_range(1..=3), rng.random_bool(0.6));
-            all.push(Arc::new(Principal { name, limit, evict, ledger: Mutex::default() }));
+            all.push(Arc::new(Principal { name, limit, evict, calls: Mutex::default() }));
             all[all.len() - 1].clone()
         };
         current[slot].get_or_insert_with(fresh).clone()
@@ -114,8 +114,8 @@ impl Roster {
         self.all.lock().clone()
     }
 
-    /// With the name of each one's principal.
+    /// Returns every history, with the name of its principal.
     pub fn histories(&self) -> Histories<Seats> {
-        self.all().iter().map(|one| (one.name.clone(), one.ledger.lock().history.clone())).collect()
+        self.all().iter().map(|one| (one.name.clone(), one.calls.lock().history.clone())).collect()
     }
 }

@@ -20,7 +20,7 @@ pub struct Limits {
     pub places: u32,
     pub pool_sessions: u32,
     pub pool_principals: u32,
-    /// The oldest, as against refusing.
+    /// Whether a login at a limit evicts the oldest session. Otherwise it is refused.
     pub evict: bool,
 }
 
@@ -47,9 +47,9 @@ pub enum Met {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Reply {
-    /// With those that were evicted for it.
+    /// Lists the sessions that were evicted for the login.
     Admitted(Vec<Id>),
-    /// With those in its way.
+    /// Lists the sessions that are in the login's way.
     Refused(Met, Vec<Id>),
     NoHolder,
     Active,
@@ -67,7 +67,7 @@ pub enum Reply {
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Team {
-    /// In admission order.
+    /// The active sessions, in admission order.
     active: Vec<Seat>,
     gone: BTreeMap<Id, Why>,
     has_holder: bool,

@@ -18,7 +18,7 @@ pub enum Harm {
     Delay(Duration),
 }
 
-/// Names one fault's share of the harm.
+/// Identifies what one fault did to the links, so that it can be undone while other faults go on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cut(u64);
 

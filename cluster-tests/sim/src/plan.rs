@@ -16,7 +16,7 @@ pub const BALANCER: &str = "balancer";
 /// time for good, by no fault of the product.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Risk {
-    /// Disks are lost, put back or outlived by a copy, which takes three voters.
+    /// Disks are lost, put back or replaced by a copy. Surviving that takes three voters.
     Wipes,
     /// Members are demoted and removed, which can leave two voters or one.
     Shrinking,
@@ -45,7 +45,7 @@ pub struct Plan {
     pub clocks_drift: bool,
     pub faults_during_founding: bool,
     pub faults_at_once: usize,
-    /// Large logins, so that the log fills segments.
+    /// Whether clients send large logins, so that the log fills segments.
     pub bulk: bool,
     /// Now and then, every session of the cluster is revoked.
     pub revokes_everything: bool,

@@ -21,7 +21,7 @@ pub struct Handles {
 
 pub enum Order {
     Errand(Box<dyn FnOnce(Handles) -> BoxFuture<'static, ()>>),
-    /// SIGTERM.
+    /// Shuts the node down, as SIGTERM does.
     Stop,
 }
 
@@ -29,7 +29,7 @@ pub enum Order {
 #[derive(Clone)]
 pub struct Setup {
     pub settings: Builder,
-    /// A node that is meant to be in another cluster has none, since its answers would be about that one.
+    /// A node that is meant to be in another cluster has no clients, since its answers would be judged as this one's.
     pub has_clients: bool,
 }
 
@@ -58,7 +58,8 @@ pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
         .forget_learner_after(plan.forget_learner_after)
 }
 
-/// A machine that is up and runs no process refuses connections, so this never returns.
+/// Runs the process that the slot asks for, if any. It never returns, because the machine must stay up and refuse
+/// connections after its process has ended.
 pub async fn boot(machine: Rc<Machine>, slot: Rc<RefCell<Slot>>, workload: Workload) -> turmoil::Result {
     let launch = slot.borrow_mut().launch.take();
     if let Some((setup, orders)) = launch {

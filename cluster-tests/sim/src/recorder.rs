@@ -119,7 +119,7 @@ pub fn install(log: bool) {
     let targets = Targets::new().with_target("seatkeeper", Level::DEBUG);
     let subscriber = tracing_subscriber::registry().with(Events.with_filter(targets));
     tracing::subscriber::set_global_default(subscriber).expect("a process runs one seed");
-    // tokio would swallow a task's panic.
+    // Without this hook tokio would swallow a task's panic, and the run could pass.
     std::panic::set_hook(Box::new(|panic| end_run(Failure::Crash, panic)));
 }
 
@@ -128,8 +128,8 @@ pub fn now() -> Duration {
     RECORDER.with_borrow(|recorder| recorder.now)
 }
 
-/// [`now`], made later than every earlier stamp. Machines take turns within a tick, and that order is
-/// the real order of their calls.
+/// Returns [`now`], plus a few nanoseconds that make it later than every earlier stamp. Machines take turns
+/// within a tick, and the judge needs that order, since it is the real order of their calls.
 pub fn stamp() -> Duration {
     RECORDER.with_borrow_mut(|recorder| {
         recorder.sequence += 1;
@@ -173,7 +173,7 @@ pub fn reach(state: Rare) {
     RECORDER.with_borrow_mut(|recorder| *recorder.reached.entry(state).or_default() += 1);
 }
 
-/// The machine that is being polled has come to a moment.
+/// Records that the machine which is being polled has reached the moment, so that a waiting fault can strike it.
 pub fn mark(moment: Moment) {
     RECORDER.with_borrow_mut(|recorder| recorder.moments.insert(moment, (recorder.now, recorder.machine)));
 }
@@ -252,7 +252,7 @@ impl<S: Subscriber> Layer<S> for Events {
             "message" => line.message = format!("{value:?}"),
             name => drop(line.fields.insert(name, format!("{value:?}"))),
         });
-        // The text may quote an error of openraft's, with the real time of day in it.
+        // What follows a colon may quote an error of openraft's with the real time of day, which would change the digest.
         trace(line.message.split(':').next().unwrap_or_default().as_bytes());
         let machine = RECORDER.with_borrow(|recorder| recorder.machine);
         let mut text = format!("{:5} {}", event.metadata().level(), line.message);
@@ -292,7 +292,7 @@ impl Recorder {
     }
 }
 
-/// A process that dies is receiving nothing.
+/// Records that a process has died, so that its snapshot transfer no longer counts as under way.
 pub fn forget_process(machine: usize) {
     RECORDER.with_borrow_mut(|recorder| recorder.receiving_snapshot.remove(&machine));
 }

@@ -12,7 +12,7 @@ use crate::world::Server;
 
 /// Once the faults have stopped, every member must serve again within this time.
 const RECOVERY: Duration = Duration::from_secs(15);
-/// What the manual adds to that when a bare majority's wall clocks disagree after a full stop.
+/// The manual allows this much more when a bare majority's wall clocks disagree after a full stop.
 const CLOCK_TIE: Duration = Duration::from_secs(30);
 
 /// Waits until each of these has taken a write and a read, and says how long that took.

@@ -1,4 +1,4 @@
-//! What a seed, or many, came to.
+//! The results of one seed, or of many added up.
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -27,7 +27,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// As they are given on the command line.
+    /// Returns the command-line flags that give these options.
     pub fn flags(self) -> Vec<String> {
         let case = self.case.and_then(|case| case.to_possible_value());
         let case = case.map(|case| format!("--case={}", case.get_name()));
@@ -53,7 +53,7 @@ pub fn run(seed: u64, Options { log, case }: Options) -> Report {
             let played = async {
                 match case {
                     Some(case) => case.play(&world).await?,
-                    None => weather(&world, &storm).await?,
+                    None => inject_faults(&world, &storm).await?,
                 }
                 check_in_calm(&world, &workload).await
             };
@@ -92,15 +92,15 @@ pub fn run(seed: u64, Options { log, case }: Options) -> Report {
     report
 }
 
-async fn weather(world: &World, storm: &Storm<'_>) -> Result<()> {
+async fn inject_faults(world: &World, storm: &Storm<'_>) -> Result<()> {
     if !world.plan.faults_during_founding {
         recover(&world.servers[..world.plan.founders]).await.context("the cluster was not founded")?;
     }
-    storm.rage(STORM).await;
+    storm.run(STORM).await;
     Ok(())
 }
 
-/// Says how long the slower of two recoveries took.
+/// Runs the checks that need a cluster without faults, and says how long the slower of its two recoveries took.
 async fn check_in_calm(world: &World, workload: &Workload) -> Result<Duration> {
     recorder::narrate("the faults stop");
     let mut first = recover(world.members()).await;

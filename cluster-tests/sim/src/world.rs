@@ -43,7 +43,7 @@ pub enum Crash {
 pub struct Server {
     pub machine: Rc<Machine>,
     slot: Rc<RefCell<Slot>>,
-    /// The way to its process, while it has one.
+    /// The channel that carries orders to its process. It is None while no process runs.
     orders: RefCell<Option<mpsc::Sender<Order>>>,
     /// How many faults are keeping it down.
     holds: Cell<u32>,
@@ -52,7 +52,7 @@ pub struct Server {
     pub may_be_removed: Cell<bool>,
     /// Whether its disk is an old one, or a copy has taken over, so that it may stop for that reason.
     pub may_be_found_out: Cell<bool>,
-    /// How its next process is started, if not in the right way. A spare runs nothing without it.
+    /// The settings of its next process, if they are not the usual ones. The spare runs a process only if this is set.
     pub setup: RefCell<Option<Setup>>,
     /// Whether the supervisor starts its processes and judges their exits. Otherwise a script does both.
     pub is_supervised: Cell<bool>,
@@ -79,7 +79,7 @@ impl Server {
         Hold(self)
     }
 
-    /// False if there is no process to take it.
+    /// Sends its process an order. Returns false if there is no process to take it.
     pub fn order(&self, order: Order) -> bool {
         self.orders.borrow().as_ref().is_some_and(|orders| orders.try_send(order).is_ok())
     }
@@ -94,7 +94,7 @@ impl Server {
         self.machine.read_durable(|dir| Ok(log::replay(&dir.join("log"))?.contents.marks))
     }
 
-    /// Has its process do something. None if there is none, or if it dies first.
+    /// Runs a future in its process and returns the result. Returns None if there is no process, or if it dies first.
     pub async fn ask<T, F>(&self, errand: impl FnOnce(Handles) -> F + 'static) -> Option<T>
     where
         T: Send + 'static,
@@ -116,7 +116,7 @@ impl Server {
 
 pub struct World {
     pub plan: Plan,
-    /// Those of the members, and last a spare.
+    /// One for each member, followed by a spare machine on which copies and strays run.
     pub servers: Vec<Server>,
     sim: RefCell<Sim<'static>>,
     links: RefCell<Links>,
@@ -252,7 +252,7 @@ impl World {
         *server.slot.borrow_mut() = Slot::default();
         server.orders.take();
         recorder::forget_process(at);
-        // turmoil lets a process's sockets say goodbye only in a crash. The bounce brings the machine back.
+        // turmoil closes a process's connections only in a crash. The bounce then brings the machine back with no process.
         let mut sim = self.sim.borrow_mut();
         sim.crash(name(at));
         sim.bounce(name(at));
@@ -279,7 +279,7 @@ impl World {
                 {
                     server.machine.drive.wipe();
                 }
-                // Stopping does not wait for ever on a disk that hangs, or on a process that is paused.
+                // A node that was told to stop gives up on a disk that hangs, and a pause looks the same to it.
                 Err(NodeError::Storage(why))
                     if why == "the disk has stopped answering" && server.holds.get() > 0 => {}
                 Err(why) => recorder::fail(format!("{} stopped for no good reason: {why}", name())),

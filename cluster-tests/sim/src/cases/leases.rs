@@ -48,13 +48,13 @@ pub async fn leader_goes_deaf_as_it_hands_over(world: &World) -> Result<()> {
         sleep(GOING_ON).await;
         let (leader, followers): (Vec<_>, Vec<_>) =
             world.all().into_iter().partition(|at| name(*at) == recorder::leader());
-        // Entries pile up that it has sent, and has not yet heard acknowledged.
+        // With the followers' disks hung, entries pile up that the leader has sent and cannot yet commit.
         let drives = || followers.iter().map(|at| &world.servers[*at].machine.drive);
         for drive in drives() {
             drive.begin_fault(DiskFault::Hung);
         }
         sleep(Duration::from_millis(15)).await;
-        // It hands over only to a node that has just answered.
+        // The leader hands over only to a node that has just answered, so the cut must come after the order.
         world.servers[leader[0]].order(Order::Stop);
         sleep(Duration::from_millis(later_ms)).await;
         // Its successor commits those entries, while its lease runs on.

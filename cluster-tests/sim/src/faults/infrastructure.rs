@@ -1,4 +1,4 @@
-//! Faults of processes, power, the network, disks and clocks. Each says whether it met anything.
+//! Faults of processes, power, the network, disks and clocks. Each function says whether its fault struck anything.
 
 use std::time::Duration;
 
@@ -64,7 +64,7 @@ pub async fn stop(world: &World) -> bool {
     stop_gently(world, victim(world).await).await
 }
 
-/// SIGTERM, and SIGKILL if that takes too long.
+/// Sends SIGTERM, and then SIGKILL if the process takes too long to stop.
 pub async fn stop_gently(world: &World, at: usize) -> bool {
     let server = &world.servers[at];
     narrate(format!("SIGTERM to {}", name(at)));

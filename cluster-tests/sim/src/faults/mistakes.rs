@@ -16,10 +16,10 @@ use crate::recorder::{self, Rare, narrate};
 use crate::script::{together, wait_for, within};
 use crate::world::{Crash, Server, World};
 
-/// Well within the time for which a member's place is kept for it.
+/// An absence this long is well within the time for which the cluster keeps a member's place.
 const SHORT_ABSENCE: Duration = Duration::from_secs(6);
 
-/// Held by the one mistake that is under way.
+/// A lock that the mistake under way holds. Two at once could cost the quorum by no fault of the product.
 struct Turn<'a>(&'a Cell<bool>);
 
 impl Drop for Turn<'_> {
@@ -70,8 +70,8 @@ impl<'a> Mistakes<'a> {
         true
     }
 
-    /// Puts back a snapshot of a node's volume. The node must stop before it does harm, which it can only
-    /// if the others know better; so the disk goes back once all of them have long seen it further along.
+    /// Puts back a snapshot of a node's volume. The node must stop before it does harm. It can do so only if the
+    /// others have seen it get further, so the disk goes back once all of them have known that for a while.
     pub async fn put_back(&self) -> bool {
         let Some((_turn, subject)) = self.turn_to_lose_a_disk().await else { return false };
         let server = &self.world.servers[subject];
@@ -139,7 +139,7 @@ impl<'a> Mistakes<'a> {
         recorder::last_served(spare) > Some(began)
     }
 
-    /// A copy beside an original that is never away for long. It must not answer one call.
+    /// Runs a copy beside an original that is never away for long. The copy must not answer any call.
     pub async fn copy(&self) -> bool {
         let Some(_turn) = self.turn() else { return false };
         let original = victim(self.world).await;
@@ -153,8 +153,8 @@ impl<'a> Mistakes<'a> {
         true
     }
 
-    /// A copy that the others may come to take for the member, as they would if it had moved. Its answers
-    /// are judged like any, so the two must never both count.
+    /// Runs a copy that the others may come to take for the member, as they would if that had moved. Its answers
+    /// are judged like any others, which fails if the copy and the original ever both count.
     pub async fn copy_that_may_take_over(&self) -> bool {
         let Some((_turn, original)) = self.turn_to_lose_a_disk().await else { return false };
         if !is_in_its_own_log(&self.world.servers[original]) {
@@ -174,7 +174,7 @@ impl<'a> Mistakes<'a> {
         true
     }
 
-    /// An empty node with a member's name, while that member restarts. It must not take its place.
+    /// Starts an empty node with a member's name while that member restarts. It must not take the member's place.
     pub async fn namesake(&self) -> bool {
         let Some(_turn) = self.turn() else { return false };
         let (world, member) = (self.world, victim(self.world).await);
@@ -194,7 +194,7 @@ impl<'a> Mistakes<'a> {
         true
     }
 
-    /// A learner that joins, and is never seen again.
+    /// Has a learner join, and then destroys it without removing it.
     pub async fn visitor(&self) -> bool {
         let Some(_turn) = self.turn() else { return false };
         let visitor = format!("visitor-{}", recorder::now().as_millis());
@@ -209,7 +209,7 @@ impl<'a> Mistakes<'a> {
     /// A member starts empty and with no peers, founds a cluster of its own, and is then given the right
     /// list. The others must go on.
     pub async fn start_alone(&self) -> bool {
-        // A node that is still empty could join it, and rightly.
+        // A node that is still empty would be right to join the new cluster, so every node must have joined already.
         if !self.world.members().iter().all(|server| member_identity(server).is_some()) {
             return false;
         }

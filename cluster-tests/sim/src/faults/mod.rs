@@ -84,12 +84,12 @@ impl<'a> Storm<'a> {
         self.strikes.borrow().iter().map(|(fault, strikes)| (format!("{fault:?}"), *strikes)).collect()
     }
 
-    /// Returns once every fault has been undone.
-    pub async fn rage(&self, span: Duration) {
+    /// Injects faults for the span, and returns once every one has been undone.
+    pub async fn run(&self, span: Duration) {
         let end = recorder::now() + span;
         let strike_until_the_end = async |_| {
             while recorder::now() < end {
-                // Mostly one blow follows another. Now and then the cluster gets time to make progress.
+                // Mostly one fault follows another at once. Now and then the cluster gets time to make progress.
                 let longest_calm = pick(&mut self.world.rng(), &[100, 500, 2_500]);
                 linger(self.world, 0..longest_calm).await;
                 let fault = pick(&mut self.world.rng(), &self.mix);
@@ -103,7 +103,7 @@ impl<'a> Storm<'a> {
         together((0..self.world.plan.faults_at_once).map(strike_until_the_end)).await;
     }
 
-    /// Strikes, waits and undoes. Says whether the fault met anything.
+    /// Injects one fault, lets it last, and undoes it. Says whether it struck: a kill of a node that is down does not.
     async fn inflict(&self, fault: Fault) -> bool {
         use infrastructure::*;
 

@@ -16,7 +16,7 @@ use crate::world::{Crash, Server, World};
 /// The operator does not wait longer than this for a node that is paused or cut off.
 pub const PATIENCE: Duration = Duration::from_secs(2);
 
-/// A node's state, as of a moment during the call.
+/// Reads a node's state through a backup. Returns None if the node cannot give one.
 pub async fn backup_of(server: &Server) -> Option<State> {
     let take = async |Handles { cluster, .. }| {
         let mut bytes = Vec::new();
@@ -87,7 +87,7 @@ impl<'a> Operator<'a> {
         demoted
     }
 
-    /// Once the node has stopped for it, the supervisor empties its disk and it joins again.
+    /// Removes a member. Once that node has stopped, the supervisor empties its disk and it joins again.
     pub async fn remove(&self) -> bool {
         let subject = victim(self.world).await;
         self.world.servers[subject].may_be_removed.set(true);

@@ -38,7 +38,7 @@ pub fn anyone(world: &World) -> usize {
     world.rng().random_range(0..world.plan.nodes)
 }
 
-/// The leader, or anyone. Half the time it first waits for some node to be at a delicate moment, and
+/// Picks the leader or any node. Half the time it first waits for some node to be at a delicate moment, and
 /// then that node is the likeliest victim.
 pub async fn victim(world: &World) -> usize {
     let waits = world.rng().random_bool(0.5);
@@ -55,7 +55,7 @@ pub async fn victim(world: &World) -> usize {
     leader.filter(|_| world.rng().random_bool(0.5)).unwrap_or(anyone)
 }
 
-/// A [`victim`], and then all the others in a random order.
+/// Returns a [`victim`], followed by all the other members in a random order.
 pub async fn line_up(world: &World) -> Vec<usize> {
     let first = victim(world).await;
     let mut all = world.all();

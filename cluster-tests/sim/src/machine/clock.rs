@@ -18,7 +18,7 @@ const START_UNIX_MS: i64 = 1_800_000_000_000;
 
 #[derive(Debug)]
 pub struct Clocks {
-    /// In thousandths of true time.
+    /// How fast its uptime runs, in thousandths of true time.
     rate: u64,
     uptime_at_start: Duration,
     wall_error_ms: AtomicI64,
@@ -45,7 +45,8 @@ impl Clocks {
     }
 }
 
-/// Each process has a new runtime, whose clock starts anywhere.
+/// The clocks as one process reads them. Each process has a new runtime whose clock starts anywhere, so this
+/// remembers the true time at which it began.
 #[derive(Debug)]
 pub(super) struct ProcessClock {
     clocks: Arc<Clocks>,

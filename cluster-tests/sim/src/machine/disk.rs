@@ -67,7 +67,7 @@ impl Drive {
         Arc::new(copy)
     }
 
-    /// False if it has a fault already.
+    /// Returns false, and changes nothing, if the drive has a fault already.
     pub fn begin_fault(&self, fault: DiskFault) -> bool {
         let mut state = self.state.lock();
         state.fault.is_none() && state.fault.replace(fault).is_none()
@@ -88,7 +88,7 @@ impl Drive {
         self.state.lock().gave_error
     }
 
-    /// What the process wrote stays in the page cache.
+    /// Releases the drive from a process that has died. What that wrote stays in the page cache.
     pub fn end_process(&self) {
         let mut state = self.state.lock();
         (state.locked, state.gave_error) = (false, false);
@@ -109,7 +109,7 @@ impl Drive {
     }
 }
 
-/// The drive as one process has it.
+/// One process's access to the drive, which fails once that process has died.
 #[derive(Debug, Clone)]
 pub(super) struct Mount {
     drive: Arc<Drive>,
@@ -276,7 +276,7 @@ impl File for OpenFile {
         if fitting > 0 {
             self.inode.lock().edit(Edit::Write { offset: offset as usize, bytes: bytes[..fitting].into() });
         }
-        // The checksums near the start of every write stand for the rest.
+        // Every write has a checksum near its start, so the digest need not read the rest.
         recorder::trace(&bytes[..bytes.len().min(32)]);
         if bytes.starts_with(b"SEATSNAP") {
             recorder::mark(Moment::WritingSnapshot);

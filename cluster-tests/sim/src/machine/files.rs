@@ -182,7 +182,7 @@ impl Tree {
     }
 }
 
-/// A directory that is lost takes all below it along.
+/// Drops the names whose directory is missing, since a directory that is lost takes its contents with it.
 fn reachable(names: &Names) -> Names {
     let mut kept = names.clone();
     kept.retain(|path, _| path.ancestors().all(|level| names.contains_key(level)));

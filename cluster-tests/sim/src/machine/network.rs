@@ -34,7 +34,7 @@ impl Network for Turmoil {
 
     fn connect(&self, address: SocketAddr) -> BoxFuture<'_, io::Result<Box<dyn Stream>>> {
         Box::pin(async move {
-            // turmoil's error says only the address.
+            // The text of turmoil's error is only the address, so the kind makes a better message.
             let connected = TcpStream::connect(address).await.map_err(|why| io::Error::from(why.kind()));
             let stream: Box<dyn Stream> = Box::new(connected?);
             Ok(stream)

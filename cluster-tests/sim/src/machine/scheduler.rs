@@ -19,7 +19,7 @@ impl Pause {
         Self { machine, held: Mutex::default() }
     }
 
-    /// False if it is paused already.
+    /// Pauses the process. Returns false if it is paused already.
     pub fn begin(&self) -> bool {
         let mut held = self.held.lock();
         held.is_none() && held.replace(Vec::new()).is_none()

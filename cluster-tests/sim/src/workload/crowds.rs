@@ -1,5 +1,5 @@
-//! Crowds: more sessions than one step records the endings of, ended at one stroke. So faults meet sessions that are
-//! dead and still in the tables.
+//! A crowd is a pool and a holder with so many sessions that the command which revokes them cannot record all their
+//! endings. Faults then strike while some sessions are revoked but not yet swept.
 
 use std::time::Duration;
 
@@ -17,7 +17,8 @@ use crate::recorder::{self, Rare};
 
 const CROWD: u64 = 120;
 const TTL: Duration = Duration::from_secs(3);
-/// A crowd's endings are recorded after a team's, whose model counts on having its own recorded at once.
+/// Scopes are swept in the order of their names. Crowds must come last, because a team's model expects its own
+/// endings to be recorded at once.
 const PREFIX: &str = "z";
 
 pub async fn gather_and_end(registry: &Registry, probes: &Probes, rng: &mut StdRng) -> Result<(), Error> {
@@ -41,7 +42,7 @@ pub async fn gather_and_end(registry: &Registry, probes: &Probes, rng: &mut StdR
                     _ => sleep(Duration::from_millis(50)).await,
                 }
             };
-            // Otherwise everything was revoked meanwhile, perhaps before the last of the crowd came.
+            // Any other reason means that everything was revoked meanwhile, perhaps before the whole crowd was admitted.
             if ending.reason() != Reason::HolderGone {
                 return Ok(());
             }

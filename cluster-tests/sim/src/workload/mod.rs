@@ -120,7 +120,8 @@ impl Workload {
         }
     }
 
-    /// Once for each process, and no more after one of unknown outcome, which weighs on every history.
+    /// Each process does this once. None does after a call of unknown outcome, because each such call is in every
+    /// history and multiplies the orders that the checker must try.
     async fn revoke_everything(self, machine: usize, registry: Registry, mut rng: StdRng) {
         sleep(Duration::from_millis(rng.random_range(0..15_000))).await;
         if self.0.purges.lock().iter().any(|purge| purge.answered.is_none()) {
@@ -219,7 +220,7 @@ impl Workload {
     }
 }
 
-/// Large logins that nobody checks.
+/// Sends large logins that nobody checks, so that the log fills its segments.
 async fn fill_log(registry: Registry, mut rng: StdRng) {
     loop {
         let login = |id: u64| Login::new("bulk", id.to_le_bytes()).attribute("filler", "x".repeat(2_000));

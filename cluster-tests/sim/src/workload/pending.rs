@@ -5,7 +5,7 @@ use seatkeeper::Error;
 
 use crate::recorder::{self, Rare};
 
-/// It is recorded when it is dropped, so a process that dies leaves an unknown outcome.
+/// A call is added to its history when this is dropped, so a process that dies leaves an unknown outcome there.
 pub struct Pending<S: Specification, K: Fn(Record<S>)> {
     record: Record<S>,
     changes_nothing: bool,
@@ -32,7 +32,7 @@ impl<S: Specification, K: Fn(Record<S>)> Pending<S, K> {
             }
             Err(why) => match why.downcast_ref() {
                 Some(Error::Unavailable) => {}
-                // A member has been down since the founding. Nothing changed.
+                // A member has been down since the founding, so the cluster refused the call and nothing changed.
                 Some(Error::UpgradeIncomplete { .. }) => self.changes_nothing = true,
                 _ => {
                     recorder::fail(format!("{call:?} of {whose} got an answer that it cannot have: {why:#}"))

@@ -21,31 +21,31 @@ use crate::recorder::{self, Rare};
 /// A team gives way to a fresh one before its history is too long to check.
 const CALLS_PER_TEAM: usize = 150;
 const UNKNOWNS_PER_TEAM: usize = 2;
-/// So long that it never lapses in a run.
+/// A team's holder never lapses, because the model knows no time. Lapses are judged by the probes and the crowds.
 const TTL: Duration = Duration::from_secs(3_600);
 
 /// One team. Its pool and its holder have its name.
 #[derive(Debug)]
-pub struct Ledger {
+pub struct TeamCalls {
     name: String,
     handles: Mutex<Vec<Handle>>,
     history: Mutex<Vec<Record<Team>>>,
 }
 
 #[derive(Debug, Default)]
-pub struct Teams(Mutex<Vec<Arc<Ledger>>>);
+pub struct Teams(Mutex<Vec<Arc<TeamCalls>>>);
 
 impl Teams {
-    pub fn current(&self) -> Arc<Ledger> {
+    pub fn current(&self) -> Arc<TeamCalls> {
         let mut all = self.0.lock();
         if all.last().is_none_or(|team| team.is_spent()) {
             let name = format!("t{:03}", all.len());
-            all.push(Arc::new(Ledger { name, handles: Mutex::default(), history: Mutex::default() }));
+            all.push(Arc::new(TeamCalls { name, handles: Mutex::default(), history: Mutex::default() }));
         }
         all[all.len() - 1].clone()
     }
 
-    pub fn all(&self) -> Vec<Arc<Ledger>> {
+    pub fn all(&self) -> Vec<Arc<TeamCalls>> {
         self.0.lock().clone()
     }
 
@@ -54,7 +54,7 @@ impl Teams {
     }
 }
 
-impl Ledger {
+impl TeamCalls {
     pub fn draw(&self, rng: &mut StdRng) -> Call {
         let mut handles = self.handles.lock();
         let made = handles.len() as Id;

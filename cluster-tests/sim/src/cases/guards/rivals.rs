@@ -14,7 +14,7 @@ use crate::script::{sleep, within};
 use crate::world::World;
 
 /// A running node looks at its listed peers within this time.
-const NOTICED_WITHIN: Duration = Duration::from_secs(3);
+const SEEN_WITHIN: Duration = Duration::from_secs(3);
 
 /// Has each of the nodes found a cluster of its own, and stops it.
 async fn found_alone(stage: &Stage<'_>, nodes: &[usize]) -> Result<()> {
@@ -39,8 +39,8 @@ pub async fn without_a_majority(world: &World, list: &[usize]) -> Result<()> {
     start_listing(&stage, N2, list);
     stage.require_serving(&[N2]).await?;
     start_listing(&stage, N1, list);
-    stage.require_refusing(&[N1], NOTICED_WITHIN).await?;
-    stage.require_refusing(&[N1, N2], NOTICED_WITHIN).await?;
+    stage.require_refusing(&[N1], SEEN_WITHIN).await?;
+    stage.require_refusing(&[N1, N2], SEEN_WITHIN).await?;
     stage.clean_up(&VOTERS)
 }
 
@@ -69,11 +69,11 @@ pub async fn appears_later(world: &World) -> Result<()> {
         ]
     });
     let start_rival = async {
-        sleep(NOTICED_WITHIN).await;
+        sleep(SEEN_WITHIN).await;
         start_listing(&stage, N2, &[N1, N2]);
     };
     let both = join(answered, start_rival);
-    let (answered, ()) = within(NOTICED_WITHIN * 5, both).await.context("n1 did not notice its rival")?;
+    let (answered, ()) = within(SEEN_WITHIN * 5, both).await.context("n1 did not find its rival")?;
     for (call, was_answered) in answered? {
         ensure!(!was_answered, "n1 answered a {call} after it had found a rival");
     }
@@ -92,18 +92,18 @@ pub async fn beside_a_majority(world: &World) -> Result<()> {
     stage.start(N2, |settings| settings.role(Role::Learner));
     stage.require_serving(&[N1, N2]).await?;
     start_listing(&stage, N3, &VOTERS);
-    stage.require_refusing(&[N3], NOTICED_WITHIN).await?;
+    stage.require_refusing(&[N3], SEEN_WITHIN).await?;
     stage.require_serving(&[N1, N2]).await?;
 
     stage.kill(N2);
     stage.restart(N1);
-    sleep(NOTICED_WITHIN).await;
+    sleep(SEEN_WITHIN).await;
     stage.require_serving(&[N1]).await?;
 
     found_alone(&stage, &[N2]).await?;
     start_listing(&stage, N2, &VOTERS);
-    sleep(NOTICED_WITHIN).await;
-    stage.require_refusing(&[N1], NOTICED_WITHIN).await?;
+    sleep(SEEN_WITHIN).await;
+    stage.require_refusing(&[N1], SEEN_WITHIN).await?;
     stage.clean_up(&VOTERS)
 }
 
@@ -114,10 +114,10 @@ pub async fn does_not_list_back(world: &World) -> Result<()> {
     found_alone(&stage, &[N1, N2]).await?;
     start_listing(&stage, N2, &[]);
     start_listing(&stage, N1, &[N1, N2]);
-    sleep(NOTICED_WITHIN).await;
+    sleep(SEEN_WITHIN).await;
     stage.require_serving(&[N1, N2]).await?;
     start_listing(&stage, N3, &[N1, N2]);
-    stage.require_refusing(&[N3], NOTICED_WITHIN).await?;
+    stage.require_refusing(&[N3], SEEN_WITHIN).await?;
     stage.clean_up(&VOTERS)
 }
 
@@ -126,7 +126,7 @@ pub async fn founder_is_late(world: &World) -> Result<()> {
     let stage = Stage::empty(world);
     start_listing(&stage, N1, &VOTERS);
     start_listing(&stage, N2, &VOTERS);
-    stage.require_refusing(&[N1, N2], NOTICED_WITHIN).await?;
+    stage.require_refusing(&[N1, N2], SEEN_WITHIN).await?;
     start_listing(&stage, N3, &VOTERS);
     stage.clean_up(&[])
 }
