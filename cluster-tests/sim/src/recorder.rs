@@ -296,3 +296,35 @@ impl Recorder {
 pub fn forget_process(machine: usize) {
     RECORDER.with_borrow_mut(|recorder| recorder.receiving_snapshot.remove(&machine));
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::path::Path;
+
+    use super::{MOMENT_MESSAGES, RARE_MESSAGES};
+
+    fn source_below(path: &Path) -> String {
+        if path.is_dir() {
+            fs::read_dir(path).unwrap().map(|entry| source_below(&entry.unwrap().path())).collect()
+        } else {
+            fs::read_to_string(path).unwrap()
+        }
+    }
+
+    /// A message that is reworded would silently end the faults and the checks that wait for it.
+    #[test]
+    fn every_message_that_is_waited_for_begins_a_string_of_the_product() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+        let source = source_below(&root.join("node/src")) + &source_below(&root.join("raft-store/src"));
+        let rare = RARE_MESSAGES.iter().map(|(message, _)| message);
+        for message in rare.chain(MOMENT_MESSAGES.iter().map(|(message, _)| message)) {
+            // A message may be made of a prefix such as "stopping: " and the text of an error.
+            let begins_a_string = |text: &str| source.contains(&format!("\"{text}"));
+            assert!(
+                begins_a_string(message) || message.split(": ").all(begins_a_string),
+                "nothing logs {message:?}"
+            );
+        }
+    }
+}
