@@ -254,12 +254,14 @@ impl<S: Subscriber> Layer<S> for Events {
         });
         // What follows a colon may quote an error of openraft's with the real time of day, which would change the digest.
         trace(line.message.split(':').next().unwrap_or_default().as_bytes());
-        let machine = RECORDER.with_borrow(|recorder| recorder.machine);
-        let mut text = format!("{:5} {}", event.metadata().level(), line.message);
-        for (name, value) in &line.fields {
-            write!(text, " {name}={value}").ok();
+        let (machine, is_logging) = RECORDER.with_borrow(|recorder| (recorder.machine, recorder.log));
+        if is_logging {
+            let mut text = format!("{:5} {}", event.metadata().level(), line.message);
+            for (name, value) in &line.fields {
+                write!(text, " {name}={value}").ok();
+            }
+            print(&name(machine), &text);
         }
-        print(&name(machine), &text);
 
         let says = |start: &str| line.message.starts_with(start);
         if let Some((_, state)) = RARE_MESSAGES.iter().find(|(start, _)| says(start)) {

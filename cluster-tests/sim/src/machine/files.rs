@@ -55,26 +55,28 @@ fn put(file: &mut Vec<u8>, offset: usize, bytes: &[u8]) {
     file[offset..offset + bytes.len()].copy_from_slice(bytes);
 }
 
+/// The bytes are shared until they are written to. The checks look at a copy of the whole disk after every vote and
+/// crash, and would otherwise copy megabytes each time.
 #[derive(Debug, Default)]
 pub(super) struct Contents {
-    pub visible: Vec<u8>,
-    durable: Vec<u8>,
+    pub visible: Arc<Vec<u8>>,
+    durable: Arc<Vec<u8>>,
     unsynced: Vec<Edit>,
 }
 
 impl Contents {
-    fn of(bytes: &[u8]) -> Inode {
-        Arc::new(Mutex::new(Self { visible: bytes.into(), durable: bytes.into(), unsynced: Vec::new() }))
+    fn of(bytes: &Arc<Vec<u8>>) -> Inode {
+        Arc::new(Mutex::new(Self { visible: bytes.clone(), durable: bytes.clone(), unsynced: Vec::new() }))
     }
 
     pub fn edit(&mut self, edit: Edit) {
-        edit.apply(&mut self.visible);
+        edit.apply(Arc::make_mut(&mut self.visible));
         self.unsynced.push(edit);
     }
 
     pub fn sync(&mut self) {
         for edit in self.unsynced.drain(..) {
-            edit.apply(&mut self.durable);
+            edit.apply(Arc::make_mut(&mut self.durable));
         }
     }
 
@@ -85,9 +87,9 @@ impl Contents {
 
     fn lose_power(&mut self, rng: &mut StdRng) {
         for edit in self.unsynced.drain(..) {
-            edit.apply_in_power_cut(&mut self.durable, rng);
+            edit.apply_in_power_cut(Arc::make_mut(&mut self.durable), rng);
         }
-        self.visible.clone_from(&self.durable);
+        self.visible = self.durable.clone();
     }
 }
 
@@ -169,7 +171,7 @@ impl Tree {
         }
     }
 
-    /// A tree that shares nothing with this one, and holds only what has been synced.
+    /// Returns an independent tree that holds only what has been synced.
     pub fn durable_copy(&self) -> Self {
         let mut names = reachable(&self.durable);
         for entry in names.values_mut() {
