@@ -145,6 +145,11 @@ fn a_copy_never_counts_beside_its_original_or_forgets_what_that_promised() {
 }
 
 #[test]
+fn a_node_whose_move_is_recorded_goes_on_when_its_original_wakes() {
+    sim(&["--case", "copy-takes-over-from-a-paused-original", "--seeds", "8"]);
+}
+
+#[test]
 fn no_newcomer_takes_a_place_that_is_not_its_own() {
     for case in [
         "newcomer-takes-a-voters-address",

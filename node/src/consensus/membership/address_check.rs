@@ -96,6 +96,9 @@ impl AddressCheck {
             return Ok(());
         }
         match self.peers.greet(address).await {
+            // The cluster may have recorded this node's move while the greeting was under way. What answers at the
+            // old address is then the outdated process. It will stop, and if this one did too the member would be lost.
+            Ok(_) if self.recorded_address().as_ref() != Some(address) => Ok(()),
             Ok(hello) => self.guards.check_for_original(address, &hello),
             Err(_) => Ok(()),
         }
