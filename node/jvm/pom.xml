@@ -5,7 +5,7 @@
 
   <groupId>io.seatkeeper</groupId>
   <artifactId>seatkeeper-parent</artifactId>
-  <version>0.1.1</version>
+  <version>0.1.2</version>
   <packaging>pom</packaging>
 
   <licenses>

@@ -6,7 +6,7 @@
   <parent>
     <groupId>io.seatkeeper</groupId>
     <artifactId>seatkeeper-parent</artifactId>
-    <version>0.1.1</version>
+    <version>0.1.2</version>
   </parent>
 
   <artifactId>seatkeeper-sample</artifactId>
