@@ -11,7 +11,7 @@
 //! - [`format`](mod@format): the encodings, with the tag of each stored field in `tags`.
 //! - [`peer`] and [`lease`]: what nodes say to each other.
 //! - [`directory`]: the files. [`offline`]: restore and recovery.
-//! - [`host`]: the seams to the clocks, disk, network, threads and randomness.
+//! - [`host`]: the traits for the clocks, disk, network, threads and randomness.
 
 pub mod change;
 mod convert;

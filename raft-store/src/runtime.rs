@@ -1,4 +1,4 @@
-//! tokio as openraft's runtime, with its tasks and random numbers taken through the [seams](crate::host).
+//! tokio as openraft's runtime, with its tasks and random numbers taken from the [host](crate::host).
 
 use std::time::Duration;
 

@@ -1,6 +1,6 @@
 // Gives the simulator's process the same "entropy" on every run.
 //
-// The node's own random numbers come through its seam. But tokio picks at random which waiter of a
+// The node's own random numbers come through its host. But tokio picks at random which waiter of a
 // channel to wake first, and seeds that from the keys of the standard hash maps, which come from here.
 
 #include <string.h>

@@ -1,7 +1,7 @@
 //! A whole cluster in one thread, with simulated time, disks and network.
 //!
 //! The nodes are the real ones, started through the public builder. Each runs on a [`machine`], which
-//! stands behind the store's seams. turmoil gives every machine a tokio runtime with a paused clock, and
+//! implements the store's host traits. turmoil gives every machine a tokio runtime with a paused clock, and
 //! carries their TCP. A [`scenario`] steps that [`world`], strikes it with [`faults`] while a [`workload`]
 //! calls it, and then judges what it saw. Everything is drawn from the seed.
 //!

@@ -1,4 +1,4 @@
-//! A machine's drive behind the disk seam: its delays, its faults, and which process may use it.
+//! A machine's drive behind the `Disk` trait: its delays, its faults, and which process may use it.
 
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};

@@ -1,4 +1,4 @@
-//! One simulated machine: what stands behind a node's seams, and outlasts its processes.
+//! One simulated machine: the clocks, disk and network that a node runs on, which outlast its processes.
 
 mod clock;
 mod disk;
@@ -43,7 +43,7 @@ impl Machine {
         }
     }
 
-    /// The seams for a process that starts now, on this machine's runtime.
+    /// The host for a process that starts now, on this machine's runtime.
     pub fn host(&self) -> Host {
         Host {
             clock: Arc::new(self.clocks.for_process()),

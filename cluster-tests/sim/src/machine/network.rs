@@ -1,4 +1,4 @@
-//! turmoil's TCP behind the network seam.
+//! turmoil's TCP behind the `Network` trait.
 
 use std::io;
 use std::net::SocketAddr;
