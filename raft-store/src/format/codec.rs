@@ -8,8 +8,7 @@
 //! | `0x7f` | 2 |
 //! | `0x80` plus the format's number | 3 and later. This byte is the *mark*, and a tagged value follows it |
 
-use serde::{Deserialize, Serialize};
-
+use super::error::{DecodeError, Malformed, TooNew};
 use super::tagged::Tagged;
 use super::v2;
 use super::version::Format;
@@ -17,30 +16,6 @@ use super::version::Format;
 const MARK: u8 = 0x80;
 // The mark `0xff` is kept free, so that it can announce a longer number one day.
 const _: () = assert!(Format::NEWEST.number() < 0x7f);
-
-/// Bytes that are not a value of the expected type.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[error("the bytes do not hold a value that this release can read")]
-pub struct Malformed;
-
-/// Why bytes could not be decoded.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub enum DecodeError {
-    #[error(transparent)]
-    Malformed(#[from] Malformed),
-    #[error("a newer release wrote it in format {0}, and this one reads up to format {newest}", newest = Format::NEWEST)]
-    NewerFormat(u32),
-    #[error("a newer release wrote it: this one does not know tag {tag} of {owner}")]
-    UnknownTag { owner: &'static str, tag: u64 },
-}
-
-/// A value that the format which was asked for cannot hold.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[error("it needs format {needed}, and only format {allowed} may be written")]
-pub struct TooNew {
-    pub needed: Format,
-    pub allowed: Format,
-}
 
 /// A working type that stands by itself in a file or a peer message.
 pub trait Stored: Sized {
@@ -171,15 +146,4 @@ pub(crate) fn take_tagged<T: Tagged>(bytes: &mut &[u8]) -> Result<T, DecodeError
         return Err(Malformed.into());
     }
     Ok(value)
-}
-
-/// Appends the [postcard](https://postcard.jamesmunns.com/wire-format) encoding of a plain value.
-pub(crate) fn put_form(form: &impl Serialize, out: &mut Vec<u8>) {
-    postcard::to_io(form, out).expect("the formats' types have known lengths, and a Vec takes any write");
-}
-
-pub(crate) fn take_form<'a, T: Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Malformed> {
-    let (form, rest) = postcard::take_from_bytes(bytes).map_err(|_| Malformed)?;
-    *bytes = rest;
-    Ok(form)
 }

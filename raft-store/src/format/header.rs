@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::codec::DecodeError;
+use super::error::DecodeError;
 use super::version::Format;
 
 pub(crate) const HEADER_BYTES: usize = 16;

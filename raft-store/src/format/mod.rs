@@ -9,20 +9,21 @@
 //! Files begin with a header that names their [`Kind`] and their format.
 
 mod codec;
+mod error;
 mod header;
+mod plain;
 mod stream;
 pub(crate) mod tagged;
 pub(crate) mod v1;
 pub(crate) mod v2;
 mod version;
 
-pub use codec::{
-    DecodeError, Malformed, Stored, TooNew, decode, encode, encode_at_least, encode_in, put, put_in, take,
-    written_in,
-};
-pub(crate) use codec::{Positional, put_form, put_marked, take_form, take_marked, take_tagged};
+pub(crate) use codec::{Positional, put_marked, take_marked, take_tagged};
+pub use codec::{Stored, decode, encode, encode_at_least, encode_in, put, put_in, take, written_in};
+pub use error::{DecodeError, Malformed, TooNew};
 pub(crate) use header::{HEADER_BYTES, words};
 pub use header::{Kind, ReadError};
+pub(crate) use plain::{put_form, take_form};
 pub use stream::{Chunks, ItemReader, seal};
 pub use tagged::Line;
 pub use version::{Format, SharedFormat};

@@ -5,7 +5,8 @@
 
 use std::io::Read;
 
-use super::codec::{DecodeError, Stored};
+use super::codec::Stored;
+use super::error::DecodeError;
 use super::header::{HEADER_BYTES, Kind, ReadError};
 use super::version::Format;
 

@@ -38,7 +38,8 @@ use std::marker::PhantomData;
 pub(crate) use table::{fields, shape, tables, tagged_enum, tagged_struct};
 pub(crate) use values::{absent_when, tagged_number, tagged_text};
 
-use super::codec::{DecodeError, Malformed, put_form, take_form};
+use super::error::{DecodeError, Malformed};
+use super::plain::{put_form, take_form};
 use super::version::Format;
 
 /// How deeply values may nest.
