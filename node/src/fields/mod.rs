@@ -1,6 +1,7 @@
 //! The kinds of field that requests have, read as people write them.
 
 pub(crate) mod schemas;
+mod timestamp;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -10,6 +11,8 @@ use std::str::FromStr;
 use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
+
+pub(crate) use self::timestamp::Timestamp;
 
 /// A principal as a JSON string or as plain digits. The digits are kept as text, because parsing a long id as
 /// a number would round it.

@@ -6,9 +6,9 @@ use seatkeeper_raft_store::registry::LimitKind;
 
 use super::json::respond;
 use crate::error::Error;
+use crate::fields::Timestamp;
 use crate::session::{Ending, Session};
 use crate::wire::problem::{Code, Document};
-use crate::wire::session::Timestamp;
 
 #[derive(Debug)]
 pub(crate) struct Problem(Box<Document>);

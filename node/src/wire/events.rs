@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use utoipa::IntoParams;
 
 use super::open::Open;
-use super::session::Timestamp;
+use crate::fields::Timestamp;
 use crate::fields::schemas::HandleSchema;
 use crate::fields::{Flag, Parsed};
 use crate::registry::RefusedLogin;

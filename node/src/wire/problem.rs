@@ -5,7 +5,8 @@ use seatkeeper_raft_store::registry::{Handle, LimitKind, Reason};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::session::{SessionJson, Timestamp};
+use super::session::SessionJson;
+use crate::fields::Timestamp;
 use crate::fields::schemas::{HandleSchema, LimitKindSchema, ReasonSchema};
 use crate::session::Session;
 
