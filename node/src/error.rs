@@ -89,6 +89,12 @@ impl<T> InField<T> for Result<T, Invalid> {
     }
 }
 
+/// What to do with a data directory that can never serve again. The node cannot tell whether the other disks are
+/// any better, as when all volumes were restored from snapshots, so it must not simply say to empty this one.
+const REJOIN_OR_RECOVER: &str = "Empty this data directory only if `seatkeeper status` shows that a majority of the \
+    other nodes serves; the node then joins again. Otherwise it may hold the best copy: keep it, stop all nodes, \
+    compare their directories with `seatkeeper inspect`, and run `seatkeeper recover` from the best";
+
 /// Why a node did not start, or stopped by itself.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -118,31 +124,28 @@ pub enum NodeError {
     Storage(String),
 
     /// An operator removed this node from its cluster.
-    #[error(
-        "this node was removed from its cluster by an operator. To join again, start it with an empty data directory"
-    )]
+    #[error("this node was removed from its cluster by an operator. {REJOIN_OR_RECOVER}")]
     Removed,
 
     /// A node with this name and an empty disk has taken this one's place, or an earlier start failed as
     /// [`Outdated`](Self::Outdated) or [`Copied`](Self::Copied).
     #[error(
         "this node was replaced by another of the same name, or its data directory was found to be a copy, so \
-         its data is out of date. To join again, start it with an empty data directory and a name that no \
-         running node has"
+         its data is out of date. {REJOIN_OR_RECOVER}. To join, it needs a name that no running node has"
     )]
     Replaced,
 
     /// The data directory holds less than the cluster has seen this node hold.
     #[error(
         "the cluster has seen this node further along than its data directory is, so that is an older copy, and \
-         has forgotten votes and writes. To join again, start the node with an empty data directory"
+         has forgotten votes and writes. {REJOIN_OR_RECOVER}"
     )]
     Outdated,
 
     /// The data directory is a copy of a running node's.
     #[error(
-        "this data directory is a copy of that of the node which runs at {original}. To add a node, start it \
-         with an empty data directory and a name of its own"
+        "this data directory is a copy of that of the node which runs at {original}. To add a node, give it a \
+         name of its own. {REJOIN_OR_RECOVER}"
     )]
     #[non_exhaustive]
     Copied {

@@ -12,8 +12,8 @@ pub enum StoreError {
 
     #[error(
         "{} is damaged: {why}. Nothing was changed. If a majority of the other nodes is running, move this \
-         data directory away and start the node empty: it will join and copy their state. Otherwise restore \
-         a backup",
+         data directory away and start the node empty: it will join and copy their state. Otherwise keep \
+         every directory, and use `seatkeeper inspect` and `seatkeeper recover` on the others, or restore a backup",
         path.display()
     )]
     Damaged { path: PathBuf, why: String },

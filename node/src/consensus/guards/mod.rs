@@ -226,7 +226,7 @@ impl Guards {
         let why = format!(
             "this node and {} list each other as peers, and belong to different clusters, each of which would \
              admit users up to their limit. Choose the cluster whose data to keep. Stop the nodes of the others, \
-             empty their data directories, and start them again: they will join it",
+             and see that it serves. Only then empty their data directories and start them again: they will join it",
             survey.rival_names()
         );
         self.status.set_not_ready(NotReadyReason::RivalCluster, why);

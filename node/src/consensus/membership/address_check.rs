@@ -80,8 +80,8 @@ impl AddressCheck {
             }
             let why = format!(
                 "this node was at {old} and is now at {}. It takes part once a majority of the other voters has \
-                 found the old address silent for {:?}. If it is a copy of a node that still exists, stop it and \
-                 empty its data directory",
+                 found the old address silent for {:?}. If it is a copy of a node that still exists, stop it, and \
+                 empty its data directory only once that node serves",
                 self.local.profile().peer_address,
                 self.peers.restart_grace()
             );

@@ -68,8 +68,8 @@ impl SplitBrainDetector {
         let have_changed = logged.is_new(&rivals);
         if have_changed && !rivals.is_empty() && survey.holds_majority() {
             tracing::warn!(
-                "listed peers belong to another cluster: {rivals}. This one has the majority, and goes on. Stop \
-                 them, empty their data directories, and start them again: they will join it"
+                "listed peers belong to another cluster: {rivals}. This one has the majority, and goes on. If its \
+                 data is the one to keep, stop them, empty their data directories, and start them again: they will join it"
             );
         }
         survey
