@@ -22,8 +22,10 @@ use utoipa::ToSchema;
 use crate::audit::audited;
 use crate::consensus::{Consensus, NotReadyReason, Release, in_time, is_fit};
 use crate::error::Error;
+use crate::metrics::GaugeFamily;
 use crate::net::piped;
 use crate::registry::Registry;
+use crate::warnings::WarningKind;
 
 /// Each backup under way holds a thread, and keeps in memory the old copy of every page that changes
 /// meanwhile.
@@ -68,6 +70,9 @@ pub struct ClusterStatus {
     pub format: Option<u32>,
     /// Why the node that answers refuses to serve, and what to do about it. None if it serves.
     pub refusal: Option<String>,
+    /// What should be mended on the node that answers, although it serves.
+    #[serde(default)]
+    pub warnings: Vec<String>,
     /// Sorted by name.
     // A node always sends it. The default is for `OpenStatus`, which reads this field apart from the others.
     #[serde(default)]
@@ -174,6 +179,7 @@ impl Cluster {
             failure_tolerance,
             format: node.cluster().map(|_| node.state().format.number()),
             refusal: node.not_ready_reason().map(|(_, why)| why),
+            warnings: node.warnings().texts(),
             members,
         }
     }
@@ -305,8 +311,23 @@ impl Cluster {
         ];
         drop(state);
         let reason = node.not_ready_reason().map(|(kind, _)| kind);
-        let refusing = NotReadyReason::ALL.map(|kind| (kind.as_str(), reason == Some(kind)));
-        node.metrics().render(&gauges, &refusing).expect("the names are constants")
+        let families = [
+            GaugeFamily {
+                name: "refusing",
+                help: "Whether this node refuses to serve, by why.",
+                label: "reason",
+                values: NotReadyReason::ALL.map(|kind| (kind.as_str(), (reason == Some(kind)).into())).into(),
+            },
+            GaugeFamily {
+                name: "warning",
+                help: "Whether something on this node should be mended, by what.",
+                label: "reason",
+                values: WarningKind::ALL
+                    .map(|kind| (kind.as_str(), node.warnings().holds(kind).into()))
+                    .into(),
+            },
+        ];
+        node.metrics().render(&gauges, &families).expect("the names are constants")
     }
 }
 

@@ -51,6 +51,7 @@ mod net;
 mod node;
 mod registry;
 mod session;
+mod warnings;
 mod web;
 mod wire;
 

@@ -62,6 +62,14 @@ pub(crate) struct Metrics {
 /// A gauge's name, its help, and its value if that is known.
 pub(crate) type Gauge = (&'static str, &'static str, Option<u64>);
 
+/// Gauges of one name, which one label tells apart.
+pub(crate) struct GaugeFamily {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub label: &'static str,
+    pub values: Vec<(&'static str, i64)>,
+}
+
 impl Metrics {
     pub fn new() -> Self {
         const VALID: &str = "the names and buckets are constants";
@@ -108,7 +116,7 @@ impl Metrics {
     }
 
     /// Everything, in Prometheus's text format.
-    pub fn render(&self, gauges: &[Gauge], refusing: &[(&str, bool)]) -> prometheus::Result<String> {
+    pub fn render(&self, gauges: &[Gauge], families: &[GaugeFamily]) -> prometheus::Result<String> {
         let registry = prometheus::Registry::new_custom(Some("seatkeeper".into()), None)?;
         for (name, help, value) in gauges {
             let Some(value) = value else { continue };
@@ -116,14 +124,13 @@ impl Metrics {
             gauge.set(i64::try_from(*value).unwrap_or(i64::MAX));
             registry.register(Box::new(gauge))?;
         }
-        let reasons = IntGaugeVec::new(
-            Opts::new("refusing", "Whether this node refuses to serve, by why."),
-            &["reason"],
-        )?;
-        for (reason, holds) in refusing {
-            reasons.with_label_values(&[reason]).set((*holds).into());
+        for GaugeFamily { name, help, label, values } in families {
+            let family = IntGaugeVec::new(Opts::new(*name, *help), &[label])?;
+            for (labelled, value) in values {
+                family.with_label_values(&[labelled]).set(*value);
+            }
+            registry.register(Box::new(family))?;
         }
-        registry.register(Box::new(reasons))?;
         let outcomes = Opts::new("outcomes_total", "Calls through this node, by how they came out.");
         let outcomes = IntCounterVec::new(outcomes, &["call", "outcome"])?;
         for (at, labels) in LABELS.iter().enumerate() {

@@ -133,6 +133,7 @@ impl Node {
             tuning: checked.tuning,
             credentials,
             listener: peer_listener,
+            warnings: Arc::default(),
         };
         let node = Arc::new(consensus::start(setup).await?);
 

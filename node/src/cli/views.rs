@@ -110,6 +110,9 @@ impl View for OpenStatus {
         if status.refusal.is_some() {
             line(format!("{} refuses to serve: {}\n", cell(&status.node), cell(&status.refusal)))?;
         }
+        for warning in &status.warnings {
+            line(format!("{} warns: {}\n", cell(&status.node), cell(warning)))?;
+        }
         table(&self.members, MEMBER)
     }
 }

@@ -76,6 +76,7 @@ pub(crate) use self::start::{Setup, start};
 use self::stop::Shutdown;
 use crate::error::{Error, NodeError};
 use crate::metrics::Metrics;
+use crate::warnings::Warnings;
 
 /// What the rest of a node may ask of the cluster.
 ///
@@ -95,6 +96,7 @@ pub(crate) struct Consensus {
     health: Arc<HealthMonitor>,
     coordinator: Arc<Coordinator>,
     status: Arc<NodeStatus>,
+    warnings: Arc<Warnings>,
     metrics: Arc<Metrics>,
     tasks: Tasks,
     shutdown: Shutdown,
@@ -201,6 +203,10 @@ impl Consensus {
             return None;
         }
         Some((reason, why))
+    }
+
+    pub fn warnings(&self) -> &Warnings {
+        &self.warnings
     }
 
     /// Why the node must stop by itself, if it must.

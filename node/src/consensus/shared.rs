@@ -16,6 +16,7 @@ use super::process::status::NodeStatus;
 use super::process::tasks::Tasks;
 use super::process::tuning::Tuning;
 use crate::metrics::Metrics;
+use crate::warnings::Warnings;
 
 /// It is used only while the node starts. Each part then keeps just the handles that it needs, so that its
 /// fields show what it can touch.
@@ -26,6 +27,7 @@ pub(super) struct Shared {
     pub machine: Machine,
     pub local: Arc<LocalNode>,
     pub status: Arc<NodeStatus>,
+    pub warnings: Arc<Warnings>,
     pub clock: Arc<ClusterClock>,
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,

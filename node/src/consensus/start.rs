@@ -27,6 +27,7 @@ use super::{Consensus, background};
 use crate::error::{NodeError, on_disk};
 use crate::metrics::Metrics;
 use crate::net::{Listener, Progress};
+use crate::warnings::Warnings;
 
 pub(crate) struct Setup {
     pub directory: Directory,
@@ -35,17 +36,18 @@ pub(crate) struct Setup {
     pub tuning: Tuning,
     pub credentials: Credentials,
     pub listener: Listener,
+    pub warnings: Arc<Warnings>,
 }
 
 /// Returns once the node has read its disk and answers peers. It may have no cluster yet, and calls wait until
 /// the guards allow them.
 pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
-    let Setup { directory, identity, profile, tuning, credentials, listener } = setup;
+    let Setup { directory, identity, profile, tuning, credentials, listener, warnings } = setup;
     let raft_config = tuning.raft_config()?;
     let began_empty = identity.affiliation.cluster().is_none();
 
     let disk = open_disk(directory, identity, &profile).await?;
-    let shared = start_raft(disk, profile, tuning, raft_config, credentials).await?;
+    let shared = start_raft(disk, profile, tuning, raft_config, credentials, warnings).await?;
     let leases = Leases::start(&shared);
     let calls = Calls::start(&shared, &leases);
     let membership = Membership::start(&shared, &leases, &calls);
@@ -61,6 +63,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         views: shared.views,
         peers: shared.peers,
         status: shared.status,
+        warnings: shared.warnings,
         metrics: shared.metrics,
         tasks: shared.tasks,
         lease: leases.own,
@@ -110,6 +113,7 @@ async fn start_raft(
     tuning: Tuning,
     config: openraft::Config,
     credentials: Credentials,
+    warnings: Arc<Warnings>,
 ) -> Result<Shared, NodeError> {
     let Disk { directory, identity, log, machine, wall_offset, metrics } = disk;
     let id = identity.id;
@@ -151,6 +155,7 @@ async fn start_raft(
         machine,
         local,
         status,
+        warnings,
         clock,
         metrics,
         tasks,
