@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::pin::Pin;
-use std::str::FromStr;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::{fmt, io};
@@ -12,7 +11,6 @@ use futures_util::future::{FutureExt, join_all};
 use futures_util::stream::{BoxStream, StreamExt};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{Control, Health};
-use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::sync::Semaphore;
@@ -25,31 +23,12 @@ use crate::error::Error;
 use crate::metrics::GaugeFamily;
 use crate::net::piped;
 use crate::registry::Registry;
+use crate::role::Role;
 use crate::warnings::WarningKind;
 
 /// Each backup under way holds a thread, and keeps in memory the old copy of every page that changes
 /// meanwhile.
 const MAX_BACKUPS: usize = 2;
-
-/// A node's part in decisions. Either kind holds all state and serves every call.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Role {
-    /// It counts toward the majority. As a setting: it may be given a vote.
-    #[default]
-    Voter,
-    /// It has no vote. As a setting: it never gets one.
-    Learner,
-}
-
-impl FromStr for Role {
-    type Err = Invalid;
-
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        parse_keyword(text, &[("voter", Self::Voter), ("learner", Self::Learner)])
-    }
-}
 
 /// The cluster as one node sees it. What that node cannot know without a quorum is null, or `None`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

@@ -50,12 +50,13 @@ mod metrics;
 mod net;
 mod node;
 mod registry;
+mod role;
 mod session;
 mod warnings;
 mod web;
 mod wire;
 
-pub use cluster::{Backup, Cluster, ClusterStatus, Member, Role};
+pub use cluster::{Backup, Cluster, ClusterStatus, Member};
 pub use config::Builder;
 pub use error::{Error, NodeError};
 #[cfg(feature = "axum-login")]
@@ -69,6 +70,7 @@ pub use registry::{
     Override, Page, Paging, Policy, Pool, PoolCount, PrincipalCount, RefusedLogin, Registry, SeatEnd,
     SeatWatch, Settings, SettingsChange, Status, Subscription,
 };
+pub use role::Role;
 pub use seatkeeper_raft_store::registry::{
     Handle, Invalid as ParseError, Limit, LimitKind, OnLimit, Reason, Timeout,
 };

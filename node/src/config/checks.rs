@@ -11,10 +11,10 @@ use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, NodeName};
 use seatkeeper_raft_store::registry::Invalid;
 
 use super::{Builder, SecretSource};
-use crate::cluster::Role;
 use crate::consensus::{Credentials, Tuning};
 use crate::error::NodeError;
 use crate::net::{Secret, Tls, TlsFiles, Tokens};
+use crate::role::Role;
 
 pub(crate) struct Checked {
     pub name: Option<NodeName>,

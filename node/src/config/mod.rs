@@ -10,8 +10,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use self::checks::{Checked, reachable_address};
-use crate::cluster::Role;
 use crate::error::NodeError;
+use crate::role::Role;
 
 /// A secret as it was given.
 #[derive(Clone)]

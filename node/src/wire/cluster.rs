@@ -8,7 +8,9 @@ use utoipa::ToSchema;
 #[cfg(feature = "cli")]
 use super::open::Open;
 #[cfg(feature = "cli")]
-use crate::cluster::{ClusterStatus, Member, Role};
+use crate::cluster::{ClusterStatus, Member};
+#[cfg(feature = "cli")]
+use crate::role::Role;
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
