@@ -18,6 +18,7 @@ use tokio_util::io::StreamReader;
 use utoipa::ToSchema;
 
 use crate::audit::audited;
+use crate::config::Reloader;
 use crate::consensus::{Consensus, NotReadyReason, Release, in_time, is_fit};
 use crate::error::Error;
 use crate::metrics::GaugeFamily;
@@ -85,19 +86,25 @@ pub struct Member {
 /// The cluster's membership, through one node. Clones are cheap.
 ///
 /// A change that would cost the quorum fails with [`Error::MembershipRefused`].
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Cluster {
     registry: Registry,
     backups: Arc<Semaphore>,
+    reloader: Arc<Reloader>,
 }
 
 impl Cluster {
-    pub(crate) fn new(registry: Registry) -> Self {
-        Self { registry, backups: Arc::new(Semaphore::new(MAX_BACKUPS)) }
+    pub(crate) fn new(registry: Registry, reloader: Arc<Reloader>) -> Self {
+        Self { registry, backups: Arc::new(Semaphore::new(MAX_BACKUPS)), reloader }
     }
 
     pub(crate) fn through(&self, registry: Registry) -> Self {
-        Self { registry, backups: self.backups.clone() }
+        Self { registry, ..self.clone() }
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn reloader(&self) -> &Reloader {
+        &self.reloader
     }
 
     fn node(&self) -> &Arc<Consensus> {
@@ -307,6 +314,12 @@ impl Cluster {
             },
         ];
         node.metrics().render(&gauges, &families).expect("the names are constants")
+    }
+}
+
+impl fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cluster").field("registry", &self.registry).finish_non_exhaustive()
     }
 }
 

@@ -23,6 +23,7 @@ use crate::error::{Error, NodeError, on_disk};
 use crate::http::{Api, Exposure};
 use crate::net::{Listener, Progress};
 use crate::registry::Registry;
+use crate::warnings::Warnings;
 
 /// One member of a cluster, running on the caller's tokio runtime.
 ///
@@ -126,6 +127,7 @@ impl Node {
             may_vote: checked.may_vote,
             format: Format::NEWEST.number(),
         };
+        let warnings = Arc::new(Warnings::default());
         let setup = Setup {
             directory,
             identity,
@@ -133,13 +135,14 @@ impl Node {
             tuning: checked.tuning,
             credentials,
             listener: peer_listener,
-            warnings: Arc::default(),
+            warnings: warnings.clone(),
         };
         let node = Arc::new(consensus::start(setup).await?);
+        node.spawn(checked.reloader.clone().run(warnings));
 
         let registry = Registry::new(node);
         let api = Api {
-            cluster: Cluster::new(registry.clone()),
+            cluster: Cluster::new(registry.clone(), checked.reloader),
             registry,
             tokens,
             auth_cookie: checked.auth_cookie,

@@ -4,18 +4,19 @@ use std::marker::PhantomData;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::http::{HeaderValue, Method, StatusCode};
 use clap::Args;
 use futures_util::future::select_ok;
+use parking_lot::Mutex;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::{Response, Url};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
-use super::{Exit, Failure};
+use super::{Exit, Failure, output};
 use crate::fields::{Count, Parsed};
-use crate::net::{Secret, client_config, provider, root_cause};
+use crate::net::{SecretList, client_config, provider, root_cause};
 use crate::wire::page::Page;
 use crate::wire::problem::Detail;
 
@@ -45,7 +46,7 @@ pub(super) struct Connection {
     /// $SEATKEEPER_ADMIN_TOKEN]
     #[arg(long, global = true)]
     token: Option<String>,
-    /// Reads the token from a file [default: $SEATKEEPER_TOKEN_FILE, or else $SEATKEEPER_ADMIN_TOKEN_FILE]
+    /// Reads the token from the first line of a file [default: $SEATKEEPER_TOKEN_FILE, or else $SEATKEEPER_ADMIN_TOKEN_FILE]
     #[arg(long, global = true, value_name = "FILE")]
     token_file: Option<PathBuf>,
     /// The PEM authorities to trust in place of the system's. With it, HOST:PORT means https
@@ -56,14 +57,41 @@ pub(super) struct Connection {
     json: bool,
 }
 
+/// The token that is sent, and the file that it came from.
+struct Token {
+    header: HeaderValue,
+    file: Option<PathBuf>,
+}
+
+impl Token {
+    fn of_text(text: String) -> Result<Self, String> {
+        Ok(Self { header: SecretList::of_one(&text)?.first().clone(), file: None })
+    }
+
+    fn in_file(path: PathBuf) -> Result<Self, String> {
+        // A pipe can be read only once.
+        Ok(Self { header: SecretList::read(&path)?.first().clone(), file: path.is_file().then_some(path) })
+    }
+
+    /// Reads the file again, since a command that follows events may outlast several tokens.
+    fn refresh(&mut self) {
+        match self.file.as_deref().map(SecretList::read) {
+            Some(Ok(list)) => self.header = list.first().clone(),
+            Some(Err(why)) => output::note(format!("Keeping the old token, since the new one {why}.")),
+            None => {}
+        }
+    }
+}
+
 impl Connection {
-    fn secret(&self) -> Result<Option<Secret>, Failure> {
-        let file = |path: PathBuf| Secret::read(&path);
-        let text = |text: String| Secret::new(&text).map_err(String::from);
-        let given = self.token_file.clone().map(file).or_else(|| self.token.clone().map(text));
+    fn token(&self) -> Result<Option<Token>, Failure> {
+        let given =
+            self.token_file.clone().map(Token::in_file).or_else(|| self.token.clone().map(Token::of_text));
         let inherited = |name: &str| {
-            let from_file = std::env::var_os(format!("{name}_FILE")).map(PathBuf::from).map(file);
-            from_file.or_else(|| std::env::var_os(name).map(|token| text(token.to_string_lossy().into())))
+            let from_file = std::env::var_os(format!("{name}_FILE")).map(PathBuf::from).map(Token::in_file);
+            from_file.or_else(|| {
+                std::env::var_os(name).map(|token| Token::of_text(token.to_string_lossy().into()))
+            })
         };
         given
             .or_else(|| inherited("SEATKEEPER_TOKEN"))
@@ -91,13 +119,10 @@ impl Connection {
     pub async fn open(self) -> Result<Client, Failure> {
         let endpoints =
             self.endpoints.iter().map(|endpoint| self.url(endpoint)).collect::<Result<Vec<_>, _>>()?;
-        let headers = self
-            .secret()?
-            .map(|token| (header::HeaderName::from_static("x-seatkeeper-token"), token.header().clone()));
+        let token = self.token()?.map(Mutex::new);
         let mut http = reqwest::Client::builder()
             .no_proxy()
             .redirect(reqwest::redirect::Policy::none())
-            .default_headers(HeaderMap::from_iter(headers))
             .connect_timeout(CONNECT_TIMEOUT)
             .read_timeout(READ_TIMEOUT);
         if self.ca_cert.is_some() || endpoints.iter().all(|url| url.scheme() == "http") {
@@ -107,7 +132,7 @@ impl Connection {
             (*provider()).clone().install_default().ok();
         }
         let http = http.build().map_err(|why| Failure::other(root_cause(why)))?;
-        let mut client = Client { http, endpoints, json: self.json };
+        let mut client = Client { http, endpoints, token, json: self.json };
         client.prefer_ready().await;
         Ok(client)
     }
@@ -116,6 +141,7 @@ impl Connection {
 pub(super) struct Client {
     http: reqwest::Client,
     endpoints: Vec<Url>,
+    token: Option<Mutex<Token>>,
     pub json: bool,
 }
 
@@ -202,6 +228,12 @@ impl Client {
         }
     }
 
+    pub fn refresh_token(&self) {
+        if let Some(token) = &self.token {
+            token.lock().refresh();
+        }
+    }
+
     /// Returns the first successful response, with its body unread.
     pub async fn send(&self, call: &Call) -> Result<Response, Failure> {
         if call.path.iter().any(|segment| matches!(&**segment, "" | "." | "..")) {
@@ -214,6 +246,9 @@ impl Client {
                 url.query_pairs_mut().extend_pairs(&call.query);
             }
             let mut request = self.http.request(call.method.clone(), url);
+            if let Some(token) = &self.token {
+                request = request.header("x-seatkeeper-token", &token.lock().header);
+            }
             if let Some(body) = &call.body {
                 request = request.body(body.to_string());
             }

@@ -44,6 +44,7 @@ pub(super) async fn follow(
             Err(failure) => return Err(failure),
         }
         tokio::time::sleep(RETRY_AFTER).await;
+        client.refresh_token();
     }
 }
 

@@ -10,10 +10,11 @@ use std::time::Duration;
 use seatkeeper_raft_store::member::{Address, MAX_MEMBERS, NodeName};
 use seatkeeper_raft_store::registry::Invalid;
 
+use super::reload::{Reloader, SecretSetting};
 use super::{Builder, SecretSource};
 use crate::consensus::{Credentials, Tuning};
 use crate::error::NodeError;
-use crate::net::{Secret, Tls, TlsFiles, Tokens};
+use crate::net::{SecretList, Secrets, Tls, TlsFiles, Tokens};
 use crate::role::Role;
 
 pub(crate) struct Checked {
@@ -28,6 +29,7 @@ pub(crate) struct Checked {
     pub auth_cookie: String,
     pub credentials: Credentials,
     pub tuning: Tuning,
+    pub reloader: Arc<Reloader>,
 }
 
 fn parsed<T: FromStr<Err = Invalid>>(setting: &'static str, text: &str) -> Result<T, NodeError> {
@@ -48,12 +50,23 @@ fn within(
     Ok(span)
 }
 
-fn secret(setting: &'static str, source: Option<SecretSource>) -> Result<Option<Secret>, NodeError> {
-    let secret = source.map(|source| match source {
-        SecretSource::Text(text) => Ok(Secret::new(&text)?),
-        SecretSource::File(path) => Secret::read(&path),
-    });
-    secret.transpose().map_err(|why| NodeError::config(setting, why))
+/// Reads the secrets of a setting, if it is given, and adds it to `all`.
+fn secrets(
+    name: &'static str,
+    source: Option<SecretSource>,
+    all: &mut Vec<SecretSetting>,
+) -> Result<Option<Secrets>, NodeError> {
+    let (list, file) = match source {
+        None => return Ok(None),
+        Some(SecretSource::Text(text)) => (SecretList::of_one(&text).map_err(String::from), None),
+        Some(SecretSource::File(path)) => (SecretList::read(&path), path.is_file().then_some(path)),
+    };
+    let list = list.map_err(|why| NodeError::config(name, why))?;
+    let secrets = Secrets::new(list.clone());
+    let setting = SecretSetting { name, secrets: secrets.clone(), file };
+    setting.require_distinct(&list, all).map_err(|why| NodeError::config(name, why))?;
+    all.push(setting);
+    Ok(Some(secrets))
 }
 
 /// Loads a port's TLS files, which must be given all together or not at all.
@@ -104,23 +117,10 @@ impl Builder {
             return Err(why);
         }
         let tuning = self.tuning()?;
-        let tokens = Tokens {
-            app: secret("app_token", self.app_token)?,
-            admin: secret("admin_token", self.admin_token)?,
-        };
-        let secret = secret("cluster_secret", self.cluster_secret)?;
-        for (other, name) in [(&tokens.admin, "admin_token"), (&secret, "cluster_secret")] {
-            let same = tokens
-                .app
-                .as_ref()
-                .zip(other.as_ref())
-                .is_some_and(|(app, other)| other.matches(app.header().as_bytes()));
-            require(
-                !same,
-                "app_token",
-                &format!("must differ from `{name}`, or every app could do everything"),
-            )?;
-        }
+        let mut secret_settings = Vec::new();
+        let admin = secrets("admin_token", self.admin_token, &mut secret_settings)?;
+        let secret = secrets("cluster_secret", self.cluster_secret, &mut secret_settings)?;
+        let app = secrets("app_token", self.app_token, &mut secret_settings)?;
         let is_token = |byte: u8| byte.is_ascii_graphic() && !b"()<>@,;:\\\"/[]?={}".contains(&byte);
         let is_name = !self.auth_cookie.is_empty() && self.auth_cookie.bytes().all(is_token);
         require(is_name, "auth_cookie", "must be the name of a cookie")?;
@@ -131,6 +131,10 @@ impl Builder {
             ("peer_tls_key", self.peer_tls_key),
             ("peer_tls_ca", self.peer_tls_ca),
         ];
+        let api_tls = tls(&[("tls_cert", self.tls_cert), ("tls_key", self.tls_key)])?;
+        let peer_tls = tls(&peer_files)?;
+        let ports = [("tls_cert", api_tls.clone()), ("peer_tls_cert", peer_tls.clone())];
+        let ports = ports.into_iter().filter_map(|(setting, tls)| Some((setting, tls?))).collect();
         Ok(Checked {
             name: self.name.map(|name| parsed("name", &name)).transpose()?,
             data_dir: self.data_dir,
@@ -138,11 +142,12 @@ impl Builder {
             peer_listen: parsed("peer_listen", &self.peer_listen)?,
             advertise: self.advertise.map(|address| dialable("advertise", &address)).transpose()?,
             may_vote: self.role == Role::Voter,
-            tokens,
-            tls: tls(&[("tls_cert", self.tls_cert), ("tls_key", self.tls_key)])?,
+            tokens: Tokens { app, admin },
+            tls: api_tls,
             auth_cookie: self.auth_cookie,
-            credentials: Credentials { secret, tls: tls(&peer_files)? },
+            credentials: Credentials { secret, tls: peer_tls },
             tuning,
+            reloader: Arc::new(Reloader::new(secret_settings, ports)),
         })
     }
 

@@ -1,7 +1,8 @@
 //! A node's settings: the [`Builder`], the [`table`] that gives each one its flag, variable and key, and
-//! the [`checks`] made at a start.
+//! the [`checks`] made at a start. The files that they name are [read again](reload) while the node runs.
 
 mod checks;
+mod reload;
 pub(crate) mod table;
 
 use std::collections::BTreeMap;
@@ -10,6 +11,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use self::checks::{Checked, reachable_address};
+pub(crate) use self::reload::Reloader;
 use crate::error::NodeError;
 use crate::role::Role;
 
@@ -192,7 +194,8 @@ impl Builder {
         Self { app_token: Some(SecretSource::Text(token.into())), ..self }
     }
 
-    /// Reads the [`app_token`](Self::app_token) from a file.
+    /// Reads the [`app_token`](Self::app_token) from a file, again whenever that changes. It may hold several,
+    /// one a line, and all are accepted.
     pub fn app_token_file(self, path: impl Into<PathBuf>) -> Self {
         Self { app_token: Some(SecretSource::File(path.into())), ..self }
     }
@@ -202,7 +205,8 @@ impl Builder {
         Self { admin_token: Some(SecretSource::Text(token.into())), ..self }
     }
 
-    /// Reads the [`admin_token`](Self::admin_token) from a file.
+    /// Reads the [`admin_token`](Self::admin_token) from a file, again whenever that changes. It may hold
+    /// several, one a line, and all are accepted.
     pub fn admin_token_file(self, path: impl Into<PathBuf>) -> Self {
         Self { admin_token: Some(SecretSource::File(path.into())), ..self }
     }
@@ -212,7 +216,8 @@ impl Builder {
         Self { cluster_secret: Some(SecretSource::Text(secret.into())), ..self }
     }
 
-    /// Reads the [`cluster_secret`](Self::cluster_secret) from a file.
+    /// Reads the [`cluster_secret`](Self::cluster_secret) from a file, again whenever that changes. It may hold
+    /// several, one a line. The first is sent, and all are accepted.
     pub fn cluster_secret_file(self, path: impl Into<PathBuf>) -> Self {
         Self { cluster_secret: Some(SecretSource::File(path.into())), ..self }
     }

@@ -108,11 +108,11 @@ settings! {
     leave_on_exit, switch, None, "Hand over the vote and leave the cluster on SIGTERM";
     read_lease, on_off, Some("on|off"), "Answer checks from memory under a lease, which trusts this machine's clock to run on [default: on]";
     app_token, text, Some("TOKEN"), "Opens the HTTP calls on sessions";
-    app_token_file, text, Some("FILE"), "Reads the app token from a file";
+    app_token_file, text, Some("FILE"), "Reads app tokens from a file, one a line, again when it changes";
     admin_token, text, Some("TOKEN"), "Opens every HTTP call";
-    admin_token_file, text, Some("FILE"), "Reads the admin token from a file";
+    admin_token_file, text, Some("FILE"), "Reads admin tokens from a file, one a line, again when it changes";
     cluster_secret, text, Some("SECRET"), "What nodes show each other; the same on every node";
-    cluster_secret_file, text, Some("FILE"), "Reads the cluster secret from a file";
+    cluster_secret_file, text, Some("FILE"), "Reads cluster secrets from a file, one a line, again when it changes; the first is sent";
     tls_cert, text, Some("FILE"), "The PEM certificate chain of the API port, read again when it changes";
     tls_key, text, Some("FILE"), "The PEM private key of the API port";
     peer_tls_cert, text, Some("FILE"), "The PEM certificate chain shown to peers, read again when it changes";

@@ -9,7 +9,7 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 
 use super::{Context, Exposure, Shared};
-use crate::net::Secret;
+use crate::net::{SecretHash, Secrets};
 use crate::web::Problem;
 use crate::wire::problem::Code;
 
@@ -49,13 +49,18 @@ fn bearer(headers: &HeaderMap) -> Option<&[u8]> {
     scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
 }
 
+pub(super) fn offered_token(headers: &HeaderMap) -> Option<&[u8]> {
+    headers.get(TOKEN).map(HeaderValue::as_bytes).or_else(|| bearer(headers))
+}
+
 impl Context {
     /// The access that a token gives, or `None` if it gives none. The caller picks the header to take it
     /// from, because on `/v1/auth` the `Authorization` header belongs to the proxied site.
     pub(super) fn access_level(&self, offered: Option<&[u8]>) -> Option<AccessLevel> {
         let tokens = &self.api.tokens;
-        let is = |token: &Option<Secret>| {
-            token.as_ref().zip(offered).is_some_and(|(token, offered)| token.matches(offered))
+        let offered = offered.map(SecretHash::of);
+        let is = |tokens: &Option<Secrets>| {
+            tokens.as_ref().zip(offered).is_some_and(|(tokens, offered)| tokens.accepts(offered))
         };
         // Both are compared before either decides, so that the time taken does not tell which one matched.
         let (is_admin, is_app) = (is(&tokens.admin), is(&tokens.app));
@@ -73,8 +78,7 @@ impl Context {
             self.refuse_cross_site(request, false)?;
             return Ok(AccessLevel::Open);
         }
-        let own = request.headers.get(TOKEN).map(HeaderValue::as_bytes);
-        self.access_level(own.or_else(|| bearer(&request.headers))).ok_or_else(|| {
+        self.access_level(offered_token(&request.headers)).ok_or_else(|| {
             let detail =
                 "this call needs a valid token, as `Authorization: Bearer …` or in `X-Seatkeeper-Token`";
             Problem::new(Code::Unauthorized, detail)

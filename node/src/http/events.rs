@@ -7,9 +7,10 @@ use axum::response::IntoResponse;
 use axum::response::sse::{self, KeepAlive, Sse};
 use futures_util::{StreamExt, stream};
 
-use super::access::App;
+use super::access::{App, offered_token};
 use super::input::Input;
 use crate::fields::{Flag, Parsed};
+use crate::net::SecretHash;
 use crate::registry::{Event, EventId, Subscription};
 use crate::web::Problem;
 use crate::wire::events::{EventName, EventsQuery, Ready, Reset};
@@ -33,7 +34,7 @@ fn frame(
 ///
 /// First `ready`, then `admitted` and `ended` with the session as data. `reset` says that events were
 /// missed. `refused`, if asked for, has `principal`, `kind`, `limit`, `policy`, `group`, `device`, `place`, `pool`
-/// and `at`. The stream closes if the node is cut off or stops.
+/// and `at`. The stream closes if the node is cut off or stops, or if its token is withdrawn.
 #[utoipa::path(get, path = "/v1/events", operation_id = "follow_events", tag = "sessions",
     params(EventsQuery, ("Last-Event-ID" = Option<String>, Header, description = "Resumes after this id, on any node.")),
     responses((status = 200, description = "Server-sent events.", body = String, content_type = "text/event-stream")),
@@ -67,6 +68,8 @@ pub(super) async fn follow(
         };
         Some((frame, events))
     });
+    let token = SecretHash::of(offered_token(&headers).unwrap_or_default());
+    let frames = frames.take_until(async move { context.api.tokens.withdrawn(token).await });
     let frames =
         Sse::new(stream::iter([ready]).chain(frames)).keep_alive(KeepAlive::new().interval(KEEP_ALIVE));
     Ok(([("x-accel-buffering", "no")], frames))

@@ -65,17 +65,10 @@ impl Listener {
             Connections::new((descriptors / 8 * 3).clamp(16, MAX_CONNECTIONS) as usize, progress);
         let tasks = TaskTracker::new();
         let mut rounds = tokio::time::interval(IDLE_TIMEOUT / 12);
-        let mut reloading = pin!(async {
-            match self.tls.clone() {
-                Some(tls) => tls.keep_fresh().await,
-                None => std::future::pending().await,
-            }
-        });
         loop {
             let accepted = tokio::select! {
                 biased;
                 () = drain.cancelled() => break,
-                () = &mut reloading => break,
                 _ = rounds.tick() => {
                     connections.close_stale(IDLE_TIMEOUT);
                     continue;

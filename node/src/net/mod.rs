@@ -17,7 +17,7 @@ pub(crate) use connections::Progress;
 pub(crate) use dial::{CONNECT_TIMEOUT, dial};
 pub(crate) use listener::Listener;
 pub(crate) use pipe::piped;
-pub(crate) use secret::{Secret, Tokens};
+pub(crate) use secret::{SecretHash, SecretList, Secrets, Tokens};
 #[cfg(feature = "cli")]
 pub(crate) use text_file::read_text;
 pub(crate) use tls::{Tls, TlsFiles};

@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use parking_lot::RwLock;
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
@@ -10,14 +9,12 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
-use seatkeeper_raft_store::host::threads;
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::cause::with_hint;
 use super::text_file::read_text;
 
 const MAX_PEM_BYTES: u64 = 8 << 20;
-const RELOAD_EVERY: Duration = Duration::from_secs(1);
 
 /// PEM files. With a `ca`, both sides of a connection must show a certificate that it signed.
 #[derive(Debug, Clone)]
@@ -149,23 +146,8 @@ impl Tls {
         self.loaded.read().client.clone().into()
     }
 
-    /// Reloads the files when they change, for new connections. While they cannot be used, as when only one
-    /// of them has been replaced so far, the old certificate stays in use.
-    pub async fn keep_fresh(self: Arc<Self>) {
-        let mut last_failure = None;
-        loop {
-            tokio::time::sleep(RELOAD_EVERY).await;
-            let tls = self.clone();
-            let failure =
-                threads::spawn_blocking(async move { tls.reload().err() }).await.unwrap_or_default();
-            if let Some(why) = failure.as_ref().filter(|_| failure != last_failure) {
-                tracing::warn!("keeping the old certificate: {why}");
-            }
-            last_failure = failure;
-        }
-    }
-
-    fn reload(&self) -> Result<(), String> {
+    /// Takes up the files if they have changed, for new connections. It blocks on the disk.
+    pub fn reload(&self) -> Result<(), String> {
         let material = self.files.read()?;
         if material != self.loaded.read().material {
             let loaded = self.files.configure(material)?;

@@ -20,7 +20,7 @@ use super::release::Release;
 use crate::consensus::guards::Guards;
 use crate::consensus::guards::caller::{Addressee, CallerError, Claim, Introduction, MembershipId, Role};
 use crate::consensus::process::local::{LocalNode, ProcessId};
-use crate::net::{CONNECT_TIMEOUT, Secret, Tls, dial};
+use crate::net::{CONNECT_TIMEOUT, SecretHash, Secrets, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";
 const CLUSTER: &str = "x-seatkeeper-cluster";
@@ -46,7 +46,7 @@ const REFUSAL: &str = "x-seatkeeper-refusal";
 const PROTOCOL: &str = "seatkeeper-peer";
 
 pub(crate) struct Credentials {
-    pub secret: Option<Secret>,
+    pub secret: Option<Secrets>,
     pub tls: Option<Arc<Tls>>,
 }
 
@@ -167,7 +167,7 @@ impl Handshake {
             request = request.header(RECORDED, recorded_since.to_string());
         }
         if let Some(secret) = &self.credentials.secret {
-            request = request.header(SECRET, secret.header());
+            request = request.header(SECRET, secret.current().first());
         }
         if let Some(cluster) = addressee.cluster {
             request = request.header(CLUSTER, cluster.to_string());
@@ -207,11 +207,23 @@ impl Handshake {
         }
     }
 
+    /// Resolves once the secret in these headers is no longer accepted.
+    pub fn secret_withdrawn(&self, headers: &HeaderMap) -> impl Future<Output = ()> + use<> {
+        let offered = headers.get(SECRET).map(|offered| SecretHash::of(offered.as_bytes()));
+        let shown = self.credentials.secret.clone().zip(offered);
+        async move {
+            match shown {
+                Some((secrets, offered)) => secrets.withdrawn(offered).await,
+                None => std::future::pending().await,
+            }
+        }
+    }
+
     /// Reads what a caller says of itself, if it has shown the secret.
     pub fn authenticate(&self, headers: &HeaderMap) -> Result<Introduction, Rejection> {
         let (id, address) = parsed(headers, FROM)?.zip(parsed(headers, ADDRESS)?).ok_or(MALFORMED)?;
         let same_secret = match (&self.credentials.secret, headers.get(SECRET)) {
-            (Some(secret), Some(offered)) => secret.matches(offered.as_bytes()),
+            (Some(secret), Some(offered)) => secret.accepts(SecretHash::of(offered.as_bytes())),
             (secret, offered) => secret.is_none() && offered.is_none(),
         };
         if !same_secret {

@@ -70,10 +70,15 @@ impl<H: Handler> PeerPort<H> {
         };
         port.peers.note_caller(caller.id);
         let headers = handshake.acceptance(port.peers.is_listed(caller.id, &introduction.claim.address));
+        let secret_withdrawn = handshake.secret_withdrawn(request.headers());
         let upgrading = hyper::upgrade::on(&mut request);
         port.tasks.clone().spawn(async move {
             if let Ok(Ok(stream)) = timeout(ANSWER_WITHIN, upgrading).await {
-                caller.until_replaced(port.answer_all(TokioIo::new(stream), &caller)).await;
+                tokio::select! {
+                    biased;
+                    () = caller.until_replaced(port.answer_all(TokioIo::new(stream), &caller)) => {}
+                    () = secret_withdrawn => {}
+                }
             }
         });
         Ok((StatusCode::SWITCHING_PROTOCOLS, headers, high_water_mark).into_response())
