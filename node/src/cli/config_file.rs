@@ -1,11 +1,11 @@
 //! The `--config` file. An error gives the line and the key, and never the line's text, which may hold a secret.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use toml::{Spanned, Value};
 
-use super::Failure;
+use super::{Failure, output};
 use crate::net::read_text;
 
 const MAX_BYTES: u64 = 1 << 20;
@@ -63,4 +63,24 @@ pub(super) fn read(path: &Path, known: &[&str]) -> Result<Vec<Entry>, Failure> {
         Ok(Entry { value: as_text(value).filter(|_| fits).ok_or_else(wrong)?, key, location })
     };
     table.into_iter().map(entry).collect()
+}
+
+/// A running node keeps its settings, so whoever has edited the file and sent SIGHUP must be told so.
+pub(super) fn warn_of_changes(path: &Path, known: &[&str], in_use: &[Entry]) {
+    let now = match read(path, known) {
+        Ok(entries) => entries,
+        Err(Failure { why, .. }) => {
+            tracing::warn!("the node goes on, and its next start will fail: {}", output::visible(&why));
+            return;
+        }
+    };
+    let pairs = |entries: &[Entry]| -> BTreeSet<(String, String)> {
+        entries.iter().map(|entry| (entry.key.clone(), entry.value.clone())).collect()
+    };
+    let (before, after) = (pairs(in_use), pairs(&now));
+    let changed = BTreeSet::from_iter(before.symmetric_difference(&after).map(|(key, _)| key.as_str()));
+    if !changed.is_empty() {
+        let keys = Vec::from_iter(changed).join(", ");
+        tracing::warn!("these have changed in {}, and take effect only at a restart: {keys}", path.display());
+    }
 }

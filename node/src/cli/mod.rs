@@ -15,6 +15,7 @@ mod output;
 mod progress;
 mod remote;
 mod serve;
+mod signals;
 mod views;
 
 use std::io::Write;

@@ -1,4 +1,4 @@
-//! Running a node as a process of its own: settings, logs, threads and signals.
+//! Running a node as a process of its own: its settings, logs and threads.
 
 use std::ffi::OsString;
 use std::io::IsTerminal;
@@ -8,11 +8,11 @@ use std::time::Duration;
 use clap::{Arg, ArgMatches, value_parser};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use seatkeeper_raft_store::registry::parse_keyword;
-use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
 use super::Failure;
 use super::config_file::{self, Entry};
+use super::signals::{Signalled, Signals};
 use crate::config::Builder;
 use crate::config::table::{self, SETTINGS, variable};
 use crate::error::NodeError;
@@ -156,10 +156,8 @@ pub(super) fn run(flags: &ArgMatches) -> Result<(), Failure> {
         .get_one::<PathBuf>("config")
         .cloned()
         .or_else(|| std::env::var_os(variable("config")).map(Into::into));
-    let sources = Sources {
-        flags,
-        file: path.map(|path| config_file::read(&path, &known)).transpose()?.unwrap_or_default(),
-    };
+    let file = path.as_deref().map(|path| config_file::read(path, &known)).transpose()?.unwrap_or_default();
+    let sources = Sources { flags, file };
     let builder = sources.builder()?;
     start_logging(&sources)?;
 
@@ -181,23 +179,37 @@ pub(super) fn run(flags: &ArgMatches) -> Result<(), Failure> {
             }
         };
     let runtime = runtime.enable_all().build().map_err(Failure::other)?;
-    let result = runtime.block_on(serve(builder));
+    let reread_config = || {
+        // A pipe can be read only once.
+        if let Some(path) = path.as_deref().filter(|path| path.is_file()) {
+            config_file::warn_of_changes(path, &known, &sources.file);
+        }
+    };
+    let result = runtime.block_on(serve(builder, reread_config));
     // A thread that waits on a hung disk must not keep the process alive.
     runtime.shutdown_timeout(Duration::from_millis(200));
     result.map_err(|why| sources.with_location_if_from_file(why))
 }
 
-async fn serve(builder: Builder) -> Result<(), NodeError> {
-    let [terminate, interrupt] = [SignalKind::terminate(), SignalKind::interrupt()].map(signal);
-    let (mut terminate, mut interrupt) =
-        (terminate.map_err(NodeError::storage)?, interrupt.map_err(NodeError::storage)?);
+async fn serve(builder: Builder, reread_config: impl Fn()) -> Result<(), NodeError> {
+    // The handlers are set before the disk is read, which can take long.
+    let mut signals = Signals::listen().map_err(NodeError::storage)?;
     let node = builder.start().await?;
     let api = node.api_address().map(tracing::field::display);
     tracing::info!(name = %node.name(), api, peer = %node.peer_address(), version = %env!("CARGO_PKG_VERSION"), "listening");
-    tokio::select! {
-        stopped = node.stopped() => return stopped,
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
+    loop {
+        let request = tokio::select! {
+            stopped = node.stopped() => return stopped,
+            request = signals.next() => request,
+        };
+        match request {
+            Signalled::Stop => break,
+            Signalled::Reload(signal) => {
+                tracing::info!("{signal}: reading the files again");
+                node.cluster().reloader().read_now();
+                reread_config();
+            }
+        }
     }
     node.shutdown().await?;
     tracing::info!("stopped");
