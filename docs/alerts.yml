@@ -40,3 +40,17 @@ groups:
         expr: increase(seatkeeper_outcomes_total{outcome="let_through"}[5m]) > 0
         labels: { severity: warn }
         annotations: { summary: "Requests pass unchecked for want of a quorum." }
+      - alert: SeatkeeperCertificateExpiresSoon
+        expr: seatkeeper_warning{reason="certificate_expiring"} == 1
+        for: 10m
+        labels: { severity: warn }
+        annotations: { summary: "A certificate has under 30 days left, or a short-lived one was not renewed." }
+      - alert: SeatkeeperCertificateHasExpired
+        expr: seatkeeper_certificate_expiry_timestamp_seconds <= time()
+        labels: { severity: page }
+        annotations: { summary: "The certificate in {{ $labels.setting }} has expired. New connections fail." }
+      - alert: SeatkeeperNeedsAttention
+        expr: seatkeeper_warning{reason!="certificate_expiring"} == 1
+        for: 1h
+        labels: { severity: warn }
+        annotations: { summary: "This node warns ({{ $labels.reason }}). `seatkeeper status` says what to do." }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::{SystemTime, UNIX_EPOCH};
 use std::{fmt, io};
 
 use bytes::Bytes;
@@ -21,6 +22,7 @@ use crate::audit::audited;
 use crate::config::Reloader;
 use crate::consensus::{Consensus, NotReadyReason, Release, in_time, is_fit};
 use crate::error::Error;
+use crate::fields::Timestamp;
 use crate::metrics::GaugeFamily;
 use crate::net::piped;
 use crate::registry::Registry;
@@ -53,11 +55,31 @@ pub struct ClusterStatus {
     /// What should be mended on the node that answers, although it serves.
     #[serde(default)]
     pub warnings: Vec<String>,
+    /// The certificates that the node which answers is using.
+    #[serde(default)]
+    pub certificates: Vec<Certificate>,
     /// Sorted by name.
     // A node always sends it. The default is for `OpenStatus`, which reads this field apart from the others.
     #[serde(default)]
     #[schema(required)]
     pub members: Vec<Member>,
+}
+
+/// A certificate that a node is using.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Certificate {
+    /// The setting that names its file: `tls_cert`, `peer_tls_cert` or `peer_tls_ca`.
+    pub setting: String,
+    #[schema(inline)]
+    pub(crate) expires_at: Timestamp,
+}
+
+impl Certificate {
+    /// When it ends. A chain ends with the first of its certificates.
+    pub fn expires_at(&self) -> SystemTime {
+        self.expires_at.0
+    }
 }
 
 /// One node of the cluster.
@@ -157,6 +179,11 @@ impl Cluster {
         });
         let mut members = Vec::from_iter(members);
         members.sort_by(|a, b| a.name.cmp(&b.name));
+        let certificates = self.reloader.certificates().into_iter();
+        let certificates = certificates.map(|(setting, validity)| Certificate {
+            setting: setting.into(),
+            expires_at: Timestamp(validity.end),
+        });
         ClusterStatus {
             cluster_id: node.cluster().map(|id| id.to_string()),
             node: node.profile().name.to_string(),
@@ -166,6 +193,7 @@ impl Cluster {
             format: node.cluster().map(|_| node.state().format.number()),
             refusal: node.not_ready_reason().map(|(_, why)| why),
             warnings: node.warnings().texts(),
+            certificates: certificates.collect(),
             members,
         }
     }
@@ -297,7 +325,18 @@ impl Cluster {
         ];
         drop(state);
         let reason = node.not_ready_reason().map(|(kind, _)| kind);
+        let unix_seconds =
+            |at: SystemTime| at.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64);
+        let certificates = self.reloader.certificates().into_iter();
         let families = [
+            GaugeFamily {
+                name: "certificate_expiry_timestamp_seconds",
+                help: "When a certificate in use ends, by the setting that names it.",
+                label: "setting",
+                values: certificates
+                    .map(|(setting, validity)| (setting, unix_seconds(validity.end)))
+                    .collect(),
+            },
             GaugeFamily {
                 name: "refusing",
                 help: "Whether this node refuses to serve, by why.",

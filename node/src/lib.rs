@@ -56,7 +56,7 @@ mod warnings;
 mod web;
 mod wire;
 
-pub use cluster::{Backup, Cluster, ClusterStatus, Member};
+pub use cluster::{Backup, Certificate, Cluster, ClusterStatus, Member};
 pub use config::Builder;
 pub use error::{Error, NodeError};
 #[cfg(feature = "axum-login")]

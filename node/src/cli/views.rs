@@ -101,12 +101,20 @@ impl View for OpenStatus {
         let status = &self.rest;
         line(format!("cluster {}, as {} sees it", cell(&status.cluster_id), cell(&status.node)))?;
         line(format!(
-            "leader {}, term {}, failure tolerance {}, format {}\n",
+            "leader {}, term {}, failure tolerance {}, format {}",
             cell(&status.leader),
             status.term,
             cell(&status.failure_tolerance),
             cell(&status.format)
         ))?;
+        for certificate in &status.certificates {
+            line(format!(
+                "certificate {} expires {}",
+                cell(&certificate.setting),
+                cell(&certificate.expires_at)
+            ))?;
+        }
+        line("")?;
         if status.refusal.is_some() {
             line(format!("{} refuses to serve: {}\n", cell(&status.node), cell(&status.refusal)))?;
         }

@@ -3,15 +3,16 @@
 //! The files are polled. A platform replaces a mounted secret by swapping a link to its directory, and a watch on
 //! the file itself would miss that.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use seatkeeper_raft_store::host::threads;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
-use crate::net::{SecretList, Secrets, Tls};
+use crate::net::{SecretList, Secrets, Tls, Validity};
 use crate::warnings::{WarningKind, Warnings};
 
 const READ_EVERY: Duration = Duration::from_millis(500);
@@ -53,6 +54,14 @@ pub(crate) struct Reloader {
 impl Reloader {
     pub(super) fn new(secrets: Vec<SecretSetting>, ports: Vec<(&'static str, Arc<Tls>)>) -> Self {
         Self { secrets, ports, asked: Notify::new() }
+    }
+
+    /// The certificates in use, by the settings that name them.
+    pub fn certificates(&self) -> Vec<(&'static str, Validity)> {
+        let own = self.ports.iter().map(|(setting, tls)| (*setting, tls.validity()));
+        // Only the peer port has a file of authorities.
+        let issuer = self.ports.iter().filter_map(|(_, tls)| Some(("peer_tls_ca", tls.issuer_validity()?)));
+        own.chain(issuer).collect()
     }
 
     /// Has the files read without the usual pause.
@@ -110,6 +119,12 @@ impl Reloader {
         for (setting, tls) in &self.ports {
             let warning = tls.reload().err().map(|why| format!("keeping the old certificate: {why}"));
             warnings.set(WarningKind::FileUnusable, setting, warning);
+        }
+        let certificates = BTreeMap::from_iter(self.certificates());
+        for setting in ["tls_cert", "peer_tls_cert", "peer_tls_ca"] {
+            let warning =
+                certificates.get(setting).and_then(|validity| validity.warning(setting, SystemTime::now()));
+            warnings.set(WarningKind::CertificateExpiring, setting, warning);
         }
     }
 }

@@ -10,6 +10,7 @@ mod secret;
 mod text_file;
 mod tls;
 mod unread;
+mod validity;
 
 #[cfg(feature = "cli")]
 pub(crate) use cause::root_cause;
@@ -24,3 +25,4 @@ pub(crate) use tls::{Tls, TlsFiles};
 #[cfg(feature = "cli")]
 pub(crate) use tls::{client_config, provider};
 pub(crate) use unread::UnreadBody;
+pub(crate) use validity::Validity;

@@ -13,6 +13,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::cause::with_hint;
 use super::text_file::read_text;
+use super::validity::Validity;
 
 const MAX_PEM_BYTES: u64 = 8 << 20;
 
@@ -35,6 +36,8 @@ struct Loaded {
     material: Material,
     server: Arc<ServerConfig>,
     client: Arc<ClientConfig>,
+    validity: Validity,
+    issuer_validity: Option<Validity>,
 }
 
 pub(crate) struct Tls {
@@ -128,7 +131,10 @@ impl TlsFiles {
             let why = with_hint(why.to_string());
             format!("cannot use {} with {}: {why}", self.cert.display(), self.key.display())
         })?;
-        Ok(Loaded { material, server, client })
+        let validity = Validity::of_chain(&material.chain)
+            .ok_or_else(|| format!("cannot read the dates of the certificate in {}", self.cert.display()))?;
+        let issuer_validity = Validity::of_issuer(&material.chain, &material.roots);
+        Ok(Loaded { material, server, client, validity, issuer_validity })
     }
 }
 
@@ -144,6 +150,16 @@ impl Tls {
 
     pub fn connector(&self) -> TlsConnector {
         self.loaded.read().client.clone().into()
+    }
+
+    /// That of the chain in use.
+    pub fn validity(&self) -> Validity {
+        self.loaded.read().validity
+    }
+
+    /// That of the chain's authority, if this port trusts it.
+    pub fn issuer_validity(&self) -> Option<Validity> {
+        self.loaded.read().issuer_validity
     }
 
     /// Takes up the files if they have changed, for new connections. It blocks on the disk.
