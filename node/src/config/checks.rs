@@ -14,7 +14,7 @@ use super::reload::{Reloader, SecretSetting};
 use super::{Builder, SecretSource};
 use crate::consensus::{Credentials, Tuning};
 use crate::error::NodeError;
-use crate::net::{SecretList, Secrets, Tls, TlsFiles, Tokens};
+use crate::net::{SecretList, Secrets, Tls, TlsFiles, TlsMode, Tokens};
 use crate::role::Role;
 
 pub(crate) struct Checked {
@@ -70,7 +70,7 @@ fn secrets(
 }
 
 /// Loads a port's TLS files, which must be given all together or not at all.
-fn tls(files: &[(&'static str, Option<PathBuf>)]) -> Result<Option<Arc<Tls>>, NodeError> {
+fn tls(files: &[(&'static str, Option<PathBuf>)], mode: TlsMode) -> Result<Option<Arc<Tls>>, NodeError> {
     let Some((given, _)) = files.iter().find(|(_, path)| path.is_some()) else { return Ok(None) };
     let path = |at: usize| {
         let (setting, path) = &files[at];
@@ -78,7 +78,7 @@ fn tls(files: &[(&'static str, Option<PathBuf>)]) -> Result<Option<Arc<Tls>>, No
     };
     let files_read =
         TlsFiles { cert: path(0)?, key: path(1)?, ca: (files.len() > 2).then(|| path(2)).transpose()? };
-    Tls::load(files_read)
+    Tls::load(files_read, mode)
         .map(Some)
         .map_err(|why| NodeError::config(files[0].0, format!("is not usable: {why}")))
 }
@@ -131,8 +131,14 @@ impl Builder {
             ("peer_tls_key", self.peer_tls_key),
             ("peer_tls_ca", self.peer_tls_ca),
         ];
-        let api_tls = tls(&[("tls_cert", self.tls_cert), ("tls_key", self.tls_key)])?;
-        let peer_tls = tls(&peer_files)?;
+        let api_tls = tls(&[("tls_cert", self.tls_cert), ("tls_key", self.tls_key)], TlsMode::Required)?;
+        let peer_mode = if self.peer_tls_optional { TlsMode::Optional } else { TlsMode::Required };
+        let peer_tls = tls(&peer_files, peer_mode)?;
+        require(
+            peer_tls.is_some() || !self.peer_tls_optional,
+            "peer_tls_cert",
+            "is needed with `peer_tls_optional`",
+        )?;
         let ports = [("tls_cert", api_tls.clone()), ("peer_tls_cert", peer_tls.clone())];
         let ports = ports.into_iter().filter_map(|(setting, tls)| Some((setting, tls?))).collect();
         Ok(Checked {

@@ -70,6 +70,7 @@ pub struct Builder {
     peer_tls_cert: Option<PathBuf>,
     peer_tls_key: Option<PathBuf>,
     peer_tls_ca: Option<PathBuf>,
+    peer_tls_optional: bool,
     auth_cookie: String,
     heartbeat: Duration,
     election_timeout: Duration,
@@ -102,6 +103,7 @@ impl Default for Builder {
             peer_tls_cert: None,
             peer_tls_key: None,
             peer_tls_ca: None,
+            peer_tls_optional: false,
             auth_cookie: "session".into(),
             heartbeat: Duration::from_millis(100),
             election_timeout: Duration::from_millis(750),
@@ -246,6 +248,12 @@ impl Builder {
     /// The PEM authorities, one of which must have signed every peer's certificate.
     pub fn peer_tls_ca(self, path: impl Into<PathBuf>) -> Self {
         Self { peer_tls_ca: Some(path.into()), ..self }
+    }
+
+    /// It also talks to peers without TLS, so that TLS can be turned on node by node. **It protects nothing while
+    /// this is set**, and warns of that. Restart every node with it, and then every node without.
+    pub fn peer_tls_optional(self, optional: bool) -> Self {
+        Self { peer_tls_optional: optional, ..self }
     }
 
     /// The cookie in which `/v1/auth` looks for the session id. The default is `session`.

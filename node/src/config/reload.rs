@@ -12,7 +12,7 @@ use seatkeeper_raft_store::host::threads;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
-use crate::net::{SecretList, Secrets, Tls, Validity};
+use crate::net::{SecretList, Secrets, Tls, TlsMode, Validity};
 use crate::warnings::{WarningKind, Warnings};
 
 const READ_EVERY: Duration = Duration::from_millis(500);
@@ -119,6 +119,7 @@ impl Reloader {
         for (setting, tls) in &self.ports {
             let warning = tls.reload().err().map(|why| format!("keeping the old certificate: {why}"));
             warnings.set(WarningKind::FileUnusable, setting, warning);
+            warnings.set(WarningKind::PeerTlsOptional, setting, optional_tls_warning(tls));
         }
         let certificates = BTreeMap::from_iter(self.certificates());
         for setting in ["tls_cert", "peer_tls_cert", "peer_tls_ca"] {
@@ -126,5 +127,18 @@ impl Reloader {
                 certificates.get(setting).and_then(|validity| validity.warning(setting, SystemTime::now()));
             warnings.set(WarningKind::CertificateExpiring, setting, warning);
         }
+    }
+}
+
+fn optional_tls_warning(tls: &Tls) -> Option<String> {
+    let advice = match tls.certificate_failure.lock().as_ref() {
+        Some(why) => format!("Mend this before you remove it, or nodes will not reach each other: {why}"),
+        None => "Once every node has a certificate, restart each without it".into(),
+    };
+    match tls.mode {
+        TlsMode::Required => None,
+        TlsMode::Optional => Some(format!(
+            "`peer_tls_optional` is set, so peers may talk in the clear and unverified. {advice}"
+        )),
     }
 }

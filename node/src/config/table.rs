@@ -118,6 +118,7 @@ settings! {
     peer_tls_cert, text, Some("FILE"), "The PEM certificate chain shown to peers, read again when it changes";
     peer_tls_key, text, Some("FILE"), "The PEM private key of the peer certificate";
     peer_tls_ca, text, Some("FILE"), "The PEM authorities that sign peers' certificates";
+    peer_tls_optional, switch, None, "Also talk to peers without TLS, while it is being turned on node by node";
     auth_cookie, text, Some("NAME"), "The cookie that holds the session id on /v1/auth [default: session]";
     heartbeat, duration, Some("DURATION"), "How often a leader is heard from; more than a round trip plus a sync [default: 100ms]";
     election_timeout, duration, Some("DURATION"), "About how long a leader may be silent; at least four heartbeats [default: 750ms]";

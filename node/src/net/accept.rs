@@ -4,23 +4,28 @@ use std::io;
 
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::time::timeout;
-use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
+use tokio_util::either::Either;
 
 use super::connections::LINGER;
+use super::tls::{Tls, TlsMode};
 
 const PLAIN_HTTP: &str = r#"{"title":"Bad Request","status":400,"code":"invalid_request","detail":"this port speaks TLS, and was sent plain HTTP. Use https://"}"#;
 
 pub(super) async fn accept_tls<S: AsyncRead + AsyncWrite + Unpin>(
-    acceptor: TlsAcceptor,
+    tls: &Tls,
     stream: S,
-) -> io::Result<TlsStream<BufReader<S>>> {
+) -> io::Result<Either<TlsStream<BufReader<S>>, BufReader<S>>> {
     // The buffer is there to peek at the first byte. Larger reads bypass it, so it costs the connection next
     // to nothing.
     let mut stream = BufReader::with_capacity(1, stream);
     // An HTTP request starts with a capital letter, and a TLS record with a byte below 32.
     if !stream.fill_buf().await?.first().is_some_and(u8::is_ascii_uppercase) {
-        return acceptor.accept(stream).await;
+        return tls.acceptor().accept(stream).await.map(Either::Left);
+    }
+    match tls.mode {
+        TlsMode::Optional => return Ok(Either::Right(stream)),
+        TlsMode::Required => {}
     }
     // The caller may be another node, which reads why it was refused from `x-seatkeeper-refusal`.
     let answer = format!(

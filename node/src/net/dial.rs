@@ -19,7 +19,7 @@ use seatkeeper_raft_store::member::Address;
 use tokio::time::{sleep, timeout};
 
 use super::cause::root_cause;
-use super::tls::Tls;
+use super::tls::{Tls, TlsMode};
 
 pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A name's addresses are tried this far apart, so that a dead one does not use up the time-out.
@@ -59,6 +59,29 @@ pub(crate) async fn dial(
 }
 
 async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Box<dyn Stream>> {
+    let stream = connect_plain(address).await?;
+    let Some(tls) = tls else { return Ok(stream) };
+    let name = ServerName::try_from(address.host().to_owned()).map_err(io::Error::other)?;
+    match (tls.connector().connect(name, stream).await, tls.mode) {
+        (Ok(secured), _) => Ok(Box::new(secured)),
+        (Err(why), TlsMode::Required) => Err(why),
+        // A wrong certificate falls back too. Otherwise the first round of restarts would cost the quorum, and
+        // nothing would be gained, since whoever shows a wrong certificate could as well show none.
+        (Err(why), TlsMode::Optional) => {
+            if let Some(rustls::Error::InvalidCertificate(_)) =
+                why.get_ref().and_then(|why| why.downcast_ref())
+            {
+                // The first is kept, or failures with several peers would take turns in the log.
+                tls.certificate_failure
+                    .lock()
+                    .get_or_insert_with(|| format!("{address}: {}", root_cause(why)));
+            }
+            connect_plain(address).await
+        }
+    }
+}
+
+async fn connect_plain(address: &Address) -> io::Result<Box<dyn Stream>> {
     let network = &network::current();
     let resolved = network.resolve(address.as_str()).await?;
     if resolved.is_empty() {
@@ -73,7 +96,5 @@ async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Box<dyn Str
         })
     });
     let (stream, _) = select_ok(Vec::from_iter(attempts)).await?;
-    let Some(tls) = tls else { return Ok(stream) };
-    let name = ServerName::try_from(address.host().to_owned()).map_err(io::Error::other)?;
-    Ok(Box::new(tls.connector().connect(name, stream).await?))
+    Ok(stream)
 }

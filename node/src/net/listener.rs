@@ -84,13 +84,13 @@ impl Listener {
             let connection = connections.admit(stream);
             let (router, drain) = (router.clone(), drain.child_token());
             let calls = connection.calls.clone();
-            let acceptor = self.tls.as_ref().map(|tls| tls.acceptor());
+            let tls = self.tls.clone();
             let serving = connection.close_token().run_until_cancelled_owned(async move {
-                let Some(acceptor) = acceptor else {
+                let Some(tls) = tls else {
                     return serve_connection(connection, calls, router, drain).await;
                 };
                 if let Some(Ok(stream)) =
-                    drain.run_until_cancelled(Box::pin(accept_tls(acceptor, connection))).await
+                    drain.run_until_cancelled(Box::pin(accept_tls(&tls, connection))).await
                 {
                     Box::pin(serve_connection(stream, calls, router, drain)).await;
                 }

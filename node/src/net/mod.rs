@@ -21,7 +21,7 @@ pub(crate) use pipe::piped;
 pub(crate) use secret::{SecretHash, SecretList, Secrets, Tokens};
 #[cfg(feature = "cli")]
 pub(crate) use text_file::read_text;
-pub(crate) use tls::{Tls, TlsFiles};
+pub(crate) use tls::{Tls, TlsFiles, TlsMode};
 #[cfg(feature = "cli")]
 pub(crate) use tls::{client_config, provider};
 pub(crate) use unread::UnreadBody;

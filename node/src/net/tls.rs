@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -40,8 +40,18 @@ struct Loaded {
     issuer_validity: Option<Validity>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum TlsMode {
+    Required,
+    /// Plain connections are accepted too, and are made when TLS fails.
+    Optional,
+}
+
 pub(crate) struct Tls {
     files: TlsFiles,
+    pub mode: TlsMode,
+    /// The first time that a peer's certificate made a connection go without TLS, since these files were loaded.
+    pub certificate_failure: Mutex<Option<String>>,
     loaded: RwLock<Loaded>,
 }
 
@@ -139,9 +149,9 @@ impl TlsFiles {
 }
 
 impl Tls {
-    pub fn load(files: TlsFiles) -> Result<Arc<Self>, String> {
+    pub fn load(files: TlsFiles, mode: TlsMode) -> Result<Arc<Self>, String> {
         let loaded = RwLock::new(files.configure(files.read()?)?);
-        Ok(Arc::new(Self { files, loaded }))
+        Ok(Arc::new(Self { files, mode, certificate_failure: Mutex::default(), loaded }))
     }
 
     pub fn acceptor(&self) -> TlsAcceptor {
@@ -168,6 +178,7 @@ impl Tls {
         if material != self.loaded.read().material {
             let loaded = self.files.configure(material)?;
             *self.loaded.write() = loaded;
+            self.certificate_failure.lock().take();
             tracing::info!(cert = %self.files.cert.display(), "reloaded the certificate");
         }
         Ok(())
