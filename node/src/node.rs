@@ -209,7 +209,7 @@ impl Node {
 
     /// Succeeds if this node can serve linearizable calls. It waits up to five seconds for that.
     pub async fn ready(&self) -> Result<(), Error> {
-        self.api.registry.node().barrier().await
+        self.api.registry.node().ready().await
     }
 
     /// Resolves when the node has stopped. It stops by itself, with an error, if its disk fails or it is

@@ -3,7 +3,7 @@
 //! [`Consensus`] offers the handles two things. [`write`](Consensus::write) puts a change in the log once,
 //! and returns its outcome. After [`barrier`](Consensus::barrier), this node's memory may be read
 //! linearizably. Both work on any node, wait through an election, and give up after
-//! [`CALL_TIMEOUT`](process::tuning::CALL_TIMEOUT).
+//! [`CALL_TIMEOUT`](process::tuning::CALL_TIMEOUT). In a longer outage they fail at once.
 //!
 //! Each module behind it imports only those that are listed below it:
 //!
@@ -44,8 +44,9 @@ mod stop;
 use std::collections::BTreeMap;
 use std::ops::Deref;
 use std::sync::Arc;
+use std::time::Duration;
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, Either};
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::Machine;
@@ -75,7 +76,7 @@ pub(crate) use self::process::tuning::{Tuning, in_time};
 pub(crate) use self::start::{Setup, start};
 use self::stop::Shutdown;
 use crate::error::{Error, NodeError};
-use crate::metrics::Metrics;
+use crate::metrics::{CallOutcome, Metrics};
 use crate::warnings::Warnings;
 
 /// What the rest of a node may ask of the cluster.
@@ -105,12 +106,33 @@ pub(crate) struct Consensus {
 impl Consensus {
     /// Returns the change's outcome once a majority has synced it and this node has applied it.
     pub fn write(&self, change: Change) -> impl Future<Output = Result<Outcome, Error>> {
-        self.proposer.write(change)
+        if self.reads.is_in_outage() {
+            return Either::Left(self.fail_at_once(CallOutcome::WriteUnavailable));
+        }
+        Either::Right(self.proposer.write(change))
     }
 
     /// Returns once this node has applied every write that was acknowledged before the call.
     pub fn barrier(&self) -> impl Future<Output = Result<(), Error>> {
+        if self.reads.is_in_outage() {
+            return Either::Left(self.fail_at_once(CallOutcome::ReadUnavailable));
+        }
+        Either::Right(self.reads.barrier())
+    }
+
+    /// A barrier that waits in an outage too, for callers who wait for the outage to end.
+    pub fn ready(&self) -> impl Future<Output = Result<(), Error>> {
         self.reads.barrier()
+    }
+
+    fn fail_at_once<T>(&self, outcome: CallOutcome) -> BoxFuture<'static, Result<T, Error>> {
+        self.metrics.count(outcome);
+        Box::pin(async {
+            // A caller that tries again with no pause would otherwise keep the thread from the very tasks that
+            // could end the outage.
+            tokio::time::sleep(Duration::from_millis(1)).await;
+            Err(Error::Unavailable)
+        })
     }
 
     /// What this node has applied. No entry is applied while the guard is held, so it must be dropped soon.
@@ -179,6 +201,9 @@ impl Consensus {
 
     /// Returns once the cluster has moved to the format. It fails at once if a member is in the way.
     pub fn require(&self, format: Format) -> BoxFuture<'_, Result<(), Error>> {
+        if self.reads.is_in_outage() {
+            return self.fail_at_once(CallOutcome::WriteUnavailable);
+        }
         Box::pin(upgrade::require(format, &self.machine, &self.reads, &self.views, &self.peers))
     }
 

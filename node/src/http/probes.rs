@@ -32,8 +32,7 @@ pub(super) async fn ready(Anyone(context): Anyone) -> Result<&'static str, Probl
     if node.connectivity() == Connectivity::Stopping {
         return Err(Problem::new(Code::Unavailable, "this node is stopping"));
     }
-    let confirmed =
-        tokio::time::timeout(READY_WITHIN, node.barrier()).await.unwrap_or(Err(Error::Unavailable));
+    let confirmed = tokio::time::timeout(READY_WITHIN, node.ready()).await.unwrap_or(Err(Error::Unavailable));
     match (confirmed, node.not_ready_reason()) {
         (Ok(()), _) => {}
         (Err(Error::Unavailable), Some((_, why))) => return Err(Problem::new(Code::Unavailable, why)),

@@ -44,7 +44,8 @@ const MAX_SESSION_ID_BYTES: usize = 4_096;
 /// Sessions, policies and overrides, through one node. Clones are cheap.
 ///
 /// Every call is linearizable unless it says otherwise, works on any node, and waits through an
-/// election. Without a quorum it fails within five seconds, as [`Error::Unavailable`].
+/// election. Without a quorum it fails within five seconds, as [`Error::Unavailable`]. Once the node has had
+/// no quorum for five seconds, it fails at once.
 #[derive(Clone)]
 pub struct Registry {
     core: Arc<Core>,

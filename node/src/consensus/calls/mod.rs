@@ -1,6 +1,7 @@
 //! The path of a call: writes through the [`proposer`], reads through the barrier in [`reads`], and the
 //! [`uses`] that checks leave behind.
 
+mod outage;
 pub(super) mod proposer;
 pub(super) mod reads;
 pub(super) mod uses;

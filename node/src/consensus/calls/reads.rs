@@ -17,6 +17,7 @@ use seatkeeper_raft_store::registry::Time;
 use tokio::sync::{Notify, SetOnce, oneshot};
 use tokio::time::{Instant, timeout, timeout_at};
 
+use super::outage::OutageTimer;
 use crate::consensus::guards::{Guards, Verdict};
 use crate::consensus::leadership::leader::Leader;
 use crate::consensus::leadership::view::Views;
@@ -50,6 +51,7 @@ pub(in crate::consensus) struct Reads {
     arrived: Notify,
     current_until: AtomicI64,
     first_round: SetOnce<()>,
+    outage: OutageTimer,
     clock: Arc<ClusterClock>,
     guards: Arc<Guards>,
     metrics: Arc<Metrics>,
@@ -69,6 +71,7 @@ impl Reads {
             arrived: Notify::new(),
             current_until,
             first_round: SetOnce::new(),
+            outage: OutageTimer::new(ROUND_TIMEOUT * 2),
             clock,
             guards,
             metrics,
@@ -123,6 +126,11 @@ impl Reads {
         self.first_round.wait().await;
     }
 
+    /// Whether the rounds have failed for longer than a failover takes.
+    pub fn is_in_outage(&self) -> bool {
+        self.outage.is_in_outage()
+    }
+
     pub fn connectivity(&self) -> Connectivity {
         if Uptime::now() < self.current_until().plus(CUT_OFF_AFTER) {
             Connectivity::Connected
@@ -144,6 +152,7 @@ impl Reads {
         // The time is counted from the round's start, since its answer may have been on its way for any
         // length of time.
         self.current_until.store(began.plus(CURRENT_FOR).0, Ordering::Release);
+        self.outage.round_passed();
         let mut queue = self.queue.lock();
         assert!(
             count <= queue.waiting.len(),
@@ -179,6 +188,7 @@ impl ReadRounds {
     pub async fn run(self) {
         let mut view = self.views.watch();
         loop {
+            self.reads.outage.round_begins();
             // The time and the number of waiting reads are taken before the leader is asked. A read that
             // arrives later may follow a write that this round's index misses, so it waits for the next
             // round.
