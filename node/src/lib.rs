@@ -68,7 +68,7 @@ pub use node::Node;
 pub use registry::{
     Admission, Check, Consistency, Event, EventId, Events, Holder, HolderCount, HolderGuard, Listed, Login,
     Override, Page, Paging, Policy, Pool, PoolCount, PrincipalCount, RefusedLogin, Registry, SeatEnd,
-    SeatWatch, Settings, SettingsChange, Status, Subscription,
+    SeatWatch, Settings, SettingsChange, Status, Subscription, WhenUnavailable,
 };
 pub use role::Role;
 pub use seatkeeper_raft_store::registry::{

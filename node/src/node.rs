@@ -146,6 +146,7 @@ impl Node {
             registry,
             tokens,
             auth_cookie: checked.auth_cookie,
+            auth_when_unavailable: checked.auth_when_unavailable,
         };
         let drain = CancellationToken::new();
         let serving = api_listener.zip(listen).map(|(listener, address)| {

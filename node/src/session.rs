@@ -26,7 +26,7 @@ impl UtcOffset {
     }
 
     pub fn session(self, stored: store::Session) -> Session {
-        Session { stored, offset: self }
+        Session { stored, offset: self, is_stale: false }
     }
 
     pub fn ending(self, stored: store::Ending) -> Ending {
@@ -43,9 +43,20 @@ impl UtcOffset {
 pub struct Session {
     pub(crate) stored: store::Session,
     offset: UtcOffset,
+    is_stale: bool,
 }
 
 impl Session {
+    pub(crate) fn into_stale(self) -> Self {
+        Self { is_stale: true, ..self }
+    }
+
+    /// Whether it is only what this node last knew, and may have ended since. Only a check that asks for
+    /// [`WhenUnavailable::LastKnown`](crate::WhenUnavailable::LastKnown) gives such a session.
+    pub fn is_stale(&self) -> bool {
+        self.is_stale
+    }
+
     /// Its public name.
     pub fn handle(&self) -> Handle {
         self.stored.handle

@@ -15,6 +15,7 @@ use super::{Builder, SecretSource};
 use crate::consensus::{Credentials, Tuning};
 use crate::error::NodeError;
 use crate::net::{SecretList, Secrets, Tls, TlsFiles, TlsMode, Tokens};
+use crate::registry::WhenUnavailable;
 use crate::role::Role;
 
 pub(crate) struct Checked {
@@ -27,6 +28,7 @@ pub(crate) struct Checked {
     pub tokens: Tokens,
     pub tls: Option<Arc<Tls>>,
     pub auth_cookie: String,
+    pub auth_when_unavailable: WhenUnavailable,
     pub credentials: Credentials,
     pub tuning: Tuning,
     pub reloader: Arc<Reloader>,
@@ -151,6 +153,7 @@ impl Builder {
             tokens: Tokens { app, admin },
             tls: api_tls,
             auth_cookie: self.auth_cookie,
+            auth_when_unavailable: self.auth_when_unavailable,
             credentials: Credentials { secret, tls: peer_tls },
             tuning,
             reloader: Arc::new(Reloader::new(secret_settings, ports)),

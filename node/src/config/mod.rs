@@ -13,6 +13,7 @@ use std::time::Duration;
 pub(crate) use self::checks::{Checked, reachable_address};
 pub(crate) use self::reload::Reloader;
 use crate::error::NodeError;
+use crate::registry::WhenUnavailable;
 use crate::role::Role;
 
 /// A secret as it was given.
@@ -72,6 +73,7 @@ pub struct Builder {
     peer_tls_ca: Option<PathBuf>,
     peer_tls_optional: bool,
     auth_cookie: String,
+    auth_when_unavailable: WhenUnavailable,
     heartbeat: Duration,
     election_timeout: Duration,
     replace_voter_after: Duration,
@@ -105,6 +107,7 @@ impl Default for Builder {
             peer_tls_ca: None,
             peer_tls_optional: false,
             auth_cookie: "session".into(),
+            auth_when_unavailable: WhenUnavailable::Fail,
             heartbeat: Duration::from_millis(100),
             election_timeout: Duration::from_millis(750),
             replace_voter_after: Duration::from_secs(5 * 60),
@@ -259,6 +262,11 @@ impl Builder {
     /// The cookie in which `/v1/auth` looks for the session id. The default is `session`.
     pub fn auth_cookie(self, name: impl Into<String>) -> Self {
         Self { auth_cookie: name.into(), ..self }
+    }
+
+    /// What `/v1/auth` answers when there is no quorum. The default is to fail with 503.
+    pub fn auth_when_unavailable(self, when_unavailable: WhenUnavailable) -> Self {
+        Self { auth_when_unavailable: when_unavailable, ..self }
     }
 
     /// How often a leader is heard from. It must exceed a round trip plus a sync. The default is 100 ms.

@@ -120,6 +120,7 @@ settings! {
     peer_tls_ca, text, Some("FILE"), "The PEM authorities that sign peers' certificates";
     peer_tls_optional, switch, None, "Also talk to peers without TLS, while it is being turned on node by node";
     auth_cookie, text, Some("NAME"), "The cookie that holds the session id on /v1/auth [default: session]";
+    auth_when_unavailable, word, Some("ANSWER"), "fail, or last_known to have /v1/auth pass sessions last known as active when there is no quorum [default: fail]";
     heartbeat, duration, Some("DURATION"), "How often a leader is heard from; more than a round trip plus a sync [default: 100ms]";
     election_timeout, duration, Some("DURATION"), "About how long a leader may be silent; at least four heartbeats [default: 750ms]";
     replace_voter_after, duration, Some("DURATION"), "How long a voter may be dead before a learner takes its vote [default: 5m]";

@@ -57,10 +57,11 @@ use seatkeeper_raft_store::state::State;
 use tokio::sync::watch;
 
 use self::background::upgrade;
+use self::calls::last_known::Unapplied;
 use self::calls::proposer::Proposer;
 use self::calls::reads::Reads;
 use self::calls::uses::Uses;
-use self::guards::Guards;
+use self::guards::{Guards, Verdict};
 use self::leadership::view::{View, Views};
 use self::leases::Lease;
 pub(crate) use self::membership::is_fit;
@@ -90,6 +91,7 @@ pub(crate) struct Consensus {
     clock: Arc<ClusterClock>,
     proposer: Proposer,
     uses: Arc<Uses>,
+    unapplied: Unapplied,
     reads: Arc<Reads>,
     lease: Arc<Lease>,
     views: Arc<Views>,
@@ -162,6 +164,20 @@ impl Consensus {
             return None;
         }
         Some(self.clock.at(uptime)?.max(latest_stamp))
+    }
+
+    /// The time at which to judge a session in `state` for a stale answer. None if even that may not be given.
+    pub fn now_if_last_known(&self, state: &State, session: &Session) -> Option<Time> {
+        match self.guards.may_serve() {
+            Verdict::Yes | Verdict::NotYet => {}
+            // Its memory is that of a copy, an old disk or a rival cluster.
+            Verdict::No => return None,
+        }
+        // A node that has stopped would never learn of another ending.
+        if self.tasks.is_stopped() || self.unapplied.may_have_ended(session, state) {
+            return None;
+        }
+        Some(self.clock.estimate(state).max(state.registry.now()))
     }
 
     pub fn holds_lease(&self) -> bool {

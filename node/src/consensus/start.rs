@@ -69,6 +69,7 @@ pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
         lease: leases.own,
         proposer: calls.proposer,
         uses: calls.uses,
+        unapplied: calls.unapplied,
         reads: calls.reads,
         health: membership.health,
         coordinator: membership.coordinator,

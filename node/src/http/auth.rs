@@ -21,11 +21,13 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b
 /// Check a proxied request's session
 ///
 /// Takes any method, and any path below this one. The session id is in `X-Session-Id`, or else in the
-/// cookie named by `--auth-cookie`. The token goes in `X-Seatkeeper-Token` only.
+/// cookie named by `--auth-cookie`. The token goes in `X-Seatkeeper-Token` only. Without a quorum the answer is
+/// 503, unless the node runs with `--auth-when-unavailable last_known`.
 #[utoipa::path(get, path = "/v1/auth", tag = "sessions", params(("X-Session-Id" = Option<String>, Header)), responses(
     (status = 200, description = "The session is active.", headers(
         ("X-Seatkeeper-Principal" = String, description = "Percent-encoded."),
         ("X-Seatkeeper-Handle" = String),
+        ("X-Seatkeeper-Stale" = Option<bool>, description = "Present only if true: the session may have ended since."),
     )),
     (status = 401, description = "It is not, or the token is wrong.", body = Document, headers(
         ("X-Seatkeeper-Reason" = String, description = "Why it ended, or `missing`, `unknown` or `unauthorized`."),
@@ -41,12 +43,16 @@ pub(super) async fn authorize(State(context): State<Shared>, headers: HeaderMap)
         Some(id) if !id.is_empty() => PresentedId::in_header(&headers, &SESSION_ID),
         _ => PresentedId::in_cookie(&headers, &context.api.auth_cookie),
     };
-    let checked = async { presented?.check(&context.api.registry, Check::default()).await }.await;
+    // A visitor controls the query and the headers that reach this route, so only a setting may ask for a stale
+    // answer.
+    let check = Check::default().when_unavailable(context.api.auth_when_unavailable);
+    let checked = async { presented?.check(&context.api.registry, check).await }.await;
     let answer = checked.map(|session| {
-        [
+        let identity = [
             ("x-seatkeeper-principal", utf8_percent_encode(session.principal(), RESERVED).to_string()),
             ("x-seatkeeper-handle", session.handle().to_string()),
-        ]
+        ];
+        (session.is_stale().then_some([("x-seatkeeper-stale", "true")]), identity)
     });
     ([(header::CACHE_CONTROL, "no-store")], answer).into_response()
 }

@@ -28,7 +28,7 @@ use axum::routing::{any, delete, get, post, put};
 use self::access::{Anyone, App};
 use crate::cluster::Cluster;
 use crate::net::{Tokens, UnreadBody};
-use crate::registry::Registry;
+use crate::registry::{Registry, WhenUnavailable};
 use crate::web::{Problem, json};
 use crate::wire::problem::Code;
 
@@ -38,6 +38,7 @@ pub(crate) struct Api {
     pub cluster: Cluster,
     pub tokens: Tokens,
     pub auth_cookie: String,
+    pub auth_when_unavailable: WhenUnavailable,
 }
 
 /// Where a router is served.

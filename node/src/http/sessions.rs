@@ -26,7 +26,7 @@ use crate::wire::seats::{
 
 fn active(status: Status) -> Answer<SessionAnswer> {
     match status {
-        Status::Active(session) => Ok(Json(SessionAnswer { session })),
+        Status::Active(session) => Ok(Json(SessionAnswer { stale: session.is_stale(), session })),
         Status::Ended(ending) => Err(Problem::session_ended(&ending)),
         Status::Unknown => Err(Problem::session_unknown()),
     }
@@ -75,10 +75,14 @@ pub(super) async fn admit(
 ))]
 pub(super) async fn check(
     App(context, _): App,
-    Input(_, CheckRequest { session_id, consistency, touch }): Input<Nothing, CheckRequest>,
+    Input(_, CheckRequest { session_id, consistency, touch, when_unavailable }): Input<Nothing, CheckRequest>,
 ) -> Answer<SessionAnswer> {
     let consistency = consistency.map(|parsed| parsed.0).unwrap_or_default();
-    let check = Check::default().consistency(consistency).touch(touch.unwrap_or(true));
+    let when_unavailable = when_unavailable.map(|parsed| parsed.0).unwrap_or_default();
+    let check = Check::default()
+        .consistency(consistency)
+        .touch(touch.unwrap_or(true))
+        .when_unavailable(when_unavailable);
     active(context.api.registry.check_with(session_id, check).await?)
 }
 

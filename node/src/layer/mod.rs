@@ -19,9 +19,7 @@ use tower_service::Service;
 
 pub use self::seat::Seat;
 use self::seat::{SeatCheck, SeatRejection};
-use crate::consensus::Connectivity;
-use crate::metrics::CallOutcome;
-use crate::registry::{Check, Consistency, Registry};
+use crate::registry::{Check, Consistency, Registry, WhenUnavailable};
 use crate::web::{Denial, PresentedId};
 
 /// Finds a request's session and has the layer [check](SeatLayer::check_seat) it. A source that keeps
@@ -74,13 +72,12 @@ pub struct SeatLayer {
     check: Check,
     on_denied: Option<Arc<Responder>>,
     optional: bool,
-    allow_when_unavailable: bool,
 }
 
 impl SeatLayer {
     fn new(registry: Registry, source: impl Source + 'static) -> Self {
         let (source, check) = (Arc::new(source), Check::default());
-        Self { registry, source, check, on_denied: None, optional: false, allow_when_unavailable: false }
+        Self { registry, source, check, on_denied: None, optional: false }
     }
 
     /// Finds the session id in a cookie, as it is or percent-encoded.
@@ -136,23 +133,11 @@ impl SeatLayer {
     /// **It may have ended since**, so the limit can be exceeded while this lasts. Such a seat is not
     /// [confirmed](Seat::is_confirmed), and is counted in the metrics as `let_through`.
     pub fn allow_when_unavailable(self) -> Self {
-        Self { allow_when_unavailable: true, ..self }
+        Self { check: self.check.when_unavailable(WhenUnavailable::LastKnown), ..self }
     }
 
     async fn check_seat(&self, presented: PresentedId) -> Result<Seat, Denial> {
-        let (registry, node) = (&self.registry, self.registry.node());
-        // A node that knows it is cut off skips the check, or each request would wait seconds for it to fail.
-        let is_cut_off = self.allow_when_unavailable && node.connectivity() == Connectivity::CutOff;
-        if !is_cut_off {
-            match presented.check(registry, self.check).await {
-                Ok(session) => return Ok(Seat::new(registry.clone(), session, true)),
-                Err(Denial::Unavailable) if self.allow_when_unavailable => {}
-                Err(denial) => return Err(denial),
-            }
-        }
-        let session = presented.check_unconfirmed(registry)?;
-        node.metrics().count(CallOutcome::LetThrough);
-        Ok(Seat::new(registry.clone(), session, false))
+        Ok(Seat::new(self.registry.clone(), presented.check(&self.registry, self.check).await?))
     }
 
     fn refuse(&self, rejection: SeatRejection, request: &Parts) -> Response {
@@ -176,7 +161,6 @@ impl fmt::Debug for SeatLayer {
         f.debug_struct("SeatLayer")
             .field("check", &self.check)
             .field("optional", &self.optional)
-            .field("allow_when_unavailable", &self.allow_when_unavailable)
             .finish_non_exhaustive()
     }
 }

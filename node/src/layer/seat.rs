@@ -19,12 +19,11 @@ use crate::web::Denial;
 pub struct Seat {
     registry: Registry,
     session: Session,
-    confirmed: bool,
 }
 
 impl Seat {
-    pub(super) fn new(registry: Registry, session: Session, confirmed: bool) -> Self {
-        Self { registry, session, confirmed }
+    pub(super) fn new(registry: Registry, session: Session) -> Self {
+        Self { registry, session }
     }
 
     /// Resolves when the session ends on any node, or when this node could no longer tell.
@@ -49,7 +48,7 @@ impl Seat {
 
     /// False if it was let through by [`SeatLayer::allow_when_unavailable`].
     pub fn is_confirmed(&self) -> bool {
-        self.confirmed
+        !self.session.is_stale()
     }
 
     /// The registry that it was checked with.

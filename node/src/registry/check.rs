@@ -44,17 +44,42 @@ impl FromStr for Consistency {
     }
 }
 
+/// What a check answers when the cluster cannot be asked.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WhenUnavailable {
+    /// It fails.
+    #[default]
+    Fail,
+    /// It answers "active" if this node last knew the session so, and marks that as [stale](Session::is_stale).
+    /// **The session may have ended since.** The check still fails for an id that this node does not know.
+    LastKnown,
+}
+
+impl FromStr for WhenUnavailable {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        parse_keyword(text, &[("fail", Self::Fail), ("last_known", Self::LastKnown)])
+    }
+}
+
 /// The options of a check. The default is linearizable, and counts as a use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[must_use]
 pub struct Check {
     consistency: Consistency,
     touch: bool,
+    when_unavailable: WhenUnavailable,
 }
 
 impl Default for Check {
     fn default() -> Self {
-        Self { consistency: Consistency::default(), touch: true }
+        Self {
+            consistency: Consistency::default(),
+            touch: true,
+            when_unavailable: WhenUnavailable::default(),
+        }
     }
 }
 
@@ -72,6 +97,11 @@ impl Check {
     /// With `false` the check does not count as a use of the session.
     pub fn touch(self, touch: bool) -> Self {
         Self { touch, ..self }
+    }
+
+    /// What it answers when the cluster cannot be asked. The default is to fail.
+    pub fn when_unavailable(self, when_unavailable: WhenUnavailable) -> Self {
+        Self { when_unavailable, ..self }
     }
 }
 
@@ -170,7 +200,15 @@ impl Registry {
         };
         let status = match from_memory {
             // The slow path is boxed, so that the future of a check from memory stays small.
-            None | Some(Status::Unknown) => Box::pin(self.check_with_quorum(handle, check.touch)).await?,
+            None | Some(Status::Unknown) => {
+                match (Box::pin(self.check_with_quorum(handle, check.touch)).await, check.when_unavailable) {
+                    // An outage fills the queue of waiting calls before it is known for one.
+                    (Err(why @ (Error::Unavailable | Error::Overloaded)), WhenUnavailable::LastKnown) => {
+                        return self.last_known(handle).ok_or(why);
+                    }
+                    (checked, WhenUnavailable::Fail | WhenUnavailable::LastKnown) => checked?,
+                }
+            }
             Some(status) => {
                 self.node().metrics().count_check_from_memory();
                 status
@@ -184,17 +222,30 @@ impl Registry {
         Ok(status)
     }
 
-    /// What this node last knew of the session, however stale that is. It is for callers that chose to go on
-    /// without a quorum.
-    pub(crate) fn last_known(&self, handle: Handle) -> Status {
+    /// Whether this node's memory has the handle, active or ended.
+    pub(crate) fn remembers(&self, handle: Handle) -> bool {
+        !matches!(self.node().state().registry.lookup(handle), Lookup::Unknown)
+    }
+
+    /// What this node last knew of the session, however stale that is. An ending is final, so it is never stale.
+    /// There is no answer for an unknown id, which may have been admitted since, nor for a session past its
+    /// deadline, which may have been used since.
+    fn last_known(&self, handle: Handle) -> Option<Status> {
         let state = self.node().state();
-        let now = self.node().now().unwrap_or(state.registry.now());
         match state.registry.lookup(handle) {
-            Lookup::Active { session, .. } if state.registry.dead_reason(session, now).is_none() => {
-                Status::Active(UtcOffset::of(&state).session(session.clone()))
+            Lookup::Active { session, .. } => {
+                let now = self.node().now_if_last_known(&state, session)?;
+                if state.registry.dead_reason(session, now).is_some() {
+                    return None;
+                }
+                self.node().metrics().count(CallOutcome::LetThrough);
+                Some(Status::Active(UtcOffset::of(&state).session(session.clone()).into_stale()))
             }
-            Lookup::Ended(ending) => Status::Ended(UtcOffset::of(&state).ending(ending.clone())),
-            Lookup::Active { .. } | Lookup::Unknown => Status::Unknown,
+            Lookup::Ended(ending) => {
+                self.node().metrics().count(CallOutcome::CheckedEnded);
+                Some(Status::Ended(UtcOffset::of(&state).ending(ending.clone())))
+            }
+            Lookup::Unknown => None,
         }
     }
 

@@ -24,7 +24,7 @@ use seatkeeper_raft_store::registry::{Command, Handle, Outcome, Principal};
 use tokio::sync::Semaphore;
 use tokio_util::sync::DropGuard;
 
-pub use self::check::{Check, Consistency, Status};
+pub use self::check::{Check, Consistency, Status, WhenUnavailable};
 pub use self::events::{Event, EventId, Events, Subscription};
 pub use self::guard::HolderGuard;
 pub use self::holders::{Holder, HolderCount};

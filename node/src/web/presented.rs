@@ -56,30 +56,16 @@ impl PresentedId {
     }
 
     pub async fn check(self, registry: &Registry, check: Check) -> Result<Session, Denial> {
-        let handle = self.decoded.filter(|decoded| registry.last_known(*decoded) != Status::Unknown);
+        let handle = self.decoded.filter(|decoded| registry.remembers(*decoded));
         let mut status = registry.check_handle(handle.unwrap_or(self.handle), check).await;
         // That check has brought this node up to date, and it may know the decoded form only now.
         if let (Ok(Status::Unknown), None, Some(decoded)) = (&status, handle, self.decoded) {
             status = registry.check_handle(decoded, check).await;
         }
-        session_or_denial(status.map_err(|_| Denial::Unavailable)?, Denial::Unknown)
-    }
-
-    /// Answers from what this node last knew. An id that it does not know may have been admitted since, so
-    /// that is `Unavailable` and not `Unknown`.
-    pub fn check_unconfirmed(self, registry: &Registry) -> Result<Session, Denial> {
-        let known = self
-            .decoded
-            .map(|decoded| registry.last_known(decoded))
-            .filter(|known| *known != Status::Unknown);
-        session_or_denial(known.unwrap_or_else(|| registry.last_known(self.handle)), Denial::Unavailable)
-    }
-}
-
-fn session_or_denial(status: Status, unknown: Denial) -> Result<Session, Denial> {
-    match status {
-        Status::Active(session) => Ok(session),
-        Status::Ended(ending) => Err(Denial::Ended(ending)),
-        Status::Unknown => Err(unknown),
+        match status.map_err(|_| Denial::Unavailable)? {
+            Status::Active(session) => Ok(session),
+            Status::Ended(ending) => Err(Denial::Ended(ending)),
+            Status::Unknown => Err(Denial::Unknown),
+        }
     }
 }

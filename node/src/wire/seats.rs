@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::session::{EndingJson, SessionJson};
-use crate::fields::schemas::{ConsistencySchema, HandleSchema, SessionIdSchema};
+use crate::fields::schemas::{ConsistencySchema, HandleSchema, SessionIdSchema, WhenUnavailableSchema};
 use crate::fields::{Parsed, Yes};
-use crate::registry::Consistency;
+use crate::registry::{Consistency, WhenUnavailable};
 use crate::session::{Ended, Ending, Session};
 
 #[derive(Serialize, ToSchema)]
@@ -30,6 +30,8 @@ pub(crate) struct CheckRequest {
     pub consistency: Option<Parsed<Consistency>>,
     /// With false the check does not count as a use.
     pub touch: Option<bool>,
+    #[schema(value_type = Option<WhenUnavailableSchema>)]
+    pub when_unavailable: Option<Parsed<WhenUnavailable>>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -45,6 +47,9 @@ pub(crate) struct RotateRequest {
 pub(crate) struct SessionAnswer {
     #[schema(value_type = SessionJson)]
     pub session: Session,
+    /// Present only if true: a check has asked for the last known answer, and the session may have ended since.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stale: bool,
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -20,7 +20,7 @@ use std::time::Duration;
 
 use openraft::storage::{IOFlushed, RaftLogStorage};
 use openraft::type_config::TypeConfigExt;
-use openraft::{LogState, OptionalSend, RaftLogReader};
+use openraft::{EntryPayload, LogState, OptionalSend, RaftLogReader};
 use parking_lot::Mutex;
 pub use record::{Contents, Marks, Record};
 pub use replay::{Replayed, read_segment, replay};
@@ -31,6 +31,7 @@ use self::writer::Writer;
 use crate::error::StoreError;
 use crate::format::{Format, SharedFormat};
 use crate::lock::Lock;
+use crate::proposal::Proposal;
 use crate::raft::{Entry, LogId, Types, Vote, weight};
 
 /// One message to a follower carries about this much, so that heartbeats are not held up behind it.
@@ -75,6 +76,17 @@ impl Log {
     /// The vote and the last entry, synced or not.
     pub fn marks(&self) -> Marks {
         self.0.contents.lock().marks.clone()
+    }
+
+    /// The proposals in the entries after this index, each with its own.
+    pub fn proposals_after(&self, index: Option<u64>) -> Vec<(u64, Proposal)> {
+        let contents = self.0.contents.lock();
+        let entries = contents.entries.range(index.map_or(0, |index| index + 1)..);
+        let proposals = entries.filter_map(|(index, entry)| match &entry.payload {
+            EntryPayload::Normal(proposal) => Some((*index, proposal.clone())),
+            EntryPayload::Blank | EntryPayload::Membership(_) => None,
+        });
+        proposals.collect()
     }
 
     /// Returns once the disk has answered a sync, even with nothing to write.

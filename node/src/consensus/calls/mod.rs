@@ -1,6 +1,7 @@
 //! The path of a call: writes through the [`proposer`], reads through the barrier in [`reads`], and the
 //! [`uses`] that checks leave behind.
 
+pub(super) mod last_known;
 mod outage;
 pub(super) mod proposer;
 pub(super) mod reads;
@@ -8,6 +9,7 @@ pub(super) mod uses;
 
 use std::sync::Arc;
 
+use self::last_known::Unapplied;
 use self::proposer::{ProposalLoop, Proposer};
 use self::reads::{ReadRounds, Reads};
 use self::uses::Uses;
@@ -18,6 +20,7 @@ pub(super) struct Calls {
     pub proposer: Proposer,
     pub reads: Arc<Reads>,
     pub uses: Arc<Uses>,
+    pub unapplied: Unapplied,
 }
 
 impl Calls {
@@ -51,6 +54,6 @@ impl Calls {
         };
         tasks.spawn(proposals.run(writes));
         tasks.spawn(proposer.clone().report_uses());
-        Self { proposer, reads, uses }
+        Self { proposer, reads, uses, unapplied: Unapplied::read(&shared.log, &shared.machine) }
     }
 }

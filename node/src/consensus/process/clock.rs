@@ -79,16 +79,20 @@ impl ClusterClock {
         *self.saved.lock() = Some(offset);
     }
 
+    /// The time, or what the wall clock suggests while that is not known.
+    pub fn estimate(&self, state: &State) -> Time {
+        let offset = self.saved_offset().map_or(state.utc_offset_ms, |WallOffset(offset)| offset);
+        self.now().unwrap_or_else(|| Time(unix_ms().saturating_add_signed(offset.saturating_neg())))
+    }
+
     /// The answer to `Request::Clock`. A node that never had the time can only guess it from the cluster's
     /// offset to UTC. Format 1 has no reply that says so, and there the guess goes as an estimate.
     pub fn reading(&self, state: &State) -> Reply {
         let unix_ms = unix_ms();
-        let by = |offset: i64| Time(unix_ms.saturating_add_signed(offset.saturating_neg()));
         match (self.now(), self.saved_offset()) {
             (Some(time), _) => Reply::Clock(ClockReading::Running { time, unix_ms }),
-            (None, Some(WallOffset(offset))) => Reply::Clock(ClockReading::Estimate(by(offset))),
-            (None, None) if state.format >= Format::V2 => Reply::ClockGuess(by(state.utc_offset_ms)),
-            (None, None) => Reply::Clock(ClockReading::Estimate(by(state.utc_offset_ms))),
+            (None, None) if state.format >= Format::V2 => Reply::ClockGuess(self.estimate(state)),
+            (None, Some(_) | None) => Reply::Clock(ClockReading::Estimate(self.estimate(state))),
         }
     }
 }
