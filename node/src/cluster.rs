@@ -39,6 +39,8 @@ const MAX_BACKUPS: usize = 2;
 pub struct ClusterStatus {
     /// Made when the cluster was founded, restored or recovered.
     pub cluster_id: Option<String>,
+    /// The `cluster_name` of the node that answers.
+    pub cluster_name: Option<String>,
     /// The name of the node that answers.
     pub node: String,
     /// The leader's name.
@@ -186,6 +188,7 @@ impl Cluster {
         });
         ClusterStatus {
             cluster_id: node.cluster().map(|id| id.to_string()),
+            cluster_name: node.cluster_name().map(ToString::to_string),
             node: node.profile().name.to_string(),
             leader: failure_tolerance.and(view.leader).map(|id| view.name_of(id)),
             term: view.term,

@@ -94,6 +94,10 @@ checked_text! {
     NodeName, check_name
 }
 checked_text! {
+    /// What people call a cluster. It is a setting of each node, and is not stored.
+    ClusterName, check_name
+}
+checked_text! {
     /// `host:port`, where the host may be a DNS name.
     Address, check_address
 }

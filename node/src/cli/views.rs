@@ -99,7 +99,8 @@ const SETTINGS: &[Column<SettingsJson>] = &[field!(max_active_sessions in 0), fi
 impl View for OpenStatus {
     fn show(&self) -> Result<(), Failure> {
         let status = &self.rest;
-        line(format!("cluster {}, as {} sees it", cell(&status.cluster_id), cell(&status.node)))?;
+        let name = status.cluster_name.as_ref().map(|name| format!(" ({})", cell(name))).unwrap_or_default();
+        line(format!("cluster {}{name}, as {} sees it", cell(&status.cluster_id), cell(&status.node)))?;
         line(format!(
             "leader {}, term {}, failure tolerance {}, format {}",
             cell(&status.leader),

@@ -143,6 +143,7 @@ impl Builder {
         )?;
         let ports = [("tls_cert", api_tls.clone()), ("peer_tls_cert", peer_tls.clone())];
         let ports = ports.into_iter().filter_map(|(setting, tls)| Some((setting, tls?))).collect();
+        let cluster_name = self.cluster_name.map(|name| parsed("cluster_name", &name)).transpose()?;
         Ok(Checked {
             name: self.name.map(|name| parsed("name", &name)).transpose()?,
             data_dir: self.data_dir,
@@ -154,7 +155,7 @@ impl Builder {
             tls: api_tls,
             auth_cookie: self.auth_cookie,
             auth_when_unavailable: self.auth_when_unavailable,
-            credentials: Credentials { secret, tls: peer_tls },
+            credentials: Credentials { secret, tls: peer_tls, cluster_name },
             tuning,
             reloader: Arc::new(Reloader::new(secret_settings, ports)),
         })

@@ -54,6 +54,7 @@ impl fmt::Debug for SecretSource {
 #[must_use]
 pub struct Builder {
     name: Option<String>,
+    cluster_name: Option<String>,
     data_dir: PathBuf,
     listen: Option<String>,
     peer_listen: String,
@@ -88,6 +89,7 @@ impl Default for Builder {
     fn default() -> Self {
         Self {
             name: None,
+            cluster_name: None,
             data_dir: "seatkeeper-data".into(),
             listen: None,
             peer_listen: "127.0.0.1:7200".into(),
@@ -143,6 +145,12 @@ impl Builder {
     /// What people call this node. The default is the name in its data directory, or else its peer address.
     pub fn name(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
+    }
+
+    /// What people call the cluster. Nodes that have different names never talk to each other. A node that has
+    /// none talks to any, so a running cluster can be given one node by node.
+    pub fn cluster_name(self, name: impl Into<String>) -> Self {
+        Self { cluster_name: Some(name.into()), ..self }
     }
 
     /// Where it keeps its log and snapshot. The default is `./seatkeeper-data`.

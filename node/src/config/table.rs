@@ -98,6 +98,7 @@ macro_rules! settings {
 
 settings! {
     name, text, Some("NAME"), "What people call this node [default: its stored name, or else its peer address]";
+    cluster_name, text, Some("NAME"), "What people call the cluster; nodes with different names never talk to each other";
     data_dir, text, Some("DIR"), "Where it keeps its log and snapshot [default: ./seatkeeper-data]";
     listen, text, Some("HOST:PORT"), "Where it serves the HTTP API [default: 127.0.0.1:7100]";
     peer_listen, text, Some("HOST:PORT"), "Where it listens for other nodes [default: 127.0.0.1:7200]";

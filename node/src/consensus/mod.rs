@@ -50,7 +50,7 @@ use futures_util::future::{BoxFuture, Either};
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::machine::Machine;
-use seatkeeper_raft_store::member::{ClusterId, NodeId, Profile};
+use seatkeeper_raft_store::member::{ClusterId, ClusterName, NodeId, Profile};
 use seatkeeper_raft_store::peer::{Control, Health};
 use seatkeeper_raft_store::registry::{Outcome, Session, Time};
 use seatkeeper_raft_store::state::State;
@@ -199,6 +199,10 @@ impl Consensus {
 
     pub fn cluster(&self) -> Option<ClusterId> {
         self.local.cluster()
+    }
+
+    pub fn cluster_name(&self) -> Option<&ClusterName> {
+        self.peers.cluster_name()
     }
 
     pub fn view(&self) -> View {

@@ -1,5 +1,6 @@
 //! The headers of every request to a peer port: who calls, for whom, and with what secret.
 
+use std::borrow::Cow;
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::{self, Format};
-use seatkeeper_raft_store::member::{Address, NodeId};
+use seatkeeper_raft_store::member::{Address, ClusterName, NodeId};
 use seatkeeper_raft_store::peer::HighWaterMark;
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::time::timeout;
@@ -24,6 +25,7 @@ use crate::net::{CONNECT_TIMEOUT, SecretHash, Secrets, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";
 const CLUSTER: &str = "x-seatkeeper-cluster";
+const CLUSTER_NAME: &str = "x-seatkeeper-cluster-name";
 const TARGET: &str = "x-seatkeeper-target";
 const FROM: &str = "x-seatkeeper-from";
 const ADDRESS: &str = "x-seatkeeper-address";
@@ -48,19 +50,27 @@ const PROTOCOL: &str = "seatkeeper-peer";
 pub(crate) struct Credentials {
     pub secret: Option<Secrets>,
     pub tls: Option<Arc<Tls>>,
+    pub cluster_name: Option<ClusterName>,
 }
 
-pub(super) struct Rejection(pub StatusCode, pub &'static str);
+/// A status, and the reason that the caller puts in its log.
+pub(super) struct Rejection(StatusCode, Cow<'static, str>);
+
+impl Rejection {
+    pub const fn new(status: StatusCode, reason: &'static str) -> Self {
+        Self(status, Cow::Borrowed(reason))
+    }
+}
 
 impl axum::response::IntoResponse for Rejection {
     fn into_response(self) -> axum::response::Response {
-        (self.0, [(REFUSAL, self.1)], self.1).into_response()
+        (self.0, [(REFUSAL, self.1.to_string())], self.1).into_response()
     }
 }
 
 impl From<CallerError> for Rejection {
     fn from(error: CallerError) -> Self {
-        Self(StatusCode::CONFLICT, error.reason())
+        Self::new(StatusCode::CONFLICT, error.reason())
     }
 }
 
@@ -78,7 +88,7 @@ fn high_water_mark_in(headers: &HeaderMap) -> Option<HighWaterMark> {
 }
 
 pub(super) const MALFORMED: Rejection =
-    Rejection(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
+    Rejection::new(StatusCode::BAD_REQUEST, "this is a Seatkeeper peer port; the HTTP API has another");
 
 pub(super) struct Dialed {
     pub stream: TokioIo<Upgraded>,
@@ -99,6 +109,10 @@ pub(super) struct Handshake {
 impl Handshake {
     pub fn new(local: Arc<LocalNode>, guards: Arc<Guards>, credentials: Credentials) -> Self {
         Self { local, guards, credentials, membership: Mutex::default() }
+    }
+
+    pub fn cluster_name(&self) -> Option<&ClusterName> {
+        self.credentials.cluster_name.as_ref()
     }
 
     /// Opens a connection for messages.
@@ -169,6 +183,9 @@ impl Handshake {
         if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.current().first());
         }
+        if let Some(name) = self.cluster_name() {
+            request = request.header(CLUSTER_NAME, name.as_str());
+        }
         if let Some(cluster) = addressee.cluster {
             request = request.header(CLUSTER, cluster.to_string());
         }
@@ -227,7 +244,13 @@ impl Handshake {
             (secret, offered) => secret.is_none() && offered.is_none(),
         };
         if !same_secret {
-            return Err(Rejection(StatusCode::UNAUTHORIZED, "its cluster secret is not the same"));
+            return Err(Rejection::new(StatusCode::UNAUTHORIZED, "its cluster secret is not the same"));
+        }
+        if let Some((own, callers)) = self.cluster_name().zip(parsed::<ClusterName>(headers, CLUSTER_NAME)?)
+            && *own != callers
+        {
+            let reason = format!("its cluster is named {own}, and this node's `cluster_name` is {callers}");
+            return Err(Rejection(StatusCode::CONFLICT, reason.into()));
         }
         Ok(Introduction {
             id,

@@ -87,9 +87,9 @@ impl SnapshotReceiver {
     /// changes nothing.
     pub(super) async fn receive(&self, caller: &Caller, request: Request) -> Result<VoteHeader, Rejection> {
         const BUSY: Rejection =
-            Rejection(StatusCode::SERVICE_UNAVAILABLE, "it is receiving another snapshot");
+            Rejection::new(StatusCode::SERVICE_UNAVAILABLE, "it is receiving another snapshot");
         const FAILED: Rejection =
-            Rejection(StatusCode::SERVICE_UNAVAILABLE, "it could not store the snapshot");
+            Rejection::new(StatusCode::SERVICE_UNAVAILABLE, "it could not store the snapshot");
 
         let vote = vote_in(request.headers()).filter(|vote| vote.committed && caller.role == Role::Member);
         let vote = vote.ok_or(MALFORMED)?;

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::{self, SharedFormat};
-use seatkeeper_raft_store::member::{Address, ClusterId, MAX_MEMBERS, NodeId};
+use seatkeeper_raft_store::member::{Address, ClusterId, ClusterName, MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::{Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::sync::Notify;
@@ -170,6 +170,10 @@ impl Peers {
     /// Resolves when a node that is no member has called.
     pub async fn called_by_stranger(&self) {
         self.stranger_called.notified().await;
+    }
+
+    pub fn cluster_name(&self) -> Option<&ClusterName> {
+        self.handshake.cluster_name()
     }
 
     pub(super) fn handshake(&self) -> &Handshake {
