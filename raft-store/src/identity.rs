@@ -73,6 +73,19 @@ pub struct BootstrapConfig {
     pub voters: BTreeSet<NodeId>,
 }
 
+impl BootstrapConfig {
+    /// The format at which the cluster starts: the newest that all founders read.
+    pub fn format(&self) -> Format {
+        let formats = || self.members.values().map(|founder| Format::shared_with(founder.format));
+        // Releases 1 and 2 promised that any node can go back until the leader has asked it. A cluster that they
+        // founded alone keeps that promise.
+        if formats().all(|format| format < Format::V3) {
+            return Format::V1;
+        }
+        formats().min().unwrap_or_default()
+    }
+}
+
 /// This node's wall clock minus cluster time, in milliseconds, when it last ran. After a full stop it
 /// turns the wall clock back into cluster time, however wrong that clock is, unless it jumped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -224,7 +224,7 @@ impl Consensus {
         if self.reads.is_in_outage() {
             return self.fail_at_once(CallOutcome::WriteUnavailable);
         }
-        Box::pin(upgrade::require(format, &self.machine, &self.reads, &self.views, &self.peers))
+        Box::pin(upgrade::require(format, &self.local, &self.machine, &self.reads, &self.views, &self.peers))
     }
 
     /// Has the leader make a change of membership, waiting through an election.

@@ -3,6 +3,9 @@
 //! The move is a log entry, and cannot be undone. The leader proposes the newest format that every member,
 //! learners too, has said that it reads. It asks them instead of trusting the membership's records, which stay
 //! as they were when a member goes back to an earlier release and has not announced itself.
+//!
+//! A new cluster makes its first move without asking its founders, who have each just said what they read.
+//! Otherwise a founder that died at once would hold the cluster at format 1.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,8 +13,9 @@ use std::time::Duration;
 use futures_util::future::{join, join_all};
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
+use seatkeeper_raft_store::identity::Affiliation;
 use seatkeeper_raft_store::machine::Machine;
-use seatkeeper_raft_store::member::NodeName;
+use seatkeeper_raft_store::member::{NodeId, NodeName};
 use tokio::time::sleep;
 
 use crate::consensus::calls::proposer::Proposer;
@@ -32,10 +36,21 @@ struct Poll {
 }
 
 impl Poll {
-    async fn take(view: &View, peers: &Arc<Peers>) -> Self {
-        let versions = join_all(view.members().map(|(id, _)| peers.ask_version(id))).await;
+    async fn take(local: &LocalNode, format: Format, view: &View, peers: &Arc<Peers>) -> Self {
+        let founding = match local.affiliation() {
+            Affiliation::Founded(config) => Some(config).filter(|config| config.format() > format),
+            Affiliation::Empty
+            | Affiliation::Accepted(_)
+            | Affiliation::Joined(_)
+            | Affiliation::Retired(..) => None,
+        };
+        let newest_of =
+            async |id: NodeId| match founding.as_ref().filter(|config| config.members.contains_key(&id)) {
+                Some(config) => Some(Format::shared_with(config.members[&id].format)),
+                None => Some(Format::shared_with(peers.ask_version(id).await?.format)),
+            };
+        let formats = join_all(view.members().map(|(id, _)| id).map(newest_of)).await;
         let names = view.members().map(|(_, member)| member.profile.name.clone());
-        let formats = versions.into_iter().map(|version| Some(Format::shared_with(version?.format)));
         Self { answers: names.zip(formats).collect() }
     }
 
@@ -63,6 +78,7 @@ impl Poll {
 /// the wait.
 pub(in crate::consensus) async fn require(
     format: Format,
+    local: &LocalNode,
     machine: &Machine,
     reads: &Reads,
     views: &Views,
@@ -74,7 +90,8 @@ pub(in crate::consensus) async fn require(
         if has_moved() {
             return Ok(());
         }
-        let behind = Poll::take(&views.current(), peers).await.members_behind(format);
+        let behind =
+            Poll::take(local, machine.format().get(), &views.current(), peers).await.members_behind(format);
         if !behind.is_empty() && !has_moved() {
             return Err(Error::UpgradeIncomplete { behind });
         }
@@ -109,11 +126,11 @@ impl Upgrader {
             if self.format() == Format::NEWEST {
                 return;
             }
-            let poll = Poll::take(&view, &self.peers).await;
+            let poll = Poll::take(&self.local, self.format(), &view, &self.peers).await;
             let behind = poll.members_behind(Format::NEWEST).join(", ");
             if let Some(next) = poll.read_by_all().filter(|next| *next > self.format()) {
                 // No member may be added between the asking and the entry. The asking is done without
-                // the turn, so that a dead member does not hold up every change of membership.
+                // the lock, so that a dead member does not hold up every change of membership.
                 let _lock = self.reconfigurer.lock().await;
                 if self.views.refresh().has_same_membership(&view) && self.views.is_leader() {
                     self.proposer.write(Change::RaiseFormat(next)).await.ok();
