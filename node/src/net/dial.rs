@@ -3,8 +3,10 @@
 //! Every dial resolves the name anew and uses the newest certificate. It follows no redirect and uses
 //! no proxy. A failure is its cause in plain words, for the log.
 
+use std::collections::BTreeSet;
 use std::future::pending;
 use std::io;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use axum::body::Body;
@@ -26,13 +28,39 @@ pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const STAGGER: Duration = Duration::from_millis(250);
 const MAX_ADDRESSES: usize = 8;
 
+/// Where to dial.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Endpoint<'a> {
+    /// A certificate must have this name.
+    pub address: &'a Address,
+    /// One of the name's addresses. With none, the first that connects is used.
+    pub socket: Option<SocketAddr>,
+}
+
+impl<'a> From<&'a Address> for Endpoint<'a> {
+    fn from(address: &'a Address) -> Self {
+        Self { address, socket: None }
+    }
+}
+
+/// The addresses of a name, each once, in the resolver's order.
+pub(crate) async fn resolve(address: &Address) -> io::Result<Vec<SocketAddr>> {
+    let mut resolved = network::current().resolve(address.as_str()).await?;
+    let mut seen = BTreeSet::new();
+    resolved.retain(|socket| seen.insert(*socket));
+    if resolved.is_empty() {
+        return Err(io::Error::other("its name has no address"));
+    }
+    Ok(resolved)
+}
+
 /// Returns the response's head, with the connection if the response upgraded it.
 pub(crate) async fn dial(
-    address: &Address,
+    endpoint: Endpoint<'_>,
     tls: Option<&Tls>,
     request: Request<Body>,
 ) -> Result<Response<Option<Upgraded>>, String> {
-    let stream = match timeout(CONNECT_TIMEOUT, connect(address, tls)).await {
+    let stream = match timeout(CONNECT_TIMEOUT, connect(endpoint, tls)).await {
         Ok(connected) => connected.map_err(root_cause)?,
         Err(_) => return Err("it did not answer".into()),
     };
@@ -58,8 +86,9 @@ pub(crate) async fn dial(
     }
 }
 
-async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Box<dyn Stream>> {
-    let stream = connect_plain(address).await?;
+async fn connect(endpoint: Endpoint<'_>, tls: Option<&Tls>) -> io::Result<Box<dyn Stream>> {
+    let address = endpoint.address;
+    let stream = connect_plain(endpoint).await?;
     let Some(tls) = tls else { return Ok(stream) };
     let name = ServerName::try_from(address.host().to_owned()).map_err(io::Error::other)?;
     match (tls.connector().connect(name, stream).await, tls.mode) {
@@ -76,17 +105,17 @@ async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Box<dyn Str
                     .lock()
                     .get_or_insert_with(|| format!("{address}: {}", root_cause(why)));
             }
-            connect_plain(address).await
+            connect_plain(endpoint).await
         }
     }
 }
 
-async fn connect_plain(address: &Address) -> io::Result<Box<dyn Stream>> {
+async fn connect_plain(Endpoint { address, socket }: Endpoint<'_>) -> io::Result<Box<dyn Stream>> {
     let network = &network::current();
-    let resolved = network.resolve(address.as_str()).await?;
-    if resolved.is_empty() {
-        return Err(io::Error::other("its name has no address"));
-    }
+    let resolved = match socket {
+        Some(socket) => vec![socket],
+        None => resolve(address).await?,
+    };
     let attempts = resolved.into_iter().take(MAX_ADDRESSES).zip(0..).map(|(socket, position)| {
         Box::pin(async move {
             if position > 0 {

@@ -15,7 +15,7 @@ mod validity;
 #[cfg(feature = "cli")]
 pub(crate) use cause::root_cause;
 pub(crate) use connections::Progress;
-pub(crate) use dial::{CONNECT_TIMEOUT, dial};
+pub(crate) use dial::{CONNECT_TIMEOUT, Endpoint, dial, resolve};
 pub(crate) use listener::Listener;
 pub(crate) use pipe::piped;
 pub(crate) use secret::{SecretHash, SecretList, Secrets, Tokens};

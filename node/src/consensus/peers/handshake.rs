@@ -21,7 +21,7 @@ use super::release::Release;
 use crate::consensus::guards::Guards;
 use crate::consensus::guards::caller::{Addressee, CallerError, Claim, Introduction, MembershipId, Role};
 use crate::consensus::process::local::{LocalNode, ProcessId};
-use crate::net::{CONNECT_TIMEOUT, SecretHash, Secrets, Tls, dial};
+use crate::net::{CONNECT_TIMEOUT, Endpoint, SecretHash, Secrets, Tls, dial};
 
 const SECRET: &str = "x-seatkeeper-secret";
 const CLUSTER: &str = "x-seatkeeper-cluster";
@@ -116,10 +116,10 @@ impl Handshake {
     }
 
     /// Opens a connection for messages.
-    pub async fn upgrade(&self, address: &Address, addressee: Addressee) -> Result<Dialed, String> {
-        let request = self.request(Method::GET, address, "/peer", addressee);
+    pub async fn upgrade(&self, endpoint: Endpoint<'_>, addressee: Addressee) -> Result<Dialed, String> {
+        let request = self.request(Method::GET, endpoint.address, "/peer", addressee);
         let request = request.header(header::CONNECTION, "upgrade").header(header::UPGRADE, PROTOCOL);
-        let sending = self.send(address, addressee, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
+        let sending = self.send(endpoint, addressee, request, Body::empty(), StatusCode::SWITCHING_PROTOCOLS);
         let response = timeout(CONNECT_TIMEOUT, sending).await.map_err(|_| "it did not answer")??;
         let release = Release::stated(response.headers().get(RELEASE).map(HeaderValue::as_bytes));
         let (process, lists_this_node) =
@@ -200,14 +200,14 @@ impl Handshake {
     /// Sends the request, and says in plain words why it did not get the status expected.
     pub async fn send(
         &self,
-        address: &Address,
+        endpoint: Endpoint<'_>,
         addressee: Addressee,
         request: request::Builder,
         body: Body,
         expected: StatusCode,
     ) -> Result<Response<Option<Upgraded>>, String> {
         let request = request.body(body).map_err(|why| why.to_string())?;
-        let response = dial(address, self.credentials.tls.as_deref(), request).await?;
+        let response = dial(endpoint, self.credentials.tls.as_deref(), request).await?;
         // The disk is checked before any message is sent, because a vote request from an old disk must never
         // leave. Only the answer of a node that was called by its id counts.
         if addressee.target.is_some()

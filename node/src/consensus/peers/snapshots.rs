@@ -57,8 +57,13 @@ pub(super) async fn send(
     let request =
         handshake.request(Method::POST, &address, "/snapshot", addressee).header(VOTE, vote_header(vote));
     let time_limit = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
-    let sending =
-        handshake.send(&address, addressee, request, Body::from_stream(piped(file.chunks())), StatusCode::OK);
+    let sending = handshake.send(
+        (&address).into(),
+        addressee,
+        request,
+        Body::from_stream(piped(file.chunks())),
+        StatusCode::OK,
+    );
     // A machine that loses power closes no connection, and the time limit of a large snapshot is minutes. So
     // the transfer is also given up as soon as the member is seen to have restarted.
     let replaced = peers.until_replaced(target).ok_or("it has not been reached")?;

@@ -24,6 +24,7 @@ use crate::consensus::guards::identity::{Hello, KnownProcess, Members};
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::tasks::Tasks;
 use crate::consensus::process::tuning::Tuning;
+use crate::net::Endpoint;
 
 const HELLO_TIMEOUT: Duration = Duration::from_secs(1);
 const VERSION_TIMEOUT: Duration = Duration::from_millis(400);
@@ -101,6 +102,22 @@ impl Peers {
         self.open(address.clone(), Addressee { cluster, target: None })
             .call(format::encode(request), time_limit)
             .await
+    }
+
+    /// Asks whoever is there who it is, over a connection of its own.
+    pub async fn greet_at(&self, endpoint: Endpoint<'_>) -> Result<Hello, String> {
+        let greet = async {
+            let dialed = self.handshake.upgrade(endpoint, Addressee { cluster: None, target: None }).await?;
+            let Dialed { stream, process, lists_this_node, .. } = dialed;
+            let (link, running) = Link::over(ready(Ok(stream)));
+            self.tasks.spawn(running);
+            match link.call(format::encode(&Request::Hello), HELLO_TIMEOUT).await {
+                Ok(Reply::Hello(greeting)) => Ok(Hello { greeting, process, lists_this_node }),
+                Ok(_) => Err("it did not say who it is".into()),
+                Err(why) => Err(why.to_string()),
+            }
+        };
+        timeout(HELLO_TIMEOUT, greet).await.unwrap_or_else(|_| Err("it did not answer".into()))
     }
 
     /// Asks a member what it runs now. A restart closes the link, so an answer is never an old process's.
@@ -198,7 +215,7 @@ impl Peers {
     fn open(self: &Arc<Self>, address: Address, addressee: Addressee) -> Link {
         let peers = self.clone();
         let (link, running) = Link::over(async move {
-            let dialed = peers.handshake.upgrade(&address, addressee).await;
+            let dialed = peers.handshake.upgrade((&address).into(), addressee).await;
             if let Some(member) = addressee.target {
                 peers.note_dial(member, &address, &dialed);
             }
@@ -226,18 +243,7 @@ impl Peers {
 
 impl Members for Peers {
     async fn greet(&self, address: &Address) -> Result<Hello, String> {
-        let greet = async {
-            let dialed = self.handshake.upgrade(address, Addressee { cluster: None, target: None }).await?;
-            let Dialed { stream, process, lists_this_node, .. } = dialed;
-            let (link, running) = Link::over(ready(Ok(stream)));
-            self.tasks.spawn(running);
-            match link.call(format::encode(&Request::Hello), HELLO_TIMEOUT).await {
-                Ok(Reply::Hello(greeting)) => Ok(Hello { greeting, process, lists_this_node }),
-                Ok(_) => Err("it did not say who it is".into()),
-                Err(why) => Err(why.to_string()),
-            }
-        };
-        timeout(HELLO_TIMEOUT, greet).await.unwrap_or_else(|_| Err("it did not answer".into()))
+        self.greet_at(address.into()).await
     }
 
     fn address_of(&self, member: NodeId) -> Option<Address> {
