@@ -1,6 +1,7 @@
 //! Who a node is, as the cluster records it.
 
 use std::fmt;
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use crate::format::Format;
@@ -130,6 +131,12 @@ impl Address {
     /// The host, without the brackets of an IPv6 address.
     pub fn host(&self) -> &str {
         self.0.rsplit_once(':').map_or("", |(host, _)| host.trim_matches(['[', ']']))
+    }
+
+    /// Whether it is plain from its text that only this machine can dial it.
+    pub fn is_loopback(&self) -> bool {
+        self.host() == "localhost"
+            || self.host().parse::<IpAddr>().is_ok_and(|ip| ip.to_canonical().is_loopback())
     }
 }
 

@@ -177,6 +177,14 @@ impl Builder {
         require(peers.len() <= MAX_MEMBERS, "peers", &format!("must be at most {MAX_MEMBERS}"))?;
         let must_join = self.join_only || self.role == Role::Learner;
         require(!must_join || !peers.is_empty(), "peers", "is needed by a node that never founds a cluster")?;
+        if let Some(expected) = self.bootstrap_expect {
+            require(
+                (1..=MAX_MEMBERS).contains(&expected),
+                "bootstrap_expect",
+                &format!("must be from 1 to {MAX_MEMBERS}"),
+            )?;
+            require(expected == 1 || !peers.is_empty(), "peers", "is needed with `bootstrap_expect`")?;
+        }
         require(self.snapshot_every > 0, "snapshot_every", "must be 1 or more")?;
         require(
             (1..=1_000_000).contains(&self.max_pending_calls),
@@ -186,6 +194,7 @@ impl Builder {
         let heartbeat = within("heartbeat", self.heartbeat, SECOND / 100..=SECOND)?;
         Ok(Tuning {
             peers,
+            bootstrap_expect: self.bootstrap_expect,
             join_only: self.join_only,
             leave_on_exit: self.leave_on_exit,
             read_lease: self.read_lease,

@@ -60,6 +60,7 @@ pub struct Builder {
     peer_listen: String,
     advertise: Option<String>,
     peers: Option<Vec<String>>,
+    bootstrap_expect: Option<usize>,
     role: Role,
     join_only: bool,
     leave_on_exit: bool,
@@ -95,6 +96,7 @@ impl Default for Builder {
             peer_listen: "127.0.0.1:7200".into(),
             advertise: None,
             peers: None,
+            bootstrap_expect: None,
             role: Role::Voter,
             join_only: false,
             leave_on_exit: false,
@@ -178,6 +180,15 @@ impl Builder {
     /// least three. With none, an empty node founds a cluster alone.
     pub fn peers(self, addresses: impl IntoIterator<Item = impl ToString>) -> Self {
         Self { peers: Some(addresses.into_iter().map(|address| address.to_string()).collect()), ..self }
+    }
+
+    /// Empty nodes found a cluster once they see this many, and the rest join it. [`peers`](Self::peers) may then
+    /// be one name that leads to all nodes.
+    ///
+    /// Start fewer than twice this many until the cluster exists. Two groups of this size that cannot see each
+    /// other would each found one.
+    pub fn bootstrap_expect(self, nodes: usize) -> Self {
+        Self { bootstrap_expect: Some(nodes), ..self }
     }
 
     /// With [`Role::Learner`] it is never given a vote: for nodes that have no lasting disk.

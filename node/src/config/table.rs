@@ -104,6 +104,7 @@ settings! {
     peer_listen, text, Some("HOST:PORT"), "Where it listens for other nodes [default: 127.0.0.1:7200]";
     advertise, text, Some("HOST:PORT"), "The peer address that other nodes dial [default: the one it listens on]";
     peers, list, Some("HOST:PORT,..."), "The nodes that found the cluster and that others join through; the same on every node";
+    bootstrap_expect, count, Some("NODES"), "Found a cluster once this many empty nodes are seen; --peers may then be one name for all";
     role, word, Some("ROLE"), "voter, or learner to never get a vote [default: voter]";
     join_only, switch, None, "Join a cluster, and never found one";
     leave_on_exit, switch, None, "Hand over the vote and leave the cluster on SIGTERM";

@@ -62,6 +62,10 @@ pub(in crate::consensus) struct Introduction {
     pub id: NodeId,
     pub claim: Claim,
     pub addressee: Addressee,
+    /// The cluster that it belongs to. Releases 1 and 2 name one only as the addressee's.
+    pub cluster: Option<ClusterId>,
+    /// Whether its `peers` are the same as this node's.
+    pub has_same_peers: bool,
     /// The number of the newest format that it reads.
     pub format: u32,
     /// The membership in which it finds itself at the claimed address. None if its own log has it elsewhere.

@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use seatkeeper_raft_store::member::{Address, NodeId, Profile};
+use seatkeeper_raft_store::member::{Address, ClusterId, NodeId, Profile};
 use seatkeeper_raft_store::peer::Greeting;
 use tokio::time::Instant;
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -23,7 +23,20 @@ pub(in crate::consensus) struct Hello {
     pub greeting: Greeting,
     /// A node of release 1 states none.
     pub process: Option<ProcessId>,
+    /// Whether it has this node among its `peers`, or has the same `peers` as this node.
     pub lists_this_node: bool,
+    /// Whether it is among its own `peers`. None if it does not know, or is of release 1 or 2.
+    pub lists_itself: Option<bool>,
+    pub proposal: Proposal,
+}
+
+/// The founding that a node has agreed to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(in crate::consensus) enum Proposal {
+    /// Releases 1 and 2 do not say.
+    Unknown,
+    None,
+    Of(ClusterId),
 }
 
 /// What the identity check needs of this node's connections to the members.

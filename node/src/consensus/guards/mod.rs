@@ -20,6 +20,7 @@
 //! | [`relocation`], [`fencing`] | This process acting beside its original. At a new address it takes no part until no quorum is left for the old one |
 //! | [`rollback`] | This process acting on an old disk. It stops once a peer has seen it further along |
 //! | [`joiners`] | An empty node taking the place of a member that is running or restarting |
+//! | [`founding`] | Empty nodes founding a cluster beside one that exists, or two groups of them founding at once |
 //! | [`split_brain`] | Serving beside another cluster, unless this one has a majority of the listed nodes |
 //!
 //! A wiped disk needs no guard here. A node's id is random and is stored with its log, so a wiped node is a
@@ -33,6 +34,8 @@
 //! - A copy whose original has been silent for longer than a restart takes is believed to be the member, which
 //!   has moved. If there is no leader to record that, the voters remember it only until they restart.
 //! - A clone of a running machine has its memory and its address, and nothing tells the two apart.
+//! - Founders cannot know of nodes that no listed name has led to and that have not called. With
+//!   `bootstrap_expect`, twice that many empty nodes may be two such groups.
 //! - Clusters that cannot reach each other, or do not list each other, do not know that they are rivals.
 //!
 //! # What the other parts ask
@@ -44,6 +47,7 @@
 
 pub(super) mod caller;
 pub(super) mod fencing;
+pub(super) mod founding;
 pub(super) mod identity;
 pub(super) mod joiners;
 pub(super) mod relocation;

@@ -26,6 +26,8 @@ pub(in crate::consensus) struct Survey<'a> {
     /// Where its cluster's members are. One that is silent, perhaps restarting, still counts for the cluster.
     pub members: BTreeSet<Address>,
     pub answers: Vec<ListedNode>,
+    /// The list stands for at least this many nodes, since one name may stand for several.
+    pub least_nodes: usize,
 }
 
 impl Survey<'_> {
@@ -44,7 +46,7 @@ impl Survey<'_> {
         Vec::from_iter(names).join(", ")
     }
 
-    /// A node of another cluster is a rival only if it lists this one. Otherwise an address that was listed by
+    /// A node of another cluster is a rival only if it lists this one, or has the same list. Otherwise an address that was listed by
     /// mistake, or has passed to another app, would stop a healthy cluster.
     fn rivals(&self) -> impl Iterator<Item = &ListedNode> {
         self.of_other_clusters().filter(|node| node.lists_this_node)
@@ -71,7 +73,7 @@ impl Survey<'_> {
         };
         let silent = self.listed.iter().filter(is_silent).map(|address| self.members.contains(address));
         let all = Vec::from_iter(is_ours.into_values().chain(silent));
-        all.iter().filter(|ours| **ours).count() > all.len() / 2
+        all.iter().filter(|ours| **ours).count() > all.len().max(self.least_nodes) / 2
     }
 }
 
@@ -112,8 +114,15 @@ mod tests {
             lists_this_node: !word.ends_with('!'),
         }));
         let (cluster, members) = (ClusterId(b'a'.into()), members.collect());
-        let survey =
-            Survey { id: NodeId(1), address: &address(1), cluster, listed: &listed, members, answers };
+        let survey = Survey {
+            id: NodeId(1),
+            address: &address(1),
+            cluster,
+            listed: &listed,
+            members,
+            answers,
+            least_nodes: 1,
+        };
         !survey.must_yield()
     }
 

@@ -14,7 +14,7 @@ pub(super) struct Draft {
     pub voters: BTreeSet<NodeId>,
 }
 
-/// What `own` proposes, given that these are all the listed nodes. Only the founder with the lowest
+/// What `own` proposes, given that these nodes may found a cluster. Only the founder with the lowest
 /// name proposes anything, so that nodes with the same list never race.
 pub(super) fn draft<'a>(own: NodeId, listed: impl Iterator<Item = &'a Greeting>) -> Result<Draft, Declined> {
     let founders = listed.filter(|greeting| greeting.may_found);
@@ -52,8 +52,8 @@ pub(super) fn accept(
     match affiliation {
         Affiliation::Accepted(earlier) if earlier.proposer != config.proposer => {
             Err(Declined::refused(format!(
-                "{name} has agreed to found a cluster with {}. Give every node the same list of peers, and empty \
-             the data directory of {name} if that node is not on it",
+                "{name} has agreed to found a cluster with {}, and is free once that node says that it has given up. If \
+                 it is gone for good, empty the data directory of {name}, which holds no session yet",
                 earlier.proposer
             )))
         }

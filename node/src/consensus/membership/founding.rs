@@ -6,21 +6,25 @@
 //!
 //! Until then a proposer may replace its own configuration, since nobody has acted on it. That is how
 //! founding gets past a founder that was wiped half-way.
+//!
+//! Nodes that see different parts of a name may have two proposers. Each asks its founders one at a time, in the
+//! order of their names, so that neither can hold a founder that the other needs while it waits for the other's. A
+//! proposer that sees a lower name withdraws, and its founders are free once they see that.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::try_join_all;
 use openraft::errors::{InitializeError, RaftError};
 use seatkeeper_raft_store::identity::{Affiliation, BootstrapConfig};
 use seatkeeper_raft_store::machine::Raft;
-use seatkeeper_raft_store::member::{Address, ClusterId, Member};
+use seatkeeper_raft_store::member::{ClusterId, Member};
 use seatkeeper_raft_store::peer::{Declined, Greeting, Request};
 use tokio::sync::OnceCell;
 use tokio::time::sleep;
 
 use super::bootstrap::{self, Draft};
+use crate::consensus::guards::caller::Addressee;
 use crate::consensus::peers::{ANSWER_WITHIN, Peers};
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::shared::Shared;
@@ -30,6 +34,7 @@ pub(in crate::consensus) struct Founder {
     raft: Raft,
     peers: Arc<Peers>,
     may_found: bool,
+    bootstrap_expect: Option<usize>,
     election_timeout: Duration,
     first_entry: OnceCell<()>,
 }
@@ -41,6 +46,7 @@ impl Founder {
             raft: shared.raft.clone(),
             peers: shared.peers.clone(),
             may_found: shared.local.profile().may_vote && !shared.tuning.join_only,
+            bootstrap_expect: shared.tuning.bootstrap_expect,
             election_timeout: shared.tuning.election_timeout,
             first_entry: OnceCell::new(),
         }
@@ -56,10 +62,17 @@ impl Founder {
         }
     }
 
-    /// One attempt, given that every listed node has answered and none belongs to a cluster.
-    pub(super) async fn try_to_found(&self, listed: &[(Address, Greeting)]) -> Result<(), Declined> {
-        let own = self.local.id();
-        let Draft { members, voters } = bootstrap::draft(own, listed.iter().map(|(_, greeting)| greeting))?;
+    /// What this node would propose. It fails if another is to propose.
+    pub(super) fn draft(&self, founders: &[Greeting]) -> Result<Draft, Declined> {
+        bootstrap::draft(self.local.id(), founders.iter())
+    }
+
+    /// One attempt, given that the guards allow these nodes to found a cluster.
+    pub(super) async fn try_to_found(&self, founders: &[Greeting]) -> Result<(), Declined> {
+        let Draft { members, voters } = match self.draft(founders) {
+            Ok(draft) => draft,
+            Err(why) => return self.withdraw_own().await.and(Err(why)),
+        };
         let config = match self.local.affiliation() {
             Affiliation::Accepted(config) if config.members == members => config,
             _ => BootstrapConfig {
@@ -71,9 +84,16 @@ impl Founder {
         };
         self.accept(config.clone()).await?;
         let request = Request::Accept(config.clone());
-        let others = listed.iter().filter(|(_, greeting)| greeting.may_found && greeting.id != own);
-        try_join_all(others.map(|(address, _)| self.peers.ask(address, None, &request, ANSWER_WITHIN)))
-            .await?;
+        let mut others = Vec::from_iter(config.members.iter().filter(|(id, _)| **id != self.local.id()));
+        others.sort_by_key(|(_, founder)| &founder.name);
+        for (id, founder) in others {
+            // The founder is named, so that no other node at its address can agree in its place.
+            let addressee = Addressee { cluster: None, target: Some(*id) };
+            let asked = self.peers.ask(&founder.peer_address, addressee, &request, ANSWER_WITHIN).await;
+            asked.map_err(|why| {
+                Declined::unavailable(format!("waiting for {} ({why})", founder.peer_address))
+            })?;
+        }
         self.complete(config.cluster).await
     }
 
@@ -83,7 +103,33 @@ impl Founder {
         if !self.may_found || !config.members.contains_key(&self.local.id()) {
             return Err(Declined::refused(format!("{name} is not a founder")));
         }
+        if let Some(expected) = self.bootstrap_expect.filter(|expected| config.members.len() < *expected) {
+            return Err(Declined::refused(format!("{name} expects {expected} founders")));
+        }
+        // The proposer may be a node that the members of an earlier cluster do not call.
+        if let Some((address, _)) = self.peers.contacts().in_clusters().first_key_value() {
+            return Err(Declined::refused(format!("{name} has heard of a cluster at {address}")));
+        }
         self.local.change_affiliation(|affiliation| bootstrap::accept(name, affiliation, config)).await
+    }
+
+    /// Frees this node from its agreement to found this cluster. The caller knows that it will never be founded.
+    pub(super) async fn withdraw(&self, cluster: ClusterId) -> Result<(), Declined> {
+        let withdraw = |affiliation: &Affiliation| match affiliation {
+            Affiliation::Accepted(config) if config.cluster == cluster => Ok(Affiliation::Empty),
+            other => Ok(other.clone()),
+        };
+        self.local.change_affiliation(withdraw).await
+    }
+
+    /// Gives up this node's own proposal, if it has one, so that its founders may agree to another.
+    pub(super) async fn withdraw_own(&self) -> Result<(), Declined> {
+        match self.local.affiliation() {
+            Affiliation::Accepted(config) if config.proposer == self.local.profile().name => {
+                self.withdraw(config.cluster).await
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Called once every founder is known to have accepted this cluster's bootstrap configuration.

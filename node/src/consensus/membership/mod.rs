@@ -1,6 +1,6 @@
 //! Who belongs to the cluster.
 //!
-//! Every node finds its own place, by [`founding`] a cluster or [`joining`] one. The leader takes [`requests`]
+//! An empty node makes a [`search`], which ends in [`founding`] a cluster or [`joining`] one. The leader takes [`requests`]
 //! to change the membership, and its [`autopilot`] follows a [`plan`] that is made from the members'
 //! [`health`]. Both make their changes through [`reconfigure`].
 //!
@@ -18,6 +18,7 @@ mod observer;
 mod plan;
 mod reconfigure;
 mod requests;
+mod search;
 mod split_brain;
 
 use std::sync::Arc;
@@ -35,6 +36,7 @@ use self::listed::ListedPeers;
 use self::observer::Observer;
 pub(super) use self::reconfigure::Reconfigurer;
 pub(super) use self::requests::Coordinator;
+use self::search::ClusterSearch;
 use self::split_brain::SplitBrainDetector;
 use super::calls::Calls;
 use super::leases::Leases;
@@ -93,10 +95,20 @@ impl Membership {
             views: views.clone(),
             peers: peers.clone(),
             guards: guards.clone(),
+            bootstrap_expect: shared.tuning.bootstrap_expect,
+        };
+        let search = ClusterSearch {
+            local: local.clone(),
+            listed,
+            peers: peers.clone(),
+            founder: self.founder.clone(),
+            announcer: announcer.clone(),
+            status: status.clone(),
+            bootstrap_expect: shared.tuning.bootstrap_expect,
         };
         let joiner = Joiner {
             local: local.clone(),
-            listed,
+            search,
             views: views.clone(),
             reads: calls.reads.clone(),
             founder: self.founder.clone(),

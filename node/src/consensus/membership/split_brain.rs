@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use seatkeeper_raft_store::member::ClusterId;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 
 use super::listed::ListedPeers;
 use crate::consensus::guards::split_brain::Survey;
@@ -29,6 +29,7 @@ pub(in crate::consensus) struct SplitBrainDetector {
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
     pub guards: Arc<Guards>,
+    pub bootstrap_expect: Option<usize>,
 }
 
 impl SplitBrainDetector {
@@ -37,12 +38,20 @@ impl SplitBrainDetector {
         self.guards.finish_first_look_for_rivals();
         let mut logged = LogOnce::default();
         while !self.listed.addresses().is_empty() {
-            sleep(LEAST_PAUSE).await;
+            sleep(LEAST_PAUSE.max(self.listed.least_pause() * 4)).await;
             let Some(cluster) = self.local.cluster() else { continue };
             let survey = self.look(cluster, &mut logged).await;
             let pause = if survey.holds_majority() { LOOK_WITH_MAJORITY_EVERY } else { LOOK_EVERY };
             // A rival finds this node by calling it, so a stranger's call is the moment to look again.
-            timeout(pause, self.peers.called_by_stranger()).await.ok();
+            // So is a change of members. One that has been forgotten is called by nobody else, and may return with
+            // an empty disk.
+            let (mut view, before) = (self.views.watch(), self.views.current());
+            tokio::select! {
+                biased;
+                () = self.peers.called_by_stranger() => {}
+                _ = view.wait_for(|view| !view.has_same_membership(&before)) => {}
+                () = sleep(pause) => {}
+            }
         }
     }
 
@@ -84,6 +93,7 @@ impl SplitBrainDetector {
             listed: self.listed.addresses(),
             members: view.members().map(|(_, member)| member.profile.peer_address.clone()).collect(),
             answers: self.listed.answers(),
+            least_nodes: self.listed.least_nodes().max(self.bootstrap_expect.unwrap_or(0)),
         }
     }
 }

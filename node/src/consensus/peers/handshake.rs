@@ -12,14 +12,17 @@ use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::{self, Format};
+use seatkeeper_raft_store::identity::Affiliation;
 use seatkeeper_raft_store::member::{Address, ClusterName, NodeId};
 use seatkeeper_raft_store::peer::HighWaterMark;
 use seatkeeper_raft_store::raft::StoredMembership;
+use sha2::{Digest, Sha256};
 use tokio::time::timeout;
 
 use super::release::Release;
 use crate::consensus::guards::Guards;
 use crate::consensus::guards::caller::{Addressee, CallerError, Claim, Introduction, MembershipId, Role};
+use crate::consensus::guards::identity::Proposal;
 use crate::consensus::process::local::{LocalNode, ProcessId};
 use crate::net::{CONNECT_TIMEOUT, Endpoint, SecretHash, Secrets, Tls, dial};
 
@@ -42,6 +45,14 @@ const HIGH_WATER_MARK: &str = "x-seatkeeper-testimony";
 const RECORDED: &str = "x-seatkeeper-recorded";
 /// In a response: the caller is among the `peers` of the node that answers.
 const LISTED: &str = "x-seatkeeper-listed";
+/// In a response: whether the node that answers is among its own `peers`.
+const LISTS_ITSELF: &str = "x-seatkeeper-lists-itself";
+/// A hash of the caller's `peers`, if it has any.
+const PEERS: &str = "x-seatkeeper-peers";
+/// The cluster that the caller belongs to.
+const MEMBER_OF: &str = "x-seatkeeper-member-of";
+/// In a response: the cluster that the node which answers has agreed to found, or `none`.
+const PROPOSAL: &str = "x-seatkeeper-proposal";
 /// Says why a handshake was turned down.
 const REFUSAL: &str = "x-seatkeeper-refusal";
 /// What a connection is upgraded to.
@@ -83,6 +94,14 @@ fn process_in(headers: &HeaderMap) -> Option<ProcessId> {
     parsed(headers, PROCESS).ok().flatten().map(ProcessId)
 }
 
+fn proposal_in(headers: &HeaderMap) -> Proposal {
+    match parsed(headers, PROPOSAL) {
+        Ok(Some(cluster)) => Proposal::Of(cluster),
+        _ if headers.get(PROPOSAL).is_some_and(|value| value == "none") => Proposal::None,
+        Ok(None) | Err(_) => Proposal::Unknown,
+    }
+}
+
 fn high_water_mark_in(headers: &HeaderMap) -> Option<HighWaterMark> {
     format::decode(&hex::decode(headers.get(HIGH_WATER_MARK)?).ok()?).ok()
 }
@@ -95,6 +114,8 @@ pub(super) struct Dialed {
     pub release: Option<Release>,
     pub process: Option<ProcessId>,
     pub lists_this_node: bool,
+    pub lists_itself: Option<bool>,
+    pub proposal: Proposal,
 }
 
 /// This node's side of every handshake, as the caller and as the called.
@@ -102,13 +123,21 @@ pub(super) struct Handshake {
     local: Arc<LocalNode>,
     guards: Arc<Guards>,
     credentials: Credentials,
+    peers_hash: Option<String>,
     /// The newest membership that this node has, committed or not.
     pub membership: Mutex<Arc<StoredMembership>>,
 }
 
 impl Handshake {
-    pub fn new(local: Arc<LocalNode>, guards: Arc<Guards>, credentials: Credentials) -> Self {
-        Self { local, guards, credentials, membership: Mutex::default() }
+    pub fn new(
+        local: Arc<LocalNode>,
+        guards: Arc<Guards>,
+        credentials: Credentials,
+        listed: &[Address],
+    ) -> Self {
+        let list = Vec::from_iter(listed.iter().map(Address::as_str)).join(",");
+        let peers_hash = (!listed.is_empty()).then(|| hex::encode(&Sha256::digest(list)[..16]));
+        Self { local, guards, credentials, peers_hash, membership: Mutex::default() }
     }
 
     pub fn cluster_name(&self) -> Option<&ClusterName> {
@@ -124,18 +153,30 @@ impl Handshake {
         let release = Release::stated(response.headers().get(RELEASE).map(HeaderValue::as_bytes));
         let (process, lists_this_node) =
             (process_in(response.headers()), response.headers().contains_key(LISTED));
+        let lists_itself = parsed(response.headers(), LISTS_ITSELF).ok().flatten();
+        let proposal = proposal_in(response.headers());
         let stream = response.into_body().ok_or("it did not upgrade the connection")?;
-        Ok(Dialed { stream: TokioIo::new(stream), release, process, lists_this_node })
+        Ok(Dialed { stream: TokioIo::new(stream), release, process, lists_this_node, lists_itself, proposal })
     }
 
     /// The headers of the answer to [`upgrade`](Self::upgrade).
-    pub fn acceptance(&self, caller_is_listed: bool) -> HeaderMap {
+    pub fn acceptance(&self, caller_is_listed: bool, lists_itself: Option<bool>) -> HeaderMap {
+        let proposal = match self.local.affiliation() {
+            Affiliation::Accepted(config) | Affiliation::Founded(config) => config.cluster.to_string(),
+            Affiliation::Joined(cluster) | Affiliation::Retired(cluster, _) => cluster.to_string(),
+            Affiliation::Empty => "none".into(),
+        };
         let mut headers = HeaderMap::from_iter([
             (header::CONNECTION, HeaderValue::from_static("upgrade")),
             (header::UPGRADE, HeaderValue::from_static(PROTOCOL)),
             (HeaderName::from_static(RELEASE), HeaderValue::from_static(Release::OWN)),
             (HeaderName::from_static(PROCESS), self.local.process().0.into()),
+            (HeaderName::from_static(PROPOSAL), proposal.try_into().expect("hex fits a header")),
         ]);
+        if let Some(lists_itself) = lists_itself {
+            headers
+                .insert(LISTS_ITSELF, HeaderValue::from_static(if lists_itself { "true" } else { "false" }));
+        }
         if caller_is_listed {
             headers.insert(LISTED, HeaderValue::from_static("true"));
         }
@@ -182,6 +223,12 @@ impl Handshake {
         }
         if let Some(secret) = &self.credentials.secret {
             request = request.header(SECRET, secret.current().first());
+        }
+        if let Some(cluster) = self.local.cluster() {
+            request = request.header(MEMBER_OF, cluster.to_string());
+        }
+        if let Some(hash) = &self.peers_hash {
+            request = request.header(PEERS, hash);
         }
         if let Some(name) = self.cluster_name() {
             request = request.header(CLUSTER_NAME, name.as_str());
@@ -256,6 +303,12 @@ impl Handshake {
             id,
             claim: Claim { address, process: process_in(headers) },
             addressee: Addressee { cluster: parsed(headers, CLUSTER)?, target: parsed(headers, TARGET)? },
+            cluster: parsed(headers, MEMBER_OF)?.or(parsed(headers, CLUSTER)?),
+            has_same_peers: self
+                .peers_hash
+                .as_ref()
+                .zip(headers.get(PEERS))
+                .is_some_and(|(own, its)| own == its),
             // Release 1 states no format.
             format: parsed(headers, FORMAT)?.unwrap_or(Format::V1.number()),
             recorded_since: parsed(headers, RECORDED)?,

@@ -14,7 +14,6 @@ use crate::consensus::process::log_once::LogOnce;
 
 /// A member that is just starting or joining is reached within this time, and is no cause for a warning.
 const QUIET_FOR: Duration = Duration::from_secs(1);
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(2);
 
 pub(super) struct Peer {
     pub address: Address,
@@ -73,9 +72,9 @@ impl Peer {
     }
 
     /// The pause between dials grows with the time that they have failed.
-    pub fn is_backing_off(&self) -> bool {
+    pub fn is_backing_off(&self, longest: Duration) -> bool {
         self.failing.is_some_and(|(since, last)| {
-            last.elapsed() < ((last - since) / 4).clamp(Duration::from_millis(20), LONGEST_BACK_OFF)
+            last.elapsed() < ((last - since) / 4).clamp(Duration::from_millis(20), longest)
         })
     }
 }

@@ -5,6 +5,7 @@
 //! `POST /snapshot`, so that they hold nothing else up. Both requests carry the [`handshake`], and
 //! the [guards](super::guards) decide whether their callers count.
 
+mod contacts;
 mod handshake;
 mod link;
 mod member;

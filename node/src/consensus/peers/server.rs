@@ -63,13 +63,16 @@ impl<H: Handler> PeerPort<H> {
     ) -> Result<axum::response::Response, Rejection> {
         let handshake = port.peers.handshake();
         let introduction = handshake.authenticate(request.headers())?;
+        port.peers.note_introduction(&introduction);
         let high_water_mark = handshake.high_water_mark_for(&introduction);
         let caller = match port.guards.may_count(&introduction, &*port.peers).await {
             Ok(caller) => caller,
             Err(error) => return Ok((high_water_mark, Rejection::from(error)).into_response()),
         };
         port.peers.note_caller(caller.id);
-        let headers = handshake.acceptance(port.peers.is_listed(caller.id, &introduction.claim.address));
+        let is_listed =
+            introduction.has_same_peers || port.peers.is_listed(caller.id, &introduction.claim.address);
+        let headers = handshake.acceptance(is_listed, port.peers.lists_itself());
         let secret_withdrawn = handshake.secret_withdrawn(request.headers());
         let upgrading = hyper::upgrade::on(&mut request);
         port.tasks.clone().spawn(async move {

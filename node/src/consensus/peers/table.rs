@@ -7,19 +7,20 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::{self, SharedFormat};
-use seatkeeper_raft_store::member::{Address, ClusterId, ClusterName, MAX_MEMBERS, NodeId};
+use seatkeeper_raft_store::member::{Address, ClusterName, MAX_MEMBERS, NodeId};
 use seatkeeper_raft_store::peer::{Declined, Reply, Request, Response};
 use seatkeeper_raft_store::raft::StoredMembership;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
+use super::contacts::Contacts;
 use super::handshake::{Credentials, Dialed, Handshake};
 use super::link::Link;
 use super::member::Peer;
 use super::release::Release;
 use crate::consensus::guards::Guards;
-use crate::consensus::guards::caller::{Addressee, Claim, MembershipId};
+use crate::consensus::guards::caller::{Addressee, Claim, Introduction, MembershipId};
 use crate::consensus::guards::identity::{Hello, KnownProcess, Members};
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::tasks::Tasks;
@@ -28,6 +29,8 @@ use crate::net::Endpoint;
 
 const HELLO_TIMEOUT: Duration = Duration::from_secs(1);
 const VERSION_TIMEOUT: Duration = Duration::from_millis(400);
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(2);
+const LONGEST_BACK_OFF_FROM_A_FOUNDER: Duration = Duration::from_millis(250);
 
 /// What a member runs.
 pub(in crate::consensus) struct Version {
@@ -50,6 +53,7 @@ pub(in crate::consensus) struct Peers {
     /// The nodes that have answered at a listed address, the latest first.
     listed_ids: Mutex<VecDeque<NodeId>>,
     stranger_called: Notify,
+    contacts: Contacts,
 }
 
 impl Peers {
@@ -62,7 +66,7 @@ impl Peers {
         tasks: Tasks,
     ) -> Self {
         Self {
-            handshake: Handshake::new(local.clone(), guards.clone(), credentials),
+            handshake: Handshake::new(local.clone(), guards.clone(), credentials, &tuning.peers),
             local,
             guards,
             format,
@@ -72,6 +76,7 @@ impl Peers {
             listed: tuning.peers.clone(),
             listed_ids: Mutex::default(),
             stranger_called: Notify::new(),
+            contacts: Contacts::default(),
         }
     }
 
@@ -95,24 +100,24 @@ impl Peers {
     pub async fn ask(
         self: &Arc<Self>,
         address: &Address,
-        cluster: Option<ClusterId>,
+        addressee: Addressee,
         request: &Request,
         time_limit: Duration,
     ) -> Response {
-        self.open(address.clone(), Addressee { cluster, target: None })
-            .call(format::encode(request), time_limit)
-            .await
+        self.open(address.clone(), addressee).call(format::encode(request), time_limit).await
     }
 
     /// Asks whoever is there who it is, over a connection of its own.
     pub async fn greet_at(&self, endpoint: Endpoint<'_>) -> Result<Hello, String> {
         let greet = async {
             let dialed = self.handshake.upgrade(endpoint, Addressee { cluster: None, target: None }).await?;
-            let Dialed { stream, process, lists_this_node, .. } = dialed;
+            let Dialed { stream, process, lists_this_node, lists_itself, proposal, .. } = dialed;
             let (link, running) = Link::over(ready(Ok(stream)));
             self.tasks.spawn(running);
             match link.call(format::encode(&Request::Hello), HELLO_TIMEOUT).await {
-                Ok(Reply::Hello(greeting)) => Ok(Hello { greeting, process, lists_this_node }),
+                Ok(Reply::Hello(greeting)) => {
+                    Ok(Hello { greeting, process, lists_this_node, lists_itself, proposal })
+                }
                 Ok(_) => Err("it did not say who it is".into()),
                 Err(why) => Err(why.to_string()),
             }
@@ -155,8 +160,13 @@ impl Peers {
         self.members.lock().entry(member).or_insert_with(|| Peer::at(address));
     }
 
+    /// A listed member is dialled often however long it has been gone. It may return with an empty disk, and must
+    /// hear of this cluster before it founds another.
     pub(super) fn is_backing_off(&self, member: NodeId) -> bool {
-        self.members.lock().get(&member).is_some_and(Peer::is_backing_off)
+        let members = self.members.lock();
+        let Some(peer) = members.get(&member) else { return false };
+        let is_founder = self.listed.contains(&peer.address);
+        peer.is_backing_off(if is_founder { LONGEST_BACK_OFF_FROM_A_FOUNDER } else { LONGEST_BACK_OFF })
     }
 
     pub(super) fn until_replaced(&self, member: NodeId) -> Option<CancellationToken> {
@@ -180,8 +190,26 @@ impl Peers {
     }
 
     /// Whether the node is among this one's `peers`, under its own address or another that leads to it.
-    pub(super) fn is_listed(&self, caller: NodeId, address: &Address) -> bool {
+    pub fn is_listed(&self, caller: NodeId, address: &Address) -> bool {
         self.listed.contains(address) || self.listed_ids.lock().contains(&caller)
+    }
+
+    /// None if it has no `peers`, or has yet to learn where their names lead.
+    pub fn lists_itself(&self) -> Option<bool> {
+        let is_listed = self.is_listed(self.local.id(), &self.local.profile().peer_address);
+        let has_looked = !self.listed_ids.lock().is_empty();
+        (is_listed || has_looked).then_some(is_listed)
+    }
+
+    pub fn contacts(&self) -> &Contacts {
+        &self.contacts
+    }
+
+    /// Notes a call before the guards judge it, since they turn away one that was meant for an earlier node here.
+    pub(super) fn note_introduction(&self, caller: &Introduction) {
+        if self.local.cluster().is_none() && caller.id != self.local.id() {
+            self.contacts.note_call(&caller.claim.address, caller.cluster);
+        }
     }
 
     /// Resolves when a node that is no member has called.

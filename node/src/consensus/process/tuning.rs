@@ -13,6 +13,7 @@ pub(in crate::consensus) const CALL_TIMEOUT: Duration = Duration::from_millis(4_
 #[derive(Debug, Clone)]
 pub(crate) struct Tuning {
     pub peers: Vec<Address>,
+    pub bootstrap_expect: Option<usize>,
     pub join_only: bool,
     pub leave_on_exit: bool,
     pub read_lease: bool,
