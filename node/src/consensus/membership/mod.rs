@@ -15,6 +15,7 @@ mod health;
 mod joining;
 mod listed;
 mod observer;
+mod outdated_list;
 mod plan;
 mod reconfigure;
 mod requests;
@@ -95,6 +96,8 @@ impl Membership {
             views: views.clone(),
             peers: peers.clone(),
             guards: guards.clone(),
+            reads: calls.reads.clone(),
+            warnings: shared.warnings.clone(),
             bootstrap_expect: shared.tuning.bootstrap_expect,
         };
         let search = ClusterSearch {

@@ -1,5 +1,5 @@
 //! Greeting the listed nodes, so that the [guards](crate::consensus::guards::split_brain) can tell whether
-//! some belong to a rival cluster.
+//! some belong to a rival cluster. The same look shows whether the list is [out of date](super::outdated_list).
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,17 +8,20 @@ use seatkeeper_raft_store::member::ClusterId;
 use tokio::time::{Instant, sleep};
 
 use super::listed::ListedPeers;
+use super::outdated_list::OutdatedList;
+use crate::consensus::calls::reads::Reads;
 use crate::consensus::guards::split_brain::Survey;
 use crate::consensus::guards::{Guards, Verdict};
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::log_once::LogOnce;
+use crate::warnings::Warnings;
 
 const LEAST_PAUSE: Duration = Duration::from_millis(250);
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 /// A cluster that holds a majority of its list serves whatever it finds, so it looks only in order to warn.
-const LOOK_WITH_MAJORITY_EVERY: Duration = Duration::from_secs(30);
+const LOOK_WITH_MAJORITY_EVERY: Duration = Duration::from_secs(10);
 /// A node that lists this one under another name says so only once it has looked for itself. So a node of
 /// another cluster is given this long to turn out a rival, before the first call is served.
 const LOOK_AGAIN_FOR: Duration = Duration::from_secs(1);
@@ -29,6 +32,8 @@ pub(in crate::consensus) struct SplitBrainDetector {
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
     pub guards: Arc<Guards>,
+    pub reads: Arc<Reads>,
+    pub warnings: Arc<Warnings>,
     pub bootstrap_expect: Option<usize>,
 }
 
@@ -37,10 +42,12 @@ impl SplitBrainDetector {
         self.first_look().await;
         self.guards.finish_first_look_for_rivals();
         let mut logged = LogOnce::default();
+        let mut outdated_list = OutdatedList::new(self.warnings.clone());
         while !self.listed.addresses().is_empty() {
             sleep(LEAST_PAUSE.max(self.listed.least_pause() * 4)).await;
             let Some(cluster) = self.local.cluster() else { continue };
             let survey = self.look(cluster, &mut logged).await;
+            outdated_list.check(&survey, self.reads.now_if_current().is_some());
             let pause = if survey.holds_majority() { LOOK_WITH_MAJORITY_EVERY } else { LOOK_EVERY };
             // A rival finds this node by calling it, so a stranger's call is the moment to look again.
             // So is a change of members. One that has been forgotten is called by nobody else, and may return with

@@ -1,0 +1,54 @@
+//! Warning that the setting `peers` is out of date, while this node still serves.
+//!
+//! A member does not need its list. But once it has been away for long, or has lost its disk, the list is how it
+//! finds the cluster, and by then it is too late to notice.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use seatkeeper_raft_store::member::Address;
+use tokio::time::Instant;
+
+use crate::consensus::guards::split_brain::Survey;
+use crate::warnings::{WarningKind, Warnings};
+
+/// A listed node that restarts is back within this time.
+const WARN_AFTER: Duration = Duration::from_secs(10);
+
+pub(super) struct OutdatedList {
+    warnings: Arc<Warnings>,
+    since: Option<Instant>,
+}
+
+impl OutdatedList {
+    pub fn new(warnings: Arc<Warnings>) -> Self {
+        Self { warnings, since: None }
+    }
+
+    /// A node with no quorum cannot tell who belongs, and has worse to report.
+    pub fn check(&mut self, survey: &Survey<'_>, has_quorum: bool) {
+        let trouble = trouble(survey).filter(|_| has_quorum);
+        self.since = trouble.as_ref().map(|_| self.since.unwrap_or_else(Instant::now));
+        let lasting = trouble.filter(|_| self.since.is_some_and(|since| since.elapsed() >= WARN_AFTER));
+        let warning = lasting.map(|trouble| {
+            format!(
+                "`peers` is out of date: {trouble}. A node that has been away, or is empty, finds the cluster through \
+                 that list. List running members, as `seatkeeper members` shows them, and restart node by node"
+            )
+        });
+        self.warnings.set(WarningKind::PeersOutdated, "peers", warning);
+    }
+}
+
+fn trouble(survey: &Survey<'_>) -> Option<String> {
+    let ours = || survey.answers.iter().filter(|node| node.cluster == Some(survey.cluster));
+    let has_other_members = survey.members.iter().any(|member| member != survey.address);
+    if has_other_members && ours().all(|node| node.id == survey.id) {
+        let listed = Vec::from_iter(survey.listed.iter().map(Address::as_str)).join(", ");
+        return Some(format!("no other member answers at {listed}"));
+    }
+    let has_left =
+        |name: &&Address| !survey.members.contains(name) && ours().all(|node| node.address != **name);
+    let left = Vec::from_iter(survey.listed.iter().filter(has_left).map(Address::as_str));
+    (!left.is_empty()).then(|| format!("there is no member at {}", left.join(", ")))
+}
