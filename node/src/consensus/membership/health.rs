@@ -40,6 +40,7 @@ struct TermObservations {
     term: u64,
     stalled: BTreeSet<NodeId>,
     silent_since: BTreeMap<NodeId, Instant>,
+    fit_since: BTreeMap<NodeId, Instant>,
 }
 
 pub(in crate::consensus) struct HealthMonitor {
@@ -136,6 +137,16 @@ impl HealthMonitor {
             (*id, seen.max(noted.unwrap_or_default()))
         };
         Ok(observed.silent_since.iter().map(silence).collect())
+    }
+
+    /// For how long each fit member has been so. Like a silence, that is counted from the first call that finds it.
+    pub(super) fn fitness(&self) -> Result<BTreeMap<NodeId, Duration>, Declined> {
+        let (health, now) = (self.report()?, Instant::now());
+        let fit = health.into_iter().filter(|(_, health)| is_fit(*health)).map(|(id, _)| id);
+        let mut observed = self.observed.lock();
+        observed.fit_since =
+            fit.map(|id| (id, observed.fit_since.get(&id).copied().unwrap_or(now))).collect();
+        Ok(observed.fit_since.iter().map(|(id, since)| (*id, now - *since)).collect())
     }
 
     /// Has every voter sync its log. One that does not counts as unreachable until it does.

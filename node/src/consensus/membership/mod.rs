@@ -14,6 +14,7 @@ mod founding;
 mod health;
 mod joining;
 mod listed;
+mod listings;
 mod observer;
 mod outdated_list;
 mod plan;
@@ -34,6 +35,7 @@ pub(super) use self::health::HealthMonitor;
 pub(crate) use self::health::is_fit;
 use self::joining::Joiner;
 use self::listed::ListedPeers;
+use self::listings::Listings;
 use self::observer::Observer;
 pub(super) use self::reconfigure::Reconfigurer;
 pub(super) use self::requests::Coordinator;
@@ -54,7 +56,10 @@ impl Membership {
     pub fn start(shared: &Shared, leases: &Leases, calls: &Calls) -> Self {
         let founder = Arc::new(Founder::new(shared));
         let health = Arc::new(HealthMonitor::new(shared, calls.proposer.clone()));
-        let reconfigurer = Arc::new(Reconfigurer::new(shared, health.clone(), leases.grantor.clone()));
+        let listings = Arc::new(Listings::new(shared.views.clone(), shared.peers.clone()));
+        shared.tasks.spawn(listings.clone().run());
+        let reconfigurer =
+            Arc::new(Reconfigurer::new(shared, health.clone(), listings, leases.grantor.clone()));
         let coordinator = Arc::new(Coordinator {
             local: shared.local.clone(),
             machine: shared.machine.clone(),

@@ -5,6 +5,9 @@ use std::time::Duration;
 
 use seatkeeper_raft_store::member::{NodeId, Pin};
 
+/// A listed node gets a vote back once it has been fit for this long, which one that keeps crashing never is.
+const RETURN_VOTE_AFTER: Duration = Duration::from_secs(5);
+
 #[derive(Debug, Clone, Copy)]
 pub(super) struct MemberStatus {
     pub id: NodeId,
@@ -14,7 +17,12 @@ pub(super) struct MemberStatus {
     pub retired: bool,
     /// Reachable and caught up.
     pub fit: bool,
+    pub fit_for: Duration,
     pub silent_for: Duration,
+    /// Whether it is among the leader's `peers`.
+    pub is_listed: bool,
+    /// Whether it is among its own `peers`, if that is known.
+    pub lists_itself: Option<bool>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -35,6 +43,10 @@ pub(super) struct Target {
 }
 
 impl MemberStatus {
+    fn is_candidate(&self) -> bool {
+        !self.votes && self.fit && !self.must_not_vote()
+    }
+
     fn must_not_vote(&self) -> bool {
         self.retired || !self.may_vote || self.pin == Some(Pin::Demoted)
     }
@@ -44,11 +56,27 @@ fn voters(members: &[MemberStatus]) -> BTreeSet<NodeId> {
     members.iter().filter(|member| member.votes).map(|member| member.id).collect()
 }
 
+/// The learners that could take a vote, with the listed ones first.
 fn candidates(members: &[MemberStatus]) -> impl Iterator<Item = NodeId> {
-    members
+    let mut candidates = Vec::from_iter(members.iter().filter(|member| member.is_candidate()));
+    candidates.sort_by_key(|member| !member.is_listed);
+    candidates.into_iter().map(|member| member.id)
+}
+
+/// The voters once an unlisted one has given its vote to a listed learner, if there are such.
+///
+/// The listed nodes are the ones that stay when a deployment is scaled down. It goes by each member's own list and
+/// not by the leader's, or leaders with different lists would undo each other's changes.
+fn voters_after_return(members: &[MemberStatus], leader: NodeId) -> Option<BTreeSet<NodeId>> {
+    let taker = members.iter().find(|member| {
+        member.is_candidate() && member.lists_itself == Some(true) && member.fit_for >= RETURN_VOTE_AFTER
+    })?;
+    let givers = members
         .iter()
-        .filter(|member| !member.votes && member.fit && !member.must_not_vote())
-        .map(|member| member.id)
+        .filter(|member| member.votes && member.pin.is_none() && member.lists_itself == Some(false));
+    // The leader goes last, since it must hand over first.
+    let giver = givers.min_by_key(|member| (member.id == leader, member.fit))?;
+    Some(voters(members).into_iter().map(|id| if id == giver.id { taker.id } else { id }).collect())
 }
 
 /// The voters once `leaving` has given up its vote: to a fit learner, unless there were too many.
@@ -97,9 +125,11 @@ pub(super) fn due(members: &[MemberStatus], settings: PlanSettings) -> Vec<Targe
     // count toward the setting.
     let mut chosen = Vec::from_iter(members.iter().filter(|member| member.votes && member.pin.is_none()));
     if chosen.len() > settings.voters {
-        chosen.sort_by_key(|member| (member.id != settings.leader, !member.fit));
+        chosen.sort_by_key(|member| (member.id != settings.leader, !member.fit, !member.is_listed));
         due.push(with(&now - &chosen[settings.voters..].iter().map(|member| member.id).collect()));
     }
+
+    due.extend(voters_after_return(members, settings.leader).map(with));
 
     // Learners that have long been silent are forgotten.
     let gone =
@@ -116,7 +146,8 @@ mod tests {
     use super::*;
 
     /// One word a member, numbered from 1: `v` voter or `l` learner, then `x` silent for 10 minutes,
-    /// `X` for 2 hours, `r` retired, `n` never votes, `+` promoted, `-` demoted.
+    /// `X` for 2 hours, `r` retired, `n` never votes, `+` promoted, `-` demoted, `L` listed by itself and the leader,
+    /// `O` listed by the leader only, `U` unlisted, `j` fit for only a moment.
     fn next(members: &str, voters: usize) -> Option<(Vec<u64>, Option<u64>)> {
         let seen = |(at, word): (usize, &str)| MemberStatus {
             id: NodeId(at as u64 + 1),
@@ -125,6 +156,9 @@ mod tests {
             pin: word.contains('+').then_some(Pin::Promoted).or(word.contains('-').then_some(Pin::Demoted)),
             retired: word.contains('r'),
             fit: !word.contains(['x', 'X']),
+            fit_for: Duration::from_secs(if word.contains('j') { 1 } else { 60 }),
+            is_listed: word.contains(['L', 'O']),
+            lists_itself: word.contains(['L', 'O', 'U']).then_some(word.contains('L')),
             silent_for: Duration::from_secs(if word.contains('X') {
                 7_200
             } else {
@@ -161,6 +195,26 @@ mod tests {
     fn a_dead_voter_is_swapped_only_if_a_learner_can_take_its_place() {
         assert_eq!(next("v v vx l", 3), Some((vec![1, 2, 4], None)));
         assert_eq!(next("v v vX ln", 3), None);
+    }
+
+    #[test]
+    fn votes_return_to_listed_learners_and_the_leaders_goes_last() {
+        assert_eq!(next("vU vU vL lL lL", 3), Some((vec![1, 3, 4], None)));
+        assert_eq!(next("vU vL vL lL", 3), Some((vec![2, 3, 4], None)));
+        assert_eq!(
+            next("vL vL vx lU lL", 3),
+            Some((vec![1, 2, 5], None)),
+            "a listed learner is promoted first"
+        );
+    }
+
+    #[test]
+    fn no_vote_moves_against_an_operator_or_by_the_leaders_list_alone() {
+        for members in
+            ["vL vL vU lL-", "vL vL vU+ lL", "vL vL vU lLj", "vL vL vU lO", "vL vL v lL", "vL vL vL lL"]
+        {
+            assert_eq!(next(members, 3), None, "{members}");
+        }
     }
 
     #[test]

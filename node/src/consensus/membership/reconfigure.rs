@@ -12,7 +12,8 @@ use seatkeeper_raft_store::peer::Declined;
 use tokio::sync::{Mutex, MutexGuard};
 use tokio::time::timeout;
 
-use super::health::{HealthMonitor, is_fit};
+use super::health::HealthMonitor;
+use super::listings::Listings;
 use super::plan::{MemberStatus, PlanSettings, Target};
 use crate::consensus::leadership::view::Views;
 use crate::consensus::leases::Grantor;
@@ -27,6 +28,7 @@ pub(in crate::consensus) struct Reconfigurer {
     machine: Machine,
     views: Arc<Views>,
     health: Arc<HealthMonitor>,
+    listings: Arc<Listings>,
     grantor: Arc<Grantor>,
     tuning: Tuning,
     lock: Mutex<()>,
@@ -41,13 +43,19 @@ pub(in crate::consensus) struct ChangeLock<'a> {
 }
 
 impl Reconfigurer {
-    pub fn new(shared: &Shared, health: Arc<HealthMonitor>, grantor: Arc<Grantor>) -> Self {
+    pub fn new(
+        shared: &Shared,
+        health: Arc<HealthMonitor>,
+        listings: Arc<Listings>,
+        grantor: Arc<Grantor>,
+    ) -> Self {
         Self {
             id: shared.local.id(),
             raft: shared.raft.clone(),
             machine: shared.machine.clone(),
             views: shared.views.clone(),
             health,
+            listings,
             grantor,
             tuning: shared.tuning.clone(),
             lock: Mutex::default(),
@@ -60,7 +68,8 @@ impl Reconfigurer {
 
     /// What the plan goes by.
     pub(super) fn survey(&self) -> Result<(Vec<MemberStatus>, PlanSettings), Declined> {
-        let (view, health, silences) = (self.views.refresh(), self.health.report()?, self.health.silences()?);
+        let (view, fitness, silences) =
+            (self.views.refresh(), self.health.fitness()?, self.health.silences()?);
         let (voters, state) = (view.voters(), self.machine.read());
         let seen = view.members().map(|(id, member)| MemberStatus {
             id,
@@ -68,7 +77,10 @@ impl Reconfigurer {
             may_vote: member.profile.may_vote,
             pin: member.pin,
             retired: state.retirement(id).is_some(),
-            fit: health.get(&id).copied().is_some_and(is_fit),
+            fit: fitness.contains_key(&id),
+            fit_for: fitness.get(&id).copied().unwrap_or_default(),
+            is_listed: self.listings.is_listed(id, &member.profile.peer_address),
+            lists_itself: self.listings.lists_itself(id, view.term),
             silent_for: silences.get(&id).copied().unwrap_or_default(),
         });
         let settings = PlanSettings {
