@@ -92,7 +92,7 @@ impl Shutdown {
     /// What is left to do while the node can still reach the cluster.
     async fn take_leave(&self) {
         timeout(STEP, self.proposer.flush_uses()).await.ok();
-        if self.leave_on_exit {
+        if self.leave_on_exit || self.coordinator.owes_its_vote().await {
             match self.coordinator.request(Control::Leave(self.local.id())).await {
                 Ok(()) => tracing::info!("left the cluster"),
                 Err(why) => tracing::warn!("could not leave the cluster: {why}"),

@@ -13,7 +13,7 @@ use seatkeeper_raft_store::peer::{Control, Declined, Request};
 use seatkeeper_raft_store::registry::Voters;
 use tokio::time::{sleep, timeout};
 
-use super::health::HealthMonitor;
+use super::health::{HealthMonitor, is_fit};
 use super::plan::{Target, voters_without};
 use super::reconfigure::{ChangeLock, Reconfigurer};
 use crate::consensus::calls::proposer::Proposer;
@@ -50,6 +50,26 @@ impl Coordinator {
             }
         };
         timeout(CALL_TIMEOUT, persist).await.unwrap_or(Err(Error::Unavailable))
+    }
+
+    /// Whether this node is unlisted, and has a vote that the cluster can do without. If it stops, that may be for a
+    /// scale-down, and its vote would be missing for good. So it leaves, and joins again if it is restarted.
+    pub async fn owes_its_vote(&self) -> bool {
+        let (view, own) = (self.views.current(), self.local.id());
+        let is_pinned = view.member(own).is_some_and(|member| member.pin.is_some());
+        if self.peers.lists_itself() != Some(false) || !view.voters().contains(&own) || is_pinned {
+            return false;
+        }
+        if view.voters().len() > 3 {
+            return true;
+        }
+        let Some(health) = self.health.ask_leader().await else { return false };
+        view.members().any(|(id, Member { profile, pin })| {
+            let may_take_it = !view.voters().contains(&id) && profile.may_vote && *pin != Some(Pin::Demoted);
+            may_take_it
+                && self.peers.is_listed(id, &profile.peer_address)
+                && health.get(&id).copied().is_some_and(is_fit)
+        })
     }
 
     /// Passes another node's request to join to the leader. A retired identity can be told so without one.
