@@ -49,6 +49,11 @@ pub(super) enum Command {
         #[arg(required = true, value_name = "DIR")]
         data_dirs: Vec<PathBuf>,
     },
+    /// Write a random token or cluster secret to each of these files that does not exist yet
+    GenerateSecrets {
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
+    },
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }

@@ -14,6 +14,7 @@ mod offline;
 mod output;
 mod progress;
 mod remote;
+mod secrets;
 mod serve;
 mod signals;
 mod views;
@@ -40,7 +41,7 @@ pub fn main() -> ExitCode {
 }
 
 /// The commands that talk to no node.
-const LOCAL: [&str; 5] = ["serve", "restore", "recover", "inspect", "completions"];
+const LOCAL: [&str; 6] = ["serve", "restore", "recover", "inspect", "generate-secrets", "completions"];
 
 /// The flags of a connection that mean nothing to a local command.
 fn connection_flags(local: &str) -> Vec<clap::Arg> {
@@ -74,6 +75,7 @@ fn run(matches: &ArgMatches) -> Result<(), Failure> {
         Command::Restore { file, target } => offline::restore(&file, target),
         Command::Recover { from, target } => offline::recover(&from, target),
         Command::Inspect { data_dirs } => inspect::run(&data_dirs, own.get_flag("json")),
+        Command::GenerateSecrets { files } => secrets::generate(&files),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut command(), "seatkeeper", &mut script);
