@@ -228,6 +228,17 @@ impl Client {
         }
     }
 
+    /// Fails with the node's own reason, unless the preferred node is ready.
+    pub async fn require_ready(&self) -> Result<(), Failure> {
+        let endpoint = self.endpoints.first().ok_or_else(|| Failure::usage("--endpoints is empty"))?;
+        match self.http.get(below(endpoint, ["readyz"])).timeout(CONNECT_TIMEOUT).send().await {
+            Ok(response) if response.status().is_success() => Ok(()),
+            // Docker reserves the exit code 2, and takes only 1 for unhealthy.
+            Ok(response) => Err(Failure::other(refusal(response).await.why)),
+            Err(why) => Err(Failure::other(format!("{endpoint}: {}", root_cause(why)))),
+        }
+    }
+
     pub fn refresh_token(&self) {
         if let Some(token) = &self.token {
             token.lock().refresh();

@@ -75,6 +75,8 @@ pub(super) struct Target {
 pub(super) enum Remote {
     /// Show the leader and the members' health
     Status,
+    /// Exit with 0 if a node is ready for calls, as a container's health check. It needs no token
+    Health,
     /// List and change the members
     Members {
         #[command(subcommand)]

@@ -25,6 +25,7 @@ pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure>
             events::follow(client, principal, handle, refused).await
         }
         Remote::Backup { file } => backup::save(client, &file).await,
+        Remote::Health => client.require_ready().await.and_then(|()| output::line("ready")),
         Remote::Status => status(client).await,
         Remote::Members { action } => members(client, action.unwrap_or(Members::List)).await,
         Remote::Principals { prefix } => principals(client, prefix).await,
