@@ -1,9 +1,11 @@
 //! Saving a backup. The file appears only once it is whole, checked and synced.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
+use std::num::NonZeroUsize;
 use std::path::Path;
 use std::thread;
+use std::time::SystemTime;
 
 use seatkeeper_raft_store::format::{ItemReader, Kind};
 use serde_json::json;
@@ -14,8 +16,51 @@ use super::progress::Progress;
 use super::{Exit, Failure};
 use crate::net::root_cause;
 
-pub(super) async fn save(client: &Client, path: &Path) -> Result<(), Failure> {
+const DATED_PREFIX: &str = "seatkeeper-";
+const DATED_SUFFIX: &str = ".backup";
+
+pub(super) async fn save(client: &Client, path: &Path, keep: Option<NonZeroUsize>) -> Result<(), Failure> {
+    if path != Path::new("-") && path.is_dir() {
+        return to_directory(client, path, keep).await;
+    }
+    if keep.is_some() {
+        return Err(Failure::usage(format!(
+            "--keep needs a directory that exists, and {} is none",
+            path.display()
+        )));
+    }
     if path == Path::new("-") { to_standard_output(client).await } else { to_file(client, path).await }
+}
+
+/// Old backups are deleted only after the new one has been checked, so a failing schedule deletes nothing.
+async fn to_directory(client: &Client, directory: &Path, keep: Option<NonZeroUsize>) -> Result<(), Failure> {
+    // Some file systems allow no colon in a name.
+    let time = humantime::format_rfc3339_millis(SystemTime::now()).to_string().replace(':', "");
+    let name = format!("{DATED_PREFIX}{time}{DATED_SUFFIX}");
+    to_file(client, &directory.join(&name)).await?;
+
+    let Some(keep) = keep else { return Ok(()) };
+    let failed = |why: io::Error| {
+        Failure::other(format!("cannot delete old backups in {}: {why}", directory.display()))
+    };
+    let mut others = Vec::new();
+    for entry in fs::read_dir(directory).map_err(failed)? {
+        others.extend(entry.map_err(failed)?.file_name().into_string().ok());
+    }
+    // The new one is kept whatever its name, since the clock may have gone back.
+    others.retain(|other| *other != name && is_dated(other));
+    others.sort();
+    for old in others.iter().rev().skip(keep.get() - 1) {
+        fs::remove_file(directory.join(old)).map_err(failed)?;
+        output::note(format!("Deleted {old}."));
+    }
+    Ok(())
+}
+
+/// Whether this command gave the name. No other file is ever deleted.
+fn is_dated(name: &str) -> bool {
+    let time = name.strip_prefix(DATED_PREFIX).and_then(|rest| rest.strip_suffix(DATED_SUFFIX));
+    time.is_some_and(|time| time.replace(|c: char| c.is_ascii_digit(), "0") == "0000-00-00T000000.000Z")
 }
 
 fn not_whole(why: impl std::fmt::Display) -> Failure {

@@ -1,5 +1,6 @@
 //! The commands and their arguments.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
@@ -135,8 +136,11 @@ pub(super) enum Remote {
     },
     /// Save a checked copy of all state
     Backup {
-        /// A file that does not exist yet, or - for standard output
+        /// A file that does not exist yet, a directory for a file named by the time, or - for standard output
         file: PathBuf,
+        /// Then delete all but this many of the newest backups that were saved into that directory
+        #[arg(long, value_name = "COUNT")]
+        keep: Option<NonZeroUsize>,
     },
 }
 

@@ -24,7 +24,7 @@ pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure>
         Remote::Events { principal, handle, refused } => {
             events::follow(client, principal, handle, refused).await
         }
-        Remote::Backup { file } => backup::save(client, &file).await,
+        Remote::Backup { file, keep } => backup::save(client, &file, keep).await,
         Remote::Health => client.require_ready().await.and_then(|()| output::line("ready")),
         Remote::Status => status(client).await,
         Remote::Members { action } => members(client, action.unwrap_or(Members::List)).await,
