@@ -77,6 +77,7 @@ fn a_snapshot_is_sent_again_as_soon_as_its_receiver_has_restarted() {
 #[test]
 fn a_wall_clock_that_jumps_while_the_time_is_learned_ends_no_session() {
     sim(&["--case", "clock-jumps-while-time-is-learned", "--seeds", "3"]);
+    sim(&["--case", "clock-jumps-during-a-full-stop"]);
 }
 
 #[test]
@@ -103,6 +104,7 @@ fn no_lease_outlives_its_holders_removal_or_the_leaders_count_of_it() {
         "leaseholder-is-cut-off",
         "leader-goes-deaf-as-it-hands-over",
         "leaseholder-goes-deaf-as-it-stops",
+        "grant-arrives-late",
     ] {
         let stdout = sim(&["--case", case, "--seeds", "3"]);
         let leased = stdout.lines().find_map(|line| line.strip_prefix("CheckUnderLease")).unwrap();

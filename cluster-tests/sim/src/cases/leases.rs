@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use seatkeeper::Role;
 
 use super::waits::GOING_ON;
 use crate::links::Harm;
@@ -98,6 +99,25 @@ pub async fn sessions_end_in_every_way(world: &World) -> Result<()> {
             sleep(Duration::from_millis(320)).await;
             drive.end_fault();
         }
+    }
+    Ok(())
+}
+
+/// The leader counts a lease from before its round. With the other voters held up, the grant reaches the learner
+/// late, and from then on the leader does not hear the learner.
+pub async fn grant_arrives_late(world: &World) -> Result<()> {
+    world.set_up(3, true, |settings| settings.role(Role::Learner).read_lease(true));
+    // The pauses grow as the leader's back-off does.
+    for seconds in [3, 2, 3, 5] {
+        recover(world.members()).await?;
+        sleep(Duration::from_secs(seconds)).await;
+        let (leader, followers): (Vec<_>, Vec<_>) = (0..3).partition(|at| name(*at) == recorder::leader());
+        let slow_round = world.cut(&leader, &followers, Harm::Hold);
+        sleep(Duration::from_millis(230)).await;
+        let unheard = world.cut(&[3], &leader, Harm::DropOneWay);
+        world.mend(slow_round);
+        sleep(Duration::from_millis(400)).await;
+        world.mend(unheard);
     }
     Ok(())
 }

@@ -74,6 +74,8 @@ pub enum BusyCase {
     PowerFailsBeforeASnapshotIsAnswered,
     /// After a full stop, a node's wall clock jumps while it waits for a silent voter to tell the time.
     ClockJumpsWhileTimeIsLearned,
+    /// One wall clock jumps ahead while every node is down.
+    ClockJumpsDuringAFullStop,
     /// A node is taken in, dies before it hears so, and is removed.
     RemovedBeforeItKnewItHadJoined,
     /// Three nodes are started alone, and then given each other as peers.
@@ -90,13 +92,18 @@ pub enum BusyCase {
     LeaderGoesDeafAsItHandsOver,
     /// Again and again, a follower that is stopping ceases to hear the leader, each time a little later.
     LeaseholderGoesDeafAsItStops,
+    /// Again and again, a lease is granted late, just as the leader stops hearing its holder.
+    GrantArrivesLate,
     /// Sessions end in every way, while one follower's slow disk keeps it behind the others.
     SessionsEndInEveryWay,
 }
 
 impl BusyCase {
     fn adjust(self, plan: Plan) -> Plan {
-        let nodes = if matches!(self, Self::RemovedBeforeItKnewItHadJoined | Self::LeaseholderIsRemoved) {
+        let nodes = if matches!(
+            self,
+            Self::RemovedBeforeItKnewItHadJoined | Self::LeaseholderIsRemoved | Self::GrantArrivesLate
+        ) {
             4
         } else {
             3
@@ -109,6 +116,11 @@ impl BusyCase {
             | Self::LeaderGoesDeafAsItHandsOver => {
                 let quick = Duration::from_millis(1);
                 Plan { tick: quick, max_latency: quick, max_sync: quick, clocks_drift: true, ..plan }
+            }
+            Self::GrantArrivesLate => {
+                let quick = Duration::from_millis(1);
+                let election_timeout = Duration::from_secs(1);
+                Plan { tick: quick, max_latency: quick, max_sync: quick, election_timeout, ..plan }
             }
             Self::PowerFailsBeforeASnapshotIsAnswered => Plan { snapshot_every: 8, ..plan },
             Self::SessionsEndInEveryWay => Plan { revokes_everything: true, ..plan },
@@ -126,6 +138,7 @@ impl BusyCase {
                 storage::power_fails_before_a_snapshot_is_answered(world).await
             }
             Self::ClockJumpsWhileTimeIsLearned => storage::clock_jumps_while_time_is_learned(world).await,
+            Self::ClockJumpsDuringAFullStop => storage::clock_jumps_during_a_full_stop(world).await,
             Self::FirstLeaderIsWiped => membership::first_leader_is_wiped(world).await,
             Self::RemovedBeforeItKnewItHadJoined => {
                 membership::removed_before_it_knew_it_had_joined(world).await
@@ -137,6 +150,7 @@ impl BusyCase {
             Self::LeaseholderIsCutOff => leases::leaseholder_is_cut_off(world).await,
             Self::LeaderGoesDeafAsItHandsOver => leases::leader_goes_deaf_as_it_hands_over(world).await,
             Self::LeaseholderGoesDeafAsItStops => leases::leaseholder_goes_deaf_as_it_stops(world).await,
+            Self::GrantArrivesLate => leases::grant_arrives_late(world).await,
             Self::SessionsEndInEveryWay => leases::sessions_end_in_every_way(world).await,
         }
     }

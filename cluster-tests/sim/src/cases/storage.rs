@@ -75,3 +75,14 @@ pub async fn clock_jumps_while_time_is_learned(world: &World) -> Result<()> {
     sleep(GOING_ON).await;
     Ok(())
 }
+
+pub async fn clock_jumps_during_a_full_stop(world: &World) -> Result<()> {
+    recover(world.members()).await?;
+    sleep(GOING_ON * 2).await;
+    for at in world.all() {
+        world.crash(at, Crash::Process);
+    }
+    world.servers[0].machine.clocks.jump(DAY_MS);
+    sleep(GOING_ON * 2).await;
+    Ok(())
+}
