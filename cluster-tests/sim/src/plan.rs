@@ -11,6 +11,8 @@ pub const MAX_DRIFT: u64 = 45;
 pub const PEER_PORT: u16 = 7200;
 /// A name that leads to one of the first three machines, anew for each connection.
 pub const BALANCER: &str = "balancer";
+/// A name with an address for each member's machine, as a headless Service has.
+pub const ALL_NODES: &str = "nodes";
 
 /// Which of four risks a seed runs. An operator who took two at once could lose the quorum or the
 /// time for good, by no fault of the product.
@@ -31,6 +33,8 @@ pub struct Plan {
     pub nodes: usize,
     /// The first nodes are listed as peers. The others join.
     pub founders: usize,
+    /// With this, the one listed peer is the name of all nodes.
+    pub bootstrap_expect: Option<usize>,
     pub voters: u8,
     pub risk: Risk,
     pub heartbeat: Duration,
@@ -58,7 +62,9 @@ impl Plan {
         let risk = pick(rng, &[Risk::Wipes, Risk::Wipes, Risk::Shrinking, Risk::ClockJumps, Risk::Strays]);
         Self {
             nodes,
-            founders: rng.random_range(3..=nodes),
+            founders: if rng.random_bool(0.4) { 3 } else { rng.random_range(3..=nodes) },
+            // Two groups of this size share two nodes, so they still share one that has not lost its disk.
+            bootstrap_expect: rng.random_bool(0.3).then_some(nodes.div_ceil(2) + 1),
             voters: if nodes >= 5 && rng.random_bool(0.6) { 5 } else { 3 },
             risk,
             heartbeat,
@@ -82,7 +88,10 @@ impl Plan {
     }
 
     pub fn peers(&self) -> Vec<String> {
-        (0..self.founders).map(address).collect()
+        match self.bootstrap_expect {
+            Some(_) => vec![format!("{ALL_NODES}:{PEER_PORT}")],
+            None => (0..self.founders).map(address).collect(),
+        }
     }
 }
 

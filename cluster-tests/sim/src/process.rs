@@ -43,7 +43,7 @@ pub struct Slot {
 /// The right settings for the node on a machine.
 pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
     let name = name(machine.index);
-    Node::builder()
+    let builder = Node::builder()
         .data_dir(DATA_DIR)
         .peer_listen(format!("0.0.0.0:{PEER_PORT}"))
         .advertise(format!("{name}:{PEER_PORT}"))
@@ -56,6 +56,11 @@ pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
         .snapshot_every(plan.snapshot_every)
         .replace_voter_after(plan.replace_voter_after)
         .forget_learner_after(plan.forget_learner_after)
+        .cluster_name("simulated");
+    match plan.bootstrap_expect {
+        Some(nodes) => builder.bootstrap_expect(nodes),
+        None => builder,
+    }
 }
 
 /// Runs the process that the slot asks for, if any. It never returns, because the machine must stay up and refuse

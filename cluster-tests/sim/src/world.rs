@@ -161,7 +161,17 @@ impl World {
             });
         }
         let links = Links::new(plan.max_latency).into();
-        Self { plan, servers, sim: sim.into(), links, rng: rng.into() }
+        let world = Self { plan, servers, sim: sim.into(), links, rng: rng.into() };
+        for at in 0..world.servers.len() {
+            world.refill_shared_name(at);
+        }
+        world
+    }
+
+    /// On this machine the name of all nodes loses its addresses, and gets each back within three seconds.
+    pub fn refill_shared_name(&self, at: usize) {
+        let appears = |_| recorder::now() + Duration::from_millis(self.rng().random_range(0..3_000));
+        self.servers[at].machine.shared_name.fill_at((0..self.plan.nodes).map(appears).collect());
     }
 
     /// Runs the world until `script` ends or something fails.

@@ -43,7 +43,14 @@ impl ValueEnum for Case {
 impl Case {
     pub fn adjust(self, plan: Plan) -> Plan {
         let forget_learner_after = Duration::from_secs(3_600);
-        let plan = Plan { forget_learner_after, founders: 3, voters: 3, bulk: false, ..plan };
+        let plan = Plan {
+            forget_learner_after,
+            founders: 3,
+            bootstrap_expect: None,
+            voters: 3,
+            bulk: false,
+            ..plan
+        };
         match self {
             Self::Busy(case) => case.adjust(plan),
             Self::Guard(case) => case.adjust(plan),

@@ -8,11 +8,12 @@ use seatkeeper::Role;
 use seatkeeper_raft_store::identity::Identity;
 use seatkeeper_raft_store::offline;
 
-use super::operator::{PATIENCE, backup_of};
+use super::operator::{PATIENCE, backup_of, move_votes_to_the_unlisted};
 use super::victims::{anyone, last, linger, victim};
 use crate::links::Harm;
 use crate::plan::{PEER_PORT, name};
 use crate::recorder::{self, Rare, narrate};
+use crate::recovery::recover;
 use crate::script::{together, wait_for, within};
 use crate::world::{Crash, Server, World};
 
@@ -61,6 +62,33 @@ impl<'a> Mistakes<'a> {
         let joined = Vec::from_iter(sound.filter_map(member_identity));
         matches!(&state.membership.get_joint_config()[..], [voters] if voters.len() >= 3)
             && state.membership.nodes().all(|(id, _)| joined.iter().any(|identity| identity.id == *id))
+    }
+
+    /// The votes move to unlisted nodes, and then every listed node loses its disk. No other fault may be under way,
+    /// since founders cannot know of members whose calls do not reach them.
+    pub async fn wipe_the_listed(&self) -> bool {
+        let Some(_turn) = self.turn() else { return false };
+        let is_calm =
+            within(PATIENCE * 3, recover(self.world.members())).await.is_some_and(|calm| calm.is_ok());
+        if !is_calm
+            || within(PATIENCE, self.every_member_has_its_disk()).await != Some(true)
+            || !move_votes_to_the_unlisted(self.world).await
+        {
+            return false;
+        }
+        self.any_disk_lost.set(true);
+        narrate("every listed node loses its disk");
+        let listed = &self.world.servers[..self.world.plan.founders];
+        let down = Vec::from_iter(listed.iter().map(Server::hold));
+        for server in listed {
+            self.world.reinstall(server.machine.index);
+        }
+        last(self.world).await;
+        drop(down);
+        if let Err(why) = recover(self.world.members()).await {
+            recorder::fail(format!("after the listed nodes lost their disks, {why}"));
+        }
+        true
     }
 
     pub async fn wipe(&self) -> bool {
@@ -216,8 +244,14 @@ impl<'a> Mistakes<'a> {
         let Some((_turn, subject)) = self.turn_to_lose_a_disk().await else { return false };
         narrate(format!("{} starts empty and alone", name(subject)));
         self.world.reinstall(subject);
-        self.world.set_up(subject, false, |settings| settings.peers([""; 0]));
-        linger(self.world, 200..600).await;
+        self.world.set_up(subject, false, |settings| settings.peers([""; 0]).bootstrap_expect(1));
+        // It founds a cluster only if the members' calls do not reach it. Otherwise it joins them.
+        let is_unheard = self.world.rng().random_bool(0.7);
+        let cut = is_unheard.then(|| self.world.cut(&[subject], &self.world.all(), Harm::Hold));
+        linger(self.world, 2_500..3_500).await;
+        if let Some(cut) = cut {
+            self.world.mend(cut);
+        }
         self.world.set_up(subject, false, |settings| settings);
         self.world.crash(subject, Crash::Process);
         linger(self.world, 500..3_000).await;

@@ -5,7 +5,7 @@ mod mistakes;
 mod operator;
 mod victims;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -13,13 +13,13 @@ use rand::RngExt;
 
 use self::mistakes::Mistakes;
 use self::operator::Operator;
-pub use self::operator::{backup_of, mend_outdated_peers};
-use self::victims::linger;
+pub use self::operator::{backup_of, mend_outdated_peers, move_votes_to_the_unlisted, voters_seen_by};
+use self::victims::{linger, victim};
 use crate::machine::DiskFault;
-use crate::plan::{Risk, pick};
+use crate::plan::{Plan, Risk, pick};
 use crate::recorder;
 use crate::report::Strikes;
-use crate::script::together;
+use crate::script::{together, wait_for};
 use crate::world::{Crash, World};
 
 macro_rules! faults {
@@ -33,22 +33,41 @@ macro_rules! faults {
 
 faults! {
     Kill, PowerCut, KillThenPowerCut, MajorityPowerCut, TotalPowerCut, Stop, Pause,
-    Isolate, Split, OneWayPartition, BridgePartition, Delay,
+    Isolate, Split, OneWayPartition, BridgePartition, Delay, NameEmpties,
     SlowDisk, HungDisk, FullDisk, FailingDisk, AllDisksSlowThenPowerCut,
     ClockJump,
-    MoveLeader, Demote, Remove, Leave,
-    Wipe, PutBackOldDisk, CopyMayTakeOver, StartAlone, Copy, Namesake, Visitor,
+    MoveLeader, Demote, Remove, Leave, ScaleDown,
+    Wipe, WipeTheListed, PutBackOldDisk, CopyMayTakeOver, StartAlone, Copy, Namesake, Visitor,
 }
 
 impl Fault {
     fn risk(self) -> Option<Risk> {
         match self {
-            Self::Wipe | Self::PutBackOldDisk | Self::CopyMayTakeOver | Self::StartAlone => Some(Risk::Wipes),
+            Self::Wipe
+            | Self::WipeTheListed
+            | Self::PutBackOldDisk
+            | Self::CopyMayTakeOver
+            | Self::StartAlone => Some(Risk::Wipes),
             Self::Copy | Self::Namesake | Self::Visitor => Some(Risk::Strays),
             Self::Demote | Self::Remove | Self::Leave => Some(Risk::Shrinking),
             Self::ClockJump => Some(Risk::ClockJumps),
             _ => None,
         }
+    }
+
+    fn is_possible_in(self, plan: &Plan) -> bool {
+        let unlisted = if plan.bootstrap_expect.is_some() { 0 } else { plan.nodes - plan.founders };
+        match self {
+            Self::NameEmpties => plan.bootstrap_expect.is_some(),
+            Self::ScaleDown => unlisted > 0,
+            Self::WipeTheListed => unlisted >= 2 && plan.voters == 3,
+            _ => true,
+        }
+    }
+
+    /// Whether other faults must have ended before it, and must wait for its end.
+    fn strikes_alone(self) -> bool {
+        self == Self::WipeTheListed
     }
 }
 
@@ -60,6 +79,8 @@ pub struct Storm<'a> {
     mix: Vec<Fault>,
     /// The only machine whose wall clock jumps.
     jumpy: usize,
+    under_way: Cell<usize>,
+    is_reserved: Cell<bool>,
     strikes: RefCell<BTreeMap<Fault, Strikes>>,
 }
 
@@ -67,7 +88,7 @@ impl<'a> Storm<'a> {
     /// Each seed leaves some faults out and favours others, which reaches states that an even mix never would.
     pub fn new(world: &'a World) -> Self {
         let mut mix = vec![Fault::PowerCut, Fault::Isolate];
-        for fault in FAULTS {
+        for fault in FAULTS.iter().filter(|fault| fault.is_possible_in(&world.plan)) {
             let weights: &[usize] = match fault.risk() {
                 None => &[0, 0, 1, 1, 4],
                 Some(risk) if risk == world.plan.risk => &[1, 4],
@@ -77,7 +98,16 @@ impl<'a> Storm<'a> {
         }
         let jumpy = world.rng().random_range(0..world.plan.nodes);
         let strikes = RefCell::new(FAULTS.iter().map(|fault| (*fault, Strikes::default())).collect());
-        Self { world, operator: Operator::new(world), mistakes: Mistakes::new(world), mix, jumpy, strikes }
+        Self {
+            world,
+            operator: Operator::new(world),
+            mistakes: Mistakes::new(world),
+            mix,
+            jumpy,
+            under_way: Cell::new(0),
+            is_reserved: Cell::new(false),
+            strikes,
+        }
     }
 
     pub fn strikes(&self) -> BTreeMap<String, Strikes> {
@@ -93,7 +123,7 @@ impl<'a> Storm<'a> {
                 let longest_calm = pick(&mut self.world.rng(), &[100, 500, 2_500]);
                 linger(self.world, 0..longest_calm).await;
                 let fault = pick(&mut self.world.rng(), &self.mix);
-                let struck = self.inflict(fault).await;
+                let struck = self.inflict_in_turn(fault).await;
                 let mut strikes = self.strikes.borrow_mut();
                 let strikes = strikes.entry(fault).or_default();
                 strikes.tried += 1;
@@ -101,6 +131,22 @@ impl<'a> Storm<'a> {
             }
         };
         together((0..self.world.plan.faults_at_once).map(strike_until_the_end)).await;
+    }
+
+    async fn inflict_in_turn(&self, fault: Fault) -> bool {
+        const LONGER_THAN_ANY_FAULT: Duration = Duration::from_secs(600);
+        wait_for(LONGER_THAN_ANY_FAULT, || (!self.is_reserved.get()).then_some(())).await;
+        if fault.strikes_alone() {
+            self.is_reserved.set(true);
+            wait_for(LONGER_THAN_ANY_FAULT, || (self.under_way.get() == 0).then_some(())).await;
+        }
+        self.under_way.update(|count| count + 1);
+        let struck = self.inflict(fault).await;
+        self.under_way.update(|count| count - 1);
+        if fault.strikes_alone() {
+            self.is_reserved.set(false);
+        }
+        struck
     }
 
     /// Injects one fault, lets it last, and undoes it. Says whether it struck: a kill of a node that is down does not.
@@ -121,6 +167,10 @@ impl<'a> Storm<'a> {
             Fault::OneWayPartition => partition(world, Shape::OneWay).await,
             Fault::BridgePartition => partition(world, Shape::Bridge).await,
             Fault::Delay => partition(world, Shape::Delay).await,
+            Fault::NameEmpties => {
+                world.refill_shared_name(victim(world).await);
+                true
+            }
             Fault::SlowDisk => {
                 let longest = Duration::from_millis(pick(&mut world.rng(), &[40, 200, 1_500]));
                 harm_disk(world, DiskFault::Slow(longest)).await
@@ -134,6 +184,8 @@ impl<'a> Storm<'a> {
             Fault::Demote => operator.demote().await,
             Fault::Remove => operator.remove().await,
             Fault::Leave => operator.leave().await,
+            Fault::ScaleDown => operator.scale_down().await,
+            Fault::WipeTheListed => mistakes.wipe_the_listed().await,
             Fault::Wipe => mistakes.wipe().await,
             Fault::PutBackOldDisk => mistakes.put_back().await,
             Fault::CopyMayTakeOver => mistakes.copy_that_may_take_over().await,

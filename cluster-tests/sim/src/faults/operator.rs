@@ -33,7 +33,9 @@ pub async fn mend_outdated_peers(world: &World) -> bool {
     let Some(state) = backups.into_iter().flatten().flatten().next() else { return false };
     let addresses = state.membership.nodes().map(|(_, member)| member.profile.peer_address.to_string());
     let members = Vec::from_iter(addresses);
-    if world.plan.peers().iter().any(|listed| members.contains(listed)) {
+    if world.plan.bootstrap_expect.is_some()
+        || world.plan.peers().iter().any(|listed| members.contains(listed))
+    {
         return false;
     }
     reach(Rare::EveryListedPeerLeft);
@@ -43,6 +45,23 @@ pub async fn mend_outdated_peers(world: &World) -> bool {
         world.crash(at, Crash::Process);
     }
     true
+}
+
+/// The machines whose nodes have a vote, unless that is changing or the node cannot say.
+pub async fn voters_seen_by(world: &World, at: usize) -> Option<Vec<usize>> {
+    let state = within(PATIENCE, backup_of(&world.servers[at])).await??;
+    let [voters] = &state.membership.get_joint_config()[..] else { return None };
+    let votes = |server: &&Server| server.identity().is_some_and(|identity| voters.contains(&identity.id));
+    Some(world.members().iter().filter(votes).map(|server| server.machine.index).collect())
+}
+
+/// Demotes all listed nodes but the first, and says whether unlisted nodes then have two of three votes.
+pub async fn move_votes_to_the_unlisted(world: &World) -> bool {
+    for subject in 1..world.plan.founders {
+        Operator::new(world).command(Command::Demote, subject).await;
+    }
+    let voters = voters_seen_by(world, world.plan.nodes - 1).await.unwrap_or_default();
+    voters.len() == 3 && voters.iter().filter(|at| **at >= world.plan.founders).count() >= 2
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -92,6 +111,12 @@ impl<'a> Operator<'a> {
         let subject = victim(self.world).await;
         self.world.servers[subject].may_be_removed.set(true);
         self.command(Command::Remove, subject).await
+    }
+
+    /// Stops every unlisted node at once, for a while.
+    pub async fn scale_down(&self) -> bool {
+        let unlisted = self.world.plan.founders..self.world.plan.nodes;
+        together(unlisted.map(|at| stop_gently(self.world, at))).await.contains(&true)
     }
 
     /// Restarts a node with `leave_on_exit`, and stops it a while later. It comes back with its data.

@@ -3,6 +3,7 @@
 mod clock;
 mod disk;
 mod files;
+mod names;
 mod network;
 mod scheduler;
 
@@ -18,6 +19,7 @@ use seatkeeper_raft_store::host::random::Random;
 
 pub use self::clock::Clocks;
 pub use self::disk::{DiskFault, Drive};
+pub use self::names::SharedName;
 pub use self::scheduler::Pause;
 
 pub const DATA_DIR: &str = "/var/lib/seatkeeper";
@@ -28,6 +30,7 @@ pub struct Machine {
     pub drive: Arc<Drive>,
     pub clocks: Arc<Clocks>,
     pub pause: Arc<Pause>,
+    pub shared_name: Arc<SharedName>,
     random: Arc<Dice>,
 }
 
@@ -39,6 +42,7 @@ impl Machine {
             drive: Arc::new(Drive::new(max_sync, StdRng::from_rng(rng))),
             clocks: Arc::new(Clocks::new(rate, rng)),
             pause: Arc::new(Pause::new(index)),
+            shared_name: Arc::default(),
             random: Arc::new(Dice(Mutex::new(StdRng::from_rng(rng)))),
         }
     }
@@ -48,7 +52,7 @@ impl Machine {
         Host {
             clock: Arc::new(self.clocks.for_process()),
             disk: Arc::new(self.drive.for_process()),
-            network: Arc::new(network::Turmoil),
+            network: Arc::new(network::Turmoil(self.shared_name.clone())),
             scheduler: self.pause.clone(),
             random: self.random.clone(),
         }

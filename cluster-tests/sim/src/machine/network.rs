@@ -2,16 +2,18 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use seatkeeper_raft_store::host::network::{Network, Port, Stream};
 use seatkeeper_raft_store::host::random;
 use turmoil::net::{TcpListener, TcpStream};
 
-use crate::plan::{BALANCER, name};
+use super::names::SharedName;
+use crate::plan::{ALL_NODES, BALANCER, name};
 
 #[derive(Debug)]
-pub(super) struct Turmoil;
+pub(super) struct Turmoil(pub Arc<SharedName>);
 
 impl Network for Turmoil {
     fn resolve<'a>(&'a self, address: &'a str) -> BoxFuture<'a, io::Result<Vec<SocketAddr>>> {
@@ -20,8 +22,13 @@ impl Network for Turmoil {
                 return Ok(vec![numeric]);
             }
             let (host, port) = address.rsplit_once(':').ok_or(io::ErrorKind::InvalidInput)?;
-            let host = if host == BALANCER { name(random::next_u64() as usize % 3) } else { host.into() };
-            Ok(vec![SocketAddr::new(turmoil::lookup(host), port.parse().map_err(io::Error::other)?)])
+            let port = port.parse().map_err(io::Error::other)?;
+            let hosts = match host {
+                BALANCER => vec![name(random::next_u64() as usize % 3)],
+                ALL_NODES => self.0.machines().into_iter().map(name).collect(),
+                _ => vec![host.into()],
+            };
+            Ok(hosts.into_iter().map(|host| SocketAddr::new(turmoil::lookup(host), port)).collect())
         })
     }
 

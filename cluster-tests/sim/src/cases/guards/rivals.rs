@@ -16,13 +16,15 @@ use crate::world::World;
 /// A running node looks at its listed peers within this time.
 const SEEN_WITHIN: Duration = Duration::from_secs(3);
 
-/// Has each of the nodes found a cluster of its own, and stops it.
+/// Has each of the nodes found a cluster of its own, and stops it. It would join one whose calls reached it.
 async fn found_alone(stage: &Stage<'_>, nodes: &[usize]) -> Result<()> {
     for at in nodes {
         stage.world.reinstall(*at);
+        let unheard = stage.cut(&[*at], &VOTERS);
         start_listing(stage, *at, &[]);
         stage.require_serving(&[*at]).await?;
         stage.kill(*at);
+        stage.world.mend(unheard);
     }
     Ok(())
 }
