@@ -177,3 +177,38 @@ fn beside_a_rival_only_a_majority_of_the_list_serves() {
         sim(&["--case", case]);
     }
 }
+
+#[test]
+fn nodes_that_share_a_name_found_one_cluster_or_none() {
+    for case in
+        ["name-is-shared-by-mistake", "name-fills-in-a-ring", "name-fills-unevenly", "proposer-is-overtaken"]
+    {
+        sim(&["--case", case]);
+    }
+}
+
+#[test]
+fn listed_nodes_that_have_lost_their_disks_never_serve_beside_the_others() {
+    for case in ["listed-nodes-return-empty", "listed-voters-return-empty", "listed-nodes-found-unseen"] {
+        sim(&["--case", case]);
+    }
+}
+
+#[test]
+fn a_new_cluster_has_the_newest_format_although_a_founder_dies() {
+    sim(&["--case", "founder-dies-at-once"]);
+}
+
+#[test]
+fn scaling_down_to_the_listed_nodes_keeps_the_quorum() {
+    for case in ["unlisted-nodes-are-killed", "unlisted-nodes-are-stopped-early"] {
+        sim(&["--case", case]);
+    }
+}
+
+#[test]
+fn calls_fail_at_once_in_an_outage_and_not_after_a_pause() {
+    for case in ["quorum-is-lost", "pause-is-no-outage"] {
+        sim(&["--case", case]);
+    }
+}

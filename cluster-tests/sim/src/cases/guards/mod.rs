@@ -4,8 +4,10 @@
 //! that mistake. Random faults cannot do this, because another guard nearly always steps in.
 
 mod copies;
+mod founding;
 mod newcomers;
 mod old_disks;
+mod outages;
 mod rivals;
 mod stage;
 
@@ -75,18 +77,49 @@ pub enum GuardCase {
     RivalDoesNotListBack,
     /// Two of three founders start long before the third.
     FounderIsLate,
+    /// Empty nodes list one name for all, and expect no number.
+    NameIsSharedByMistake,
+    /// Each of three empty nodes finds only the next in the name for all.
+    NameFillsInARing,
+    /// Two of five empty nodes each see enough founders, and never each other.
+    NameFillsUnevenly,
+    /// A node with a lower name appears while a founding is stuck half-way.
+    ProposerIsOvertaken,
+    /// The listed nodes lose their disks, and the unlisted ones have a quorum.
+    ListedNodesReturnEmpty,
+    /// The listed nodes lose their disks, and the unlisted ones have no quorum.
+    ListedVotersReturnEmpty,
+    /// The listed nodes lose their disks, and found a cluster out of reach of the unlisted ones.
+    ListedNodesFoundUnseen,
+    /// A founder dies as soon as the cluster is founded.
+    FounderDiesAtOnce,
+    /// The votes have moved to the unlisted nodes, which are killed a while after the listed ones return.
+    UnlistedNodesAreKilled,
+    /// The votes have moved to the unlisted nodes, which are stopped as soon as the listed ones return.
+    UnlistedNodesAreStoppedEarly,
+    /// One node of three restarts alone, and is called.
+    QuorumIsLost,
+    /// A node is called just after a long pause.
+    PauseIsNoOutage,
 }
 
 impl GuardCase {
     pub fn adjust(self, plan: Plan) -> Plan {
-        let has_fourth = matches!(
-            self,
+        let nodes = match self {
             Self::OldDiskMissesAStart
-                | Self::OldDiskMissesAnUnappliedStart
-                | Self::OldDiskKnowsNobodyToCall
-                | Self::CopyWaitsWhileItsOriginalRestarts
-        );
-        Plan { nodes: if has_fourth { 4 } else { 3 }, replace_voter_after: GRACE, ..plan }
+            | Self::OldDiskMissesAnUnappliedStart
+            | Self::OldDiskKnowsNobodyToCall
+            | Self::CopyWaitsWhileItsOriginalRestarts => 4,
+            Self::NameFillsUnevenly
+            | Self::ProposerIsOvertaken
+            | Self::ListedNodesReturnEmpty
+            | Self::ListedVotersReturnEmpty
+            | Self::ListedNodesFoundUnseen
+            | Self::UnlistedNodesAreKilled
+            | Self::UnlistedNodesAreStoppedEarly => 5,
+            _ => 3,
+        };
+        Plan { nodes, replace_voter_after: GRACE, ..plan }
     }
 
     pub async fn play(self, world: &World) -> Result<()> {
@@ -120,6 +153,18 @@ impl GuardCase {
             Self::RivalIsOutnumbered => rivals::beside_a_majority(world).await,
             Self::RivalDoesNotListBack => rivals::does_not_list_back(world).await,
             Self::FounderIsLate => rivals::founder_is_late(world).await,
+            Self::NameIsSharedByMistake => founding::name_is_shared_by_mistake(world).await,
+            Self::NameFillsInARing => founding::name_fills_in_a_ring(world).await,
+            Self::NameFillsUnevenly => founding::name_fills_unevenly(world).await,
+            Self::ProposerIsOvertaken => founding::proposer_is_overtaken(world).await,
+            Self::ListedNodesReturnEmpty => founding::listed_nodes_return_empty(world).await,
+            Self::ListedVotersReturnEmpty => founding::listed_voters_return_empty(world).await,
+            Self::ListedNodesFoundUnseen => founding::listed_nodes_found_unseen(world).await,
+            Self::FounderDiesAtOnce => founding::founder_dies_at_once(world).await,
+            Self::UnlistedNodesAreKilled => outages::unlisted_nodes_are_killed(world).await,
+            Self::UnlistedNodesAreStoppedEarly => outages::unlisted_nodes_are_stopped_early(world).await,
+            Self::QuorumIsLost => outages::quorum_is_lost(world).await,
+            Self::PauseIsNoOutage => outages::pause_is_no_outage(world).await,
         }
     }
 }

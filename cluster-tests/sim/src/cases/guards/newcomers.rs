@@ -33,7 +33,8 @@ pub async fn takes_a_members_name(world: &World) -> Result<()> {
     stage.clean_up(&[])
 }
 
-/// Nodes ask to join with an address where nothing listens, with a member's address, and with the wrong secret.
+/// Nodes ask to join with an address where nothing listens, with a member's address, with the wrong secret, and
+/// with another cluster's name.
 pub async fn is_set_up_wrongly(world: &World) -> Result<()> {
     let stage = Stage::founded(world).await?;
     let own = address(stage.spare);
@@ -45,6 +46,8 @@ pub async fn is_set_up_wrongly(world: &World) -> Result<()> {
         stage.require_members(N1, &VOTERS).await?;
         world.reinstall(stage.spare);
     }
+    stage.start(stage.spare, |settings| settings.cluster_name("another"));
+    stage.require_refusing(&[stage.spare], GRACE).await?;
     stage.clean_up(&[])
 }
 

@@ -21,8 +21,9 @@ use crate::world::{Crash, World};
 pub const N1: usize = 0;
 pub const N2: usize = 1;
 pub const N3: usize = 2;
-/// Only a few cases have a fourth member.
+/// Only a few cases have a fourth and a fifth member, which are not listed.
 pub const N4: usize = 3;
+pub const N5: usize = 4;
 pub const VOTERS: [usize; 3] = [N1, N2, N3];
 
 /// How long a member's address must be silent before another process may take its place.
@@ -57,13 +58,17 @@ impl<'a> Stage<'a> {
     }
 
     pub async fn founded_with_a_learner(world: &'a World) -> Result<Self> {
-        Self::founded_with(world, &[N1, N2, N3, N4]).await
+        Self::founded_in_roles(world, &[N1, N2, N3, N4], Role::Learner).await
     }
 
-    async fn founded_with(world: &'a World, nodes: &[usize]) -> Result<Self> {
+    pub async fn founded_with(world: &'a World, nodes: &[usize]) -> Result<Self> {
+        Self::founded_in_roles(world, nodes, Role::Voter).await
+    }
+
+    async fn founded_in_roles(world: &'a World, nodes: &[usize], unlisted: Role) -> Result<Self> {
         let stage = Self::empty(world);
         for &at in nodes {
-            stage.start(at, |settings| if at == N4 { settings.role(Role::Learner) } else { settings });
+            stage.start(at, |settings| if at >= N4 { settings.role(unlisted) } else { settings });
         }
         stage.require_serving(nodes).await?;
         sleep(NOTED_WITHIN).await;
