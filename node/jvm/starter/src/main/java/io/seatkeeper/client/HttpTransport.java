@@ -19,6 +19,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Supplier;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.TrustManagerFactory;
 
@@ -31,17 +32,16 @@ final class HttpTransport implements Transport {
     private static final Duration TRY_FOR = Duration.ofSeconds(6);
 
     private final List<String> endpoints;
-    private final String token;
+    /** It gives null if no token is needed. */
+    private final Supplier<String> token;
+
     private final HttpClient client;
     private final AtomicInteger preferred = new AtomicInteger();
     private volatile boolean isClosed;
 
-    HttpTransport(List<String> endpoints, String token, Path caCert) {
+    HttpTransport(List<String> endpoints, Supplier<String> token, Path caCert) {
         if (endpoints.isEmpty()) {
             throw new IllegalArgumentException("at least one endpoint is needed");
-        }
-        if (token != null && (token.isEmpty() || !token.chars().allMatch(c -> c > ' ' && c <= '~'))) {
-            throw new IllegalArgumentException("the token must be visible ASCII, and not empty");
         }
         this.endpoints = endpoints.stream()
                 .map(endpoint -> url(endpoint, caCert == null ? "http" : "https"))
@@ -89,8 +89,9 @@ final class HttpTransport implements Transport {
         HttpRequest.Builder request = HttpRequest.newBuilder(URI.create(url))
                 .timeout(ANSWER_WITHIN)
                 .method(method, HttpRequest.BodyPublishers.ofString(body));
-        if (token != null) {
-            request.header("Authorization", "Bearer " + token);
+        String bearer = token.get();
+        if (bearer != null) {
+            request.header("Authorization", "Bearer " + bearer);
         }
         HttpResponse<String> response = client.send(request.build(), HttpResponse.BodyHandlers.ofString());
         return new Answer(response.statusCode(), response.body());

@@ -64,7 +64,18 @@ public final class Seatkeeper implements AutoCloseable {
      * @param caCert a PEM file of the authorities to trust, or null for the JVM's own
      */
     public static Seatkeeper remote(List<String> endpoints, String token, Path caCert) {
-        return new Seatkeeper(new HttpTransport(endpoints, token, caCert));
+        if (token != null && !TokenFile.isToken(token)) {
+            throw new IllegalArgumentException("the token must be visible ASCII, and not empty");
+        }
+        return new Seatkeeper(new HttpTransport(endpoints, () -> token, caCert));
+    }
+
+    /**
+     * Like {@link #remote}, with the first token of a file that holds one a line. A change of the file is taken up
+     * within a second. While it is empty or unreadable, the old token is sent and a warning is logged.
+     */
+    public static Seatkeeper remoteWithTokenFile(List<String> endpoints, Path tokenFile, Path caCert) {
+        return new Seatkeeper(new HttpTransport(endpoints, new TokenFile(tokenFile), caCert));
     }
 
     /** Gives a login a seat, ending others if its policy says so, or refuses it. It can be sent again safely. */

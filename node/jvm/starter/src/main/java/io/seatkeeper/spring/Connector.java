@@ -1,8 +1,6 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Seatkeeper;
-import io.seatkeeper.client.TextFile;
-import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.util.List;
@@ -36,8 +34,7 @@ final class Connector {
                             + " In a test, seatkeeper.temporary=true comes before all three");
         }
         if (!endpoints.isEmpty()) {
-            Path caCert = properties.caCert() == null ? null : Path.of(properties.caCert());
-            return Seatkeeper.remote(endpoints, token(properties), caCert);
+            return remote(endpoints, properties);
         }
         return hasPeers || node.containsKey("data_dir") ? Seatkeeper.embedded(node) : Seatkeeper.temporary(node);
     }
@@ -48,17 +45,18 @@ final class Connector {
                 : addresses.stream().filter(StringUtils::hasText).toList();
     }
 
-    private static String token(SeatkeeperProperties properties) {
+    private static Seatkeeper remote(List<String> endpoints, SeatkeeperProperties properties) {
+        Path caCert = properties.caCert() == null ? null : Path.of(properties.caCert());
         if (properties.tokenFile() == null) {
-            return properties.token();
+            return Seatkeeper.remote(endpoints, properties.token(), caCert);
         }
         if (properties.token() != null) {
             throw new IllegalStateException("Give only one of seatkeeper.token and seatkeeper.token-file");
         }
         try {
-            return TextFile.read(Path.of(properties.tokenFile())).strip();
-        } catch (IOException e) {
-            throw new UncheckedIOException("Cannot read seatkeeper.token-file: " + e, e);
+            return Seatkeeper.remoteWithTokenFile(endpoints, Path.of(properties.tokenFile()), caCert);
+        } catch (UncheckedIOException e) {
+            throw new UncheckedIOException("Cannot read seatkeeper.token-file: " + e.getCause(), e.getCause());
         }
     }
 }

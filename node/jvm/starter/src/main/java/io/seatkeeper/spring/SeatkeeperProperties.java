@@ -20,7 +20,7 @@ import org.springframework.util.ReflectionUtils;
  * @param temporary For tests: runs a cluster of one that is deleted when it stops, whatever the other properties say.
  * @param endpoints The API addresses of nodes that run beside the app, in place of an embedded one.
  * @param token The app token or the admin token of those nodes.
- * @param tokenFile Reads that token from a file.
+ * @param tokenFile Reads that token from the first line of a file, again when it changes.
  * @param caCert The PEM authorities that sign those nodes' certificates. The default is the JVM's own.
  * @param holder Whether this JVM's seats end with it. The default is true, unless Spring Session or persistent sessions are in use.
  * @param holderTtl How long the seats of a killed JVM stay taken, from 2s to 1h.
@@ -35,11 +35,11 @@ import org.springframework.util.ReflectionUtils;
  * @param leaveOnExit Hand over the vote and leave the cluster when the app stops.
  * @param readLease Answer checks from memory under a lease, which trusts this machine's clock to run on. The default is on.
  * @param appToken Opens the HTTP calls on sessions.
- * @param appTokenFile Reads the app token from a file.
+ * @param appTokenFile Reads app tokens from a file, one a line, again when it changes.
  * @param adminToken Opens every HTTP call.
- * @param adminTokenFile Reads the admin token from a file.
+ * @param adminTokenFile Reads admin tokens from a file, one a line, again when it changes.
  * @param clusterSecret What nodes show each other; the same on every node.
- * @param clusterSecretFile Reads the cluster secret from a file.
+ * @param clusterSecretFile Reads cluster secrets from a file, one a line, again when it changes. The first is sent.
  * @param tlsCert The PEM certificate chain of the API port, read again when it changes.
  * @param tlsKey The PEM private key of the API port.
  * @param peerTlsCert The PEM certificate chain shown to peers, read again when it changes.
