@@ -98,6 +98,17 @@ public final class Seatkeeper implements AutoCloseable {
         return transport.check(sessionId);
     }
 
+    /**
+     * Like {@link #check}, but without a quorum it answers from a node's memory. <b>A stale session may have ended
+     * since.</b> It still throws {@link UnavailableException} for an id that the node does not know.
+     */
+    public LastKnown checkOrLastKnown(String sessionId) {
+        Answer answer =
+                send("POST", "/v1/sessions/check", Map.of("session_id", sessionId, "when_unavailable", "last_known"));
+        Status status = answer.sessionStatus();
+        return new LastKnown(status, status == Status.ACTIVE && answer.json().getBoolean("stale"));
+    }
+
     /** Gives a session a new id. Returns {@link Status#ACTIVE}, or what has become of one of the two ids. */
     public Status rotate(String sessionId, String newSessionId) {
         return send("POST", "/v1/sessions/rotate", Map.of("session_id", sessionId, "new_session_id", newSessionId))

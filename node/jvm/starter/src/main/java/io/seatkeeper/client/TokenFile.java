@@ -78,7 +78,8 @@ final class TokenFile implements Supplier<String> {
     }
 
     private String read() throws IOException {
-        String first = TextFile.read(path).strip().lines().findFirst().orElse("").strip();
+        String first =
+                TextFile.read(path).strip().lines().findFirst().orElse("").strip();
         if (!isToken(first)) {
             throw new IOException("the first line of " + path + " must be visible ASCII, and not empty");
         }

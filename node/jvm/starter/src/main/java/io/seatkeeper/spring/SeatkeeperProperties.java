@@ -9,6 +9,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
 import org.springframework.boot.context.properties.ConfigurationProperties;
+import org.springframework.boot.context.properties.bind.ConstructorBinding;
 import org.springframework.boot.context.properties.bind.DefaultValue;
 import org.springframework.util.ReflectionUtils;
 
@@ -52,6 +53,10 @@ import org.springframework.util.ReflectionUtils;
  * @param forgetLearnerAfter How long a learner may be dead before it is forgotten. The default is 1h.
  * @param snapshotEvery The most log entries between snapshots. The default is 100000.
  * @param maxPendingCalls How many writes, and how many reads, may wait. The default is 4096.
+ * @param clusterName What people call the cluster. Nodes with different names never talk to each other.
+ * @param bootstrapExpect Found a cluster once this many empty nodes are seen. The peers may then be one name for all.
+ * @param peerTlsOptional Also talk to peers without TLS, while it is being turned on node by node.
+ * @param authWhenUnavailable fail, or last_known to have /v1/auth pass sessions last known as active when there is no quorum.
  */
 @ConfigurationProperties(prefix = "seatkeeper", ignoreUnknownFields = false)
 public record SeatkeeperProperties(
@@ -91,9 +96,99 @@ public record SeatkeeperProperties(
         Duration replaceVoterAfter,
         Duration forgetLearnerAfter,
         Long snapshotEvery,
-        Long maxPendingCalls) {
+        Long maxPendingCalls,
+        String clusterName,
+        Integer bootstrapExpect,
+        Boolean peerTlsOptional,
+        String authWhenUnavailable) {
     private static final Set<String> STARTER_OWN = Set.of(
             "enabled", "singleNode", "temporary", "endpoints", "token", "tokenFile", "caCert", "holder", "holderTtl");
+
+    @ConstructorBinding
+    public SeatkeeperProperties {}
+
+    /** For programs that were written against 0.1.1. It leaves the later settings unset. */
+    public SeatkeeperProperties(
+            boolean enabled,
+            boolean singleNode,
+            boolean temporary,
+            List<String> endpoints,
+            String token,
+            String tokenFile,
+            String caCert,
+            Boolean holder,
+            Duration holderTtl,
+            String name,
+            String dataDir,
+            String listen,
+            String peerListen,
+            String advertise,
+            List<String> peers,
+            String role,
+            Boolean joinOnly,
+            Boolean leaveOnExit,
+            Boolean readLease,
+            String appToken,
+            String appTokenFile,
+            String adminToken,
+            String adminTokenFile,
+            String clusterSecret,
+            String clusterSecretFile,
+            String tlsCert,
+            String tlsKey,
+            String peerTlsCert,
+            String peerTlsKey,
+            String peerTlsCa,
+            String authCookie,
+            Duration heartbeat,
+            Duration electionTimeout,
+            Duration replaceVoterAfter,
+            Duration forgetLearnerAfter,
+            Long snapshotEvery,
+            Long maxPendingCalls) {
+        this(
+                enabled,
+                singleNode,
+                temporary,
+                endpoints,
+                token,
+                tokenFile,
+                caCert,
+                holder,
+                holderTtl,
+                name,
+                dataDir,
+                listen,
+                peerListen,
+                advertise,
+                peers,
+                role,
+                joinOnly,
+                leaveOnExit,
+                readLease,
+                appToken,
+                appTokenFile,
+                adminToken,
+                adminTokenFile,
+                clusterSecret,
+                clusterSecretFile,
+                tlsCert,
+                tlsKey,
+                peerTlsCert,
+                peerTlsKey,
+                peerTlsCa,
+                authCookie,
+                heartbeat,
+                electionTimeout,
+                replaceVoterAfter,
+                forgetLearnerAfter,
+                snapshotEvery,
+                maxPendingCalls,
+                null,
+                null,
+                null,
+                null);
+    }
 
     /** Returns the node's settings that are given, by the keys of its config file. */
     Map<String, String> nodeSettings() {
