@@ -10,7 +10,7 @@
 //   slow           a sync takes 400 ms
 //   sluggish       a sync takes 40 ms
 //   hold-snapshot  the sync of a snapshot waits
-// A fault that has struck makes the file `struck`. A name that ends in ".test" resolves to the address
+// A fault that has struck makes the file `struck`. A name that ends in ".test" resolves to the addresses
 // in the file of that name in $SHIM_HOSTS.
 
 #define _GNU_SOURCE
@@ -128,7 +128,13 @@ int getaddrinfo(const char *name, const char *service, const struct addrinfo *hi
     snprintf(path, sizeof path, "%s/%s", getenv("SHIM_HOSTS"), name);
     FILE *file = fopen(path, "r");
     if (!file) return EAI_NONAME;
-    int read = fscanf(file, "%63s", address);
+    // glibc frees a list one entry at a time, so the lists of several lookups can be joined.
+    struct addrinfo **end = found;
+    *found = NULL;
+    while (fscanf(file, "%63s", address) == 1) {
+        if (real(address, service, hints, end) != 0) *end = NULL;
+        while (*end) end = &(*end)->ai_next;
+    }
     fclose(file);
-    return read == 1 ? real(address, service, hints, found) : EAI_NONAME;
+    return *found ? 0 : EAI_NONAME;
 }

@@ -32,7 +32,7 @@ async fn a_copy_of_a_running_node_stops_and_the_original_keeps_its_place() -> Re
             cluster[copy].spawn()?;
             assert_eq!(cluster[copy].exited().await?.code(), Some(1));
         }
-        assert!(cluster[copy].log().contains("with an empty data directory"), "{}", cluster[copy].log());
+        assert!(cluster[copy].log().contains("Empty this data directory only if"), "{}", cluster[copy].log());
         require_recorded_address(&cluster, original).await?;
         cluster[original].api.admit("alice", &format!("through {copy}")).await?.of(201)?;
     }
@@ -82,6 +82,21 @@ async fn a_disk_from_before_the_last_start_is_found_out_and_gives_nobody_another
     cluster[follower].spawn()?;
     assert_eq!(cluster[follower].exited().await?.code(), Some(1));
     cluster[follower].logs("has seen this node further along").await?;
+
+    // This may be the best copy there is, so the advice must lose nothing, at a later start too.
+    for _ in 0..2 {
+        let log = cluster[follower].log();
+        let last = log.lines().last().unwrap();
+        assert!(
+            ["only if", "`seatkeeper inspect`", "`seatkeeper recover`"]
+                .iter()
+                .all(|text| last.contains(text)),
+            "{last}"
+        );
+        cluster[follower].spawn()?;
+        assert_eq!(cluster[follower].exited().await?.code(), Some(1));
+    }
+    crate::cli::run(&["inspect", cluster[follower].setting("data_dir")]).await?.ok();
 
     cluster[follower].wipe()?;
     cluster[follower].start().await?;

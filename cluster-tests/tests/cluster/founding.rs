@@ -95,3 +95,14 @@ async fn a_node_alone_needs_no_list_and_keeps_its_name_on_a_new_port() -> Result
     assert!(cluster.dir().join("seatkeeper-data/identity").exists());
     Ok(())
 }
+
+#[tokio::test]
+async fn a_new_cluster_takes_pools_although_a_founder_dies_at_once() -> Result<()> {
+    let mut cluster = Cluster::of(3).lay_out()?;
+    cluster.nodes.iter_mut().try_for_each(|node| node.spawn())?;
+    cluster[0].logs("founded the cluster").await?;
+    cluster[2].kill().await?;
+    cluster.all_ready().await?;
+    let login = serde_json::json!({ "principal": "a", "session_id": "a", "pool": { "name": "p", "max_sessions": 1 } });
+    cluster[1].api.post("/v1/sessions", login).await?.of(201).map(drop)
+}
