@@ -216,3 +216,23 @@ async fn the_data_directory_and_the_backup_of_format_2_open_whole() -> Result<()
 async fn the_data_directory_and_the_backup_of_format_3_open_whole() -> Result<()> {
     opens_whole("format-3", "in-log-rotated", |_| {}).await
 }
+
+#[tokio::test]
+async fn backups_into_a_directory_keep_the_newest_and_delete_no_other_file() -> Result<()> {
+    let (mut cluster, dir) = (Cluster::of(1).start().await?, tempfile::tempdir()?);
+    let others = ["seatkeeper-0-by-hand.backup", "notes"];
+    others.iter().try_for_each(|name| std::fs::write(dir.path().join(name), ""))?;
+    let (endpoint, line) =
+        (cluster[0].setting("listen").to_owned(), format!("backup {} --keep 2", dir.path().display()));
+    let mut printed = Vec::new();
+    for _ in 0..3 {
+        printed.push(crate::cli::run_at(&endpoint, &line).await?.ok());
+    }
+    cluster[0].kill().await?;
+    crate::cli::run_at(&endpoint, &line).await?.fails(3, "no node could answer");
+
+    let files = cluster_tests::harness::files_below(dir.path());
+    let is_kept = |said: &String| files.iter().any(|file| said.contains(file.to_str().unwrap()));
+    assert_eq!((files.len(), Vec::from_iter(printed.iter().map(is_kept))), (4, vec![false, true, true]));
+    Ok(())
+}

@@ -7,6 +7,7 @@ use anyhow::Result;
 use cluster_tests::harness::{Cluster, repository};
 
 use crate::cli::Ran;
+use crate::tls::{Authority, PEER_FILES, use_files};
 
 #[tokio::test]
 #[ignore = "needs schemathesis"]
@@ -41,7 +42,12 @@ async fn schemathesis_finds_no_500_and_no_answer_outside_the_schema() -> Result<
 #[tokio::test]
 #[ignore = "needs promtool"]
 async fn promtool_accepts_the_metrics_and_the_alerts_name_real_ones() -> Result<()> {
-    let cluster = Cluster::of(3).start().await?;
+    let (mut cluster, authority) = (Cluster::of(3).lay_out()?, Authority::new("ca")?);
+    for node in &mut cluster.nodes {
+        authority.issue(&node.home, &authority)?;
+        use_files(node, &PEER_FILES);
+    }
+    cluster.start_all().await?;
     cluster[0].api.admit("alice", "a").await?.of(201)?;
     let (metrics, file) = (cluster[0].api.get("/metrics").await?.text, cluster.dir().join("metrics"));
     std::fs::write(&file, &metrics)?;

@@ -1,6 +1,8 @@
 //! TLS on both ports.
 
+use std::ops::Range;
 use std::path::Path;
+use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::Result;
 use cluster_tests::harness::{Api, Cluster, Load, Node, eventually, http_client};
@@ -20,8 +22,17 @@ impl Authority {
 
     /// Writes a certificate for loopback, its key and the trusted authority into a node's home.
     pub fn issue(&self, home: &Path, trusted: &Self) -> Result<()> {
-        let key = KeyPair::generate()?;
-        let cert = CertificateParams::new(["127.0.0.1".into()])?.signed_by(&key, &self.0)?;
+        self.issue_for_days(home, trusted, -1..1_000)
+    }
+
+    /// The days are counted from now.
+    fn issue_for_days(&self, home: &Path, trusted: &Self, days: Range<i64>) -> Result<()> {
+        let (key, mut params) = (KeyPair::generate()?, CertificateParams::new(["127.0.0.1".into()])?);
+        let now = UNIX_EPOCH.elapsed()?.as_secs();
+        [params.not_before, params.not_after] = [days.start, days.end].map(|day| {
+            rcgen::date_time_ymd(1970, 1, 1) + Duration::from_secs(now.saturating_add_signed(day * 86_400))
+        });
+        let cert = params.signed_by(&key, &self.0)?;
         let files = [("cert.pem", cert.pem()), ("key.pem", key.serialize_pem()), ("ca.pem", trusted.0.pem())];
         Ok(files.into_iter().try_for_each(|(name, text)| std::fs::write(home.join(name), text))?)
     }
@@ -39,7 +50,7 @@ pub fn use_files(node: &mut Node, settings: &[&str]) {
     }
 }
 
-const PEER_FILES: [&str; 3] = ["peer_tls_cert", "peer_tls_key", "peer_tls_ca"];
+pub const PEER_FILES: [&str; 3] = ["peer_tls_cert", "peer_tls_key", "peer_tls_ca"];
 
 #[tokio::test]
 async fn peers_need_a_certificate_from_the_authority_and_take_new_ones_without_a_restart() -> Result<()> {
@@ -96,4 +107,68 @@ async fn the_api_serves_tls_and_keeps_its_certificate_while_the_new_one_is_unusa
             .contains("leader n1")
     );
     Ok(())
+}
+
+#[tokio::test]
+async fn the_end_of_each_certificate_is_shown_and_warned_of_until_it_is_renewed() -> Result<()> {
+    let authority = Authority::new("ca")?;
+    let mut cluster = Cluster::of(1).lay_out()?;
+    let node = &mut cluster.nodes[0];
+    authority.issue_for_days(&node.home, &authority, -345..20)?;
+    use_files(node, &PEER_FILES);
+    node.start().await?;
+
+    node.logs("the certificate in `peer_tls_cert` expires at").await?;
+    let end = node.api.metric(r#"certificate_expiry_timestamp_seconds{setting="peer_tls_cert"}"#).await?;
+    assert_eq!(((end - UNIX_EPOCH.elapsed()?.as_secs_f64()) / 86_400.0).round(), 20.0);
+    let status = run(&["status", "-e", node.setting("listen")]).await?.ok();
+    for text in
+        ["certificate peer_tls_cert expires 20", "certificate peer_tls_ca expires 4096", "n1 warns: the cert"]
+    {
+        assert!(status.contains(text), "{status}");
+    }
+
+    authority.issue_for_days(&node.home, &authority, -345..-1)?;
+    node.logs("the certificate in `peer_tls_cert` has expired").await?;
+    authority.issue_for_days(&node.home, &authority, 0..1)?;
+    eventually("a fresh short-lived certificate clears the warning", || async {
+        anyhow::ensure!(node.api.metric(r#"warning{reason="certificate_expiring"}"#).await? == 0.0);
+        Ok(())
+    })
+    .await
+}
+
+#[tokio::test]
+async fn peer_tls_is_turned_on_in_two_rolling_restarts_with_no_failed_call() -> Result<()> {
+    let authority = Authority::new("ca")?;
+    let mut cluster = Cluster::of(3).start().await?;
+    let load = Load::start(&cluster).await?;
+    for optional in [true, false] {
+        for node in &mut cluster.nodes {
+            node.stop().await?;
+            authority.issue(&node.home, &authority)?;
+            use_files(node, &PEER_FILES);
+            node.set("peer_tls_optional", optional).start().await?;
+            load.progresses().await?;
+            assert_eq!(node.api.metric(r#"warning{reason="peer_tls_optional"}"#).await? == 1.0, optional);
+        }
+    }
+    assert_eq!(load.finish(&cluster).await?.failures, [""; 0]);
+
+    let plain = cluster.add("plain")?;
+    cluster[plain].spawn()?;
+    cluster[plain].logs("it speaks TLS").await
+}
+
+#[tokio::test]
+async fn while_peer_tls_is_optional_a_wrong_certificate_is_reported_and_costs_no_quorum() -> Result<()> {
+    let (issuer, trusted) = (Authority::new("issuer")?, Authority::new("trusted")?);
+    let mut cluster = Cluster::of(3).set("peer_tls_optional", true).lay_out()?;
+    for node in &mut cluster.nodes {
+        issuer.issue(&node.home, &trusted)?;
+        use_files(node, &PEER_FILES);
+    }
+    cluster.start_all().await?;
+    cluster[0].logs("Mend this before you remove it").await?;
+    cluster[0].logs("No trusted authority signed it").await
 }
