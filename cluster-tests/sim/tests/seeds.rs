@@ -75,6 +75,11 @@ fn a_snapshot_is_sent_again_as_soon_as_its_receiver_has_restarted() {
 }
 
 #[test]
+fn a_snapshot_is_sent_again_soon_after_its_connection_has_stalled() {
+    sim(&["--case", "snapshot-connection-is-lost"]);
+}
+
+#[test]
 fn a_wall_clock_that_jumps_while_the_time_is_learned_ends_no_session() {
     sim(&["--case", "clock-jumps-while-time-is-learned", "--seeds", "3"]);
     sim(&["--case", "clock-jumps-during-a-full-stop"]);

@@ -79,6 +79,8 @@ pub enum BusyCase {
     SyncFails,
     /// A node has been sent a snapshot, and its power fails before it answers.
     PowerFailsBeforeASnapshotIsAnswered,
+    /// The connection that carries a large snapshot stops delivering, and neither end is told.
+    SnapshotConnectionIsLost,
     /// After a full stop, a node's wall clock jumps while it waits for a silent voter to tell the time.
     ClockJumpsWhileTimeIsLearned,
     /// One wall clock jumps ahead while every node is down.
@@ -129,17 +131,24 @@ impl BusyCase {
                 let election_timeout = Duration::from_secs(1);
                 Plan { tick: quick, max_latency: quick, max_sync: quick, election_timeout, ..plan }
             }
-            Self::PowerFailsBeforeASnapshotIsAnswered => Plan { snapshot_every: 8, ..plan },
+            Self::PowerFailsBeforeASnapshotIsAnswered | Self::SnapshotConnectionIsLost => {
+                Plan { snapshot_every: 8, ..plan }
+            }
             Self::SessionsEndInEveryWay => Plan { revokes_everything: true, ..plan },
             _ => plan,
         };
-        Plan { nodes, bulk: matches!(self, Self::KilledWhileSealingASegment), ..plan }
+        Plan {
+            nodes,
+            bulk: matches!(self, Self::KilledWhileSealingASegment | Self::SnapshotConnectionIsLost),
+            ..plan
+        }
     }
 
     async fn play(self, world: &World) -> Result<()> {
         match self {
             Self::KilledWhileMakingItsDirectory => storage::killed_while_making_its_directory(world).await,
             Self::KilledWhileSealingASegment => storage::killed_while_sealing_a_segment(world).await,
+            Self::SnapshotConnectionIsLost => storage::snapshot_connection_is_lost(world).await,
             Self::SyncFails => storage::sync_fails(world).await,
             Self::PowerFailsBeforeASnapshotIsAnswered => {
                 storage::power_fails_before_a_snapshot_is_answered(world).await

@@ -86,3 +86,18 @@ pub async fn clock_jumps_during_a_full_stop(world: &World) -> Result<()> {
     sleep(GOING_ON * 2).await;
     Ok(())
 }
+
+/// The snapshot is large, so the time that is allowed for all of it is longer than a recovery may take.
+pub async fn snapshot_connection_is_lost(world: &World) -> Result<()> {
+    recover(world.members()).await?;
+    sleep(GOING_ON * 10).await;
+    let down = world.servers[0].hold();
+    world.crash(0, Crash::Process);
+    sleep(GOING_ON * 2).await;
+    drop(down);
+    machine_at(Moment::ReceivingSnapshot).await?;
+    let cut = world.cut(&[0], &[1, 2], Harm::DropOneWay);
+    sleep(GOING_ON / 4).await;
+    world.mend(cut);
+    Ok(())
+}

@@ -16,7 +16,7 @@ use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::SnapshotOffer;
 use seatkeeper_raft_store::raft::Vote;
 use seatkeeper_raft_store::snapshot::{ReceiveError, SnapshotData, SnapshotFile};
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Notify};
 use tokio::time::timeout;
 
 use super::handshake::{MALFORMED, Rejection};
@@ -35,6 +35,8 @@ const VOTE: &str = "x-seatkeeper-vote";
 const STALL: Duration = Duration::from_secs(5);
 /// A sender gives up on a transfer that is slower than this, beyond a start-up allowance.
 const SLOWEST_BYTES_PER_SECOND: u64 = 1 << 20;
+/// The receiver is silent after the last byte for as long as it takes to sync the snapshot at this rate.
+const SLOWEST_SYNC_BYTES_PER_SECOND: u64 = 16 << 20;
 
 fn vote_header(vote: Vote) -> String {
     hex::encode(format::encode(&SnapshotOffer(vote)))
@@ -57,13 +59,19 @@ pub(super) async fn send(
     let request =
         handshake.request(Method::POST, &address, "/snapshot", addressee).header(VOTE, vote_header(vote));
     let time_limit = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_BYTES_PER_SECOND);
-    let sending = handshake.send(
-        (&address).into(),
-        addressee,
-        request,
-        Body::from_stream(piped(file.chunks())),
-        StatusCode::OK,
-    );
+    let longest_silence = STALL * 2 + Duration::from_secs(file.bytes / SLOWEST_SYNC_BYTES_PER_SECOND);
+    let progress = Arc::new(Notify::new());
+    let noted = progress.clone();
+    let body = Body::from_stream(piped(file.chunks()).inspect(move |_| noted.notify_one()));
+    let sending = async {
+        // A firewall that forgets the connection tells neither end, and the member waits until it is sent again.
+        let stalled = async { while timeout(longest_silence, progress.notified()).await.is_ok() {} };
+        tokio::select! {
+            biased;
+            response = handshake.send((&address).into(), addressee, request, body, StatusCode::OK) => response,
+            () = stalled => Err("the transfer has stalled".into()),
+        }
+    };
     // A machine that loses power closes no connection, and the time limit of a large snapshot is minutes. So
     // the transfer is also given up as soon as the member is seen to have restarted.
     let replaced = peers.until_replaced(target).ok_or("it has not been reached")?;
