@@ -1,0 +1,230 @@
+"""Installs the chart under the restricted pod security level, and puts it through what a platform does."""
+
+import base64
+import json
+import random
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from kubernetes import CORE, NAMESPACE, Kubernetes, http
+from machine import run, until
+
+NAME = "seatkeeper"
+MAX_LOGINS = 5_000
+
+
+class Release:
+    def __init__(self, kubernetes: Kubernetes, chart):
+        self.kubernetes = kubernetes
+        self.chart = chart
+        self.values = {}
+        self.admitted = []
+
+    def helm(self, values, check=True):
+        settings = [f"--set={key}={value}" for key, value in (self.values | values).items()]
+        return run("helm", "upgrade", "--install", NAME, self.chart, *settings, check=check)
+
+    def upgrade(self, values):
+        self.helm(values)
+        self.values |= values
+        self.settle()
+
+    def refuses(self, values, reason):
+        refused = self.helm(values, check=False)
+        assert refused.returncode != 0 and reason in refused.stderr, refused
+
+    def pods(self):
+        return self.kubernetes.endpoints(self.kubernetes.call("GET", f"{CORE}/services/{NAME}"))
+
+    def settle(self):
+        def is_rolled_out():
+            assert not self.kubernetes.failures
+            found = self.kubernetes.call("GET", f"/apis/apps/v1/namespaces/{NAMESPACE}/statefulsets/{NAME}")
+            wanted, status = found["spec"]["replicas"], found["status"]
+            counts = [status.get(count) for count in ["replicas", "readyReplicas", "updatedReplicas"]]
+            is_current = status.get("observedGeneration") == found["metadata"]["generation"]
+            return is_current and counts == [wanted] * 3 and len(self.pods()) == wanted
+
+        until("the pods are rolled out", is_rolled_out)
+
+    def call(self, pod, path, body=None, token="app-token"):
+        token = self.kubernetes.secret(NAME)[token].split()[0]
+        return http("POST" if body else "GET", pod.url() + path, body, token)
+
+    def status(self):
+        """As the chart's notes say to get it."""
+        return json.loads(self.pods()[0].container.execute("seatkeeper", "status", "--json").stdout)
+
+    def voters(self):
+        return [member["name"] for member in self.status()["members"] if member["role"] == "voter"]
+
+    @contextmanager
+    def no_login_fails(self):
+        """Logs in through the Service meanwhile."""
+        done = threading.Event()
+
+        def log_in():
+            for count in range(MAX_LOGINS):
+                if done.wait(0.1):
+                    return count
+                name = f"user-{len(self.admitted)}"
+                answer = self.call(random.choice(self.pods()), "/v1/sessions", {"principal": name, "session_id": name})
+                assert answer[0] == 201, answer
+                self.admitted.append(name)
+            raise AssertionError("the step took too long")
+
+        with ThreadPoolExecutor(1) as pool:
+            logins = pool.submit(log_in)
+            try:
+                yield
+                time.sleep(1)
+            finally:
+                done.set()
+            assert logins.result() > 0
+
+    def require_exact(self):
+        """No login is lost on any pod, and a limit of 3 admits 3 across them."""
+        pods, principal = self.pods(), f"racer-{time.monotonic_ns()}"
+        for pod in pods:
+            status, page = self.call(pod, "/v1/principals?prefix=user-&limit=1000", token="admin-token")
+            found = {one["principal"] for one in page["principals"]}
+            while page["next"]:
+                _, page = self.call(pod, f"/v1/principals?prefix=user-&after={page['next']}", token="admin-token")
+                found |= {one["principal"] for one in page["principals"]}
+            assert status == 200 and found == set(self.admitted), f"{pod.name} lacks {set(self.admitted) - found}"
+
+        def race(number):
+            login = {"principal": principal, "session_id": f"{principal}-{number}", "max_sessions": 3}
+            return self.call(pods[number % len(pods)], "/v1/sessions", login | {"on_limit": "reject"})[0]
+
+        with ThreadPoolExecutor(12) as pool:
+            assert sorted(pool.map(race, range(12))) == [201] * 3 + [409] * 9
+
+
+def founding(release: Release):
+    release.refuses({"replicas": 2}, "at least 3")
+    release.refuses({"settings.peers": "x:1"}, "peers")
+    release.upgrade({})
+    assert release.status()["failure_tolerance"] == 1
+
+
+def rolling_update(release: Release):
+    secrets, before = release.kubernetes.secret(NAME), release.pods()
+    with release.no_login_fails():
+        release.upgrade({"settings.log_format": "json", "settings.snapshot_every": 1_000_000})
+    assert not set(before) & set(release.pods())
+    assert release.kubernetes.secret(NAME) == secrets
+    release.refuses({"clusterName": "other"}, "clusterName cannot change")
+
+
+def every_address_changes_at_once(release: Release):
+    before = release.pods()
+    for pod in before:
+        pod.is_crashing = True
+    until("the pods are gone", lambda: all(pod.is_gone for pod in before))
+    release.settle()
+    assert not {pod.container.address for pod in before} & {pod.container.address for pod in release.pods()}
+
+
+def three_to_five_to_three(release: Release):
+    first = set(release.pods())
+    with release.no_login_fails():
+        release.upgrade({"replicas": 5})
+        assert first < set(release.pods()), "scaling has restarted a pod"
+        release.pods()[0].container.execute("seatkeeper", "settings", "--voters", "5")
+        until("all five vote", lambda: len(release.voters()) == 5)
+        release.upgrade({"replicas": 3})
+    assert release.voters() == [f"{NAME}-{ordinal}" for ordinal in range(3)]
+    assert release.status()["failure_tolerance"] == 1
+    release.pods()[0].container.execute("seatkeeper", "settings", "--voters", "3")
+
+
+def scaling_down_waits_for_the_first_three(release: Release):
+    release.upgrade({"replicas": 4})
+    (pod,) = (pod for pod in release.pods() if pod.name == f"{NAME}-1")
+    run("ip", "link", "set", pod.container.link, "nomaster")
+    until("the pod is not ready", lambda: not pod.is_ready)
+    release.refuses({"replicas": 3}, f"{pod.name} is not ready")
+    pod.is_crashing = True
+    until("the pod is gone", lambda: pod.is_gone)
+    release.settle()
+    release.upgrade({"replicas": 3})
+
+
+def lost_volume(release: Release):
+    (pod,) = (pod for pod in release.pods() if pod.name == f"{NAME}-0")
+    claim = f"{CORE}/persistentvolumeclaims/data-{pod.name}"
+    lost = release.kubernetes.call("GET", claim)["metadata"]["uid"]
+    with release.no_login_fails():
+        run("kubectl", "delete", "pvc", f"data-{pod.name}", "--wait=false")
+        run("kubectl", "delete", "pod", pod.name)
+        release.settle()
+    assert release.kubernetes.call("GET", claim)["metadata"]["uid"] != lost
+    until("its vote is back", lambda: release.status()["failure_tolerance"] == 1)
+
+
+def cluster_secret_changes(release: Release):
+    old, pods = release.kubernetes.secret(NAME)["cluster-secret"], release.pods()
+    with release.no_login_fails():
+        for step, text in enumerate([f"{old}\nnew", f"new\n{old}", "new"], start=1):
+            data = {"cluster-secret": base64.b64encode(text.encode()).decode()}
+            release.kubernetes.call("PATCH", f"{CORE}/secrets/{NAME}", {"data": data})
+            for pod in pods:
+                log = release.kubernetes.machine.directory / f"{pod.container.name}.log"
+                until("it is taken up", lambda: log.read_text().count("reloaded `cluster_secret`") == step)
+    release.upgrade({})
+    assert release.kubernetes.secret(NAME)["cluster-secret"] == "new"
+
+
+def tls_is_turned_on(release: Release):
+    ca, key, cert = (release.kubernetes.machine.directory / name for name in ["ca.crt", "tls.key", "tls.crt"])
+    new_key = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "90"]
+    run(*new_key, "-subj", "/CN=authority", "-keyout", f"{ca}.key", "-out", ca)
+    names = f"subjectAltName=DNS:*.{NAME}-peers.{NAMESPACE}.svc.cluster.local,DNS:{NAME}.{NAMESPACE}.svc"
+    issuer = ["-CA", ca, "-CAkey", f"{ca}.key", "-addext", "basicConstraints=CA:FALSE", "-addext", names]
+    run(*new_key, "-subj", "/CN=node", "-keyout", key, "-out", cert, *issuer)
+    run("kubectl", "create", "secret", "generic", "tls", *(f"--from-file={file}" for file in [ca, key, cert]))
+
+    release.refuses({"tls.peer.secretName": "tls"}, "in one step")
+    with release.no_login_fails():
+        release.upgrade({"tls.peer.secretName": "tls", "tls.peer.optional": "true", "tls.api.secretName": "tls"})
+        assert len(release.status()["warnings"]) == 1
+        release.upgrade({"tls.peer.optional": "false"})
+    status = release.status()
+    assert (status["warnings"], len(status["certificates"])) == ([], 3), status
+
+
+def scheduled_backup(release: Release):
+    release.upgrade({"backup.enabled": "true", "backup.schedule": "* * * * *", "networkPolicy.enabled": "true"})
+    claim = release.kubernetes.call("GET", f"{CORE}/persistentvolumeclaims/{NAME}-backup")
+    volume = release.kubernetes.machine.directory / claim["metadata"]["uid"]
+    until("a backup is saved", lambda: list(volume.glob("seatkeeper-*.backup")))
+
+
+STEPS = [
+    founding,
+    rolling_update,
+    every_address_changes_at_once,
+    three_to_five_to_three,
+    scaling_down_waits_for_the_first_three,
+    lost_volume,
+    cluster_secret_changes,
+    tls_is_turned_on,
+    scheduled_backup,
+]
+
+
+def test(machine, repository):
+    kubernetes = Kubernetes(machine)
+    release, clusters = Release(kubernetes, repository / "node/deploy/chart"), set()
+    try:
+        for step in STEPS:
+            step(release)
+            release.require_exact()
+            clusters.add(release.status()["cluster_id"])
+            assert len(clusters) == 1 and not kubernetes.failures
+            print(f"chart: {step.__name__} passed, with {len(release.admitted)} logins so far", flush=True)
+    finally:
+        kubernetes.is_closed = True
