@@ -185,9 +185,12 @@ fn beside_a_rival_only_a_majority_of_the_list_serves() {
 
 #[test]
 fn nodes_that_share_a_name_found_one_cluster_or_none() {
-    for case in
-        ["name-is-shared-by-mistake", "name-fills-in-a-ring", "name-fills-unevenly", "proposer-is-overtaken"]
-    {
+    for case in [
+        "name-is-shared-by-mistake",
+        "name-has-only-one-node",
+        "name-fills-unevenly",
+        "proposer-is-overtaken",
+    ] {
         sim(&["--case", case]);
     }
 }

@@ -213,10 +213,10 @@ mod tests {
             }
             let profile = Profile { peer_address: advertised.parse().unwrap(), ..Member::default().profile };
             let greeting = Greeting { id: NodeId(1), profile, cluster: None, may_found: true };
-            let (process, proposal) = (None, Proposal::None);
+            let (process, proposal, contacts) = (None, Proposal::None, Vec::new());
             look.answers.push((
                 socket,
-                Hello { greeting, process, lists_this_node: true, lists_itself: None, proposal },
+                Hello { greeting, process, lists_this_node: true, lists_itself: None, proposal, contacts },
             ));
         }
         look

@@ -28,6 +28,8 @@ pub(in crate::consensus) struct Hello {
     /// Whether it is among its own `peers`. None if it does not know, or is of release 1 or 2.
     pub lists_itself: Option<bool>,
     pub proposal: Proposal,
+    /// Some of the nodes that it has heard of, if it has no cluster.
+    pub contacts: Vec<Address>,
 }
 
 /// The founding that a node has agreed to.

@@ -1,6 +1,7 @@
 //! How a node with an empty disk gets a cluster: by joining one that it hears of, or else by founding one.
 //!
-//! It greets every address of every listed name, and every node that has called it. The
+//! It greets every address of every listed name, every node that has called it, and every node that has called
+//! one of those. The
 //! [guards](crate::consensus::guards::founding) decide whether what it has seen allows founding.
 
 use std::collections::BTreeSet;
@@ -9,7 +10,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use seatkeeper_raft_store::identity::Affiliation;
-use seatkeeper_raft_store::member::{Address, ClusterId};
+use seatkeeper_raft_store::member::{Address, ClusterId, MAX_MEMBERS};
 use seatkeeper_raft_store::peer::{Declined, Greeting};
 use tokio::time::{Instant, sleep};
 
@@ -44,9 +45,9 @@ pub(super) struct ClusterSearch {
 impl ClusterSearch {
     /// Returns once this node belongs to a cluster.
     pub async fn run(&self) -> Result<(), Retired> {
-        let (started, mut quiet) = (Instant::now(), QuietPeriod::default());
+        let (started, mut quiet, mut told_of) = (Instant::now(), QuietPeriod::default(), Vec::new());
         while self.local.cluster().is_none() {
-            match self.attempt(&mut quiet).await {
+            match self.attempt(&mut quiet, &mut told_of).await {
                 Ok(()) => {}
                 Err(Declined::Retired(_)) => return Err(Retired),
                 Err(why) => {
@@ -61,7 +62,9 @@ impl ClusterSearch {
         Ok(())
     }
 
-    async fn attempt(&self, quiet: &mut QuietPeriod) -> Result<(), Declined> {
+    /// `told_of` holds the contacts of the nodes that the last attempt greeted. Through them the node with the lowest
+    /// name comes to see all that any other sees, however unevenly a name has filled up.
+    async fn attempt(&self, quiet: &mut QuietPeriod, told_of: &mut Vec<Address>) -> Result<(), Declined> {
         // This is read before anyone is greeted. An answer that is older than an agreement says nothing of it.
         let agreed = match self.local.affiliation() {
             Affiliation::Accepted(config) => Some(config),
@@ -72,10 +75,11 @@ impl ClusterSearch {
         };
         let look = self.listed.look().await;
         let cofounders = agreed.iter().flat_map(|config| config.members.values());
-        let unlisted =
-            self.greet_unlisted(&look, cofounders.map(|founder| founder.peer_address.clone())).await;
+        let others = cofounders.map(|founder| founder.peer_address.clone()).chain(told_of.drain(..));
+        let unlisted = self.greet_unlisted(&look, others).await;
         let everyone = Vec::from_iter(look.hellos().chain(&unlisted));
-        for Hello { greeting, .. } in &everyone {
+        for Hello { greeting, contacts, .. } in &everyone {
+            told_of.extend(contacts.iter().cloned());
             self.peers.contacts().note_answer(&greeting.profile.peer_address, greeting.cluster);
         }
 
@@ -100,9 +104,8 @@ impl ClusterSearch {
     }
 
     /// Greets the nodes that this one knows of and that no listed name has led to.
-    async fn greet_unlisted(&self, look: &Look, cofounders: impl Iterator<Item = Address>) -> Vec<Hello> {
-        let mut addresses =
-            BTreeSet::from_iter(self.peers.contacts().addresses().into_iter().chain(cofounders));
+    async fn greet_unlisted(&self, look: &Look, others: impl Iterator<Item = Address>) -> Vec<Hello> {
+        let mut addresses = BTreeSet::from_iter(self.peers.contacts().addresses().into_iter().chain(others));
         addresses.remove(&self.local.profile().peer_address);
         for hello in look.hellos() {
             addresses.remove(&hello.greeting.profile.peer_address);
@@ -114,7 +117,7 @@ impl ClusterSearch {
                 .ok()
                 .filter(|hello| hello.greeting.profile.peer_address == *address)
         };
-        join_all(addresses.iter().map(greet)).await.into_iter().flatten().collect()
+        join_all(addresses.iter().take(2 * MAX_MEMBERS).map(greet)).await.into_iter().flatten().collect()
     }
 
     async fn join_listed(&self, look: &Look) -> Result<(), Declined> {

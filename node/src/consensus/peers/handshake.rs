@@ -53,6 +53,10 @@ const PEERS: &str = "x-seatkeeper-peers";
 const MEMBER_OF: &str = "x-seatkeeper-member-of";
 /// In a response: the cluster that the node which answers has agreed to found, or `none`.
 const PROPOSAL: &str = "x-seatkeeper-proposal";
+/// In a response, once for each: the nodes that an empty node has heard of.
+const CONTACT: &str = "x-seatkeeper-contact";
+/// Well below the 100 headers that hyper takes.
+const MAX_CONTACTS: usize = 32;
 /// Says why a handshake was turned down.
 const REFUSAL: &str = "x-seatkeeper-refusal";
 /// What a connection is upgraded to.
@@ -116,6 +120,7 @@ pub(super) struct Dialed {
     pub lists_this_node: bool,
     pub lists_itself: Option<bool>,
     pub proposal: Proposal,
+    pub contacts: Vec<Address>,
 }
 
 /// This node's side of every handshake, as the caller and as the called.
@@ -155,12 +160,27 @@ impl Handshake {
             (process_in(response.headers()), response.headers().contains_key(LISTED));
         let lists_itself = parsed(response.headers(), LISTS_ITSELF).ok().flatten();
         let proposal = proposal_in(response.headers());
+        let contacts = response.headers().get_all(CONTACT).iter().take(MAX_CONTACTS);
+        let contacts = contacts.filter_map(|address| address.to_str().ok()?.parse().ok()).collect();
         let stream = response.into_body().ok_or("it did not upgrade the connection")?;
-        Ok(Dialed { stream: TokioIo::new(stream), release, process, lists_this_node, lists_itself, proposal })
+        Ok(Dialed {
+            stream: TokioIo::new(stream),
+            release,
+            process,
+            lists_this_node,
+            lists_itself,
+            proposal,
+            contacts,
+        })
     }
 
     /// The headers of the answer to [`upgrade`](Self::upgrade).
-    pub fn acceptance(&self, caller_is_listed: bool, lists_itself: Option<bool>) -> HeaderMap {
+    pub fn acceptance(
+        &self,
+        caller_is_listed: bool,
+        lists_itself: Option<bool>,
+        contacts: &[Address],
+    ) -> HeaderMap {
         let proposal = match self.local.affiliation() {
             Affiliation::Accepted(config) | Affiliation::Founded(config) => config.cluster.to_string(),
             Affiliation::Joined(cluster) | Affiliation::Retired(cluster, _) => cluster.to_string(),
@@ -176,6 +196,9 @@ impl Handshake {
         if let Some(lists_itself) = lists_itself {
             headers
                 .insert(LISTS_ITSELF, HeaderValue::from_static(if lists_itself { "true" } else { "false" }));
+        }
+        for address in contacts.iter().take(MAX_CONTACTS) {
+            headers.append(CONTACT, address.as_str().try_into().expect("an address fits a header"));
         }
         if caller_is_listed {
             headers.insert(LISTED, HeaderValue::from_static("true"));

@@ -72,7 +72,8 @@ impl<H: Handler> PeerPort<H> {
         port.peers.note_caller(caller.id);
         let is_listed =
             introduction.has_same_peers || port.peers.is_listed(caller.id, &introduction.claim.address);
-        let headers = handshake.acceptance(is_listed, port.peers.lists_itself());
+        let headers =
+            handshake.acceptance(is_listed, port.peers.lists_itself(), &port.peers.contacts_to_share());
         let secret_withdrawn = handshake.secret_withdrawn(request.headers());
         let upgrading = hyper::upgrade::on(&mut request);
         port.tasks.clone().spawn(async move {

@@ -111,12 +111,12 @@ impl Peers {
     pub async fn greet_at(&self, endpoint: Endpoint<'_>) -> Result<Hello, String> {
         let greet = async {
             let dialed = self.handshake.upgrade(endpoint, Addressee { cluster: None, target: None }).await?;
-            let Dialed { stream, process, lists_this_node, lists_itself, proposal, .. } = dialed;
+            let Dialed { stream, process, lists_this_node, lists_itself, proposal, contacts, .. } = dialed;
             let (link, running) = Link::over(ready(Ok(stream)));
             self.tasks.spawn(running);
             match link.call(format::encode(&Request::Hello), HELLO_TIMEOUT).await {
                 Ok(Reply::Hello(greeting)) => {
-                    Ok(Hello { greeting, process, lists_this_node, lists_itself, proposal })
+                    Ok(Hello { greeting, process, lists_this_node, lists_itself, proposal, contacts })
                 }
                 Ok(_) => Err("it did not say who it is".into()),
                 Err(why) => Err(why.to_string()),
@@ -203,6 +203,11 @@ impl Peers {
 
     pub fn contacts(&self) -> &Contacts {
         &self.contacts
+    }
+
+    /// What this node tells those who greet it of other nodes. A member's contacts are from before it joined.
+    pub(super) fn contacts_to_share(&self) -> Vec<Address> {
+        if self.local.cluster().is_none() { self.contacts.addresses() } else { Vec::new() }
     }
 
     /// Notes a call before the guards judge it, since they turn away one that was meant for an earlier node here.

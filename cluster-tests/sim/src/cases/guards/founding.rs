@@ -47,11 +47,11 @@ pub async fn name_is_shared_by_mistake(world: &World) -> Result<()> {
     stage.clean_up(&VOTERS)
 }
 
-/// No node has itself in the name, and each has a different other.
-pub async fn name_fills_in_a_ring(world: &World) -> Result<()> {
+/// The name leads only to n3, everywhere and for ever.
+pub async fn name_has_only_one_node(world: &World) -> Result<()> {
     let stage = Stage::empty(world);
     for at in VOTERS {
-        show(world, at, &[(at + 1) % 3]);
+        show(world, at, &[N3]);
         stage.start(at, |settings| by_shared_name(settings).bootstrap_expect(3));
     }
     stage.require_serving(&VOTERS).await?;

@@ -79,8 +79,8 @@ pub enum GuardCase {
     FounderIsLate,
     /// Empty nodes list one name for all, and expect no number.
     NameIsSharedByMistake,
-    /// Each of three empty nodes finds only the next in the name for all.
-    NameFillsInARing,
+    /// Three empty nodes find only the last of them in the name for all.
+    NameHasOnlyOneNode,
     /// Two of five empty nodes each see enough founders, and never each other.
     NameFillsUnevenly,
     /// A node with a lower name appears while a founding is stuck half-way.
@@ -154,7 +154,7 @@ impl GuardCase {
             Self::RivalDoesNotListBack => rivals::does_not_list_back(world).await,
             Self::FounderIsLate => rivals::founder_is_late(world).await,
             Self::NameIsSharedByMistake => founding::name_is_shared_by_mistake(world).await,
-            Self::NameFillsInARing => founding::name_fills_in_a_ring(world).await,
+            Self::NameHasOnlyOneNode => founding::name_has_only_one_node(world).await,
             Self::NameFillsUnevenly => founding::name_fills_unevenly(world).await,
             Self::ProposerIsOvertaken => founding::proposer_is_overtaken(world).await,
             Self::ListedNodesReturnEmpty => founding::listed_nodes_return_empty(world).await,
