@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use futures_util::future::try_join_all;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
@@ -154,13 +155,19 @@ impl Round<'_> {
 
         let apis = Vec::from_iter(self.cluster.nodes.iter().map(|node| node.api.clone()));
         let mut workload = Workload::start(&apis, self.epoch, self.rng);
-        let mut weathered = self.storm().await;
-        while weathered.is_ok() && Instant::now() < end {
-            weathered = self.storm().await;
-        }
-        for api in apis.iter().filter(|_| weathered.is_ok()) {
-            self.report.checks_from_memory += api.metric("checks_from_memory_total").await? as u64;
-        }
+        // A restart sets a node's count back to 0, so the most that any calm has shown is kept.
+        let mut from_memory = 0;
+        let weathered = loop {
+            if let Err(why) = self.storm().await {
+                break Err(why);
+            }
+            let counts = try_join_all(apis.iter().map(|api| api.metric("checks_from_memory_total"))).await?;
+            from_memory = from_memory.max(counts.iter().sum::<f64>() as u64);
+            if Instant::now() >= end {
+                break Ok(());
+            }
+        };
+        self.report.checks_from_memory += from_memory;
         workload.stop().await?;
         if weathered.is_ok() {
             workload.list_all(&apis).await?;
