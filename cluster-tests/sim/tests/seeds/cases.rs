@@ -1,68 +1,15 @@
-//! A few seeds, and that a seed is the same run in every process.
+//! The scripted runs of faults. `scripts/release-check campaign` runs them in an optimised build.
 
-use std::process::{Command, Stdio};
-
-/// The standard output of a run that must pass.
-fn sim(arguments: &[&str]) -> String {
-    let output = Command::new(env!("CARGO_BIN_EXE_sim")).args(arguments).output().unwrap();
-    let stdout = String::from_utf8(output.stdout).unwrap();
-    assert!(output.status.success(), "{stdout}");
-    stdout
-}
-
-fn trace(stdout: &str) -> &str {
-    stdout.lines().last().unwrap().split_once(", trace ").unwrap().1
-}
+use super::sim;
 
 #[test]
-fn a_few_seeds_strike_faults_and_find_nothing() {
-    let stdout = sim(&["--seed", "1", "--seeds", "4"]);
-    let words = Vec::from_iter(stdout.lines().last().unwrap().split(' '));
-    let [faults, calls] = [words[0], words[2]].map(|count| count.parse::<u64>().unwrap());
-    assert!(faults >= 60 && calls >= 2_000, "{stdout}");
-}
-
-#[test]
-fn every_way_to_end_a_session_is_asked_about_on_a_node_that_has_yet_to_apply_it() {
-    let stdout = sim(&["--case", "sessions-end-in-every-way"]);
-    let (_, table) = stdout.split_once("asked early\n").unwrap();
-    let rows = Vec::from_iter(table.lines().take_while(|row| !row.is_empty()));
-    assert!(rows.len() >= 16, "{stdout}");
-    for row in rows {
-        assert!(row.split_whitespace().skip(1).all(|count| count.parse::<u64>().unwrap() > 0), "{row}");
-    }
-}
-
-#[test]
-#[cfg_attr(not(target_os = "linux"), ignore = "tokio's own randomness is fixed only on Linux")]
-fn a_seed_replays_exactly_with_or_without_logs_and_another_seed_does_not() {
-    let first = sim(&["--seed", "5"]);
-    assert_eq!(first, sim(&["--seed", "5", "--log"]));
-    assert_ne!(trace(&first), trace(&sim(&["--seed", "6"])));
-}
-
-#[test]
-fn a_reader_that_leaves_early_does_not_change_the_verdict() {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_sim"));
-    command.args(["--case", "sync-fails", "--log"]).stdout(Stdio::piped()).stderr(Stdio::piped());
-    let mut child = command.spawn().unwrap();
-    drop((child.stdout.take(), child.stderr.take()));
-    assert_eq!(child.wait().unwrap().code(), Some(0));
-}
-
-#[test]
-fn a_seed_that_runs_out_of_time_is_not_reported_as_a_failed_check() {
-    let output = Command::new(env!("CARGO_BIN_EXE_sim")).args(["--patience", "0"]).output().unwrap();
-    assert_eq!(output.status.code(), Some(4));
-    assert!(output.stdout.starts_with(b"seed 1 timed out: "), "{output:?}");
-}
-
-#[test]
+#[ignore = "slow unless optimised"]
 fn a_cluster_outlives_the_disk_of_its_first_leader() {
     sim(&["--case", "first-leader-is-wiped", "--seeds", "8"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn what_a_dead_process_left_unsynced_is_made_durable_before_it_is_trusted() {
     for case in ["killed-while-making-its-directory", "killed-while-sealing-a-segment", "sync-fails"] {
         sim(&["--case", case, "--seeds", "3"]);
@@ -70,27 +17,32 @@ fn what_a_dead_process_left_unsynced_is_made_durable_before_it_is_trusted() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_snapshot_is_sent_again_as_soon_as_its_receiver_has_restarted() {
     sim(&["--case", "power-fails-before-a-snapshot-is-answered", "--seeds", "3"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_snapshot_is_sent_again_soon_after_its_connection_has_stalled() {
     sim(&["--case", "snapshot-connection-is-lost"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_wall_clock_that_jumps_while_the_time_is_learned_ends_no_session() {
     sim(&["--case", "clock-jumps-while-time-is-learned", "--seeds", "3"]);
     sim(&["--case", "clock-jumps-during-a-full-stop"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_node_that_was_removed_before_it_knew_it_had_joined_stops() {
     sim(&["--case", "removed-before-it-knew-it-had-joined", "--seeds", "3"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn of_nodes_that_list_each_other_at_most_one_cluster_serves() {
     for case in ["started-alone-then-listed", "founded-through-a-balancer"] {
         sim(&["--case", case, "--seeds", "3"]);
@@ -98,11 +50,13 @@ fn of_nodes_that_list_each_other_at_most_one_cluster_serves() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_removal_that_leaves_the_quorum_to_a_hung_disk_is_refused() {
     sim(&["--case", "removal-beside-a-hung-disk", "--seeds", "3"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn no_lease_outlives_its_holders_removal_or_the_leaders_count_of_it() {
     for case in [
         "leaseholder-is-removed",
@@ -118,6 +72,7 @@ fn no_lease_outlives_its_holders_removal_or_the_leaders_count_of_it() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn an_old_disk_is_found_out_before_it_votes_or_stores_anything() {
     for case in [
         "old-disk-misses-a-write",
@@ -134,6 +89,7 @@ fn an_old_disk_is_found_out_before_it_votes_or_stores_anything() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_copy_never_counts_beside_its_original_or_forgets_what_that_promised() {
     for case in [
         "copy-claims-its-originals-address",
@@ -152,11 +108,13 @@ fn a_copy_never_counts_beside_its_original_or_forgets_what_that_promised() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_node_whose_move_is_recorded_goes_on_when_its_original_wakes() {
     sim(&["--case", "copy-takes-over-from-a-paused-original", "--seeds", "8"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn no_newcomer_takes_a_place_that_is_not_its_own() {
     for case in [
         "newcomer-takes-a-voters-address",
@@ -170,6 +128,7 @@ fn no_newcomer_takes_a_place_that_is_not_its_own() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn beside_a_rival_only_a_majority_of_the_list_serves() {
     for case in [
         "rivals-are-tied",
@@ -184,6 +143,7 @@ fn beside_a_rival_only_a_majority_of_the_list_serves() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn nodes_that_share_a_name_found_one_cluster_or_none() {
     for case in [
         "name-is-shared-by-mistake",
@@ -196,6 +156,7 @@ fn nodes_that_share_a_name_found_one_cluster_or_none() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn listed_nodes_that_have_lost_their_disks_never_serve_beside_the_others() {
     for case in ["listed-nodes-return-empty", "listed-voters-return-empty", "listed-nodes-found-unseen"] {
         sim(&["--case", case]);
@@ -203,11 +164,13 @@ fn listed_nodes_that_have_lost_their_disks_never_serve_beside_the_others() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn a_new_cluster_has_the_newest_format_although_a_founder_dies() {
     sim(&["--case", "founder-dies-at-once"]);
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn scaling_down_to_the_listed_nodes_keeps_the_quorum() {
     for case in ["unlisted-nodes-are-killed", "unlisted-nodes-are-stopped-early"] {
         sim(&["--case", case]);
@@ -215,6 +178,7 @@ fn scaling_down_to_the_listed_nodes_keeps_the_quorum() {
 }
 
 #[test]
+#[ignore = "slow unless optimised"]
 fn calls_fail_at_once_in_an_outage_and_not_after_a_pause() {
     for case in ["quorum-is-lost", "pause-is-no-outage"] {
         sim(&["--case", case]);
