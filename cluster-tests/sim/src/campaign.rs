@@ -23,6 +23,8 @@ impl Worker {
     fn start(seed: u64, options: Options) -> io::Result<Self> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["--worker", "--seed", &seed.to_string()]).args(options.flags());
+        // Zeroing huge pages that a short-lived worker hardly uses took a sixth of its time.
+        command.env("MIMALLOC_ALLOW_THP", "0");
         Ok(Self { seed, child: command.stdout(Stdio::piped()).spawn()?, started: Instant::now() })
     }
 
