@@ -200,7 +200,21 @@ def scheduled_backup(release: Release):
     release.upgrade({"backup.enabled": "true", "backup.schedule": "* * * * *", "networkPolicy.enabled": "true"})
     claim = release.kubernetes.call("GET", f"{CORE}/persistentvolumeclaims/{NAME}-backup")
     volume = release.kubernetes.machine.directory / claim["metadata"]["uid"]
-    until("a backup is saved", lambda: list(volume.glob("seatkeeper-*.backup")))
+    return until("a backup is saved", lambda: list(volume.glob("seatkeeper-*.backup")))[0].name
+
+
+def restore(release: Release, backup):
+    """Follows the manual's steps."""
+    run("kubectl", "scale", "statefulset", NAME, "--replicas=0")
+    run("kubectl", "wait", "--for=delete", "pods", "--selector=app.kubernetes.io/component=node", "--timeout=100s")
+    run("kubectl", "delete", "pvc", *(f"data-{NAME}-{ordinal}" for ordinal in range(5)))
+    manifest = (release.chart.parent / "restore.yaml").read_text().replace("BACKUP-FILE", backup)
+    run("kubectl", "apply", "--filename=-", input=manifest)
+    run("kubectl", "wait", "--for=jsonpath={.status.phase}=Succeeded", "pod/seatkeeper-restore", "--timeout=100s")
+    run("kubectl", "delete", "pod", "seatkeeper-restore", "--force")
+    run("kubectl", "scale", "statefulset", NAME, "--replicas=3")
+    release.settle()
+    until("all three vote", lambda: len(release.voters()) == 3)
 
 
 STEPS = [
@@ -212,7 +226,6 @@ STEPS = [
     lost_volume,
     cluster_secret_changes,
     tls_is_turned_on,
-    scheduled_backup,
 ]
 
 
@@ -226,5 +239,9 @@ def test(machine, repository):
             clusters.add(release.status()["cluster_id"])
             assert len(clusters) == 1 and not kubernetes.failures
             print(f"chart: {step.__name__} passed, with {len(release.admitted)} logins so far", flush=True)
+        restore(release, scheduled_backup(release))
+        release.require_exact()
+        assert release.status()["cluster_id"] not in clusters
+        print("chart: a scheduled backup was restored as a new cluster, with every login", flush=True)
     finally:
         kubernetes.is_closed = True

@@ -48,9 +48,11 @@ tls:
 
 networkPolicy:
   enabled: false
-  # Who may call the API and scrape the metrics, as a NetworkPolicy's `from`. Only the nodes may use the peer port.
+  # Who may call the API and scrape the metrics, as a NetworkPolicy's `from`.
   apiFrom:
     - podSelector: {}
+  # Who may use the peer port beside the chart's nodes: apps that embed a learner.
+  peerFrom: []
 
 podMonitor:
   enabled: false

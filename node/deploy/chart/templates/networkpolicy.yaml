@@ -16,6 +16,9 @@ spec:
       from:
         - podSelector:
             matchLabels: {{- include "seatkeeper.nodeLabels" . | nindent 14 }}
+        {{- with .Values.networkPolicy.peerFrom }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
     - ports:
         - port: 7100
       from:
