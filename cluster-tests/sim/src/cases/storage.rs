@@ -17,6 +17,7 @@ const DAY_MS: i64 = 86_400_000;
 pub async fn killed_while_making_its_directory(world: &World) -> Result<()> {
     let victim = machine_at(Moment::Syncing).await?;
     world.crash(victim, Crash::Process);
+    recover(world.members()).await?;
     sleep(GOING_ON).await;
     Ok(())
 }
@@ -32,6 +33,7 @@ pub async fn killed_while_sealing_a_segment(world: &World) -> Result<()> {
 }
 
 pub async fn sync_fails(world: &World) -> Result<()> {
+    recover(world.members()).await?;
     sleep(GOING_ON).await;
     let server = &world.servers[0];
     server.machine.drive.begin_fault(DiskFault::Failing);
