@@ -53,7 +53,7 @@ impl Validity {
         };
         let end = humantime::format_rfc3339_seconds(self.end);
         Some(format!(
-            "the certificate in `{setting}` {verb} at {end}. New connections fail after that, so replace the \
+            "the certificate in `{setting}` {verb} at {end}. New connections can fail after that, so replace the \
              file; no restart is needed"
         ))
     }

@@ -167,11 +167,20 @@ impl<'a> Mistakes<'a> {
         recorder::last_served(spare) > Some(began)
     }
 
+    /// Whether the node stays a member through a short absence. The place of one that has been forgotten, or has left
+    /// as it stopped, is rightly given to whoever asks first.
+    fn keeps_its_place(&self, at: usize) -> bool {
+        let plan = &self.world.plan;
+        let is_listed = plan.bootstrap_expect.is_some() || at < plan.founders;
+        let always_votes = plan.bootstrap_expect.is_none() && at < 3;
+        always_votes || (plan.forget_learner_after > SHORT_ABSENCE * 10 && (is_listed || plan.voters == 3))
+    }
+
     /// Runs a copy beside an original that is never away for long. The copy must not answer any call.
     pub async fn copy(&self) -> bool {
         let Some(_turn) = self.turn() else { return false };
         let original = victim(self.world).await;
-        if !is_in_its_own_log(&self.world.servers[original]) {
+        if !is_in_its_own_log(&self.world.servers[original]) || !self.keeps_its_place(original) {
             return false;
         }
         let own_address = self.world.rng().random_bool(0.7);
@@ -208,7 +217,7 @@ impl<'a> Mistakes<'a> {
         let (world, member) = (self.world, victim(self.world).await);
         let is_long_gone =
             || recorder::last_served(member).is_none_or(|at| recorder::now() - at > SHORT_ABSENCE * 2);
-        if is_long_gone() {
+        if is_long_gone() || !self.keeps_its_place(member) {
             return false;
         }
         narrate(format!("a stray named {} starts, and that member restarts", name(member)));
