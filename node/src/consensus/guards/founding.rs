@@ -151,24 +151,30 @@ pub(in crate::consensus) struct QuietPeriod {
     since: Option<Instant>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(in crate::consensus) enum Quiet {
+    LongEnough,
+    NotYet,
+}
+
 impl QuietPeriod {
     pub fn restart(&mut self) {
         self.since = None;
     }
 
-    /// Succeeds once it has lasted long enough.
-    pub fn wait_out(&mut self, look: &Look, own: &Address) -> Result<(), Declined> {
+    /// Fails with what to tell the operator, if the wait is a long one.
+    pub fn wait_out(&mut self, look: &Look, own: &Address) -> Result<Quiet, Declined> {
         let lasted = self.since.get_or_insert_with(Instant::now).elapsed();
         // A node with no peers on loopback is a developer's or a test's, and must be ready at once.
         if look.names.is_empty() && own.is_loopback() {
-            return Ok(());
+            return Ok(Quiet::LongEnough);
         }
         match look.silence() {
             Some(silent) if lasted < QUIET_PERIOD_BESIDE_SILENCE => Err(Declined::unavailable(format!(
                 "waiting up to {QUIET_PERIOD_BESIDE_SILENCE:?} for {silent}, which may have a cluster"
             ))),
-            None if lasted < QUIET_PERIOD => Err(Declined::unavailable("listening for an existing cluster")),
-            Some(_) | None => Ok(()),
+            None if lasted < QUIET_PERIOD => Ok(Quiet::NotYet),
+            Some(_) | None => Ok(Quiet::LongEnough),
         }
     }
 }

@@ -17,7 +17,7 @@ use tokio::time::{Instant, sleep};
 use super::announcing::{Announcer, CURE_FOR_A_LOST_LIST};
 use super::founding::Founder;
 use super::listed::ListedPeers;
-use crate::consensus::guards::founding::{self, Look, QuietPeriod};
+use crate::consensus::guards::founding::{self, Look, Quiet, QuietPeriod};
 use crate::consensus::guards::identity::{Hello, Members};
 use crate::consensus::guards::split_brain::cluster_to_join;
 use crate::consensus::peers::Peers;
@@ -184,11 +184,21 @@ impl ClusterSearch {
             }
         };
         let attempt = match quiet.wait_out(look, &own.profile.peer_address) {
-            Ok(()) => self.founder.try_to_found(&founders).await,
-            // A node that would not propose anyway says whom it waits for.
-            Err(why) => self.founder.draft(&founders).and(Err(why)),
+            Ok(Quiet::LongEnough) => self.founder.try_to_found(&founders).await,
+            Ok(Quiet::NotYet) => self.listen(&founders).await,
+            Err(why) => Err(why),
         };
         attempt.map_err(|why| self.with_cure(why, look))
+    }
+
+    /// The quiet period is part of every founding, so it is not logged. A node that would not propose anyway says
+    /// whom it waits for.
+    async fn listen(&self, founders: &[Greeting]) -> Result<(), Declined> {
+        self.founder.draft(founders)?;
+        let why = "not in a cluster yet: listening for an existing cluster".into();
+        self.status.set_not_ready_quietly(NotReadyReason::NoCluster, why);
+        sleep(HURRIED.max(self.listed.least_pause())).await;
+        Ok(())
     }
 
     fn with_cure(&self, why: Declined, look: &Look) -> Declined {

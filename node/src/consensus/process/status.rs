@@ -92,6 +92,10 @@ impl NodeStatus {
         }
     }
 
+    pub fn set_not_ready_quietly(&self, reason: NotReadyReason, why: String) {
+        self.not_ready.lock().insert(reason, why);
+    }
+
     pub fn clear_not_ready(&self, reason: NotReadyReason) {
         let was_set = self.not_ready.lock().remove(&reason).is_some();
         if was_set && reason == NotReadyReason::RivalCluster {
