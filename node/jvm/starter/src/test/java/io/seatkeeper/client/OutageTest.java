@@ -16,7 +16,7 @@ class OutageTest {
     @Timeout(60)
     void withoutAQuorumOnlyASessionLastKnownAsActivePassesAndIsMarked(@TempDir Path directory) throws Exception {
         String address;
-        try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getByName("127.0.0.1"))) {
+        try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
             address = "127.0.0.1:" + free.getLocalPort();
         }
         Map<String, String> settings =
