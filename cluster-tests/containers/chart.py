@@ -3,6 +3,7 @@
 import base64
 import json
 import random
+import textwrap
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -165,6 +166,36 @@ def lost_volume(release: Release):
     until("its vote is back", lambda: release.status()["failure_tolerance"] == 1)
 
 
+def a_deployment_embeds_learners(release: Release):
+    """The chart's own pod stands in for the app, with the manual's variables in place of its arguments."""
+    manual = (release.chart.parents[2] / "docs/kubernetes-embedding.md").read_text()
+    variables = manual.split("```yaml\n")[1].split("```")[0]
+    (running, *_), labels = release.pods(), {"app": "shop"}
+    token = {"name": "SEATKEEPER_ADMIN_TOKEN_FILE", "value": "/secrets/admin-token"}
+    container = running.template | {"args": ["serve"], "env": [token]}
+    volumes = [{"name": "data", "emptyDir": {}}, {"name": "secrets", "secret": {"secretName": NAME}}]
+    pod = {key: running.spec["spec"][key] for key in ["securityContext", "automountServiceAccountToken"]}
+    template = {"metadata": {"labels": labels}, "spec": pod | {"containers": [container], "volumes": volumes}}
+    spec = {"replicas": 0, "selector": {"matchLabels": labels}, "template": template}
+    deployments = f"/apis/apps/v1/namespaces/{NAMESPACE}/deployments"
+    release.kubernetes.call("POST", deployments, {"metadata": {"name": "shop"}, "spec": spec})
+    head = "spec:\n replicas: 2\n template:\n  spec:\n   containers:\n   - name: seatkeeper\n"
+    run("kubectl", "patch", "deployment", "shop", "--patch", head + textwrap.indent(variables, " " * 5))
+
+    def learners():
+        return {member["name"] for member in release.status()["members"] if member["name"].startswith("shop-")}
+
+    with release.no_login_fails():
+        run("kubectl", "rollout", "status", "deployment/shop")
+        first = learners()
+        run("kubectl", "rollout", "restart", "deployment/shop")
+        run("kubectl", "rollout", "status", "deployment/shop")
+        until("the first learners have left", lambda: not learners() & first)
+        assert len(first) == len(learners()) == 2
+        run("kubectl", "delete", "deployment", "shop")
+        until("all learners have left", lambda: not learners())
+
+
 def cluster_secret_changes(release: Release):
     old, pods = release.kubernetes.secret(NAME)["cluster-secret"], release.pods()
     with release.no_login_fails():
@@ -224,6 +255,7 @@ STEPS = [
     three_to_five_to_three,
     scaling_down_waits_for_the_first_three,
     lost_volume,
+    a_deployment_embeds_learners,
     cluster_secret_changes,
     tls_is_turned_on,
 ]

@@ -17,7 +17,7 @@ from machine import GATEWAY, Container, Machine, run, until
 
 NAMESPACE = "apps"
 CORE = f"/api/v1/namespaces/{NAMESPACE}"
-CONTROLLERS = "statefulset,serviceaccount,garbagecollector,job,cronjob,pvc-protection,disruption"
+CONTROLLERS = "statefulset,deployment,replicaset,serviceaccount,garbagecollector,job,cronjob,pvc-protection,disruption"
 # The kubelet does not verify the certificate of a pod that it probes, and the API server makes its own.
 UNVERIFIED = ssl._create_unverified_context()
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=UNVERIFIED))
@@ -159,11 +159,15 @@ class Pod:
             self.container.remove()
 
     def start(self):
-        environment = {}
+        fields, environment = {"metadata.name": self.name, "status.podIP": self.container.address}, {}
+
+        def expand(text):
+            return re.sub(r"\$\((\w+)\)", lambda name: environment[name[1]], text)
+
         for variable in self.template.get("env", []):
-            is_own_name = variable.get("valueFrom", {}).get("fieldRef", {}).get("fieldPath") == "metadata.name"
-            environment[variable["name"]] = self.name if is_own_name else variable["value"]
-        arguments = [re.sub(r"\$\((\w+)\)", lambda name: environment[name[1]], one) for one in self.template["args"]]
+            field = variable.get("valueFrom", {}).get("fieldRef", {}).get("fieldPath")
+            environment[variable["name"]] = fields[field] if field else expand(variable["value"])
+        arguments = [expand(argument) for argument in self.template["args"]]
         pod, own = self.spec["spec"]["securityContext"], self.template["securityContext"]
         options = [f"--user={pod['runAsUser']}:{pod['runAsGroup']}", f"--read-only={own['readOnlyRootFilesystem']}"]
         options += [f"--cap-drop={name}" for name in own["capabilities"]["drop"]] + ["--no-healthcheck"]
