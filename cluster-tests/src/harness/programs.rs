@@ -30,6 +30,12 @@ pub(super) fn cargo_build(workspace: &Path) -> Command {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.current_dir(workspace).args(["build", "--quiet"]);
     cargo.arg(if cfg!(debug_assertions) { "--workspace" } else { "--release" });
+    // This cargo is the toolchain's own, so nothing has told rustup's `rustc` which toolchain is meant. It would
+    // follow the `rust-toolchain` file that some dependencies ship.
+    let rustc = Path::new(env!("CARGO")).with_file_name("rustc");
+    if std::env::var_os("RUSTUP_TOOLCHAIN").is_none() && rustc.exists() {
+        cargo.env("RUSTC", rustc);
+    }
     forget_package(&mut cargo);
     cargo
 }
