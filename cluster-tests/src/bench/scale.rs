@@ -177,11 +177,12 @@ async fn churn(subject: &mut Subject, span: Duration) -> Result<()> {
     println!("churn for {span:?} at {rate:.0} logins/s, with no failed call");
     println!("  while no node writes a snapshot: {usual}\n  while one does: {during}");
     println!("  the most in each fifth of the time, MiB: disk {disk:.0?}, memory {memory:.0?}");
-    judge(
-        "p99 during a snapshot, over the usual",
-        &Series(vec![during.ms(0.99) / usual.ms(0.99)]),
-        Target::AtMost(2.0),
-    );
+    if during.count() == 0 {
+        println!("no snapshot was written meanwhile, so its effect was not measured; raise --churn-seconds");
+    } else {
+        let ratio = Series(vec![during.ms(0.99) / usual.ms(0.99)]);
+        judge("p99 during a snapshot, over the usual", &ratio, Target::AtMost(2.0));
+    }
     judge("elections", &Series(vec![term().await? - first_term]), Target::AtMost(0.0));
     subject.memory_with_endings_mib.0.push(memory.into_iter().fold(0.0, f64::max));
     subject.disk_mib.0.push(disk.into_iter().fold(0.0, f64::max));
