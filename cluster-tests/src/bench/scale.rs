@@ -15,27 +15,32 @@ use super::driver::{Times, drive, fill, measure};
 use super::figures::{Series, Target, interleave, judge};
 use super::redis::Redis;
 use super::system::System;
-use crate::harness::{Cluster, Plan, files_below};
+use crate::harness::{Cluster, Node, Plan, files_below};
 
 const MILLION: u64 = 1_000_000;
+/// How many logins follow the snapshot when a start is measured. They are too few to cause another snapshot.
+const LOGINS_IN_LOG: u64 = 200_000;
 const MIB: f64 = 1_048_576.0;
 
 /// Returns the size of the largest data directory.
 pub fn disk_mib(cluster: &Cluster) -> f64 {
-    let bytes = |node: &crate::harness::Node| {
+    let bytes = |node: &Node| {
         files_below(&node.data_dir()).iter().flat_map(std::fs::metadata).map(|file| file.len()).sum()
     };
     cluster.nodes.iter().map(bytes).max().unwrap_or(0_u64) as f64 / MIB
 }
 
-fn is_writing_snapshot(cluster: &Cluster) -> bool {
-    let mut files =
-        cluster.nodes.iter().flat_map(|node| std::fs::read_dir(node.data_dir())).flatten().flatten();
+fn is_writing_snapshot(node: &Node) -> bool {
+    let mut files = std::fs::read_dir(node.data_dir()).into_iter().flatten().flatten();
     files.any(|file| file.file_name().as_encoded_bytes().starts_with(b".seatkeeper-tmp-"))
 }
 
+fn any_writes_snapshot(cluster: &Cluster) -> bool {
+    cluster.nodes.iter().any(is_writing_snapshot)
+}
+
 async fn until_no_snapshot(cluster: &Cluster) -> Result<()> {
-    crate::harness::until("no snapshot is being written", || !is_writing_snapshot(cluster)).await
+    crate::harness::until("no snapshot is being written", || !any_writes_snapshot(cluster)).await
 }
 
 /// The cluster of one build, and what was measured on it. Times are in seconds.
@@ -49,6 +54,8 @@ struct Subject {
     /// The size of the largest data directory, at its greatest during the churn.
     disk_mib: Series,
     restart: Series,
+    /// Unlike the other figures of memory, this does not depend on how long the log happens to be.
+    memory_after_restart_mib: Series,
     catch_up: Series,
     expiry: Series,
 }
@@ -63,7 +70,8 @@ impl Subject {
         // A directory's size depends on how long ago its last snapshot was taken. A backup is a snapshot of
         // exactly this state, so its size compares two encodings without that noise.
         let snapshot_mib = Series(vec![cluster[0].api.backup().await?.len() as f64 / MIB]);
-        let [memory_with_endings_mib, disk_mib, restart, catch_up, expiry] = Default::default();
+        let [memory_with_endings_mib, disk_mib, restart, memory_after_restart_mib, catch_up, expiry] =
+            Default::default();
         Ok(Self {
             name,
             cluster,
@@ -72,19 +80,21 @@ impl Subject {
             snapshot_mib,
             disk_mib,
             restart,
+            memory_after_restart_mib,
             catch_up,
             expiry,
         })
     }
 
     /// Returns each figure with its name and its unit. For all of them, less is better.
-    fn figures(&self) -> [(&'static str, &'static str, &Series); 7] {
+    fn figures(&self) -> [(&'static str, &'static str, &Series); 8] {
         [
             ("memory", "MiB", &self.memory_mib),
             ("memory with endings", "MiB", &self.memory_with_endings_mib),
             ("a snapshot", "MiB", &self.snapshot_mib),
             ("the disk under churn", "MiB", &self.disk_mib),
             ("a restart", "s", &self.restart),
+            ("memory after a restart", "MiB", &self.memory_after_restart_mib),
             ("catching up", "s", &self.catch_up),
             ("all expiring", "s", &self.expiry),
         ]
@@ -107,9 +117,12 @@ pub async fn run(baseline: Option<&Baseline>, options: Options) -> Result<()> {
         print!("{}: ", subject.name);
         churn(subject, options.churn).await?;
     }
-    for _ in 0..options.rounds.min(3) {
+    for subject in &subjects {
+        fix_log_length(&subject.cluster).await?;
+    }
+    for _ in 0..options.rounds {
         for subject in &mut subjects {
-            restart_and_join(subject).await?;
+            join_and_restart(subject).await?;
         }
     }
     for subject in &mut subjects {
@@ -164,7 +177,7 @@ async fn churn(subject: &mut Subject, span: Duration) -> Result<()> {
     let watch = async {
         let (mut disk, mut memory) = ([0.0_f64; 5], [0.0_f64; 5]);
         while let fifth @ 0..5 = (began.elapsed().div_duration_f64(span) * 5.0) as usize {
-            snapshotting.set(is_writing_snapshot(cluster));
+            snapshotting.set(any_writes_snapshot(cluster));
             disk[fifth] = disk[fifth].max(disk_mib(cluster));
             memory[fifth] = memory[fifth].max(system.memory_mib()?);
             sleep(Duration::from_millis(100)).await;
@@ -189,17 +202,43 @@ async fn churn(subject: &mut Subject, span: Duration) -> Result<()> {
     Ok(())
 }
 
-async fn restart_and_join(Subject { cluster, restart, catch_up, .. }: &mut Subject) -> Result<()> {
+/// Leaves the leader with a snapshot and [`LOGINS_IN_LOG`] logins after it. A start replays whatever follows the
+/// snapshot, and after the churn that is anything up to a million logins, which would decide a comparison by chance.
+async fn fix_log_length(cluster: &Cluster) -> Result<()> {
     until_no_snapshot(cluster).await?;
-    let [_, follower, _] = cluster.by_rank().await?;
-    cluster[follower].kill().await?;
+    let (system, leader, has_begun) = (System::of(cluster), cluster.leader().await?, Cell::new(false));
+    let watch = async {
+        while !is_writing_snapshot(&cluster[leader]) {
+            sleep(Duration::from_millis(50)).await;
+        }
+        has_begun.set(true);
+        Ok(())
+    };
+    tokio::try_join!(
+        drive(&system, 64, || (!has_begun.get()).then(|| fresh_login(0..MILLION)), drop),
+        watch
+    )?;
+
+    let sent = Cell::new(0);
+    let next = || (sent.replace(sent.get() + 1) < LOGINS_IN_LOG).then(|| fresh_login(0..MILLION));
+    drive(&system, 64, next, drop).await?;
+    until_no_snapshot(cluster).await
+}
+
+/// The node that has just joined is the one to restart, because it has the leader's snapshot and log.
+async fn join_and_restart(subject: &mut Subject) -> Result<()> {
+    let Subject { cluster, restart, memory_after_restart_mib, catch_up, .. } = subject;
     let joiner = cluster.add("n4")?;
-    for (series, at) in [(restart, follower), (catch_up, joiner)] {
+    let mut memory_mib = 0.0;
+    for series in [catch_up, restart] {
         let began = Instant::now();
-        cluster[at].start().await?;
+        cluster[joiner].start().await?;
         series.0.push(began.elapsed().as_secs_f64());
+        let process_ids = vec![cluster[joiner].process()?.id()];
+        memory_mib = System { process_ids, ..System::of(cluster) }.memory_mib()?;
+        cluster[joiner].kill().await?;
     }
-    cluster[joiner].kill().await?;
+    memory_after_restart_mib.0.push(memory_mib);
     cluster[0].api.delete("/v1/cluster/members/n4").await?.of(200)?;
     std::fs::remove_dir_all(cluster[joiner].data_dir().parent().context("it has no home")?)?;
     cluster.nodes.truncate(joiner);
