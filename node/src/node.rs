@@ -8,7 +8,7 @@ use axum::Router;
 use futures_util::FutureExt;
 use seatkeeper_raft_store::directory::Directory;
 use seatkeeper_raft_store::format::Format;
-use seatkeeper_raft_store::host::threads;
+use seatkeeper_raft_store::host::threads::{self, RuntimeThread};
 use seatkeeper_raft_store::identity::Affiliation;
 use seatkeeper_raft_store::member::Profile;
 use tempfile::TempDir;
@@ -25,7 +25,8 @@ use crate::net::{Listener, Progress};
 use crate::registry::Registry;
 use crate::warnings::Warnings;
 
-/// One member of a cluster, running on the caller's tokio runtime.
+/// One member of a cluster. Calls and the HTTP API run on the caller's tokio runtime, and Raft runs on a thread of
+/// its own.
 ///
 /// It runs until [`shutdown`](Self::shutdown), or until it and every handle made from it are dropped.
 pub struct Node {
@@ -81,10 +82,17 @@ impl Node {
             threads::spawn_blocking(async { builder.check() }).await.map_err(NodeError::storage)??;
         let Checked { name, data_dir, listen, peer_listen, advertise, tokens, credentials, .. } = checked;
 
-        let peer_listener = Listener::bind(&peer_listen, credentials.tls.clone(), |address| {
-            loopback_unless(credentials.secret.is_some(), "peer_listen", "`cluster_secret`", address)
+        let raft_thread = RuntimeThread::start("seatkeeper-raft").await;
+        let raft_thread =
+            raft_thread.map_err(|why| NodeError::storage(format!("cannot start a thread: {why}")))?;
+        // A socket is polled by the runtime that opened it, so the peer port is opened on Raft's thread.
+        let (address, tls, has_secret) =
+            (peer_listen.clone(), credentials.tls.clone(), credentials.secret.is_some());
+        let peer_listener = raft_thread.spawner.spawn(async move {
+            let permit = |address| loopback_unless(has_secret, "peer_listen", "`cluster_secret`", address);
+            Listener::bind(&address, tls, permit).await
         });
-        let peer_listener = peer_listener.await?;
+        let peer_listener = peer_listener.await.map_err(NodeError::storage)??;
         let permit =
             |address| loopback_unless(tokens.are_set(), "listen", "`admin_token` or `app_token`", address);
         let api_listener = match &listen {
@@ -137,7 +145,8 @@ impl Node {
             listener: peer_listener,
             warnings: warnings.clone(),
         };
-        let node = Arc::new(consensus::start(setup).await?);
+        let node =
+            Arc::new(raft_thread.spawner.spawn(consensus::start(setup)).await.map_err(NodeError::storage)??);
         node.spawn(checked.reloader.clone().run(warnings));
 
         let registry = Registry::new(node);
@@ -155,8 +164,10 @@ impl Node {
         });
         let (stop, (report, stopped)) = (CancellationToken::new(), watch::channel(None));
         let supervised = supervise(api.registry.clone(), stop.clone(), serving, drain);
+        // This task owns Raft's thread, so a node does not outlive the runtime that started it.
         threads::spawn(async move {
             let result = supervised.await;
+            drop(raft_thread);
             drop(temporary);
             report.send_replace(Some(result));
         });

@@ -165,7 +165,7 @@ pub(super) fn run(flags: &ArgMatches) -> Result<(), Failure> {
     let most = getrlimit(Resource::Nofile).maximum;
     setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most }).ok();
 
-    // The other half of the cores is left to the kernel's network work and to the log's thread.
+    // The other half of the cores is left to the kernel's network work, and to the threads of Raft and the log.
     let threads = sources.process("threads", |text| {
         text.trim().parse().ok().filter(|count| (1..=1_024).contains(count)).ok_or("must be from 1 to 1024")
     })?;

@@ -5,6 +5,9 @@
 //! linearizably. Both work on any node, wait through an election, and give up after
 //! [`CALL_TIMEOUT`](process::tuning::CALL_TIMEOUT). In a longer outage they fail at once.
 //!
+//! All of its tasks run on one thread of their own, *Raft's thread*. Callers only put work in its queues and read
+//! the state. So an app that is busy, or that blocks all its threads, delays no heartbeat and no other node's call.
+//!
 //! Each module behind it imports only those that are listed below it:
 //!
 //! | module | its job |
@@ -229,7 +232,10 @@ impl Consensus {
 
     /// Has the leader make a change of membership, waiting through an election.
     pub fn control(&self, control: Control) -> BoxFuture<'_, Result<(), Error>> {
-        Box::pin(self.coordinator.request(control))
+        // A change holds the leader's lock on the membership, so a caller that stalls must not be the one to make it.
+        let coordinator = self.coordinator.clone();
+        let changing = self.tasks.run(async move { coordinator.request(control).await });
+        Box::pin(async { changing.await.unwrap_or(Err(Error::Unavailable)) })
     }
 
     pub fn connectivity(&self) -> Connectivity {
@@ -272,9 +278,14 @@ impl Consensus {
         self.machine.snapshot_bytes()
     }
 
-    /// Runs a task until it ends or the node stops.
+    /// Runs a task on Raft's thread, until it ends or the node stops. Its work must not grow with the callers.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         self.tasks.spawn(task);
+    }
+
+    /// Runs a task on the caller's runtime, until it ends or the node stops.
+    pub fn spawn_beside_caller(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn_beside_caller(task);
     }
 
     /// Ends event streams and gives up leadership. Calls are still served.

@@ -41,6 +41,8 @@ pub(crate) struct Setup {
 
 /// Returns once the node has read its disk and answers peers. It may have no cluster yet, and calls wait until
 /// the guards allow them.
+///
+/// The runtime that this runs on becomes Raft's, and the listener must have been opened on it.
 pub(crate) async fn start(setup: Setup) -> Result<Consensus, NodeError> {
     let Setup { directory, identity, profile, tuning, credentials, listener, warnings } = setup;
     let raft_config = tuning.raft_config()?;
@@ -118,7 +120,7 @@ async fn start_raft(
 ) -> Result<Shared, NodeError> {
     let Disk { directory, identity, log, machine, wall_offset, metrics } = disk;
     let id = identity.id;
-    let tasks = Tasks::default();
+    let tasks = Tasks::new();
     let status = Arc::new(NodeStatus::default());
     let clock = Arc::new(ClusterClock::new(wall_offset));
     let local = Arc::new(LocalNode::new(identity, profile, directory.clone(), status.clone()));

@@ -150,7 +150,7 @@ impl Drop for LogoutOnDrop<'_> {
     fn drop(&mut self) {
         let (Some(id), Ok(_)) = (self.id.take(), tokio::runtime::Handle::try_current()) else { return };
         let registry = self.registry.clone();
-        self.registry.node().spawn(async move {
+        self.registry.node().spawn_beside_caller(async move {
             // After about a minute without a quorum it is left to the idle timeout.
             for _ in 0..12 {
                 if registry.logout(&id).await != Err(RegistryError::Unavailable) {

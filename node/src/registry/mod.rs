@@ -66,7 +66,7 @@ impl Registry {
         let streams = Arc::new(Semaphore::new(events::MAX_STREAMS));
         let core =
             Arc::new(Core { node, waiters: Default::default(), streams, renewals: Default::default() });
-        core.node.spawn(core.clone().wake_waiters());
+        core.node.spawn_beside_caller(core.clone().wake_waiters());
         Self { core, _alive: None }
     }
 

@@ -9,6 +9,8 @@ use std::io;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use tokio::runtime::{Builder, Handle};
+use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 use super::{Host, with_simulated_host};
@@ -27,6 +29,62 @@ where
     match with_simulated_host(Host::clone) {
         Some(host) => tokio::spawn(host.run(Box::pin(task))),
         None => tokio::spawn(task),
+    }
+}
+
+/// Starts tasks on one runtime, from any thread.
+#[derive(Debug, Clone)]
+pub struct Spawner(Option<Handle>);
+
+impl Spawner {
+    /// For the runtime that the caller runs on. A simulated host has only one.
+    pub fn current() -> Self {
+        match with_simulated_host(|_| ()) {
+            Some(()) => Self(None),
+            None => Self(Some(Handle::current())),
+        }
+    }
+
+    /// Like [`spawn`]. If the runtime has shut down, the task is dropped.
+    #[track_caller]
+    pub fn spawn<F>(&self, task: F) -> JoinHandle<F::Output>
+    where
+        F: Future<Output: Send> + Send + 'static,
+    {
+        match &self.0 {
+            Some(runtime) => runtime.spawn(task),
+            None => spawn(task),
+        }
+    }
+}
+
+/// A thread with a runtime of its own, whose tasks never wait for those of another. Dropping this drops them.
+#[derive(Debug)]
+pub struct RuntimeThread {
+    pub spawner: Spawner,
+    _keeps_it_running: oneshot::Sender<()>,
+}
+
+impl RuntimeThread {
+    pub async fn start(name: &str) -> io::Result<Self> {
+        let (_keeps_it_running, dropped) = oneshot::channel();
+        if with_simulated_host(|_| ()).is_some() {
+            return Ok(Self { spawner: Spawner::current(), _keeps_it_running });
+        }
+        // The runtime is made on its own thread, because tokio forbids dropping one inside another.
+        let (report, started) = oneshot::channel();
+        let run = move || match Builder::new_current_thread().enable_all().build() {
+            Ok(runtime) => {
+                report.send(Ok(runtime.handle().clone())).ok();
+                runtime.block_on(dropped).ok();
+                // Work that waits on a hung disk must not keep this thread alive.
+                runtime.shutdown_background();
+            }
+            Err(why) => drop(report.send(Err(why))),
+        };
+        std::thread::Builder::new().name(name.into()).spawn(run)?;
+        let runtime = started.await.map_err(io::Error::other)??;
+        Ok(Self { spawner: Spawner(Some(runtime)), _keeps_it_running })
     }
 }
 
