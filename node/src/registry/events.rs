@@ -14,15 +14,13 @@ use seatkeeper_raft_store::registry::{self as store, Found, Handle, Lookup, Prin
 use seatkeeper_raft_store::state::State;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
+use super::listeners::{BATCH, Listener, Topic, subject_of};
 use super::{RefusedLogin, Registry, principal_of};
 use crate::consensus::Connectivity;
 use crate::error::Error;
 use crate::session::{Ending, Session, UtcOffset};
 
 pub(super) const MAX_STREAMS: usize = 4_096;
-/// How many events a stream reads under one lock of the state. No log entry is applied meanwhile, so this
-/// must stay small.
-const BATCH: usize = 256;
 
 /// A position in the cluster's events, the same on every node. Its text is opaque.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -139,6 +137,17 @@ struct Filter {
 }
 
 impl Filter {
+    /// Whatever passes the filter is on one of these topics.
+    fn topics(&self, with_refusals: bool) -> Vec<Topic> {
+        let events = Topic::Events(self.principal.clone());
+        match (&self.seat, self.handle) {
+            (Some((_, seat)), _) => vec![Topic::Seat(*seat)],
+            (None, Some(handle)) => vec![Topic::Handle(handle)],
+            (None, None) if with_refusals => vec![events, Topic::Refusals(self.principal.clone())],
+            (None, None) => vec![events],
+        }
+    }
+
     /// Remembers the seat of the followed handle. From then on the filter goes by the seat, which a rotation keeps.
     fn learn_seat(&mut self, handle: Handle, principal: &Principal, seat: SeatNumber) {
         if self.handle == Some(handle) && self.seat.is_none() {
@@ -152,13 +161,7 @@ impl Filter {
     }
 
     fn select(&mut self, event: &store::Event, offset: UtcOffset) -> Option<Event> {
-        let (handle, principal, seat) = match event {
-            store::Event::Admitted(session) => (session.handle, &session.principal, session.seat),
-            store::Event::Ended(ending) => {
-                let (principal, seat) = ending.owner.as_ref()?;
-                (ending.handle, principal, *seat)
-            }
-        };
+        let (handle, principal, seat) = subject_of(event)?;
         self.learn_seat(handle, principal, seat);
         if !self.passes(principal, seat) {
             return None;
@@ -208,7 +211,9 @@ struct Reader {
     /// None if refusals are not wanted.
     next_refusal: Option<u64>,
     ready: VecDeque<(EventId, Event)>,
-    applied: watch::Receiver<Option<u64>>,
+    /// None until the reader first comes to the end of the events.
+    listener: Option<Listener>,
+    is_at_end: bool,
     connectivity: watch::Receiver<Connectivity>,
     _permit: OwnedSemaphorePermit,
 }
@@ -222,8 +227,8 @@ impl Reader {
         self.ready.extend(reset.into_iter().chain(ended).map(|event| (self.position, event)));
     }
 
-    /// Moves one batch of events into `ready`, and says whether more may be waiting.
-    fn read(&mut self) -> bool {
+    /// Moves one batch of events into `ready`.
+    fn read(&mut self) {
         let node = self.registry.node().clone();
         let state = node.state();
         let kept = state.registry.event_numbers();
@@ -240,7 +245,7 @@ impl Reader {
                 }
                 _ => {
                     let Some((number, event)) = state.registry.events_from(self.position.next).next() else {
-                        return false;
+                        return self.listen(&state);
                     };
                     self.position.next = number + 1;
                     self.filter.select(event, offset)
@@ -248,29 +253,43 @@ impl Reader {
             };
             self.ready.extend(selected.map(|event| (self.position, event)));
         }
-        true
+    }
+
+    /// Listens for what follows this state, all of which has been read. The topics change once a seat is known.
+    fn listen(&mut self, state: &State) {
+        let topics = self.filter.topics(self.next_refusal.is_some());
+        if self.listener.as_ref().is_none_or(|listener| listener.topics != topics) {
+            self.listener = Some(self.registry.core.listeners.add(topics, &state.registry));
+        }
+        self.is_at_end = true;
+    }
+
+    /// Waits for something to read, and skips what came before it. A stream that is silent for long would otherwise
+    /// find its position forgotten, although it has missed nothing.
+    async fn wait(&mut self) -> Result<(), Error> {
+        let Some(listener) = self.listener.as_ref().filter(|_| self.is_at_end) else { return Ok(()) };
+        let resume_at = tokio::select! {
+            biased;
+            resume_at = listener.next() => resume_at,
+            _ = self.connectivity.wait_for(|now| *now != Connectivity::Connected) => return Err(Error::Unavailable),
+        };
+        self.position.next = self.position.next.max(resume_at.event);
+        self.next_refusal = self.next_refusal.map(|next| next.max(resume_at.refusal));
+        self.is_at_end = false;
+        Ok(())
     }
 
     async fn next(&mut self) -> Result<(EventId, Event), Error> {
         loop {
-            if *self.connectivity.borrow_and_update() != Connectivity::Connected {
+            if *self.connectivity.borrow() != Connectivity::Connected {
                 return Err(Error::Unavailable);
             }
             if let Some(event) = self.ready.pop_front() {
                 return Ok(event);
             }
-            // This comes before the read, so that an entry applied after the read still ends the wait below.
-            self.applied.mark_unchanged();
-            let has_more = self.read();
-            if has_more || !self.ready.is_empty() {
-                tokio::task::consume_budget().await;
-                continue;
-            }
-            tokio::select! {
-                biased;
-                _ = self.applied.changed() => {}
-                _ = self.connectivity.changed() => {}
-            }
+            self.wait().await?;
+            self.read();
+            tokio::task::consume_budget().await;
         }
     }
 }
@@ -304,7 +323,8 @@ impl Registry {
             position: EventId { cluster, next: 0 },
             next_refusal: refused.then(|| node.state().registry.next_refusal()),
             ready: VecDeque::new(),
-            applied: node.watch_applied(),
+            listener: None,
+            is_at_end: false,
             connectivity: node.watch_connectivity(),
             _permit: permit,
         };

@@ -7,6 +7,7 @@ mod ending;
 mod events;
 mod guard;
 mod holders;
+mod listeners;
 mod listing;
 mod login;
 mod login_request;
@@ -56,7 +57,7 @@ pub struct Registry {
 
 struct Core {
     node: Arc<Consensus>,
-    waiters: waiting::Waiters,
+    listeners: Arc<listeners::Listeners>,
     streams: Arc<Semaphore>,
     renewals: guard::Renewals,
 }
@@ -64,9 +65,8 @@ struct Core {
 impl Registry {
     pub(crate) fn new(node: Arc<Consensus>) -> Self {
         let streams = Arc::new(Semaphore::new(events::MAX_STREAMS));
-        let core =
-            Arc::new(Core { node, waiters: Default::default(), streams, renewals: Default::default() });
-        core.node.spawn_beside_caller(core.clone().wake_waiters());
+        let core = Arc::new(Core { node, listeners: Arc::default(), streams, renewals: Default::default() });
+        core.node.spawn_beside_caller(core.listeners.clone().run(core.node.clone()));
         Self { core, _alive: None }
     }
 

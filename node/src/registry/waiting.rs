@@ -1,22 +1,17 @@
 //! Waiting for one session to end.
-//!
-//! One task reads the events and wakes only the waiters whose seat they name. A waiter then looks at the
-//! state itself, so after a snapshot is installed it is enough to wake them all.
 
 use std::fmt;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, FutureExt};
-use hashbrown::HashMap;
 use parking_lot::Mutex;
-use seatkeeper_raft_store::registry::{Event, Found, Handle, Lookup, Principal, SeatNumber, Timeout};
-use tokio::sync::{Notify, watch};
+use seatkeeper_raft_store::registry::{Found, Handle, Lookup, Principal, SeatNumber, Timeout};
 use tokio::time::sleep;
 
-use super::{Check, Core, Registry};
+use super::listeners::Topic;
+use super::{Check, Registry};
 use crate::consensus::Connectivity;
 use crate::error::Error;
 use crate::session::{Ending, UtcOffset};
@@ -148,8 +143,12 @@ impl Watch {
             Ok(seat) => seat,
             Err(end) => return end,
         };
-        // The waiter is registered before the seat is read, so that an ending in between still wakes it.
-        let Some(mut waiter) = self.registry.core.waiters.add(seat) else { return SeatEnd::Unavailable };
+        let listeners = &self.registry.core.listeners;
+        if listeners.topic_count() >= MAX_WATCHED_SEATS {
+            return SeatEnd::Unavailable;
+        }
+        // The listener is added before the seat is read, so that an ending in between still wakes it.
+        let listener = listeners.add(vec![Topic::Seat(seat)], &self.registry.node().state().registry);
         loop {
             let (handle, idle_timeout) = match self.occupant(&principal, seat) {
                 Ok(occupant) => occupant,
@@ -167,7 +166,7 @@ impl Watch {
             };
             tokio::select! {
                 biased;
-                _ = waiter.woken.changed() => {}
+                _ = listener.next() => {}
                 () = keep_using, if self.keep_in_use => {}
             }
         }
@@ -199,84 +198,5 @@ impl Watch {
             Found::Active(session) => Ok((session.handle, session.details.idle_timeout)),
             Found::Ended(ending) => Err(SeatEnd::Ended(UtcOffset::of(&state).ending(ending.clone()))),
         }
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Waiters {
-    /// For each watched seat, the channel that wakes its waiters, and their number.
-    seats: Mutex<HashMap<SeatNumber, (watch::Sender<()>, usize)>>,
-    first_arrived: Notify,
-}
-
-struct Waiter<'a> {
-    table: &'a Waiters,
-    seat: SeatNumber,
-    woken: watch::Receiver<()>,
-}
-
-impl Waiters {
-    fn add(&self, seat: SeatNumber) -> Option<Waiter<'_>> {
-        let mut seats = self.seats.lock();
-        match seats.len() {
-            0 => self.first_arrived.notify_one(),
-            MAX_WATCHED_SEATS.. => return None,
-            _ => {}
-        }
-        let (wake, count) = seats.entry(seat).or_default();
-        *count += 1;
-        Some(Waiter { table: self, seat, woken: wake.subscribe() })
-    }
-}
-
-impl Drop for Waiter<'_> {
-    fn drop(&mut self) {
-        let mut seats = self.table.seats.lock();
-        let Some((_, count)) = seats.get_mut(&self.seat) else { return };
-        *count = count.strict_sub(1);
-        if *count == 0 {
-            seats.remove(&self.seat);
-        }
-    }
-}
-
-impl Core {
-    pub(super) async fn wake_waiters(self: Arc<Self>) {
-        let mut applied = self.node.watch_applied();
-        let mut next = None;
-        loop {
-            applied.mark_unchanged();
-            next = self.wake_since(next);
-            match next {
-                Some(_) => applied.changed().await.unwrap_or(()),
-                None => self.waiters.first_arrived.notified().await,
-            }
-        }
-    }
-
-    /// Wakes the waiters on the seats that events from `next` on have ended. Returns the number of the next
-    /// event to read, or `None` if nobody waits.
-    fn wake_since(&self, next: Option<u64>) -> Option<u64> {
-        let state = self.node.state();
-        let (kept, seats) = (state.registry.event_numbers(), self.waiters.seats.lock());
-        match next.filter(|next| *next >= kept.start) {
-            // Events may have been missed, so every waiter must look for itself.
-            None => {
-                for (wake, _) in seats.values() {
-                    wake.send_replace(());
-                }
-            }
-            Some(next) => {
-                for (_, event) in state.registry.events_from(next) {
-                    if let Event::Ended(ending) = event
-                        && let Some((_, seat)) = &ending.owner
-                        && let Some((wake, _)) = seats.get(seat)
-                    {
-                        wake.send_replace(());
-                    }
-                }
-            }
-        }
-        (!seats.is_empty()).then_some(kept.end)
     }
 }
