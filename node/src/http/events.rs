@@ -1,11 +1,15 @@
 //! Events as server-sent events.
 
+use std::hash::BuildHasher;
 use std::time::Duration;
 
 use axum::http::HeaderMap;
 use axum::response::IntoResponse;
 use axum::response::sse::{self, KeepAlive, Sse};
+use foldhash::fast::FixedState;
 use futures_util::{StreamExt, stream};
+use hashbrown::HashMap;
+use parking_lot::RwLock;
 
 use super::access::{App, offered_token};
 use super::input::Input;
@@ -17,6 +21,7 @@ use crate::wire::events::{EventName, EventsQuery, Ready, Reset};
 
 /// Well within the time after which the listener, or a proxy, closes a silent connection.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
+const CACHED_FRAMES: u64 = 4_096;
 
 fn frame(
     name: EventName,
@@ -28,6 +33,44 @@ fn frame(
         frame = frame.id(id.to_string());
     }
     frame.json_data(data)
+}
+
+/// The frames of the latest events, so that each is encoded once however many streams send it.
+#[derive(Default)]
+pub(super) struct FrameCache(RwLock<HashMap<u64, CachedFrame>>);
+
+struct CachedFrame {
+    id: Option<EventId>,
+    /// An id alone does not tell the event. A stream that begins after its session's ending is sent that ending
+    /// under the id of the present.
+    event: Event,
+    frame: sse::Event,
+}
+
+impl FrameCache {
+    fn frame_of(&self, event: Event, position: Option<EventId>) -> Result<sse::Event, axum::Error> {
+        // A refusal is never resumed, so it has no id.
+        let (id, number) = match &event {
+            Event::Refused(login) => (None, FixedState::default().hash_one((&login.principal, login.at))),
+            Event::Admitted(_) | Event::Ended(_) | Event::Reset { .. } => {
+                (position, position.map_or(0, EventId::number))
+            }
+        };
+        let slot = number % CACHED_FRAMES;
+        if let Some(cached) =
+            self.0.read().get(&slot).filter(|cached| cached.id == id && cached.event == event)
+        {
+            return Ok(cached.frame.clone());
+        }
+        let frame = match &event {
+            Event::Admitted(session) => frame(EventName::Admitted, id, session),
+            Event::Ended(ending) => frame(EventName::Ended, id, ending),
+            Event::Refused(login) => frame(EventName::Refused, id, login),
+            Event::Reset { missed } => frame(EventName::Reset, id, Reset { missed: *missed }),
+        }?;
+        self.0.write().insert(slot, CachedFrame { id, event, frame: frame.clone() });
+        Ok(frame)
+    }
 }
 
 /// Follow admissions and endings
@@ -58,15 +101,9 @@ pub(super) async fn follow(
     let events = context.api.registry.events(subscription).await?;
 
     let ready = frame(EventName::Ready, events.position(), Ready {});
-    let frames = stream::unfold(events, async |mut events| {
+    let frames = stream::unfold((events, context.clone()), async |(mut events, context)| {
         let event = events.recv().await.ok()?;
-        let frame = match event {
-            Event::Admitted(session) => frame(EventName::Admitted, events.position(), session),
-            Event::Ended(ending) => frame(EventName::Ended, events.position(), ending),
-            Event::Refused(login) => frame(EventName::Refused, None, login),
-            Event::Reset { missed } => frame(EventName::Reset, events.position(), Reset { missed }),
-        };
-        Some((frame, events))
+        Some((context.frames.frame_of(event, events.position()), (events, context)))
     });
     let token = SecretHash::of(offered_token(&headers).unwrap_or_default());
     let frames = frames.take_until(async move { context.api.tokens.withdrawn(token).await });

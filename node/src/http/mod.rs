@@ -51,6 +51,7 @@ pub(crate) enum Exposure {
 struct Context {
     api: Api,
     exposure: Exposure,
+    frames: events::FrameCache,
 }
 
 type Shared = Arc<Context>;
@@ -103,7 +104,7 @@ impl Api {
             Exposure::OwnPort(_) => routes.fallback(async |_: Anyone| no_route()),
             Exposure::Nested => routes.route_layer(middleware::from_fn(close_if_body_unread)),
         };
-        routes.with_state(Arc::new(Context { api: self, exposure }))
+        routes.with_state(Arc::new(Context { api: self, exposure, frames: Default::default() }))
     }
 
     fn open_routes() -> Router<Shared> {

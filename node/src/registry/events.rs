@@ -31,6 +31,10 @@ pub struct EventId {
 }
 
 impl EventId {
+    pub(crate) fn number(self) -> u64 {
+        self.next
+    }
+
     fn parse(text: &str) -> Option<Self> {
         let (cluster, next) = text.trim().split_once('-')?;
         Some(Self { cluster: cluster.parse().ok()?, next: next.parse().ok()? })
