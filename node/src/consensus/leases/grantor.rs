@@ -103,7 +103,7 @@ impl Grantor {
             let inform = async |leaseholder: Leaseholder| {
                 let acknowledged = self.inform(term, leaseholder, invalidation.clone()).await;
                 let mut leases = term.leases.lock();
-                leases.note_wait(leaseholder.member, now, acknowledged, Uptime::now());
+                leases.note_wait(leaseholder, now, Uptime::now());
                 if acknowledged {
                     leases.note_informed(origin, serial, leaseholder.member);
                 }

@@ -13,14 +13,11 @@ use super::LEASE_ON_LEADER;
 
 /// An acknowledgement that takes longer than this is slow.
 pub(super) const PROMPT: Duration = Duration::from_millis(25);
-/// A slow acknowledgement adds this to a leaseholder's slowness, and a prompt one takes 1 away.
-const SLOW_ONCE: u32 = 4;
-/// Three slow acknowledgements close together reach this, and the member is refused for a while.
-const TOO_SLOW: u32 = 10;
-const FIRST_BACK_OFF: Duration = Duration::from_millis(500);
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(30);
-/// A member that gives no trouble for this long starts afresh.
-const FORGIVE_AFTER: Duration = Duration::from_secs(60);
+/// How long a member may keep writes waiting, in slow acknowledgements, before it is refused a lease. A process that
+/// dies costs up to this much, and its successor should not be refused for that alone.
+const WAIT_BUDGET: Duration = LEASE_ON_LEADER;
+/// A wait is forgiven after this many times its length. So no member holds writes up for over 1% of the time.
+const FORGIVE_AFTER_TIMES: u32 = 100;
 
 /// One lease, as it stood when a proposal came.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,12 +38,10 @@ struct MemberRecord {
     barred_until: Option<Uptime>,
     /// When each invalidation was sent that it has yet to acknowledge, oldest first.
     unanswered: Vec<Uptime>,
-    slowness: u32,
-    /// When its last slow acknowledgement came. Invalidations that were sent before that met the same delay,
-    /// and are not counted against it again.
-    slow_at: Option<Uptime>,
-    /// How long it was last refused, and until when.
-    back_off: Option<(Duration, Uptime)>,
+    /// When all the time that it has kept writes waiting will have been forgiven.
+    forgiven_at: Option<Uptime>,
+    /// The waits until then have been counted. Invalidations that were under way together met the same delay.
+    charged_until: Option<Uptime>,
 }
 
 impl MemberRecord {
@@ -54,13 +49,13 @@ impl MemberRecord {
         self.lease.filter(|lease| now < lease.until)
     }
 
-    fn back_off(&mut self, now: Uptime) {
-        let span = match self.back_off {
-            Some((_, until)) if now < until => return,
-            Some((span, until)) if now < until.plus(FORGIVE_AFTER) => (span * 2).min(LONGEST_BACK_OFF),
-            Some(_) | None => FIRST_BACK_OFF,
-        };
-        (self.back_off, self.slowness) = (Some((span, now.plus(span))), 0);
+    fn charge(&mut self, waited: Duration, now: Uptime) {
+        self.forgiven_at =
+            Some(self.forgiven_at.map_or(now, |at| at.max(now)).plus(waited * FORGIVE_AFTER_TIMES));
+    }
+
+    fn is_over_budget(&self, now: Uptime) -> bool {
+        self.forgiven_at > Some(now.plus(WAIT_BUDGET * FORGIVE_AFTER_TIMES))
     }
 }
 
@@ -127,20 +122,16 @@ impl LeaseTable {
     }
 
     /// The wait for an invalidation that was sent at `sent` is over.
-    pub fn note_wait(&mut self, member: NodeId, sent: Uptime, acknowledged: bool, now: Uptime) {
-        let Some(record) = self.members.get_mut(&member) else { return };
+    pub fn note_wait(&mut self, leaseholder: Leaseholder, sent: Uptime, now: Uptime) {
+        let Some(record) = self.members.get_mut(&leaseholder.member) else { return };
         if let Some(at) = record.unanswered.iter().position(|unanswered| *unanswered == sent) {
             record.unanswered.remove(at);
         }
-        if now <= sent.plus(PROMPT) {
-            record.slowness = record.slowness.saturating_sub(1);
-        } else if !acknowledged {
-            record.back_off(now);
-        } else if record.slow_at <= Some(sent) {
-            (record.slowness, record.slow_at) = (record.slowness + SLOW_ONCE, Some(now));
-            if record.slowness >= TOO_SLOW {
-                record.back_off(now);
-            }
+        // No write waits beyond the lease. If more time has passed, it is the leader that was paused.
+        let until = now.min(leaseholder.until);
+        if until.since(sent) > PROMPT {
+            record.charge(until.since(record.charged_until.map_or(sent, |at| at.max(sent))), now);
+            record.charged_until = Some(until);
         }
     }
 
@@ -162,7 +153,7 @@ impl LeaseTable {
         // One slow leaseholder would delay all writes. So a member whose requests arrive, but which does not
         // acknowledge invalidations, must not be able to keep its lease alive.
         let is_late = record.unanswered.first().is_some_and(|sent| sent.plus(PROMPT) < now);
-        if is_late || record.back_off.is_some_and(|(_, until)| now < until) {
+        if is_late || record.is_over_budget(now) {
             return Err(Declined::unavailable("the asking node has kept writes waiting"));
         }
         if record.live_lease(now).and_then(|lease| lease.process).is_some_and(|other| other != process) {
@@ -218,35 +209,53 @@ mod tests {
         leases.begin(&proposal, Uptime(at)).unwrap()
     }
 
-    /// How many milliseconds of the first minute the writes wait for a member that asks without pause.
-    fn waited_for(answers_after: i64) -> i64 {
-        let (mut leases, mut now, mut waited) = (LeaseTable::default(), 0, 0);
-        while now < 60_000 {
+    /// The slow waits of the writes in the first 30 s, for a member that asks for its lease without pause.
+    fn stalls(answers_after: impl Fn(i64) -> i64) -> Vec<i64> {
+        let (mut leases, mut now, mut stalls) = (LeaseTable::default(), 0, Vec::new());
+        while now < 30_000 {
             leases.grant(MEMBER, FIRST, Uptime(now)).ok();
-            for Leaseholder { until, .. } in write(&mut leases, now) {
-                let wait = answers_after.min(until.0 - now);
-                leases.note_wait(MEMBER, Uptime(now), wait == answers_after, Uptime(now + wait));
-                (now, waited) = (now + wait, waited + wait);
+            for leaseholder in write(&mut leases, now) {
+                let wait = answers_after(now).min(leaseholder.until.0 - now);
+                leases.note_wait(leaseholder, Uptime(now), Uptime(now + wait));
+                stalls.extend((wait > 25).then_some(wait));
+                now += wait;
             }
-            now += 50;
+            now += 10;
         }
-        waited
+        stalls
     }
 
     #[test]
-    fn a_slow_or_silent_member_holds_writes_up_ever_more_rarely_and_a_prompt_one_keeps_its_lease() {
-        assert_eq!(waited_for(i64::MAX), 7 * 275);
-        assert!(waited_for(60) < 3_000);
-        assert_eq!(waited_for(10), 10 * 1_000);
+    fn a_member_that_pauses_once_a_second_stalls_a_handful_of_writes_however_prompt_it_is_in_between() {
+        assert_eq!(stalls(|now| if now % 1_000 == 0 { 150 } else { 0 }), [150; 4]);
+    }
+
+    #[test]
+    fn a_slow_or_silent_member_costs_its_budget_and_a_hundredth_of_the_time() {
+        assert_eq!(stalls(|_| i64::MAX), [275; 3]);
+        assert!(stalls(|_| 60).iter().sum::<i64>() <= 275 + 30_000 / 100 + 2 * 275);
+    }
+
+    #[test]
+    fn a_prompt_member_keeps_its_lease_and_so_does_one_whose_leader_was_paused() {
+        let mut leases = LeaseTable::default();
+        for (sent, answered) in
+            (0..1_000).map(|write| (write * 25, write * 25 + 25)).chain([(25_000, 60_000)])
+        {
+            leases.grant(MEMBER, FIRST, Uptime(sent)).unwrap();
+            let leaseholder = write(&mut leases, sent)[0];
+            leases.note_wait(leaseholder, Uptime(sent), Uptime(answered));
+        }
+        assert!(leases.grant(MEMBER, FIRST, Uptime(60_000)).is_ok());
     }
 
     #[test]
     fn a_lease_is_not_renewed_while_an_invalidation_is_overdue() {
         let mut leases = LeaseTable::default();
         leases.grant(MEMBER, FIRST, Uptime(0)).unwrap();
-        write(&mut leases, 10);
+        let leaseholder = write(&mut leases, 10)[0];
         assert!(leases.grant(MEMBER, FIRST, Uptime(100)).is_err());
-        leases.note_wait(MEMBER, Uptime(10), true, Uptime(110));
+        leases.note_wait(leaseholder, Uptime(10), Uptime(110));
         assert_eq!(leases.grant(MEMBER, FIRST, Uptime(120)).unwrap().len(), 1);
     }
 
