@@ -135,6 +135,7 @@ async fn start_raft(
         guards: guards.clone(),
         machine: machine.clone(),
         entries_kept: tuning.entries_kept(),
+        heartbeat: tuning.heartbeat,
     };
 
     let raft = Raft::new(id, config.into(), network, log.clone(), machine.clone());
@@ -150,6 +151,7 @@ async fn start_raft(
         machine: machine.clone(),
         clock: clock.clone(),
         views: views.clone(),
+        rounds: Default::default(),
     });
     Ok(Shared {
         tuning,

@@ -22,7 +22,7 @@ use seatkeeper_raft_store::notes::Acknowledged;
 use seatkeeper_raft_store::peer::{Append, Reply, Request};
 use seatkeeper_raft_store::raft::{Types, Vote};
 use seatkeeper_raft_store::snapshot::SnapshotData;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::link::ANSWER_WITHIN;
 use super::snapshots;
@@ -46,6 +46,7 @@ pub(in crate::consensus) struct Network {
     pub machine: Machine,
     /// How many entries the log keeps behind a snapshot.
     pub entries_kept: u64,
+    pub heartbeat: Duration,
 }
 
 impl RaftNetworkFactory<Types> for Network {
@@ -53,7 +54,11 @@ impl RaftNetworkFactory<Types> for Network {
 
     async fn new_client(&mut self, target: NodeId, member: &Member) -> PeerClient {
         self.peers.expect(target, &member.profile.peer_address);
-        PeerClient { network: self.clone(), target, holding_up_purge_since: None }
+        PeerClient { network: self.clone(), target, holding_up_purge_since: None, next_heartbeat: None }
+    }
+
+    async fn new_heartbeat_client(&mut self, target: NodeId, member: &Member) -> PeerClient {
+        PeerClient { next_heartbeat: Some(Instant::now()), ..self.new_client(target, member).await }
     }
 }
 
@@ -61,6 +66,8 @@ pub(in crate::consensus) struct PeerClient {
     network: Network,
     target: NodeId,
     holding_up_purge_since: Option<Instant>,
+    /// When a learner may be sent its next heartbeat. None for a client that replicates the log.
+    next_heartbeat: Option<Instant>,
 }
 
 fn unreachable(why: impl ToString) -> Unreachable<Types> {
@@ -95,6 +102,16 @@ impl PeerClient {
         }
         self.holding_up_purge_since = None;
         true
+    }
+
+    /// openraft sends every member a heartbeat for every ReadIndex round, and counts only the voters' answers. Each
+    /// node asks for rounds, so without this pause the leader's messages would grow with the square of the nodes.
+    async fn pace_learners_heartbeats(&mut self) {
+        let Some(next) = self.next_heartbeat else { return };
+        if Instant::now() < next && !self.network.peers.is_voter(self.target) {
+            sleep_until(next).await;
+        }
+        self.next_heartbeat = Some(Instant::now() + self.network.heartbeat / 2);
     }
 
     fn safe_vote(&self, answered: Vote, own_term: u64) -> Vote {
@@ -133,6 +150,7 @@ impl RaftNetworkV2<Types> for PeerClient {
     ) -> Result<AppendEntriesResponse<Types>, RPCError<Types>> {
         let AppendEntriesRequest { vote, prev_log_id: previous, entries, leader_commit: committed } = request;
         let append = Append { vote, previous, entries, committed };
+        self.pace_learners_heartbeats().await;
         if self.network.peers.is_backing_off(self.target) {
             // Every read round sends every member a heartbeat. Failing at once would have each round wake
             // each dead member's task again.

@@ -169,6 +169,10 @@ impl Peers {
         peer.is_backing_off(if is_founder { LONGEST_BACK_OFF_FROM_A_FOUNDER } else { LONGEST_BACK_OFF })
     }
 
+    pub(super) fn is_voter(&self, member: NodeId) -> bool {
+        self.handshake.membership.lock().get_joint_config().iter().any(|voters| voters.contains(&member))
+    }
+
     pub(super) fn until_replaced(&self, member: NodeId) -> Option<CancellationToken> {
         self.members.lock().get(&member)?.process.until_replaced()
     }
