@@ -53,7 +53,7 @@ impl Calls {
             peers: shared.peers.clone(),
         };
         tasks.spawn(proposals.run(writes));
-        tasks.spawn(proposer.clone().report_uses());
+        tasks.spawn(proposer.clone().report_uses(clock.clone()));
         Self { proposer, reads, uses, unapplied: Unapplied::read(&shared.log, &shared.machine) }
     }
 }

@@ -27,6 +27,7 @@ use crate::consensus::guards::{Guards, Verdict};
 use crate::consensus::leadership::view::Views;
 use crate::consensus::leases::Grantor;
 use crate::consensus::peers::Peers;
+use crate::consensus::process::clock::ClusterClock;
 use crate::consensus::process::local::LocalNode;
 use crate::consensus::process::tuning::CALL_TIMEOUT;
 use crate::error::Error;
@@ -79,14 +80,14 @@ impl Proposer {
     }
 
     /// Sends uses that no write has taken along.
-    pub async fn report_uses(self) {
+    pub async fn report_uses(self, clock: Arc<ClusterClock>) {
         // The first report goes even if it is empty. It tells the cluster of this process, so that a copy
         // of the disk from before this start is known for one.
         while self.submit(None, Instant::now()).await.is_err() {
             sleep(RESEND_AFTER).await;
         }
         loop {
-            self.uses.due().await;
+            self.uses.due(&clock).await;
             self.flush_uses().await;
         }
     }

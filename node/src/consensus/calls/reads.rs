@@ -206,7 +206,7 @@ impl ReadRounds {
             }
             self.reads.release(served, began);
             self.status.set_connectivity(self.reads.connectivity());
-            timeout(IDLE_ROUND_EVERY, self.reads.any_waiting()).await.ok();
+            timeout(self.reads.clock.until_tick(IDLE_ROUND_EVERY), self.reads.any_waiting()).await.ok();
             // Yielding lets the reads that are ready to run join this round, instead of causing the next.
             tokio::task::yield_now().await;
         }

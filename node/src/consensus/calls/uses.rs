@@ -16,8 +16,10 @@ use seatkeeper_raft_store::in_flight::InFlight;
 use seatkeeper_raft_store::registry::{Handle, Principal, Session, Time, Use};
 use tokio::sync::Notify;
 
+use crate::consensus::process::clock::ClusterClock;
+
 /// A use is promised to reach the log within 500 ms. This leaves most of that for the write itself.
-const REPORT_AFTER: Duration = Duration::from_millis(100);
+const REPORT_EVERY: Duration = Duration::from_millis(100);
 /// Uses are sharded by principal, so that those whose order matters are in one shard.
 const SHARDS: usize = 64;
 /// A shard this full is sent without delay.
@@ -102,11 +104,11 @@ impl Uses {
     }
 
     /// Resolves when uses have waited long enough for a write to take them along.
-    pub async fn due(&self) {
+    pub async fn due(&self, clock: &ClusterClock) {
         if self.is_empty() {
             self.noted.notified().await;
         }
-        tokio::time::timeout(REPORT_AFTER, self.filling.notified()).await.ok();
+        tokio::time::timeout(clock.until_tick(REPORT_EVERY), self.filling.notified()).await.ok();
     }
 
     pub fn is_empty(&self) -> bool {

@@ -54,6 +54,7 @@ impl Leases {
             lease: own.clone(),
             grantor: grantor.clone(),
             machine: shared.machine.clone(),
+            clock: shared.clock.clone(),
             views: shared.views.clone(),
             peers: shared.peers.clone(),
             guards: shared.guards.clone(),

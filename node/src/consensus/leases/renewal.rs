@@ -15,6 +15,7 @@ use super::lease::Lease;
 use crate::consensus::guards::Guards;
 use crate::consensus::leadership::view::Views;
 use crate::consensus::peers::Peers;
+use crate::consensus::process::clock::ClusterClock;
 use crate::consensus::process::local::LocalNode;
 
 /// This leaves time for one renewal to fail before the lease runs out.
@@ -27,6 +28,7 @@ pub(in crate::consensus) struct Renewal {
     pub lease: Arc<Lease>,
     pub grantor: Arc<Grantor>,
     pub machine: Machine,
+    pub clock: Arc<ClusterClock>,
     pub views: Arc<Views>,
     pub peers: Arc<Peers>,
     pub guards: Arc<Guards>,
@@ -38,7 +40,7 @@ impl Renewal {
             self.lease.wanted().await;
             let mut last_wanted = Instant::now();
             while last_wanted.elapsed() < LINGER {
-                let next = Instant::now() + RENEW_EVERY;
+                let next = Instant::now() + self.clock.until_tick(RENEW_EVERY);
                 if self.is_eligible() && self.guards.may_serve().is_yes() && !self.lease.is_given_up() {
                     timeout(LEASE, self.renew()).await.ok();
                 }

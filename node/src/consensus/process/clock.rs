@@ -4,6 +4,7 @@
 //! matters. The wall clock is used only to estimate the time after the whole cluster was down.
 
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::Format;
@@ -43,6 +44,15 @@ impl ClusterClock {
             return None;
         }
         Some(Time(uptime.0.saturating_add(offset).max(0) as u64))
+    }
+
+    /// How long it is until cluster time is next a multiple of `period`. Nodes that time a recurring request by this
+    /// reach the leader together, and it serves them with one batch or one round instead of one each.
+    pub fn until_tick(&self, period: Duration) -> Duration {
+        let Some(Time(now)) = self.now() else { return period };
+        let left = period - Duration::from_millis(now % period.as_millis() as u64);
+        // A timer may fire just before the tick that it was set for, and that tick must not be taken twice.
+        if left < period / 4 { left + period } else { left }
     }
 
     /// Sets the time, unless it is known already.
