@@ -62,6 +62,8 @@ pub enum Request {
     /// Tells a leaseholder to stop answering from memory for what a proposal names. It is meant for the given
     /// process, or for any if none is known.
     Invalidate(Option<Incarnation>, Invalidation),
+    /// The same for several proposals.
+    InvalidateAll(Option<Incarnation>, Vec<Invalidation>),
 }
 
 #[derive(Debug, Clone)]

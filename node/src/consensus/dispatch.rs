@@ -67,7 +67,8 @@ impl Handler for Dispatcher {
                 Ok(Reply::Lease(Box::pin(self.grantor.grant(caller.id, process)).await?))
             }
             Request::ReturnLease(process) => done(Box::pin(self.grantor.take_back(caller.id, process)).await),
-            Request::Invalidate(meant, invalidation) => done(self.invalidate(meant, invalidation)),
+            Request::Invalidate(meant, invalidation) => done(self.invalidate(meant, vec![invalidation])),
+            Request::InvalidateAll(meant, invalidations) => done(self.invalidate(meant, invalidations)),
             Request::Clock => Ok(self.clock.reading(&self.machine.read())),
             Request::Health => Ok(Reply::Health(self.health.report()?.into_iter().collect())),
             Request::SyncLog => done(self.log.sync().await.map_err(Declined::unavailable)),
@@ -98,7 +99,11 @@ impl Dispatcher {
     /// which would go on answering from its memory. A new leader does not know which process that is, and
     /// names none. Then only the process that the cluster knows acknowledges, since no other can have been
     /// given a lease.
-    fn invalidate(&self, meant: Option<Incarnation>, invalidation: Invalidation) -> Result<(), Declined> {
+    fn invalidate(
+        &self,
+        meant: Option<Incarnation>,
+        invalidations: Vec<Invalidation>,
+    ) -> Result<(), Declined> {
         let state = self.machine.read();
         let is_meant = match meant {
             Some(process) => process == self.local.incarnation(),
@@ -107,7 +112,9 @@ impl Dispatcher {
         if !is_meant {
             return Err(Declined::unavailable("it may be another process"));
         }
-        self.lease.invalidate(invalidation, &state);
+        for invalidation in invalidations {
+            self.lease.invalidate(invalidation, &state);
+        }
         Ok(())
     }
 

@@ -30,6 +30,8 @@ formats! {
     V2 = 2,
     /// The tagged encoding, which every later format uses with more tags.
     V3 = 3,
+    /// Adds commands that work in bounded steps, a bound on the state's bytes, and batches of invalidations.
+    V4 = 4,
 }
 
 impl Format {

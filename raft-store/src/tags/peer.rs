@@ -32,6 +32,7 @@ tables! {
         12 V2 Lease(process: Incarnation),
         13 V2 ReturnLease(process: Incarnation),
         14 V2 Invalidate(process: Option<Incarnation>, invalidation: Invalidation),
+        15 V4 InvalidateAll(process: Option<Incarnation>, invalidations: Vec<Invalidation>),
     }
 
     struct Append {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::future::{join_all, try_join_all};
 use parking_lot::Mutex;
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::host::clock::Uptime;
@@ -14,7 +14,7 @@ use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::{Declined, Request};
 use seatkeeper_raft_store::proposal::Proposal;
 use seatkeeper_raft_store::raft::LogId;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::LEASE_ON_LEADER;
@@ -29,6 +29,14 @@ use crate::metrics::Metrics;
 
 const FIRST_ENTRY_TIMEOUT: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_millis(10);
+/// This is well below the number of pending invalidations at which a leaseholder gives up.
+const MAX_BATCH: usize = 64;
+
+/// A stamped proposal, which takes up some of the leader's capacity until it is applied or dropped.
+pub(super) struct Accepted {
+    proposal: Proposal,
+    permit: OwnedSemaphorePermit,
+}
 
 /// One term in which this node leads.
 struct Term {
@@ -61,11 +69,14 @@ pub(in crate::consensus) struct Grantor {
     term: Mutex<Option<Arc<Term>>>,
     /// It bounds the proposals that wait here or in Raft.
     capacity: Arc<Semaphore>,
+    queue: mpsc::Sender<Accepted>,
 }
 
 impl Grantor {
-    pub fn new(shared: &Shared, lease: Arc<Lease>) -> Self {
-        Self {
+    /// The queue's other end is for [`run`](Self::run).
+    pub(super) fn new(shared: &Shared, lease: Arc<Lease>) -> (Self, mpsc::Receiver<Accepted>) {
+        let (queue, queued) = mpsc::channel(in_flight::MAX_AT_LEADER);
+        let grantor = Self {
             id: shared.local.id(),
             lease,
             leader: shared.leader.clone(),
@@ -76,68 +87,97 @@ impl Grantor {
             tasks: shared.tasks.clone(),
             term: Mutex::default(),
             capacity: Arc::new(Semaphore::new(in_flight::MAX_AT_LEADER)),
-        }
+            queue,
+        };
+        (grantor, queued)
     }
 
     /// Takes a proposal on its way to the log. Success promises nothing: the origin sends the proposal
     /// again until it sees it applied.
-    pub fn propose(self: &Arc<Self>, proposal: Proposal) -> Result<(), Declined> {
-        let stamped = Proposal { time: self.leader.time()?, ..proposal };
-        let permit =
-            self.capacity.clone().try_acquire_owned().map_err(|_| Declined::unavailable("it is busy"))?;
-        let grantor = self.clone();
-        self.tasks.spawn(async move {
-            if let Ok(term) = grantor.term().await {
-                grantor.invalidate_and_append(&term, stamped).await;
-            }
-            drop(permit);
-        });
-        Ok(())
+    pub fn propose(&self, proposal: Proposal) -> Result<(), Declined> {
+        let proposal = Proposal { time: self.leader.time()?, ..proposal };
+        let busy = || Declined::unavailable("it is busy");
+        let permit = self.capacity.clone().try_acquire_owned().map_err(|_| busy())?;
+        self.queue.try_send(Accepted { proposal, permit }).map_err(|_| busy())
     }
 
-    async fn invalidate_and_append(&self, term: &Term, proposal: Proposal) {
-        let (origin, serial, now) = (proposal.origin, proposal.serial, Uptime::now());
-        let Some(leaseholders) = term.leases.lock().begin(&proposal, now) else { return };
+    /// Announces one batch of proposals at a time. Those that arrive meanwhile form the next batch, so the busier the
+    /// cluster is, the fewer messages each proposal costs.
+    pub(super) async fn run(self: Arc<Self>, mut queue: mpsc::Receiver<Accepted>) {
+        loop {
+            let mut batch = Vec::new();
+            if queue.recv_many(&mut batch, MAX_BATCH).await == 0 {
+                return;
+            }
+            if let Ok(term) = self.term().await {
+                let announced = self.announce(&term, batch).await;
+                self.tasks.spawn(append(self.leader.clone(), term, announced));
+            }
+        }
+    }
+
+    /// Returns the proposals that were not pending already, once they may be appended.
+    async fn announce(&self, term: &Term, batch: Vec<Accepted>) -> Vec<Accepted> {
+        let (mut new, mut invalidations) = (Vec::new(), Vec::new());
+        for accepted in batch {
+            let invalidation = Invalidation::of(&accepted.proposal);
+            if term.leases.lock().add_pending(&invalidation) {
+                new.push(accepted);
+                invalidations.push(invalidation);
+            }
+        }
+        if new.is_empty() {
+            return new;
+        }
+        // The leases are read after the proposals were added. In the other order, a lease that is granted in between
+        // would hear of them neither from its grant nor from here.
+        let leaseholders = term.leases.lock().begin_batch(Uptime::now());
         if !leaseholders.is_empty() {
-            let (invalidation, began) = (&Invalidation::of(&proposal), Instant::now());
+            let began = Instant::now();
             let inform = async |leaseholder: Leaseholder| {
-                let acknowledged = self.inform(term, leaseholder, invalidation.clone()).await;
+                let acknowledged = self.inform(term, leaseholder, &invalidations).await;
                 let mut leases = term.leases.lock();
-                leases.note_wait(leaseholder, now, Uptime::now());
+                leases.note_wait(leaseholder, Uptime::now());
                 if acknowledged {
-                    leases.note_informed(origin, serial, leaseholder.member);
+                    leases.note_informed(leaseholder.member);
                 }
             };
             join_all(leaseholders.into_iter().map(inform)).await;
             self.metrics.lease_wait_seconds.observe(began.elapsed().as_secs_f64());
         }
         assert!(
-            term.leases.lock().may_append(origin, serial, Uptime::now()),
-            "every leaseholder has acknowledged the invalidation, or its lease is over"
+            term.leases.lock().may_append(Uptime::now()),
+            "every leaseholder has acknowledged the invalidations, or its lease is over"
         );
-        // The proposal is appended only in this term, since a later one may have other leaseholders. It stays
-        // pending until it is applied or dropped. A lease that is granted before then would learn of it
-        // neither from an invalidation nor from the grant's index.
-        self.leader.append(proposal, term.number).await;
-        term.leases.lock().finish(origin, serial);
+        new
     }
 
-    /// Returns once the leaseholder has the invalidation, or its lease is over. Says whether it has it.
-    async fn inform(&self, term: &Term, leaseholder: Leaseholder, invalidation: Invalidation) -> bool {
+    /// Returns once the leaseholder has the invalidations, or its lease is over. Says whether it has them.
+    async fn inform(&self, term: &Term, leaseholder: Leaseholder, invalidations: &[Invalidation]) -> bool {
         let Leaseholder { member, process, until } = leaseholder;
         if member == self.id {
-            // The leader needs the invalidation too, because a follower may apply the entry before it does.
-            self.lease.invalidate(invalidation, &self.machine.read());
+            // The leader needs them too, because a follower may apply an entry before it does.
+            for invalidation in invalidations {
+                self.lease.invalidate(invalidation.clone(), &self.machine.read());
+            }
             return true;
         }
-        let request = Request::Invalidate(process, invalidation);
+        let requests = if self.machine.format().get() >= Format::V4 {
+            vec![Request::InvalidateAll(process, invalidations.to_vec())]
+        } else {
+            invalidations
+                .iter()
+                .map(|invalidation| Request::Invalidate(process, invalidation.clone()))
+                .collect()
+        };
         loop {
             let now = Uptime::now();
             if now >= until || term.leases.lock().lease_of(member, now).is_none() {
                 tracing::debug!(%member, "a lease ended before its holder acknowledged an invalidation");
                 return false;
             }
-            if self.peers.call(member, &request, until.since(now)).await.is_ok() {
+            let calls = requests.iter().map(|request| self.peers.call(member, request, until.since(now)));
+            if try_join_all(calls).await.is_ok() {
                 return true;
             }
             // A refused connection does not prove that the process is gone, so the lease is waited out.
@@ -170,7 +210,7 @@ impl Grantor {
         if confirmed.term != term.number {
             return Err(Declined::unavailable("it has been elected anew"));
         }
-        Ok(Grant { index: confirmed.index, pending: pending.iter().map(Invalidation::of).collect() })
+        Ok(Grant { index: confirmed.index, pending })
     }
 
     /// A new leader waits for the members in its state, and takes an acknowledgement only from the process
@@ -250,4 +290,18 @@ impl Grantor {
         }
         Ok(current.get_or_insert_with(|| Arc::new(Term { number: view.term, leases: leases.into() })).clone())
     }
+}
+
+/// The proposals are appended only in this term, since a later one may have other leaseholders. Each stays pending
+/// until it is applied or dropped. A lease that is granted before then would learn of it neither from an invalidation
+/// nor from the grant's index.
+async fn append(leader: Arc<Leader>, term: Arc<Term>, batch: Vec<Accepted>) {
+    let (leader, term) = (&*leader, &*term);
+    let appends = batch.into_iter().map(|Accepted { proposal, permit }| async move {
+        let (origin, serial) = (proposal.origin, proposal.serial);
+        leader.append(proposal, term.number).await;
+        term.leases.lock().finish(origin, serial);
+        drop(permit);
+    });
+    join_all(appends).await;
 }

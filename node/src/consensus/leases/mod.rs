@@ -48,7 +48,9 @@ impl Leases {
     /// A node that takes no leases still grants them when it leads, since other nodes may want them.
     pub fn start(shared: &Shared) -> Self {
         let own = Arc::new(Lease::default());
-        let grantor = Arc::new(Grantor::new(shared, own.clone()));
+        let (grantor, proposals) = Grantor::new(shared, own.clone());
+        let grantor = Arc::new(grantor);
+        shared.tasks.spawn(grantor.clone().run(proposals));
         let renewal = Arc::new(Renewal {
             local: shared.local.clone(),
             lease: own.clone(),

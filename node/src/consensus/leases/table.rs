@@ -1,13 +1,14 @@
 //! The leases that a leader has granted in its term, and which members may have another. It reads no clock.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use seatkeeper_raft_store::host::clock::Uptime;
-use seatkeeper_raft_store::lease::Incarnation;
+use seatkeeper_raft_store::lease::{Incarnation, Invalidation};
 use seatkeeper_raft_store::member::NodeId;
 use seatkeeper_raft_store::peer::Declined;
-use seatkeeper_raft_store::proposal::{Proposal, Serial};
+use seatkeeper_raft_store::proposal::Serial;
 
 use super::LEASE_ON_LEADER;
 
@@ -19,7 +20,7 @@ const WAIT_BUDGET: Duration = LEASE_ON_LEADER;
 /// A wait is forgiven after this many times its length. So no member holds writes up for over 1% of the time.
 const FORGIVE_AFTER_TIMES: u32 = 100;
 
-/// One lease, as it stood when a proposal came.
+/// One lease, as it stood when a batch of proposals began.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Leaseholder {
     pub member: NodeId,
@@ -36,12 +37,10 @@ struct MemberRecord {
     returned_by: Option<Incarnation>,
     /// A member that is being removed gets no lease until then.
     barred_until: Option<Uptime>,
-    /// When each invalidation was sent that it has yet to acknowledge, oldest first.
-    unanswered: Vec<Uptime>,
+    /// When it was sent the invalidations that it has yet to acknowledge.
+    unanswered_since: Option<Uptime>,
     /// When all the time that it has kept writes waiting will have been forgiven.
     forgiven_at: Option<Uptime>,
-    /// The waits until then have been counted. Invalidations that were under way together met the same delay.
-    charged_until: Option<Uptime>,
 }
 
 impl MemberRecord {
@@ -59,18 +58,14 @@ impl MemberRecord {
     }
 }
 
-#[derive(Debug)]
-struct Pending {
-    proposal: Proposal,
-    /// The leases that were running when it came, less those that have acknowledged it or were given back.
-    uninformed: Vec<Leaseholder>,
-}
-
 #[derive(Debug, Default)]
 pub(super) struct LeaseTable {
     members: BTreeMap<NodeId, MemberRecord>,
     /// The proposals that this leader has taken, and has neither applied nor dropped.
-    pending: BTreeMap<(NodeId, Serial), Pending>,
+    pending: BTreeMap<(NodeId, Serial), Invalidation>,
+    /// The leases that were running when the latest batch began, less those that have acknowledged it or were given
+    /// back.
+    uninformed: Vec<Leaseholder>,
 }
 
 impl LeaseTable {
@@ -84,54 +79,50 @@ impl LeaseTable {
         Self { members: members.map(|member| (member, record(member))).collect(), ..Self::default() }
     }
 
-    /// Returns those who must hear of the proposal, or None if it is pending already.
-    ///
-    /// Whoever gets or renews a lease later finds the proposal in that grant. So the caller need only wait
-    /// for these leases as they are now.
-    pub fn begin(&mut self, proposal: &Proposal, now: Uptime) -> Option<Vec<Leaseholder>> {
-        let key = (proposal.origin, proposal.serial);
-        if self.pending.contains_key(&key) {
-            return None;
-        }
+    /// Records a proposal, and says whether it is new. Whoever gets or renews a lease from now on finds it in that
+    /// grant.
+    pub fn add_pending(&mut self, invalidation: &Invalidation) -> bool {
+        let Entry::Vacant(vacant) = self.pending.entry((invalidation.origin, invalidation.serial)) else {
+            return false;
+        };
+        vacant.insert(invalidation.clone());
+        true
+    }
 
-        let mut leaseholders = Vec::new();
+    /// Returns those who must hear of the proposals that have just been added. The caller need only wait for these
+    /// leases as they are now, and must do so before it begins the next batch.
+    pub fn begin_batch(&mut self, now: Uptime) -> Vec<Leaseholder> {
+        self.uninformed.clear();
         for record in self.members.values_mut() {
             if let Some(lease) = record.live_lease(now) {
-                record.unanswered.push(now);
-                leaseholders.push(lease);
+                record.unanswered_since = Some(now);
+                self.uninformed.push(lease);
             }
         }
-        self.pending.insert(key, Pending { proposal: proposal.clone(), uninformed: leaseholders.clone() });
-        Some(leaseholders)
+        self.uninformed.clone()
     }
 
-    pub fn note_informed(&mut self, origin: NodeId, serial: Serial, member: NodeId) {
-        if let Some(pending) = self.pending.get_mut(&(origin, serial)) {
-            pending.uninformed.retain(|lease| lease.member != member);
-        }
+    pub fn note_informed(&mut self, member: NodeId) {
+        self.uninformed.retain(|lease| lease.member != member);
     }
 
-    /// Whether every lease that the proposal could make stale has been told of it, or is over.
-    pub fn may_append(&self, origin: NodeId, serial: Serial, now: Uptime) -> bool {
-        let pending = self.pending.get(&(origin, serial));
-        pending.is_some_and(|pending| pending.uninformed.iter().all(|lease| lease.until <= now))
+    /// Whether every lease that the batch could make stale has been told of it, or is over.
+    pub fn may_append(&self, now: Uptime) -> bool {
+        self.uninformed.iter().all(|lease| lease.until <= now)
     }
 
     pub fn finish(&mut self, origin: NodeId, serial: Serial) {
         self.pending.remove(&(origin, serial));
     }
 
-    /// The wait for an invalidation that was sent at `sent` is over.
-    pub fn note_wait(&mut self, leaseholder: Leaseholder, sent: Uptime, now: Uptime) {
+    /// The wait for this leaseholder is over.
+    pub fn note_wait(&mut self, leaseholder: Leaseholder, now: Uptime) {
         let Some(record) = self.members.get_mut(&leaseholder.member) else { return };
-        if let Some(at) = record.unanswered.iter().position(|unanswered| *unanswered == sent) {
-            record.unanswered.remove(at);
-        }
+        let Some(sent) = record.unanswered_since.take() else { return };
         // No write waits beyond the lease. If more time has passed, it is the leader that was paused.
-        let until = now.min(leaseholder.until);
-        if until.since(sent) > PROMPT {
-            record.charge(until.since(record.charged_until.map_or(sent, |at| at.max(sent))), now);
-            record.charged_until = Some(until);
+        let waited = now.min(leaseholder.until).since(sent);
+        if waited > PROMPT {
+            record.charge(waited, now);
         }
     }
 
@@ -145,14 +136,14 @@ impl LeaseTable {
         member: NodeId,
         process: Incarnation,
         now: Uptime,
-    ) -> Result<Vec<Proposal>, Declined> {
+    ) -> Result<Vec<Invalidation>, Declined> {
         let record = self.members.entry(member).or_default();
         if Some(now) < record.barred_until || record.returned_by == Some(process) {
             return Err(Declined::unavailable("the asking node is stopping, or being removed"));
         }
         // One slow leaseholder would delay all writes. So a member whose requests arrive, but which does not
         // acknowledge invalidations, must not be able to keep its lease alive.
-        let is_late = record.unanswered.first().is_some_and(|sent| sent.plus(PROMPT) < now);
+        let is_late = record.unanswered_since.is_some_and(|sent| sent.plus(PROMPT) < now);
         if is_late || record.is_over_budget(now) {
             return Err(Declined::unavailable("the asking node has kept writes waiting"));
         }
@@ -160,7 +151,7 @@ impl LeaseTable {
             return Err(Declined::unavailable("another process holds that member's lease"));
         }
         record.lease = Some(Leaseholder { member, process: Some(process), until: now.plus(LEASE_ON_LEADER) });
-        Ok(self.pending.values().map(|pending| pending.proposal.clone()).collect())
+        Ok(self.pending.values().cloned().collect())
     }
 
     /// Ends the lease if it is that process's. The message may have been on its way across a restart, and
@@ -179,9 +170,7 @@ impl LeaseTable {
             return;
         }
         record.lease = None;
-        for pending in self.pending.values_mut() {
-            pending.uninformed.retain(|lease| lease.member != member);
-        }
+        self.note_informed(member);
     }
 
     pub fn bar(&mut self, member: NodeId, until: Option<Uptime>) {
@@ -195,6 +184,7 @@ impl LeaseTable {
 
 #[cfg(test)]
 mod tests {
+    use seatkeeper_raft_store::lease::KeySet;
     use seatkeeper_raft_store::registry::Time;
 
     use super::*;
@@ -205,8 +195,10 @@ mod tests {
 
     fn write(leases: &mut LeaseTable, at: i64) -> Vec<Leaseholder> {
         let serial = Serial { start: 1, sequence: at as u64 };
-        let proposal = Proposal { origin: NodeId(2), serial, time: Time(0), changes: Default::default() };
-        leases.begin(&proposal, Uptime(at)).unwrap()
+        let invalidation =
+            Invalidation { origin: NodeId(2), serial, stamp: Time(0), keys: KeySet::Everything };
+        assert!(leases.add_pending(&invalidation) && !leases.add_pending(&invalidation));
+        leases.begin_batch(Uptime(at))
     }
 
     /// The slow waits of the writes in the first 30 s, for a member that asks for its lease without pause.
@@ -216,7 +208,7 @@ mod tests {
             leases.grant(MEMBER, FIRST, Uptime(now)).ok();
             for leaseholder in write(&mut leases, now) {
                 let wait = answers_after(now).min(leaseholder.until.0 - now);
-                leases.note_wait(leaseholder, Uptime(now), Uptime(now + wait));
+                leases.note_wait(leaseholder, Uptime(now + wait));
                 stalls.extend((wait > 25).then_some(wait));
                 now += wait;
             }
@@ -244,7 +236,7 @@ mod tests {
         {
             leases.grant(MEMBER, FIRST, Uptime(sent)).unwrap();
             let leaseholder = write(&mut leases, sent)[0];
-            leases.note_wait(leaseholder, Uptime(sent), Uptime(answered));
+            leases.note_wait(leaseholder, Uptime(answered));
         }
         assert!(leases.grant(MEMBER, FIRST, Uptime(60_000)).is_ok());
     }
@@ -255,31 +247,30 @@ mod tests {
         leases.grant(MEMBER, FIRST, Uptime(0)).unwrap();
         let leaseholder = write(&mut leases, 10)[0];
         assert!(leases.grant(MEMBER, FIRST, Uptime(100)).is_err());
-        leases.note_wait(leaseholder, Uptime(10), Uptime(110));
+        leases.note_wait(leaseholder, Uptime(110));
         assert_eq!(leases.grant(MEMBER, FIRST, Uptime(120)).unwrap().len(), 1);
     }
 
     #[test]
     fn a_proposal_may_be_appended_once_its_leaseholder_has_acknowledged_run_out_or_given_back() {
-        let (origin, serial) = (NodeId(2), Serial { start: 1, sequence: 10 });
         let waiting = || {
             let mut leases = LeaseTable::default();
             leases.grant(MEMBER, FIRST, Uptime(0)).unwrap();
             write(&mut leases, 10);
             leases
         };
-        assert!(!waiting().may_append(origin, serial, Uptime(274)));
-        assert!(waiting().may_append(origin, serial, Uptime(275)));
+        assert!(!waiting().may_append(Uptime(274)));
+        assert!(waiting().may_append(Uptime(275)));
 
         let mut leases = waiting();
-        leases.note_informed(origin, serial, MEMBER);
-        assert!(leases.may_append(origin, serial, Uptime(11)));
+        leases.note_informed(MEMBER);
+        assert!(leases.may_append(Uptime(11)));
 
         let mut leases = waiting();
         leases.take_back(MEMBER, SECOND, None);
-        assert!(!leases.may_append(origin, serial, Uptime(11)));
+        assert!(!leases.may_append(Uptime(11)));
         leases.take_back(MEMBER, FIRST, None);
-        assert!(leases.may_append(origin, serial, Uptime(11)));
+        assert!(leases.may_append(Uptime(11)));
     }
 
     #[test]
