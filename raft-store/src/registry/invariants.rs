@@ -70,14 +70,7 @@ impl RegistryState {
         if let Some((group, limit)) = group {
             assert!(allows(*limit, seats.count(&Class::Group(group.clone()))), "a group is over its limit");
         }
-        // Counting the places reads each of them, which a login without this limit must not have to do.
-        if places.count().is_some() {
-            let named = seats.places();
-            let at_named: usize =
-                named.iter().map(|place| seats.count(&Class::Place((*place).clone()))).sum();
-            let placeless = seats.count(&Class::All).strict_sub(at_named);
-            assert!(allows(*places, named.len() + placeless), "a principal is at too many places");
-        }
+        assert!(allows(*places, seats.place_count()), "a principal is at too many places");
         if let Some((_, PoolLimits { max_sessions, max_principals })) = pool {
             let after = self.pool_counts(limits);
             for (limit, before, after) in [

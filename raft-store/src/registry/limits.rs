@@ -1,7 +1,9 @@
 //! The limits that a login meets: which sessions must end for it, or which limit refuses it. Nothing here
 //! changes the state.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+use itertools::{Either, Itertools};
 
 use super::session::Class;
 use super::tables::{Order, Seats, Sessions, Slot};
@@ -46,13 +48,6 @@ pub(super) struct AdmissionPlan<'a> {
     leaving: BTreeMap<SeatNumber, (Slot, Reason)>,
 }
 
-/// The two sessions by which a place is ranked for eviction, of those that stay there.
-#[derive(Clone, Copy)]
-struct PlaceSummary {
-    first_admitted: Slot,
-    last_used: Slot,
-}
-
 impl<'a> AdmissionPlan<'a> {
     pub fn new(sessions: &'a Sessions, login: &Login, action: OnLimit) -> Self {
         Self { sessions, seats: sessions.seats(&login.principal), action, leaving: BTreeMap::new() }
@@ -81,17 +76,12 @@ impl<'a> AdmissionPlan<'a> {
         if excess == 0 {
             return Ok(());
         }
-        let order = match self.action {
-            OnLimit::EvictLeastRecent => Order::Use,
-            OnLimit::EvictOldest => Order::Admission,
-            OnLimit::Reject => {
-                let refusal =
-                    self.refusal(LimitKind::Sessions, limit, self.staying(&class, Order::Admission));
-                return Err(match class {
-                    Class::Group(group) => Refusal { kind: LimitKind::Group, group: Some(group), ..refusal },
-                    Class::All | Class::Pool(_) | Class::Place(_) => refusal,
-                });
-            }
+        let Some(order) = self.eviction_order() else {
+            let refusal = self.refusal(LimitKind::Sessions, limit, self.staying(&class, Order::Admission));
+            return Err(match class {
+                Class::Group(group) => Refusal { kind: LimitKind::Group, group: Some(group), ..refusal },
+                Class::All | Class::Pool(_) | Class::Place(_) => refusal,
+            });
         };
         let victims: Vec<Slot> = self.staying(&class, order).take(excess).collect();
         self.end(victims, Reason::Evicted);
@@ -101,27 +91,16 @@ impl<'a> AdmissionPlan<'a> {
     /// Leaves room for the login's own place, by evicting whole other places.
     pub fn limit_places(&mut self, own: Option<&Place>, limit: Limit) -> Result<(), Refusal> {
         let Some(limit) = limit.count() else { return Ok(()) };
-        let sessions = self.sessions;
-        let mut others = self.other_places(own);
-        let excess = (others.len() + 1).saturating_sub(limit as usize);
+        let excess = (self.count_other_places(own) + 1).saturating_sub(limit as usize);
         if excess == 0 {
             return Ok(());
         }
-        match self.action {
-            OnLimit::EvictLeastRecent => others.sort_by_key(|place| sessions[place.last_used].recency()),
-            OnLimit::EvictOldest => others.sort_by_key(|place| sessions[place.first_admitted].seat),
-            OnLimit::Reject => {
-                let is_elsewhere =
-                    |slot: &Slot| own.is_none() || sessions[*slot].details.associations.place() != own;
-                let in_the_way = self.staying(&Class::All, Order::Admission).filter(is_elsewhere);
-                return Err(self.refusal(LimitKind::Places, limit, in_the_way));
-            }
-        }
-        for PlaceSummary { first_admitted, .. } in others.into_iter().take(excess) {
-            let victims: Vec<Slot> = match sessions[first_admitted].details.associations.place() {
-                Some(place) => self.staying(&Class::Place(place.clone()), Order::Admission).collect(),
-                None => vec![first_admitted],
-            };
+        let Some(order) = self.eviction_order() else {
+            return Err(self.refusal(LimitKind::Places, limit, self.first_sessions_elsewhere(own)));
+        };
+        let places: Vec<Slot> = self.other_places(own, order).take(excess).collect();
+        for slot in places {
+            let victims: Vec<Slot> = self.staying_beside(slot).collect();
             self.end(victims, Reason::Evicted);
         }
         Ok(())
@@ -148,32 +127,76 @@ impl<'a> AdmissionPlan<'a> {
         Ok(())
     }
 
-    /// The principal's places other than `own`. A session that names no place counts as a place of its own.
-    fn other_places(&self, own: Option<&Place>) -> Vec<PlaceSummary> {
-        let Some(seats) = self.seats else { return Vec::new() };
-        let mut others = Vec::new();
-        let mut placeless = seats.count(&Class::All);
-        for place in seats.places() {
+    /// None if the login is refused at a limit.
+    fn eviction_order(&self) -> Option<Order> {
+        match self.action {
+            OnLimit::EvictLeastRecent => Some(Order::Use),
+            OnLimit::EvictOldest => Some(Order::Admission),
+            OnLimit::Reject => None,
+        }
+    }
+
+    fn place_of(&self, slot: Slot) -> Option<&'a Place> {
+        self.sessions[slot].details.associations.place()
+    }
+
+    fn counted_leaving(&self) -> impl Iterator<Item = Slot> {
+        self.leaving.values().map(|(slot, _)| *slot).filter(|slot| self.sessions[*slot].details.counted)
+    }
+
+    /// The places that the index cannot speak for: those that a session is leaving, and the login's own.
+    fn affected_places<'p>(&self, own: Option<&'p Place>) -> BTreeSet<&'p Place>
+    where
+        'a: 'p,
+    {
+        self.counted_leaving().filter_map(|slot| self.place_of(slot)).chain(own).collect()
+    }
+
+    /// How many places other than `own` keep a session. A session that names no place is a place of its own.
+    fn count_other_places(&self, own: Option<&Place>) -> usize {
+        let mut gone = self.counted_leaving().filter(|slot| self.place_of(*slot).is_none()).count();
+        for place in self.affected_places(own) {
             let class = Class::Place(place.clone());
-            placeless = placeless.strict_sub(seats.count(&class));
-            if Some(place) != own
-                && let Some(first_admitted) = self.staying(&class, Order::Admission).next()
-                && let Some(last_used) = self.staying(&class, Order::Use).next_back()
-            {
-                others.push(PlaceSummary { first_admitted, last_used });
+            let is_held = self.count(&class) > 0;
+            if is_held && (Some(place) == own || self.staying(&class, Order::Admission).next().is_none()) {
+                gone += 1;
             }
         }
-        // No index lists the sessions without a place. Knowing their number stops the scan at the last one,
-        // and avoids it if there is none.
-        let all = seats.counted(&Class::All, Order::Admission);
-        let alone =
-            all.filter(|slot| self.sessions[*slot].details.associations.place().is_none()).take(placeless);
-        others.extend(
-            alone
-                .filter(|slot| self.stays(*slot))
-                .map(|slot| PlaceSummary { first_admitted: slot, last_used: slot }),
-        );
-        others
+        self.seats.map_or(0, Seats::place_count).strict_sub(gone)
+    }
+
+    /// One session of each of those places, in the order in which the places are evicted.
+    fn other_places(&self, own: Option<&Place>, order: Order) -> impl Iterator<Item = Slot> {
+        let key = move |slot: &Slot| order.key(&self.sessions[*slot]);
+        let affected = self.affected_places(own);
+        let ranked_anew = affected
+            .iter()
+            .filter(|place| Some(**place) != own)
+            .filter_map(|place| order.ranking_session(self.staying(&Class::Place((*place).clone()), order)))
+            .sorted_by_key(key);
+        let indexed = self.seats.into_iter().flat_map(move |seats| seats.places(order));
+        let unaffected = indexed.filter(move |slot| match self.place_of(*slot) {
+            Some(place) => !affected.contains(place),
+            None => self.stays(*slot),
+        });
+        unaffected.merge_by(ranked_anew, move |a, b| key(a) < key(b))
+    }
+
+    /// The sessions that stay at this one's place, in admission order.
+    fn staying_beside(&self, slot: Slot) -> impl Iterator<Item = Slot> {
+        match self.place_of(slot) {
+            Some(place) => Either::Left(self.staying(&Class::Place(place.clone()), Order::Admission)),
+            None => Either::Right(std::iter::once(slot)),
+        }
+    }
+
+    /// The first sessions at other places, in admission order. They are gathered from the first places, because a
+    /// walk through all sessions could have to skip any number at the login's own.
+    fn first_sessions_elsewhere(&self, own: Option<&Place>) -> impl Iterator<Item = Slot> {
+        let places = self.other_places(own, Order::Admission).take(MAX_LISTED);
+        places
+            .map(|slot| self.staying_beside(slot))
+            .kmerge_by(|a, b| self.sessions[*a].seat < self.sessions[*b].seat)
     }
 
     fn count(&self, class: &Class) -> usize {

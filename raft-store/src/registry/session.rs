@@ -121,8 +121,6 @@ pub enum Class {
     All,
     Group(Group),
     Pool(PoolName),
-    /// This must stay the last variant, because `Seats::places` reads the places from the end of a sorted
-    /// map.
     Place(Place),
 }
 

@@ -1,14 +1,14 @@
 //! One principal's sessions. Up to four are simply scanned. More get sorted indexes, so that a login does not
 //! slow down when its principal has 100,000 sessions.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use arrayvec::ArrayVec;
 use itertools::Either;
 
 use super::pages::{Slab, Slot};
 use crate::registry::session::Class;
-use crate::registry::{Device, Place, RevocationScope, SeatNumber, Session, Time};
+use crate::registry::{Device, RevocationScope, SeatNumber, Session, Time};
 
 const FEW: usize = 4;
 pub type FewSlots = ArrayVec<Slot, FEW>;
@@ -35,6 +35,24 @@ pub enum Order {
     Use,
 }
 
+impl Order {
+    /// The session with the least key is the first to be evicted.
+    pub fn key(self, session: &Session) -> (Option<(Time, u64)>, SeatNumber) {
+        match self {
+            Self::Admission => (None, session.seat),
+            Self::Use => (Some(session.recency()), session.seat),
+        }
+    }
+
+    /// Of a place's sessions in this order, the one by which the place is ranked.
+    pub fn ranking_session(self, mut at_place: impl DoubleEndedIterator<Item = Slot>) -> Option<Slot> {
+        match self {
+            Self::Admission => at_place.next(),
+            Self::Use => at_place.next_back(),
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub enum SeatIndex<'a> {
     Few(InlineSlots),
@@ -48,12 +66,48 @@ pub struct SortedSeats {
     by_device: BTreeMap<(Device, bool), Slot>,
     by_scope: BTreeMap<(RevocationScope, SeatNumber), Slot>,
     by_class: BTreeMap<Class, Ranking>,
+    /// One session for each place: its first in the order of admission, and its last in the order of use.
+    places: Ranking,
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
 struct Ranking {
     by_admission: BTreeMap<SeatNumber, Slot>,
     by_use: BTreeMap<((Time, u64), SeatNumber), Slot>,
+}
+
+impl Ranking {
+    fn insert(&mut self, slot: Slot, session: &Session) {
+        self.by_admission.insert(session.seat, slot);
+        self.by_use.insert((session.recency(), session.seat), slot);
+    }
+
+    fn remove(&mut self, session: &Session) {
+        self.by_admission.remove(&session.seat);
+        self.by_use.remove(&(session.recency(), session.seat));
+    }
+
+    /// Lists the place that has these sessions.
+    fn insert_place(&mut self, place: &Self) {
+        self.by_admission.extend(place.by_admission.first_key_value());
+        self.by_use.extend(place.by_use.last_key_value());
+    }
+
+    fn remove_place(&mut self, place: &Self) {
+        if let Some((seat, _)) = place.by_admission.first_key_value() {
+            self.by_admission.remove(seat);
+        }
+        if let Some((recency, _)) = place.by_use.last_key_value() {
+            self.by_use.remove(recency);
+        }
+    }
+
+    fn slots(&self, order: Order) -> impl DoubleEndedIterator<Item = Slot> + use<'_> {
+        match order {
+            Order::Admission => Either::Left(self.by_admission.values().copied()),
+            Order::Use => Either::Right(self.by_use.values().copied()),
+        }
+    }
 }
 
 impl SortedSeats {
@@ -68,11 +122,7 @@ impl SortedSeats {
         self.by_device.extend(device_key(session).map(|key| (key, slot)));
         self.by_scope
             .extend(session.details.associations.scopes().map(|scope| ((scope, session.seat), slot)));
-        for class in session.classes() {
-            let ranking = self.by_class.entry(class).or_default();
-            ranking.by_admission.insert(session.seat, slot);
-            ranking.by_use.insert((session.recency(), session.seat), slot);
-        }
+        self.change_rankings(session, |ranking| ranking.insert(slot, session));
     }
 
     pub fn remove(&mut self, session: &Session) {
@@ -86,10 +136,24 @@ impl SortedSeats {
         for scope in session.details.associations.scopes() {
             self.by_scope.remove(&(scope, session.seat));
         }
+        self.change_rankings(session, |ranking| ranking.remove(session));
+    }
+
+    /// Makes one change to each ranking that the session belongs in.
+    fn change_rankings(&mut self, session: &Session, change: impl Fn(&mut Ranking)) {
+        if session.details.counted && session.details.associations.place().is_none() {
+            change(&mut self.places);
+        }
         for class in session.classes() {
-            let ranking = self.by_class.get_mut(&class).expect("a counted session is in each of its classes");
-            ranking.by_admission.remove(&session.seat);
-            ranking.by_use.remove(&(session.recency(), session.seat));
+            let ranking = self.by_class.entry(class.clone()).or_default();
+            match class {
+                Class::All | Class::Group(_) | Class::Pool(_) => change(ranking),
+                Class::Place(_) => {
+                    self.places.remove_place(ranking);
+                    change(ranking);
+                    self.places.insert_place(ranking);
+                }
+            }
             if ranking.by_admission.is_empty() {
                 self.by_class.remove(&class);
             }
@@ -160,20 +224,10 @@ impl<'a> Seats<'a> {
 
     pub fn counted(self, class: &Class, order: Order) -> impl DoubleEndedIterator<Item = Slot> + use<'a> {
         match self.index {
-            SeatIndex::Few(few) => {
-                let rank = |s: &Session| match order {
-                    Order::Admission => (None, s.seat),
-                    Order::Use => (Some(s.recency()), s.seat),
-                };
-                Either::Left(self.scan(few, |s| s.is_counted_in(class), rank))
-            }
-            SeatIndex::Sorted(sorted) => {
-                let slots = sorted.by_class.get(class).into_iter().flat_map(move |ranking| match order {
-                    Order::Admission => Either::Left(ranking.by_admission.values()),
-                    Order::Use => Either::Right(ranking.by_use.values()),
-                });
-                Either::Right(slots.copied())
-            }
+            SeatIndex::Few(few) => Either::Left(self.scan(few, |s| s.is_counted_in(class), |s| order.key(s))),
+            SeatIndex::Sorted(sorted) => Either::Right(
+                sorted.by_class.get(class).into_iter().flat_map(move |ranking| ranking.slots(order)),
+            ),
         }
     }
 
@@ -186,19 +240,26 @@ impl<'a> Seats<'a> {
         self.counted(class, Order::Admission).next_back().is_some_and(|newest| self.slab[newest].seat > seat)
     }
 
-    /// The places that the counted sessions name.
-    pub fn places(self) -> BTreeSet<&'a Place> {
+    /// How many places the counted sessions are at. One that names no place is a place of its own.
+    pub fn place_count(self) -> usize {
         match self.index {
-            SeatIndex::Few(_) => {
-                let counted = self.counted(&Class::All, Order::Admission);
-                counted.filter_map(|slot| self.slab[slot].details.associations.place()).collect()
+            SeatIndex::Few(_) => self.places(Order::Admission).count(),
+            SeatIndex::Sorted(sorted) => sorted.places.by_admission.len(),
+        }
+    }
+
+    /// For each place, the session that ranks it: the first to be admitted there, or the last to be used.
+    pub fn places(self, order: Order) -> impl Iterator<Item = Slot> + use<'a> {
+        match self.index {
+            SeatIndex::Few(few) => {
+                let ranks_its_place = |s: &Session| {
+                    let Some(place) = s.details.associations.place() else { return s.details.counted };
+                    let at_place = self.counted(&Class::Place(place.clone()), order);
+                    order.ranking_session(at_place).is_some_and(|slot| self.slab[slot].seat == s.seat)
+                };
+                Either::Left(self.scan(few, ranks_its_place, |s| order.key(s)))
             }
-            SeatIndex::Sorted(sorted) => {
-                let classes = sorted.by_class.keys().rev();
-                classes
-                    .map_while(|class| if let Class::Place(place) = class { Some(place) } else { None })
-                    .collect()
-            }
+            SeatIndex::Sorted(sorted) => Either::Right(sorted.places.slots(order)),
         }
     }
 
