@@ -13,6 +13,7 @@ pub const MAX_CHANGES: usize = 1_024;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Change {
+    /// A command that is carried out whole.
     Registry(Command),
     Retire(NodeId, Retirement),
     /// UTC minus cluster time, in milliseconds.
@@ -21,6 +22,8 @@ pub enum Change {
     RaiseFormat(Format),
     /// What the leader has seen of a member.
     Note(NodeId, Note),
+    /// A command that ends about this many sessions at most, and leaves the rest to later steps.
+    Step(Command, u32),
 }
 
 impl Change {

@@ -50,7 +50,7 @@ impl KeySet {
         let mut keys = Vec::new();
         for change in changes {
             let command = match change {
-                Change::Registry(command) => command,
+                Change::Registry(command) | Change::Step(command, _) => command,
                 Change::Retire(..) | Change::SetUtcOffset(_) | Change::RaiseFormat(_) | Change::Note(..) => {
                     continue;
                 }
@@ -69,8 +69,8 @@ impl KeySet {
                 | Command::LapseHolders => {
                     return Self::Everything;
                 }
-                // These end only sessions that are past their deadline at the stamp, or that were revoked
-                // before.
+                // These end only sessions that are past their deadline at the stamp, or that an earlier command
+                // has revoked or left in a backlog.
                 Command::Check { .. }
                 | Command::Uses(_)
                 | Command::Expire(_)

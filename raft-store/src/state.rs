@@ -77,6 +77,7 @@ impl State {
     fn apply_change(&mut self, change: Change, time: Time) -> Outcome {
         match change {
             Change::Registry(command) => return self.registry.apply(command, time),
+            Change::Step(command, size) => return self.registry.apply_step(command, size, time),
             Change::Retire(id, _) if self.retirement(id).is_some() => {}
             Change::Retire(id, why) => {
                 if self.retired.len() >= MAX_FORMER {

@@ -1,49 +1,76 @@
 //! Admitting a login. Everything is decided before any live session is touched, so a refused login ends none.
 
-use super::limits::{AdmissionPlan, Limits};
-use super::session::Class;
+use super::limits::{AdmissionPlan, Limits, Planned};
 use super::tables::Slot;
-use super::{Details, Ended, Event, Login, Outcome, Reason, Refusal, RegistryState, SeatNumber, Session};
+use super::{
+    Backlog, Details, Ended, Event, Eviction, Goal, LimitKind, Login, MAX_STEP, Outcome, Refusal,
+    RegistryState, SeatNumber, Session, Unfinished,
+};
 
 impl RegistryState {
-    pub(super) fn admit(&mut self, login: Login) -> Outcome {
-        self.end_dead_of(&login.principal);
-        if let Some(slot) = self.live_slot(login.handle) {
+    pub(super) fn admit(&mut self, login: Login) -> Result<Outcome, Unfinished> {
+        self.end_dead_of(&login.principal)?;
+        if let Some(slot) = self.live_slot(login.handle)? {
             return self.admit_again(slot, &login);
         }
         if let Some(ending) = self.endings.get(login.handle) {
-            return Outcome::EndedBefore(ending.clone());
+            return Ok(Outcome::EndedBefore(ending.clone()));
         }
-        let Some(policy) = self.policies.get(&login.policy) else { return Outcome::Unknown };
+        let Some(policy) = self.policies.get(&login.policy) else { return Ok(Outcome::Unknown) };
         if login.associations.holder().is_some_and(|holder| !self.holders.contains_key(holder)) {
-            return Outcome::HolderUnknown;
+            return Ok(Outcome::HolderUnknown);
         }
         let limits = Limits::of(&login, policy, self.override_of(&login.principal));
-        let leaving = match self.plan_admission(&login, &limits) {
-            Ok(leaving) => leaving,
+        let mut planned = self.plan_admission(&login, &limits, self.step.size);
+        if let Err(Refusal { kind: LimitKind::PoolSessions | LimitKind::PoolPrincipals, .. }) = planned
+            && let Some(pool) = login.associations.pool().filter(|pool| self.backlog_in(pool).is_some())
+        {
+            // The pool may be full only of sessions that have ended.
+            self.finish_backlogs_in(pool)?;
+            planned = self.plan_admission(&login, &limits, self.step.size);
+        }
+        let planned = match planned {
+            Ok(planned) => planned,
             Err(refusal) => {
                 self.note_refusal(&login, &refusal);
-                return Outcome::Refused(refusal);
+                return Ok(Outcome::Refused(refusal));
             }
         };
-        // A login that ends a session does not make the table grow, so it needs no capacity.
-        if leaving.is_empty() {
-            let fits = self.free_capacity();
-            if !fits {
-                return Outcome::Full;
-            }
+        // A login that ends a session does not make the table grow, so it needs no capacity. Dead sessions are ended
+        // first, or a login could be refused only because the sweep is behind.
+        if planned.leaving.is_empty() && !self.end_dead_until(Self::has_room_for_a_session)? {
+            return Ok(Outcome::Full);
         }
+        Ok(self.carry_out(login, limits, planned))
+    }
 
+    fn carry_out(&mut self, login: Login, limits: Limits, planned: Planned) -> Outcome {
+        let Planned { leaving, is_complete, emptying } = planned;
         let pool_before = cfg!(debug_assertions).then(|| self.pool_counts(&limits));
-        let mut ended = Ended::default();
+        let (id, mut ended) = (self.next_backlog_id(), Ended::default());
         for (slot, reason) in leaving {
             ended.push(self.end(slot, reason, Some(login.handle)));
         }
         let session = self.insert_session(login, &limits);
         if let Some(pool_before) = pool_before {
-            self.assert_limits_hold(&session, &limits, pool_before);
+            self.assert_pool_limits_hold(&limits, pool_before);
         }
-        Outcome::Admitted(session, ended)
+        if is_complete {
+            if cfg!(debug_assertions) {
+                self.assert_limits_hold(&session, &limits);
+            }
+            return Outcome::Admitted(session, ended);
+        }
+        let Limits { on_limit, group, places, sessions, pool: _, idle_timeout: _, max_lifetime: _ } = limits;
+        let eviction = Eviction {
+            seat: session.seat,
+            on_limit,
+            max_sessions: sessions,
+            max_places: places,
+            group_limit: group,
+            emptying,
+        };
+        self.leave_backlog(session.principal, Backlog { id, goal: Goal::Evict(eviction), ended })
     }
 
     fn insert_session(&mut self, login: Login, limits: &Limits) -> Session {
@@ -85,32 +112,31 @@ impl RegistryState {
         session
     }
 
-    /// Decides which sessions the login ends. Each step sees what the steps before it have ended, so the narrower
-    /// limits come first: a session that leaves its group also makes room under the overall limit.
-    fn plan_admission(&self, login: &Login, limits: &Limits) -> Result<Vec<(Slot, Reason)>, Refusal> {
+    /// Decides which sessions the login ends now, of which it evicts at most `room`.
+    fn plan_admission(&self, login: &Login, limits: &Limits, room: usize) -> Result<Planned, Refusal> {
         let Limits { on_limit, group, places, sessions, pool, idle_timeout: _, max_lifetime: _ } = limits;
-        let mut plan = AdmissionPlan::new(&self.sessions, login, *on_limit);
+        let mut plan = AdmissionPlan::new(&self.sessions, &login.principal, *on_limit, room);
         plan.replace(login, login.replace.iter().filter_map(|handle| self.follow(*handle)));
         if !login.counted {
-            return Ok(plan.into_leaving());
+            return Ok(plan.finish());
         }
 
-        if let Some((group, limit)) = group {
-            plan.limit_sessions(Class::Group(group.clone()), *limit)?;
+        plan.limit_principal(login.associations.place(), group.as_ref(), *places, *sessions)?;
+        let Some((pool, pool_limits)) = pool else { return Ok(plan.finish()) };
+        match plan.limit_pool(pool, *pool_limits) {
+            Ok(()) => Ok(plan.finish()),
+            // A later eviction may free a seat of the pool. The plan looks as far ahead as any step may, so that the
+            // size of this step does not decide.
+            Err(_) if !plan.is_complete() && room < MAX_STEP => self.plan_admission(login, limits, MAX_STEP),
+            Err(refusal) => Err(refusal),
         }
-        plan.limit_places(login.associations.place(), *places)?;
-        plan.limit_sessions(Class::All, *sessions)?;
-        if let Some((pool, limits)) = pool {
-            plan.limit_pool(pool, *limits)?;
-        }
-        Ok(plan.into_leaving())
     }
 
     /// Handles a login whose id is active already, as when a client retries. It counts as a use, and applies
     /// the timeouts that it gives.
-    fn admit_again(&mut self, slot: Slot, login: &Login) -> Outcome {
+    fn admit_again(&mut self, slot: Slot, login: &Login) -> Result<Outcome, Unfinished> {
         if self.sessions[slot].principal != login.principal {
-            return Outcome::IdInUse;
+            return Ok(Outcome::IdInUse);
         }
         self.touch(slot, self.now);
         if login.idle_timeout.is_some() || login.max_lifetime.is_some() {
@@ -127,14 +153,7 @@ impl RegistryState {
         self.check(login.handle, false)
     }
 
-    /// Ends as many dead sessions as it takes to fit one more session, and says whether that was enough.
-    /// Otherwise a login could be refused only because the sweep is behind.
-    fn free_capacity(&mut self) -> bool {
-        let capacity = usize::try_from(self.settings.max_active_sessions.get()).unwrap_or(usize::MAX);
-        if self.sessions.len() < capacity {
-            return true;
-        }
-        self.end_dead(self.sessions.len() + 1 - capacity);
-        self.sessions.len() < capacity
+    fn has_room_for_a_session(&self) -> bool {
+        (self.sessions.len() as u64) < self.settings.max_active_sessions.get()
     }
 }

@@ -4,8 +4,8 @@ use std::num::NonZeroU64;
 
 use super::keyword::keywords;
 use super::{
-    Associations, Attributes, Device, Ending, Generation, Group, Handle, HolderName, Limit, OnLimit, Policy,
-    PolicyName, PoolName, Principal, Session, Settings, Time, Timeout, Ttl, Voters,
+    Associations, Attributes, BacklogId, Device, Ending, Generation, Group, Handle, HolderName, Limit,
+    OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, Time, Timeout, Ttl, Voters,
 };
 
 /// The most sessions that one outcome lists.
@@ -31,7 +31,7 @@ pub enum Command {
     },
     /// Checks that a node answered from memory. Those of one principal are in the order they happened.
     Uses(Vec<Use>),
-    /// Ends the principal's sessions that are dead.
+    /// Finishes the principal's backlog, and ends its sessions that are dead.
     Expire(Principal),
     /// Ends a bounded batch of dead sessions, and forgets old endings and events.
     Sweep,
@@ -143,6 +143,11 @@ pub enum Outcome {
     },
     /// The login names a holder that does not exist.
     HolderUnknown,
+    /// The step went on endings that must be recorded before the command. The command itself did nothing, and is to
+    /// be sent again.
+    Unfinished,
+    /// The command has taken effect. It has its outcome once this backlog is worked off.
+    Backlogged(Principal, BacklogId),
 }
 
 /// The sessions that one command ended: how many, and the first [`MAX_LISTED`].
@@ -158,6 +163,14 @@ impl Ended {
         if self.listed.len() < MAX_LISTED {
             self.listed.push(ending);
         }
+    }
+
+    /// Adds the endings of a later step. Those that are listed stay the first in admission order.
+    pub(super) fn merge(&mut self, later: Self) {
+        self.count += later.count;
+        self.listed.extend(later.listed);
+        self.listed.sort_by_key(|ending| ending.owner.as_ref().map(|(_, seat)| *seat));
+        self.listed.truncate(MAX_LISTED);
     }
 }
 

@@ -28,6 +28,9 @@ impl RegistryState {
         assert!(self.events.len() <= MAX_EVENTS, "there are too many events");
         self.sessions.assert_indexes_agree();
         self.endings.assert_indexes_agree();
+        for (principal, backlog) in &self.backlogs {
+            assert!(self.is_sound(principal, backlog), "a backlog has lost its sessions");
+        }
         for session in self.sessions.snapshot() {
             assert!(session.seat.0.max(session.use_order) <= self.next_order, "a session is too new");
             assert!(self.endings.get(session.handle).is_none(), "a session is both active and ended");
@@ -60,8 +63,9 @@ impl RegistryState {
     }
 
     /// Panics unless the limits of the login that was just admitted as `session` hold.
-    pub(super) fn assert_limits_hold(&self, session: &Session, limits: &Limits, pool_before: ScopeCounts) {
-        let Limits { on_limit: _, group, places, sessions, pool, idle_timeout: _, max_lifetime: _ } = limits;
+    pub(super) fn assert_limits_hold(&self, session: &Session, limits: &Limits) {
+        let Limits { on_limit: _, group, places, sessions, pool: _, idle_timeout: _, max_lifetime: _ } =
+            limits;
         if !session.details.counted {
             return;
         }
@@ -71,7 +75,11 @@ impl RegistryState {
             assert!(allows(*limit, seats.count(&Class::Group(group.clone()))), "a group is over its limit");
         }
         assert!(allows(*places, seats.place_count()), "a principal is at too many places");
-        if let Some((_, PoolLimits { max_sessions, max_principals })) = pool {
+    }
+
+    /// Panics if the login that was just admitted has made its pool grow past a limit.
+    pub(super) fn assert_pool_limits_hold(&self, limits: &Limits, pool_before: ScopeCounts) {
+        if let Some((_, PoolLimits { max_sessions, max_principals })) = &limits.pool {
             let after = self.pool_counts(limits);
             for (limit, before, after) in [
                 (max_sessions, pool_before.counted, after.counted),

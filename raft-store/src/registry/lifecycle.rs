@@ -1,51 +1,56 @@
 //! What happens to a session after its admission: use, rotation, and the calls that end it.
 
 use super::tables::Slot;
-use super::{Ended, Ending, Event, Handle, Outcome, Principal, Reason, RegistryState, Time, Use};
+use super::{
+    Backlog, Ended, Ending, Event, Goal, Handle, Outcome, Principal, Reason, RegistryState, Time, Unfinished,
+    Use,
+};
 
 impl RegistryState {
-    pub(super) fn check(&mut self, handle: Handle, touch: bool) -> Outcome {
-        let Some(slot) = self.live_slot(handle) else { return self.not_active(handle) };
+    pub(super) fn check(&mut self, handle: Handle, touch: bool) -> Result<Outcome, Unfinished> {
+        let Some(slot) = self.live_slot(handle)? else { return Ok(self.not_active(handle)) };
         if touch {
             self.touch(slot, self.now);
         }
-        Outcome::Active(self.sessions[slot].clone())
+        Ok(Outcome::Active(self.sessions[slot].clone()))
     }
 
     /// A use still counts if its session was rotated while it was on its way.
     pub(super) fn record_use(&mut self, used: Use) {
         let Some(slot) = self.follow(used.handle) else { return };
-        if self.end_if_dead(slot) {
-            return;
+        match self.dead_reason(&self.sessions[slot], self.now) {
+            None => self.touch(slot, used.at.min(self.now)),
+            // The backlog may have ended it before it died.
+            Some(_) if self.has_backlog(&self.sessions[slot].principal) => {}
+            Some(reason) => drop(self.end(slot, reason, None)),
         }
-        self.touch(slot, used.at.min(self.now));
     }
 
-    pub(super) fn rotate(&mut self, old: Handle, new: Handle) -> Outcome {
-        let successor = self.live_slot(new);
-        let Some(slot) = self.live_slot(old) else {
+    pub(super) fn rotate(&mut self, old: Handle, new: Handle) -> Result<Outcome, Unfinished> {
+        let successor = self.live_slot(new)?;
+        let Some(slot) = self.live_slot(old)? else {
             // A client that retries a rotation finds the old id ended in favour of the new one.
             let repeated =
                 self.endings.get(old).is_some_and(|e| e.reason == Reason::Rotated && e.by == Some(new));
-            return if repeated { self.check(new, false) } else { self.not_active(old) };
+            return if repeated { self.check(new, false) } else { Ok(self.not_active(old)) };
         };
         if successor.is_some() {
-            return Outcome::IdInUse;
+            return Ok(Outcome::IdInUse);
         }
         if let Some(ending) = self.endings.get(new) {
-            return Outcome::EndedBefore(ending.clone());
+            return Ok(Outcome::EndedBefore(ending.clone()));
         }
         let mut session = self.sessions[slot].clone();
         session.handle = new;
         self.end(slot, Reason::Rotated, Some(new));
         self.sessions.insert(session.clone());
         self.push_event(Event::Admitted(session.clone()));
-        Outcome::Active(session)
+        Ok(Outcome::Active(session))
     }
 
-    pub(super) fn logout(&mut self, handle: Handle) -> Ended {
-        if let Some(slot) = self.live_slot(handle) {
-            return Ended::from_iter([self.end(slot, Reason::LoggedOut, None)]);
+    pub(super) fn logout(&mut self, handle: Handle) -> Result<Ended, Unfinished> {
+        if let Some(slot) = self.live_slot(handle)? {
+            return Ok(Ended::from_iter([self.end(slot, Reason::LoggedOut, None)]));
         }
         if self.endings.get(handle).is_none() {
             // A login with this id may still be on its way. Without this ending it would be admitted, and
@@ -58,38 +63,42 @@ impl RegistryState {
                 by: None,
             });
         }
-        Ended::default()
+        Ok(Ended::default())
     }
 
-    pub(super) fn revoke(&mut self, handle: Handle) -> Ended {
-        let Some(slot) = self.follow(handle) else { return Ended::default() };
-        if self.end_if_dead(slot) {
-            return Ended::default();
-        }
-        Ended::from_iter([self.end(slot, Reason::Revoked, None)])
+    pub(super) fn revoke(&mut self, handle: Handle) -> Result<Ended, Unfinished> {
+        let Some(slot) = self.follow(handle) else { return Ok(Ended::default()) };
+        let Some(slot) = self.live_slot(self.sessions[slot].handle)? else { return Ok(Ended::default()) };
+        Ok(Ended::from_iter([self.end(slot, Reason::Revoked, None)]))
     }
 
-    pub(super) fn revoke_all(&mut self, principal: &Principal, except: Option<Handle>) -> Ended {
-        self.end_dead_of(principal);
-        let spared = except.and_then(|handle| self.follow(handle));
-        let seats = self.sessions.seats(principal).into_iter();
-        let slots: Vec<Slot> =
-            seats.flat_map(|seats| seats.all()).filter(|slot| Some(*slot) != spared).collect();
-        let mut ended = Ended::default();
-        for slot in slots {
-            ended.push(self.end(slot, Reason::Revoked, None));
-        }
-        ended
+    pub(super) fn revoke_all(
+        &mut self,
+        principal: Principal,
+        except: Option<Handle>,
+    ) -> Result<Outcome, Unfinished> {
+        self.end_dead_of(&principal)?;
+        let spared = except.and_then(|handle| self.follow(handle)).map(|slot| self.sessions[slot].seat);
+        let mut backlog =
+            Backlog { id: self.next_backlog_id(), goal: Goal::RevokeAll { spared }, ended: Ended::default() };
+        Ok(match self.pursue(&principal, &mut backlog, self.step.size) {
+            Some(outcome) => outcome,
+            None => self.leave_backlog(principal, backlog),
+        })
     }
 
     /// Finds the live session that has this handle, without following rotations. If the session is dead, this
     /// records its ending.
-    pub(super) fn live_slot(&mut self, handle: Handle) -> Option<Slot> {
-        let slot = self.sessions.find(handle)?;
-        if self.end_if_dead(slot) {
-            return None;
+    pub(super) fn live_slot(&mut self, handle: Handle) -> Result<Option<Slot>, Unfinished> {
+        let Some(slot) = self.sessions.find(handle) else { return Ok(None) };
+        if self.has_backlog(&self.sessions[slot].principal) {
+            self.finish_backlog_of(&self.sessions[slot].principal.clone())?;
+            return self.live_slot(handle);
         }
-        Some(slot)
+        if self.end_if_dead(slot) {
+            return Ok(None);
+        }
+        Ok(Some(slot))
     }
 
     /// Finds the session that has or had this handle. A rotation keeps the seat, so the old handle's ending

@@ -8,8 +8,8 @@ use itertools::{Either, Itertools};
 use super::session::Class;
 use super::tables::{Order, Seats, Sessions, Slot};
 use super::{
-    Group, Limit, LimitKind, Login, MAX_LISTED, OnLimit, Place, Policy, PoolLimits, PoolName, Reason,
-    Refusal, RevocationScope, SeatNumber, Timeout,
+    Group, Limit, LimitKind, Login, MAX_LISTED, OnLimit, Place, Policy, PoolLimits, PoolName, Principal,
+    Reason, Refusal, RevocationScope, SeatNumber, Timeout,
 };
 
 /// What holds for one login, once the principal's override, the login's own fields and its policy are combined.
@@ -39,6 +39,18 @@ impl Limits {
     }
 }
 
+/// The limits of a login that has been admitted, and whose evictions are not all recorded.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Eviction {
+    pub seat: SeatNumber,
+    pub on_limit: OnLimit,
+    pub max_sessions: Limit,
+    pub max_places: Limit,
+    pub group_limit: Option<(Group, Limit)>,
+    /// A place that is partly evicted. What is left of it may rank differently, so it is not chosen afresh.
+    pub emptying: Option<Place>,
+}
+
 /// The sessions that one login will end, as far as its limits have been applied. The principal's dead
 /// sessions must have been ended before, or they would count against the limits.
 pub(super) struct AdmissionPlan<'a> {
@@ -46,16 +58,68 @@ pub(super) struct AdmissionPlan<'a> {
     seats: Option<Seats<'a>>,
     action: OnLimit,
     leaving: BTreeMap<SeatNumber, (Slot, Reason)>,
+    /// How many more sessions it may evict.
+    room: usize,
+    /// False once a limit has needed more than `room`. No further limit can be applied then.
+    is_complete: bool,
+    emptying: Option<Place>,
+}
+
+/// What one step does for a login.
+pub(super) struct Planned {
+    /// The sessions to end, in admission order.
+    pub leaving: Vec<(Slot, Reason)>,
+    /// Whether the principal is within its limits then.
+    pub is_complete: bool,
+    /// The place that these evictions leave partly evicted.
+    pub emptying: Option<Place>,
 }
 
 impl<'a> AdmissionPlan<'a> {
-    pub fn new(sessions: &'a Sessions, login: &Login, action: OnLimit) -> Self {
-        Self { sessions, seats: sessions.seats(&login.principal), action, leaving: BTreeMap::new() }
+    /// A plan that evicts at most `room` sessions.
+    pub fn new(sessions: &'a Sessions, principal: &Principal, action: OnLimit, room: usize) -> Self {
+        let seats = sessions.seats(principal);
+        Self { sessions, seats, action, leaving: BTreeMap::new(), room, is_complete: true, emptying: None }
     }
 
-    /// The sessions to end, in admission order.
-    pub fn into_leaving(self) -> Vec<(Slot, Reason)> {
-        self.leaving.into_values().collect()
+    /// Plans the next evictions for a login that has been admitted as `own`.
+    pub fn resume(sessions: &'a Sessions, own: Slot, eviction: &Eviction, room: usize) -> Planned {
+        let Eviction { seat, on_limit, max_sessions, max_places, group_limit, emptying } = eviction;
+        let mut plan = Self::new(sessions, &sessions[own].principal, *on_limit, room);
+        // The limits leave room for a session that is yet to come, so this one must not count meanwhile.
+        plan.end([own], Reason::Evicted);
+        if let Some(place) = emptying {
+            plan.evict_place(place);
+        }
+        // A login that could be refused leaves no backlog.
+        plan.limit_principal(plan.place_of(own), group_limit.as_ref(), *max_places, *max_sessions).ok();
+        plan.leaving.remove(seat);
+        plan.finish()
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.is_complete
+    }
+
+    pub fn finish(self) -> Planned {
+        let Self { leaving, is_complete, emptying, .. } = self;
+        Planned { leaving: leaving.into_values().collect(), is_complete, emptying }
+    }
+
+    /// Leaves room for one more session under the principal's own limits. Each sees what those before it have ended,
+    /// so the narrower ones come first: a session that leaves its group also makes room under the overall limit.
+    pub fn limit_principal(
+        &mut self,
+        own: Option<&'a Place>,
+        group: Option<&(Group, Limit)>,
+        places: Limit,
+        sessions: Limit,
+    ) -> Result<(), Refusal> {
+        if let Some((group, limit)) = group {
+            self.limit_sessions(Class::Group(group.clone()), *limit)?;
+        }
+        self.limit_places(own, places)?;
+        self.limit_sessions(Class::All, sessions)
     }
 
     /// Plans to replace the `named` sessions that are this principal's, and its session on the login's
@@ -69,8 +133,8 @@ impl<'a> AdmissionPlan<'a> {
     }
 
     /// Leaves room for one more session in the class.
-    pub fn limit_sessions(&mut self, class: Class, limit: Limit) -> Result<(), Refusal> {
-        let Some(limit) = limit.count() else { return Ok(()) };
+    fn limit_sessions(&mut self, class: Class, limit: Limit) -> Result<(), Refusal> {
+        let Some(limit) = limit.count().filter(|_| self.is_complete) else { return Ok(()) };
         let staying = self.count(&class).strict_sub(self.count_leaving(&class));
         let excess = (staying + 1).saturating_sub(limit as usize);
         if excess == 0 {
@@ -83,14 +147,14 @@ impl<'a> AdmissionPlan<'a> {
                 Class::All | Class::Pool(_) | Class::Place(_) => refusal,
             });
         };
-        let victims: Vec<Slot> = self.staying(&class, order).take(excess).collect();
-        self.end(victims, Reason::Evicted);
+        let victims: Vec<Slot> = self.staying(&class, order).take(excess.min(self.lookahead())).collect();
+        self.evict(victims);
         Ok(())
     }
 
     /// Leaves room for the login's own place, by evicting whole other places.
-    pub fn limit_places(&mut self, own: Option<&Place>, limit: Limit) -> Result<(), Refusal> {
-        let Some(limit) = limit.count() else { return Ok(()) };
+    fn limit_places(&mut self, own: Option<&'a Place>, limit: Limit) -> Result<(), Refusal> {
+        let Some(limit) = limit.count().filter(|_| self.is_complete) else { return Ok(()) };
         let excess = (self.count_other_places(own) + 1).saturating_sub(limit as usize);
         if excess == 0 {
             return Ok(());
@@ -98,12 +162,35 @@ impl<'a> AdmissionPlan<'a> {
         let Some(order) = self.eviction_order() else {
             return Err(self.refusal(LimitKind::Places, limit, self.first_sessions_elsewhere(own)));
         };
-        let places: Vec<Slot> = self.other_places(own, order).take(excess).collect();
+        let places: Vec<Slot> = self.other_places(own, order).take(excess.min(self.lookahead())).collect();
         for slot in places {
-            let victims: Vec<Slot> = self.staying_beside(slot).collect();
-            self.end(victims, Reason::Evicted);
+            match self.place_of(slot) {
+                Some(place) => self.evict_place(place),
+                None => self.evict(vec![slot]),
+            }
+            if !self.is_complete {
+                break;
+            }
         }
         Ok(())
+    }
+
+    fn evict_place(&mut self, place: &Place) {
+        let at_place = self.staying(&Class::Place(place.clone()), Order::Admission);
+        self.evict(at_place.take(self.lookahead()).collect());
+        self.emptying = (!self.is_complete).then(|| place.clone());
+    }
+
+    /// One more victim is looked for than there is room for, to learn whether any is left over.
+    fn lookahead(&self) -> usize {
+        self.room.saturating_add(1)
+    }
+
+    fn evict(&mut self, mut victims: Vec<Slot>) {
+        self.is_complete &= victims.len() <= self.room;
+        victims.truncate(self.room);
+        self.room -= victims.len();
+        self.end(victims, Reason::Evicted);
     }
 
     /// A pool never evicts, because its sessions belong to other principals. It refuses only a login that
@@ -145,15 +232,12 @@ impl<'a> AdmissionPlan<'a> {
     }
 
     /// The places that the index cannot speak for: those that a session is leaving, and the login's own.
-    fn affected_places<'p>(&self, own: Option<&'p Place>) -> BTreeSet<&'p Place>
-    where
-        'a: 'p,
-    {
+    fn affected_places(&self, own: Option<&'a Place>) -> BTreeSet<&'a Place> {
         self.counted_leaving().filter_map(|slot| self.place_of(slot)).chain(own).collect()
     }
 
     /// How many places other than `own` keep a session. A session that names no place is a place of its own.
-    fn count_other_places(&self, own: Option<&Place>) -> usize {
+    fn count_other_places(&self, own: Option<&'a Place>) -> usize {
         let mut gone = self.counted_leaving().filter(|slot| self.place_of(*slot).is_none()).count();
         for place in self.affected_places(own) {
             let class = Class::Place(place.clone());
@@ -166,7 +250,7 @@ impl<'a> AdmissionPlan<'a> {
     }
 
     /// One session of each of those places, in the order in which the places are evicted.
-    fn other_places(&self, own: Option<&Place>, order: Order) -> impl Iterator<Item = Slot> {
+    fn other_places(&self, own: Option<&'a Place>, order: Order) -> impl Iterator<Item = Slot> {
         let key = move |slot: &Slot| order.key(&self.sessions[*slot]);
         let affected = self.affected_places(own);
         let ranked_anew = affected
@@ -192,7 +276,7 @@ impl<'a> AdmissionPlan<'a> {
 
     /// The first sessions at other places, in admission order. They are gathered from the first places, because a
     /// walk through all sessions could have to skip any number at the login's own.
-    fn first_sessions_elsewhere(&self, own: Option<&Place>) -> impl Iterator<Item = Slot> {
+    fn first_sessions_elsewhere(&self, own: Option<&'a Place>) -> impl Iterator<Item = Slot> {
         let places = self.other_places(own, Order::Admission).take(MAX_LISTED);
         places
             .map(|slot| self.staying_beside(slot))

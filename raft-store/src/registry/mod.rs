@@ -8,10 +8,12 @@
 //! an upgrade. So an existing command must keep its outcome for ever, and new behaviour needs a new field or
 //! a new command.
 //!
-//! No command scans all sessions, because every other call waits while one is applied. A command on one
-//! principal takes time in proportion to the sessions of that principal that it ends or finds dead.
+//! Every other call waits while a command is applied. So [`RegistryState::apply_step`] ends a bounded number of
+//! sessions, and does no work that grows with one principal, pool or holder. What is left over is recorded by later
+//! steps, as [`sweep`] and [`backlog`] describe.
 
 mod admit;
+mod backlog;
 mod command;
 mod handle;
 mod holder;
@@ -32,6 +34,7 @@ mod time;
 
 use std::collections::BTreeMap;
 
+pub use backlog::{Backlog, BacklogId, Eviction, Goal};
 pub use command::{Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use};
 pub use handle::Handle;
 pub use holder::{Generation, Holder, Ttl};
@@ -48,7 +51,6 @@ pub use session::{
 pub use snapshot::{Inconsistent, Item, RegistrySnapshot, Restorer};
 pub use time::{Time, Timeout};
 
-use sweep::SWEEP_BATCH;
 use tables::{Endings, Queue, Sessions};
 
 /// The most policies that a cluster holds.
@@ -59,6 +61,21 @@ pub const MAX_OVERRIDES: usize = 1_000_000;
 pub const MAX_ENDINGS: usize = 1_000_000;
 /// How many events are kept for listeners that resume.
 pub const MAX_EVENTS: usize = 16_384;
+
+/// The most sessions that a step may be told to end.
+pub const MAX_STEP: usize = 1_000;
+
+/// How much the command that is being applied may do.
+#[derive(Debug, Default)]
+struct Step {
+    /// How many live sessions it may end.
+    size: usize,
+    /// How many more endings it may record that earlier commands or timeouts have left.
+    deferred_left: usize,
+}
+
+/// The step is used up before the command could act.
+struct Unfinished;
 
 /// Every session, ending, policy, override and holder of one cluster.
 #[derive(Debug)]
@@ -75,6 +92,9 @@ pub struct RegistryState {
     endings: Endings,
     events: Queue<Event>,
     refusals: Queue<RefusedLogin>,
+    backlogs: BTreeMap<Principal, Backlog>,
+    finished: backlog::Finished,
+    step: Step,
     /// Paces the checks of the invariants in debug builds. It is not replicated.
     commands_until_check: usize,
 }
@@ -92,6 +112,9 @@ impl Default for RegistryState {
             endings: Endings::default(),
             events: Queue::default(),
             refusals: Queue::default(),
+            backlogs: BTreeMap::new(),
+            finished: backlog::Finished::new(),
+            step: Step::default(),
             commands_until_check: 0,
         }
     }
@@ -100,24 +123,36 @@ impl Default for RegistryState {
 impl RegistryState {
     /// Carries out one command at `time`, or at the latest time seen if that is later.
     ///
-    /// Its events are appended to [`events_from`](Self::events_from).
+    /// Its events are appended to [`events_from`](Self::events_from). It is carried out whole, however long that
+    /// takes, as formats 1 to 3 demand.
     pub fn apply(&mut self, command: Command, time: Time) -> Outcome {
+        self.apply_within(command, usize::MAX, time)
+    }
+
+    /// Like [`apply`](Self::apply), but ends about `size` sessions at most. Where that is too few, the outcome is
+    /// [`Outcome::Unfinished`] or [`Outcome::Backlogged`].
+    pub fn apply_step(&mut self, command: Command, size: u32, time: Time) -> Outcome {
+        self.apply_within(command, (size as usize).clamp(1, MAX_STEP), time)
+    }
+
+    fn apply_within(&mut self, command: Command, size: usize, time: Time) -> Outcome {
         self.now = self.now.max(time);
-        let outcome = self.dispatch(command);
+        self.step = Step { size, deferred_left: size };
+        let outcome = self.dispatch(command).unwrap_or(Outcome::Unfinished);
         if cfg!(debug_assertions) {
             self.assert_invariants_now_and_then();
         }
         outcome
     }
 
-    fn dispatch(&mut self, command: Command) -> Outcome {
-        match command {
-            Command::Admit(login) => self.admit(login),
-            Command::Check { handle, touch } => self.check(handle, touch),
-            Command::Rotate { old, new } => self.rotate(old, new),
-            Command::Logout(handle) => Outcome::Ended(self.logout(handle)),
-            Command::Revoke(handle) => Outcome::Ended(self.revoke(handle)),
-            Command::RevokeAll { principal, except } => Outcome::Ended(self.revoke_all(&principal, except)),
+    fn dispatch(&mut self, command: Command) -> Result<Outcome, Unfinished> {
+        Ok(match command {
+            Command::Admit(login) => self.admit(login)?,
+            Command::Check { handle, touch } => self.check(handle, touch)?,
+            Command::Rotate { old, new } => self.rotate(old, new)?,
+            Command::Logout(handle) => Outcome::Ended(self.logout(handle)?),
+            Command::Revoke(handle) => Outcome::Ended(self.revoke(handle)?),
+            Command::RevokeAll { principal, except } => self.revoke_all(principal, except)?,
             Command::Uses(uses) => {
                 for used in uses {
                     self.record_use(used);
@@ -125,18 +160,19 @@ impl RegistryState {
                 Outcome::Done
             }
             Command::Expire(principal) => {
-                self.end_dead_of(&principal);
+                self.end_dead_of(&principal)?;
                 Outcome::Done
             }
             Command::Sweep => {
-                self.sweep(SWEEP_BATCH);
+                self.sweep(MAX_STEP);
                 Outcome::Done
             }
             Command::SweepSome(most) => {
-                self.sweep(SWEEP_BATCH.min(most as usize));
+                self.sweep(MAX_STEP.min(most as usize));
                 Outcome::Done
             }
             Command::RevokePool(pool) => {
+                self.finish_backlogs_in(&pool)?;
                 Outcome::Ended(self.revoke_scope([Some(RevocationScope::Pool(pool))]))
             }
             Command::RevokeEverything => Outcome::Ended(self.revoke_scope([None])),
@@ -167,7 +203,7 @@ impl RegistryState {
                 settings.voters = voters.unwrap_or(settings.voters);
                 Outcome::Settings(*settings)
             }
-        }
+        })
     }
 
     fn put_policy(&mut self, name: PolicyName, mut policy: Policy) -> Outcome {

@@ -1,5 +1,6 @@
 //! Reading the registry. A dead session stays in the tables until a command ends it, so a reader must ask
-//! [`RegistryState::dead_reason`], with its own clock, before it takes a session for active.
+//! [`RegistryState::dead_reason`], with its own clock, before it takes a session for active. Nor may it do that
+//! while the principal [has a backlog](RegistryState::has_backlog).
 
 use std::ops::Bound;
 
@@ -9,6 +10,9 @@ use super::{
     Ending, Event, Handle, Holder, HolderName, Limit, Policy, PolicyName, PoolName, Principal, RegistryState,
     RevocationScope, ScopeCounts, SeatNumber, Session, Settings, Time,
 };
+
+/// How many dead sessions one listing of principals counts.
+const MAX_COUNTED_DEAD: usize = 10_000;
 
 /// What is known of one handle.
 #[derive(Debug, Clone, Copy)]
@@ -85,26 +89,33 @@ impl RegistryState {
 
     /// Whether any of the principal's sessions is dead.
     pub fn has_dead(&self, principal: &Principal, now: Time) -> bool {
-        self.sessions.first_past_of(principal, now).is_some() || !self.unswept_of(principal).is_empty()
+        self.sessions.first_past_of(principal, now).is_some() || self.unswept_of(principal).next().is_some()
     }
 
     /// Principals in byte order, each with the number of its sessions that are active at `now`. That
-    /// is zero where all are dead.
+    /// is zero where all are dead. It is None where the principal has a backlog, or the listing has come to more dead
+    /// sessions than it may count.
     pub fn principals<'a>(
         &'a self,
         prefix: &'a str,
         after: Option<&'a str>,
         now: Time,
-    ) -> impl Iterator<Item = (&'a Principal, usize)> {
+    ) -> impl Iterator<Item = (&'a Principal, Option<usize>)> {
+        let mut may_count = MAX_COUNTED_DEAD;
         let from = after.map_or(prefix, |after| after.max(prefix));
         self.sessions
             .principals(Principal::as_bound(from))
             .skip_while(move |(principal, _)| principal.as_str() < from || Some(principal.as_str()) == after)
             .take_while(move |(principal, _)| principal.as_str().starts_with(prefix))
             .map(move |(principal, seats)| {
-                let revoked = self.sessions.unswept_among(seats).into_iter();
-                let dead = seats.past(now).chain(revoked.filter(|slot| !self.sessions[*slot].is_past(now)));
-                (principal, seats.len().strict_sub(dead.count()))
+                let revoked =
+                    self.sessions.unswept_among(seats).filter(|slot| !self.sessions[*slot].is_past(now));
+                let dead = seats.past(now).chain(revoked).take(may_count + 1).count();
+                if dead > may_count || self.has_backlog(principal) {
+                    return (principal, None);
+                }
+                may_count -= dead;
+                (principal, Some(seats.len().strict_sub(dead)))
             })
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::tables::{Endings, Queue};
 use super::{
-    Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES,
+    Backlog, Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES,
     MAX_POLICIES, Policy, PolicyName, Principal, RegistryState, RevocationScope, SeatNumber, Session,
     Settings, Time,
 };
@@ -29,6 +29,8 @@ pub enum Item {
     /// The scope's sessions up to this seat are revoked. `None` stands for the whole cluster. These items
     /// come before every session, because a session is counted as it is inserted.
     Revoked(Option<RevocationScope>, SeatNumber),
+    /// It comes after the principal's sessions.
+    Backlog(Principal, Backlog),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -74,6 +76,8 @@ impl RegistryState {
         let everyone = (left > 0).then_some(Item::Revoked(None, through));
         let revoked = scopes.revoked().clone().into_iter();
         let revoked = revoked.map(|(scope, through)| Item::Revoked(Some(scope), through));
+        let backlogs =
+            self.backlogs.clone().into_iter().map(|(principal, backlog)| Item::Backlog(principal, backlog));
         RegistrySnapshot(Box::new(
             std::iter::once(counters)
                 .chain(policies)
@@ -81,6 +85,7 @@ impl RegistryState {
                 .chain(everyone)
                 .chain(revoked)
                 .chain(self.sessions.snapshot().map(Item::Session))
+                .chain(backlogs)
                 .chain(self.endings.queue().snapshot().map(Item::Ending))
                 .chain(self.events.snapshot().map(Item::Event))
                 .chain(overrides.flatten()),
@@ -167,6 +172,10 @@ impl Restorer {
                 require(registry.sessions.len() == 0, "sessions are revoked after the first of them")?;
                 require(through.0 <= registry.next_order, "sessions are revoked that are yet to come")?;
                 registry.sessions.restore_revoked(scope, through);
+            }
+            Item::Backlog(principal, backlog) => {
+                require(registry.is_sound(&principal, &backlog), "a backlog does not fit its sessions")?;
+                registry.backlogs.insert(principal, backlog);
             }
         }
         Ok(())

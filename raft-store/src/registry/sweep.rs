@@ -8,12 +8,12 @@
 use std::time::Duration;
 
 use super::tables::Slot;
-use super::{Ended, Event, Principal, Reason, RegistryState, RevocationScope, SeatNumber, Session, Time};
+use super::{
+    Ended, Event, Principal, Reason, RegistryState, RevocationScope, SeatNumber, Session, Time, Unfinished,
+};
 
 /// How long an ending or an event is remembered.
 const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);
-/// The most sessions that one sweep ends, and the most endings that it forgets.
-pub(super) const SWEEP_BATCH: usize = 1_000;
 /// How many endings a bulk revocation records by itself, so that a small one needs no sweep.
 const FIRST_BATCH: usize = 100;
 
@@ -24,9 +24,9 @@ impl RegistryState {
         self.sessions.scopes().revocation_reason(session).or_else(timed_out)
     }
 
-    /// Whether any revoked session waits for a sweep.
+    /// Whether any session that was revoked or evicted waits for a sweep.
     pub fn has_unswept(&self) -> bool {
-        self.sessions.scopes().any_unswept()
+        self.sessions.scopes().any_unswept() || !self.backlogs.is_empty()
     }
 
     /// When a sweep next has a timeout to record or something to forget. Forgetting is put off by a second,
@@ -67,36 +67,73 @@ impl RegistryState {
     }
 
     /// Records the endings of up to `most` dead sessions. Those that timed out or lost their holder go first,
-    /// because they count against their pool's limits until then, and the others do not.
+    /// because they count against their pool's limits until then.
     pub(super) fn end_dead(&mut self, most: usize) {
         let mut left = most;
         while left > 0 {
-            let timed_out =
-                self.sessions.next_deadline().filter(|(at, _)| *at <= self.now).map(|(_, slot)| slot);
-            let Some(slot) = timed_out.or_else(|| self.sessions.next_unswept_member()) else { break };
-            self.end_known_dead(slot);
-            left -= 1;
+            let Some(slot) = self.next_timed_out().or_else(|| self.sessions.next_unswept_member()) else {
+                break;
+            };
+            if self.has_backlog(&self.sessions[slot].principal) {
+                left -= self.work_off_backlog(&self.sessions[slot].principal.clone(), left);
+            } else {
+                self.end_known_dead(slot);
+                left -= 1;
+            }
         }
+        while left > 0
+            && let Some(principal) = self.backlogs.keys().next().cloned()
+        {
+            left -= self.work_off_backlog(&principal, left);
+        }
+        // If anything is left for these, no backlog is.
         for slot in self.sessions.next_unswept_with_everyone(left) {
             self.end_known_dead(slot);
         }
     }
 
-    pub(super) fn end_dead_of(&mut self, principal: &Principal) {
-        while let Some(slot) = self.sessions.first_past_of(principal, self.now) {
-            self.end_known_dead(slot);
+    /// Records the endings of dead sessions until `is_enough`, and says whether there were enough of them.
+    pub(super) fn end_dead_until(&mut self, is_enough: impl Fn(&Self) -> bool) -> Result<bool, Unfinished> {
+        while !is_enough(self) {
+            if self.next_timed_out().is_none() && !self.has_unswept() {
+                return Ok(false);
+            }
+            self.take_from_step()?;
+            self.end_dead(1);
         }
-        for slot in self.unswept_of(principal) {
-            self.end_known_dead(slot);
-        }
+        Ok(true)
     }
 
-    pub(super) fn unswept_of(&self, principal: &Principal) -> Vec<Slot> {
-        // There is almost never anything unswept, and then a login need not look its principal up here.
-        if !self.has_unswept() {
-            return Vec::new();
+    /// Leaves the principal with live sessions only.
+    pub(super) fn end_dead_of(&mut self, principal: &Principal) -> Result<(), Unfinished> {
+        self.finish_backlog_of(principal)?;
+        while let Some(slot) = self.sessions.first_past_of(principal, self.now) {
+            self.take_from_step()?;
+            self.end_known_dead(slot);
         }
-        self.sessions.seats(principal).map(|seats| self.sessions.unswept_among(seats)).unwrap_or_default()
+        // One more than fits is taken, to learn whether any is left over.
+        let revoked: Vec<Slot> =
+            self.unswept_of(principal).take(self.step.deferred_left.saturating_add(1)).collect();
+        for slot in revoked {
+            self.take_from_step()?;
+            self.end_known_dead(slot);
+        }
+        Ok(())
+    }
+
+    fn take_from_step(&mut self) -> Result<(), Unfinished> {
+        self.step.deferred_left = self.step.deferred_left.checked_sub(1).ok_or(Unfinished)?;
+        Ok(())
+    }
+
+    fn next_timed_out(&self) -> Option<Slot> {
+        self.sessions.next_deadline().filter(|(at, _)| *at <= self.now).map(|(_, slot)| slot)
+    }
+
+    pub(super) fn unswept_of(&self, principal: &Principal) -> impl Iterator<Item = Slot> {
+        // There is almost never anything unswept, and then a login need not look its principal up here.
+        let seats = if self.sessions.scopes().any_unswept() { self.sessions.seats(principal) } else { None };
+        seats.into_iter().flat_map(|seats| self.sessions.unswept_among(seats))
     }
 
     /// Records the session's ending if it is dead, and says whether it was. The slot is invalid after that.

@@ -37,6 +37,7 @@ tables! {
         2 V1 SetUtcOffset(offset_ms: i64),
         3 V2 RaiseFormat(format: Format),
         4 V2 Note(id: NodeId, note: Note),
+        5 V4 Step(command: Command, size: u32),
     }
 
     enum Retirement {

@@ -8,10 +8,10 @@ use std::time::Duration;
 use crate::format::Format;
 use crate::format::tagged::{Optional, Tagged, absent_when, tables};
 use crate::registry::{
-    AssociatedNames, Associations, Attributes, Command, Details, Device, Ended, Ending, Event, Generation,
-    Group, Handle, Holder, HolderName, Item, Limit, LimitKind, Login, OnLimit, Outcome, Place, Policy,
-    PolicyName, PoolLimits, PoolName, Principal, Reason, Refusal, RevocationScope, SeatNumber, Session,
-    Settings, Time, Timeout, Ttl, Use, Voters,
+    AssociatedNames, Associations, Attributes, Backlog, BacklogId, Command, Details, Device, Ended, Ending,
+    Event, Eviction, Generation, Goal, Group, Handle, Holder, HolderName, Item, Limit, LimitKind, Login,
+    OnLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName, Principal, Reason, Refusal,
+    RevocationScope, SeatNumber, Session, Settings, Time, Timeout, Ttl, Use, Voters,
 };
 
 tables! {
@@ -84,6 +84,8 @@ tables! {
         10 V1 Settings(settings: Settings),
         11 V2 Held { generation: Generation, is_new: bool },
         12 V2 HolderUnknown,
+        13 V4 Unfinished,
+        14 V4 Backlogged(principal: Principal, id: BacklogId),
     }
 
     struct Ended (least_for_ended) { count: u64, listed: Vec<Ending> }
@@ -110,6 +112,20 @@ tables! {
         5 V1 Event(event: Event),
         6 V2 Holder(name: HolderName, holder: Holder),
         7 V2 Revoked(scope: Option<RevocationScope>, through: SeatNumber),
+        8 V4 Backlog(principal: Principal, backlog: Backlog),
+    }
+
+    struct Backlog { id: BacklogId, goal: Goal, ended: Ended }
+
+    enum Goal {
+        0 V4 RevokeAll { spared: Option<SeatNumber> },
+        1 V4 Evict(eviction: Eviction),
+    }
+
+    struct Eviction {
+        seat: SeatNumber, on_limit: OnLimit, max_sessions: Limit, max_places: Limit;
+        0 V4 group_limit: Option<(Group, Limit)>,
+        1 V4 emptying: Option<Place>,
     }
 
     struct Settings { max_active_sessions: NonZeroU64, voters: Voters }

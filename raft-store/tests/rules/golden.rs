@@ -201,6 +201,9 @@ impl Script {
             Outcome::IdInUse => "id in use".into(),
             Outcome::Full => "full".into(),
             Outcome::Protected => "protected".into(),
+            Outcome::Unfinished | Outcome::Backlogged(..) => {
+                panic!("a script's commands are carried out whole")
+            }
         })
     }
 }

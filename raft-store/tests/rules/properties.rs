@@ -27,7 +27,11 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
     let alive = model.active.iter().filter(|s| model.dead_reason(s).is_none()).counts_by(|s| &s.principal);
     assert_eq!(
         alive,
-        registry.principals("", None, registry.now()).filter(|(_, active)| *active > 0).collect()
+        registry
+            .principals("", None, registry.now())
+            .map(|(principal, active)| (principal, active.unwrap()))
+            .filter(|(_, active)| *active > 0)
+            .collect()
     );
     for principal in PRINCIPALS.map(|name| Principal::new(name).unwrap()) {
         let (mut active, mut ended) = (Vec::new(), Vec::new());

@@ -1,8 +1,9 @@
 //! Active sessions, found by handle, by principal, by scope or by deadline.
 
-use std::collections::BTreeMap;
 use std::ops::Index;
 use std::sync::Arc;
+
+use itertools::{Either, Itertools};
 
 use super::deadlines::Deadlines;
 use super::hash_index::HashIndex;
@@ -96,22 +97,19 @@ impl Sessions {
     }
 
     /// A principal's revoked sessions, in admission order.
-    pub fn unswept_among(&self, seats: Seats<'_>) -> Vec<Slot> {
-        if !self.scopes.any_unswept() {
-            return Vec::new();
-        }
+    pub fn unswept_among<'a>(&'a self, seats: Seats<'a>) -> impl Iterator<Item = Slot> {
         // Either list may be long, so go through the shorter: the principal's sessions or the revoked scopes.
         if seats.len() <= self.scopes.revoked().len() {
-            return seats
-                .all()
-                .filter(|slot| self.scopes.revocation_reason(&self.slab[*slot]).is_some())
-                .collect();
+            return Either::Left(
+                seats.all().filter(|slot| self.scopes.revocation_reason(&self.slab[*slot]).is_some()),
+            );
         }
+        let is_earlier = |a: &Slot, b: &Slot| self.slab[*a].seat < self.slab[*b].seat;
         let with_scopes =
-            self.scopes.revoked().iter().flat_map(|(scope, through)| seats.in_scope(scope, *through));
-        let slots = self.unswept_with_everyone(seats).chain(with_scopes);
-        let by_seat: BTreeMap<SeatNumber, Slot> = slots.map(|slot| (self.slab[slot].seat, slot)).collect();
-        by_seat.into_values().collect()
+            self.scopes.revoked().iter().map(move |(scope, through)| seats.in_scope(scope, *through));
+        Either::Right(
+            self.unswept_with_everyone(seats).merge_by(with_scopes.kmerge_by(is_earlier), is_earlier).dedup(),
+        )
     }
 
     /// The next revoked session of a holder, or else of a pool.

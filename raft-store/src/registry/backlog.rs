@@ -1,0 +1,151 @@
+//! Ending more of one principal's sessions than one step may.
+//!
+//! Such a command takes effect at once, as far as anyone can tell, and leaves a [`Backlog`] of endings to record.
+//! Until that is worked off the tables still hold sessions that have ended, and nothing says which. So no command
+//! acts on any of that principal's sessions before it has finished the backlog, and no reader takes one for active.
+//! Other principals are served in between.
+//!
+//! That also keeps the principal's sessions as the command found them, so the endings come out the same as if one
+//! step had recorded them all.
+
+use std::collections::VecDeque;
+
+use super::limits::AdmissionPlan;
+use super::tables::Slot;
+use super::{
+    BacklogId, Ended, Eviction, Outcome, PoolName, Principal, Reason, RegistryState, RevocationScope,
+    SeatNumber, Unfinished,
+};
+
+/// How many outcomes of finished backlogs are kept for their callers.
+const MAX_FINISHED: usize = 1_024;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Backlog {
+    pub id: BacklogId,
+    pub goal: Goal,
+    /// What its command has ended so far.
+    pub ended: Ended,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Goal {
+    RevokeAll { spared: Option<SeatNumber> },
+    Evict(Eviction),
+}
+
+/// The outcomes of the latest backlogs. No snapshot holds them, so no rule may read them.
+pub(super) type Finished = VecDeque<(BacklogId, Outcome)>;
+
+impl RegistryState {
+    /// Whether some of the principal's sessions may have ended although the tables hold them.
+    pub fn has_backlog(&self, principal: &Principal) -> bool {
+        self.backlogs.contains_key(principal)
+    }
+
+    /// A principal with a backlog and a session in the pool. While there is one, the pool's counts may be too high.
+    pub fn backlog_in(&self, pool: &PoolName) -> Option<&Principal> {
+        let scope = RevocationScope::Pool(pool.clone());
+        self.backlogs.keys().find(|principal| {
+            let seats = self.sessions.seats(principal);
+            seats.is_some_and(|seats| seats.in_scope(&scope, SeatNumber(u64::MAX)).next().is_some())
+        })
+    }
+
+    /// The outcome of the command that left this backlog. None until it is finished, and on a node that learned of
+    /// that from a snapshot.
+    pub fn outcome_of(&self, id: BacklogId) -> Option<&Outcome> {
+        self.finished.iter().rev().find(|(finished, _)| *finished == id).map(|(_, outcome)| outcome)
+    }
+
+    /// The id for a backlog of the command that is about to end its first session.
+    pub(super) fn next_backlog_id(&self) -> BacklogId {
+        BacklogId(self.events.numbers().end)
+    }
+
+    pub(super) fn leave_backlog(&mut self, principal: Principal, backlog: Backlog) -> Outcome {
+        let outcome = Outcome::Backlogged(principal.clone(), backlog.id);
+        let displaced = self.backlogs.insert(principal, backlog);
+        assert!(displaced.is_none(), "a command finishes its principal's backlog before it acts");
+        outcome
+    }
+
+    pub(super) fn finish_backlog_of(&mut self, principal: &Principal) -> Result<(), Unfinished> {
+        while self.has_backlog(principal) {
+            if self.step.deferred_left == 0 {
+                return Err(Unfinished);
+            }
+            self.step.deferred_left -= self.work_off_backlog(principal, self.step.deferred_left);
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish_backlogs_in(&mut self, pool: &PoolName) -> Result<(), Unfinished> {
+        while let Some(principal) = self.backlog_in(pool).cloned() {
+            self.finish_backlog_of(&principal)?;
+        }
+        Ok(())
+    }
+
+    /// Records up to `most` endings of the principal's backlog. Returns how much of `most` that took, which is
+    /// never none.
+    pub(super) fn work_off_backlog(&mut self, principal: &Principal, most: usize) -> usize {
+        let mut backlog = self.backlogs.remove(principal).expect("the principal has a backlog");
+        let before = backlog.ended.count;
+        let outcome = self.pursue(principal, &mut backlog, most);
+        let taken = (backlog.ended.count - before).max(1) as usize;
+        match outcome {
+            Some(outcome) => {
+                if self.finished.len() == MAX_FINISHED {
+                    self.finished.pop_front();
+                }
+                self.finished.push_back((backlog.id, outcome));
+            }
+            None => drop(self.backlogs.insert(principal.clone(), backlog)),
+        }
+        taken
+    }
+
+    /// Ends up to `most` sessions toward the goal. Returns the command's outcome if that reached it.
+    pub(super) fn pursue(
+        &mut self,
+        principal: &Principal,
+        backlog: &mut Backlog,
+        most: usize,
+    ) -> Option<Outcome> {
+        let Backlog { goal, ended, id: _ } = backlog;
+        match goal {
+            Goal::RevokeAll { spared } => {
+                let all = self.sessions.seats(principal).into_iter().flat_map(|seats| seats.all());
+                let mut revoked = all.filter(|slot| Some(self.sessions[*slot].seat) != *spared);
+                let slots: Vec<Slot> = revoked.by_ref().take(most).collect();
+                let is_reached = revoked.next().is_none();
+                drop(revoked);
+                ended.merge(slots.into_iter().map(|slot| self.end(slot, Reason::Revoked, None)).collect());
+                is_reached.then(|| Outcome::Ended(ended.clone()))
+            }
+            Goal::Evict(eviction) => {
+                let own = self.sessions.seats(principal).and_then(|seats| seats.numbered(eviction.seat));
+                let own = own.expect("a session stays while its principal has a backlog");
+                let plan = AdmissionPlan::resume(&self.sessions, own, eviction, most);
+                eviction.emptying = plan.emptying;
+                let session = self.sessions[own].clone();
+                let by = Some(session.handle);
+                ended.merge(
+                    plan.leaving.into_iter().map(|(slot, reason)| self.end(slot, reason, by)).collect(),
+                );
+                plan.is_complete.then(|| Outcome::Admitted(session, ended.clone()))
+            }
+        }
+    }
+
+    /// Whether the rules can work the backlog off. One in a backup need not have come from them.
+    pub(super) fn is_sound(&self, principal: &Principal, backlog: &Backlog) -> bool {
+        let Some(seats) = self.sessions.seats(principal) else { return false };
+        backlog.ended.count < 1 << 62
+            && match &backlog.goal {
+                Goal::RevokeAll { spared: _ } => true,
+                Goal::Evict(eviction) => seats.numbered(eviction.seat).is_some(),
+            }
+    }
+}
