@@ -78,6 +78,7 @@ impl Node {
     }
 
     async fn start(builder: Builder, temporary: Option<TempDir>) -> Result<Self, NodeError> {
+        let step_size = builder.step_size;
         let checked =
             threads::spawn_blocking(async { builder.check() }).await.map_err(NodeError::storage)??;
         let Checked { name, data_dir, listen, peer_listen, advertise, tokens, credentials, .. } = checked;
@@ -149,7 +150,7 @@ impl Node {
             Arc::new(raft_thread.spawner.spawn(consensus::start(setup)).await.map_err(NodeError::storage)??);
         node.spawn(checked.reloader.clone().run(warnings));
 
-        let registry = Registry::new(node);
+        let registry = Registry::new(node, step_size);
         let api = Api {
             cluster: Cluster::new(registry.clone(), checked.reloader),
             registry,

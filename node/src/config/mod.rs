@@ -82,6 +82,7 @@ pub struct Builder {
     forget_learner_after: Duration,
     snapshot_every: u64,
     max_pending_calls: usize,
+    pub(crate) step_size: Option<u32>,
     /// The first variable that could not be read, to be reported at the start.
     unreadable: Option<NodeError>,
 }
@@ -118,6 +119,7 @@ impl Default for Builder {
             forget_learner_after: Duration::from_secs(60 * 60),
             snapshot_every: 100_000,
             max_pending_calls: 4_096,
+            step_size: None,
             unreadable: None,
         }
     }
@@ -129,6 +131,12 @@ impl Builder {
     pub fn from_env(self) -> Self {
         let given = table::in_environment();
         table::apply(self.clone(), given).unwrap_or_else(|why| Self { unreadable: Some(why), ..self })
+    }
+
+    /// How many sessions one step of a command ends. It is for the simulator, whose principals have only a few.
+    #[doc(hidden)]
+    pub fn step_size(self, sessions: u32) -> Self {
+        Self { step_size: Some(sessions), ..self }
     }
 
     /// Takes settings as text, by the keys of the config file. It is for Seatkeeper's own bindings.

@@ -76,7 +76,7 @@ use self::process::local::LocalNode;
 use self::process::status::NodeStatus;
 pub(crate) use self::process::status::{Connectivity, NotReadyReason};
 use self::process::tasks::Tasks;
-pub(crate) use self::process::tuning::{Tuning, in_time};
+pub(crate) use self::process::tuning::{Tuning, in_time, in_time_since};
 pub(crate) use self::start::{Setup, start};
 use self::stop::Shutdown;
 use crate::error::{Error, NodeError};
@@ -143,6 +143,11 @@ impl Consensus {
     /// What this node has applied. No entry is applied while the guard is held, so it must be dropped soon.
     pub fn state(&self) -> impl Deref<Target = State> {
         self.machine.read()
+    }
+
+    /// The cluster's format, as far as this node has applied it.
+    pub fn format(&self) -> Format {
+        self.machine.format().get()
     }
 
     /// Changes whenever the state does.

@@ -235,7 +235,9 @@ impl Registry {
         match state.registry.lookup(handle) {
             Lookup::Active { session, .. } => {
                 let now = self.node().now_if_last_known(&state, session)?;
-                if state.registry.dead_reason(session, now).is_some() {
+                if state.registry.dead_reason(session, now).is_some()
+                    || state.registry.has_backlog(&session.principal)
+                {
                     return None;
                 }
                 self.node().metrics().count(CallOutcome::LetThrough);
@@ -298,6 +300,10 @@ impl Registry {
         let now = now.max(state.registry.now());
         if state.registry.dead_reason(session, now + CLOCK_MARGIN).is_some() {
             // A use from another node may be on its way, so only the log can say that the session has ended.
+            return None;
+        }
+        if state.registry.has_backlog(&session.principal) {
+            // A command that has been applied may have ended the session, and the ending is yet to be recorded.
             return None;
         }
         if touch {

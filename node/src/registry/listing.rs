@@ -1,9 +1,9 @@
 //! Listings, a page at a time. Each page is linearizable by itself.
 
-use seatkeeper_raft_store::registry::{Command, Cursor, Found, Limit, Principal, SeatNumber, Time};
+use seatkeeper_raft_store::registry::{Cursor, Found, Limit, Principal, SeatNumber, Time};
 
+use super::steps::Unsettled;
 use super::{Registry, principal_of};
-use crate::consensus::in_time;
 use crate::error::{Error, InField};
 use crate::session::{Ending, Session, UtcOffset};
 
@@ -171,31 +171,29 @@ impl Registry {
         paging: Paging,
     ) -> Result<Page<Listed>, Error> {
         let (principal, size, after) = (principal_of(principal)?, paging.size()?, paging.cursor()?);
-        let node = self.node();
-        in_time(async {
-            node.barrier().await?;
+        let mut is_first_try = true;
+        self.read_settled(|state, now| {
+            let registry = &state.registry;
             // Leaving a session out tells the caller that it has ended. Only the log may decide that, because
             // a use from another node could be on its way.
-            let now = node.now().ok_or(Error::Unavailable)?;
-            if node.state().registry.has_dead(&principal, now) {
-                self.write(Command::Expire(principal.clone())).await?;
+            let must_expire = is_first_try && registry.has_dead(&principal, now);
+            is_first_try = false;
+            if must_expire || registry.has_backlog(&principal) {
+                return Err(Unsettled(principal.clone()));
             }
-            Ok(())
-        })
-        .await?;
-        let state = node.state();
-        let offset = UtcOffset::of(&state);
-        let entries =
-            state.registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
-                // This hides sessions that were revoked since the write above. With a time of zero no
+            let offset = UtcOffset::of(state);
+            let entries = registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
+                // This hides sessions that were revoked since the first try. With a time of zero no
                 // deadline has passed, so timeouts are still left to the log.
-                Found::Active(session) if state.registry.dead_reason(session, Time::default()).is_some() => {
+                Found::Active(session) if registry.dead_reason(session, Time::default()).is_some() => {
                     (cursor, None)
                 }
                 Found::Active(session) => (cursor, Some(Listed::Active(offset.session(session.clone())))),
                 Found::Ended(ending) => (cursor, Some(Listed::Ended(offset.ending(ending.clone())))),
             });
-        Ok(Page::of(entries, size, cursor_text))
+            Ok(Page::of(entries, size, cursor_text))
+        })
+        .await
     }
 
     /// The principals that start with `prefix` and have an active session, in byte order.
@@ -213,17 +211,28 @@ impl Registry {
     /// ```
     pub async fn principals(&self, prefix: &str, paging: Paging) -> Result<Page<PrincipalCount>, Error> {
         let size = paging.size()?;
-        self.node().barrier().await?;
-        let now = self.node().now().ok_or(Error::Unavailable)?;
-        let state = self.node().state();
-        let entries =
-            state.registry.principals(prefix, paging.after.as_deref(), now).map(|(principal, active)| {
-                (
-                    principal,
-                    (active > 0).then(|| PrincipalCount { principal: principal.as_str().into(), active }),
-                )
+        self.read_settled(|state, now| {
+            let (mut last, mut uncounted) = (None, None);
+            let principals = state.registry.principals(prefix, paging.after_text(), now);
+            let entries = principals.map_while(|(principal, active)| {
+                let Some(active) = active else {
+                    uncounted = Some(principal);
+                    return None;
+                };
+                last = Some(principal);
+                let count = || PrincipalCount { principal: principal.as_str().into(), active };
+                Some((principal, (active > 0).then(count)))
             });
-        Ok(Page::of(entries, size, |principal| principal.as_str().into()))
+            let page = Page::of(entries, size, |principal| principal.as_str().into());
+            // A page ends before a principal that it cannot count. The next page begins with that one, and has its
+            // endings recorded if it still cannot.
+            match (uncounted, last) {
+                (None, _) => Ok(page),
+                (Some(_), Some(last)) => Ok(Page { next: Some(last.as_str().into()), ..page }),
+                (Some(first), None) => Err(Unsettled(first.clone())),
+            }
+        })
+        .await
     }
 
     /// The overrides, in byte order of their principals.

@@ -14,14 +14,13 @@ mod login_request;
 mod policy;
 mod pools;
 mod refusal;
+mod steps;
 mod waiting;
 
 use std::fmt;
 use std::sync::Arc;
 
-use seatkeeper_raft_store::change::Change;
-use seatkeeper_raft_store::format::Format;
-use seatkeeper_raft_store::registry::{Command, Handle, Outcome, Principal};
+use seatkeeper_raft_store::registry::{Handle, Outcome, Principal};
 use tokio::sync::Semaphore;
 use tokio_util::sync::DropGuard;
 
@@ -36,9 +35,8 @@ pub use self::policy::{Policy, Settings, SettingsChange};
 pub use self::pools::{Pool, PoolCount};
 pub use self::refusal::RefusedLogin;
 pub use self::waiting::{SeatEnd, SeatWatch};
-use crate::consensus::{Consensus, in_time};
+use crate::consensus::Consensus;
 use crate::error::{Error, InField};
-use crate::session::UtcOffset;
 
 const MAX_SESSION_ID_BYTES: usize = 4_096;
 
@@ -60,12 +58,19 @@ struct Core {
     listeners: Arc<listeners::Listeners>,
     streams: Arc<Semaphore>,
     renewals: guard::Renewals,
+    steps: steps::Steps,
 }
 
 impl Registry {
-    pub(crate) fn new(node: Arc<Consensus>) -> Self {
+    pub(crate) fn new(node: Arc<Consensus>, step_size: Option<u32>) -> Self {
         let streams = Arc::new(Semaphore::new(events::MAX_STREAMS));
-        let core = Arc::new(Core { node, listeners: Arc::default(), streams, renewals: Default::default() });
+        let core = Arc::new(Core {
+            node,
+            listeners: Arc::default(),
+            streams,
+            renewals: Default::default(),
+            steps: steps::Steps::new(step_size),
+        });
         core.node.spawn_beside_caller(core.listeners.clone().run(core.node.clone()));
         Self { core, _alive: None }
     }
@@ -76,22 +81,6 @@ impl Registry {
 
     pub(crate) fn node(&self) -> &Arc<Consensus> {
         &self.core.node
-    }
-
-    async fn write(&self, command: Command) -> Result<(Outcome, UtcOffset), Error> {
-        let (node, format) = (self.node(), command.format());
-        let change = Change::Registry(command);
-        // One entry that a member cannot read would stop that member.
-        let outcome = if format == Format::V1 || format <= node.state().format {
-            node.write(change).await?
-        } else {
-            Box::pin(in_time(async {
-                node.require(format).await?;
-                node.write(change).await
-            }))
-            .await?
-        };
-        Ok((outcome, UtcOffset::of(&node.state())))
     }
 }
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use openraft::{Config, SnapshotPolicy};
 use seatkeeper_raft_store::member::Address;
+use tokio::time::{Instant, timeout_at};
 
 use crate::error::{Error, NodeError};
 
@@ -66,7 +67,17 @@ impl Tuning {
 }
 
 /// Bounds a call that is made of several waits.
-pub(crate) async fn in_time<T>(steps: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
-    let time_limit = CALL_TIMEOUT + Duration::from_millis(100);
-    tokio::time::timeout(time_limit, steps).await.unwrap_or(Err(Error::Unavailable))
+pub(crate) fn in_time<T>(
+    steps: impl Future<Output = Result<T, Error>>,
+) -> impl Future<Output = Result<T, Error>> {
+    in_time_since(Instant::now(), steps)
+}
+
+/// Bounds the rest of a call that has waited already.
+pub(crate) async fn in_time_since<T>(
+    began: Instant,
+    steps: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    let deadline = began + CALL_TIMEOUT + Duration::from_millis(100);
+    timeout_at(deadline, steps).await.unwrap_or(Err(Error::Unavailable))
 }
