@@ -53,6 +53,8 @@ pub struct Plan {
     pub bulk: bool,
     /// Now and then, every session of the cluster is revoked.
     pub revokes_everything: bool,
+    /// How many sessions one step ends. With so few, ordinary logins and revocations leave backlogs.
+    pub step_size: Option<u32>,
 }
 
 impl Plan {
@@ -84,6 +86,7 @@ impl Plan {
             faults_at_once: rng.random_range(2..=4),
             bulk: rng.random_bool(0.1),
             revokes_everything: rng.random_bool(0.25),
+            step_size: pick(rng, &[None, Some(1), Some(1), Some(2)]),
         }
     }
 

@@ -43,7 +43,7 @@ pub struct Slot {
 /// The right settings for the node on a machine.
 pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
     let name = name(machine.index);
-    let builder = Node::builder()
+    let mut builder = Node::builder()
         .data_dir(DATA_DIR)
         .peer_listen(format!("0.0.0.0:{PEER_PORT}"))
         .advertise(format!("{name}:{PEER_PORT}"))
@@ -57,10 +57,13 @@ pub fn settings(plan: &Plan, machine: &Machine) -> Builder {
         .replace_voter_after(plan.replace_voter_after)
         .forget_learner_after(plan.forget_learner_after)
         .cluster_name("simulated");
-    match plan.bootstrap_expect {
-        Some(nodes) => builder.bootstrap_expect(nodes),
-        None => builder,
+    if let Some(nodes) = plan.bootstrap_expect {
+        builder = builder.bootstrap_expect(nodes);
     }
+    if let Some(sessions) = plan.step_size {
+        builder = builder.step_size(sessions);
+    }
+    builder
 }
 
 /// Runs the process that the slot asks for, if any. It never returns, because the machine must stay up and refuse

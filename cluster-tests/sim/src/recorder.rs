@@ -47,6 +47,7 @@ rare_states! {
     RivalClusterFound = "refusing to serve",
     SlowMemberSentToSnapshot = "a slow member will catch up",
     LeaseWaitedOut = "a lease ended before its holder",
+    BacklogLeft = "working off a backlog",
     CheckUnderLease,
     CopyTookOver,
     CrashDuringFounding,

@@ -96,6 +96,7 @@ impl Registry {
     }
 
     async fn work_off(&self, principal: Principal, id: BacklogId) -> Result<Outcome, Error> {
+        tracing::debug!("working off a backlog of endings");
         loop {
             {
                 let registry = &self.node().state().registry;
