@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
+use seatkeeper_raft_store::registry::ByteLimit;
 use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout, Ttl};
 
 use super::client::Connection;
@@ -118,6 +119,9 @@ pub(super) enum Remote {
         /// Past this many sessions, logins fail
         #[arg(long, value_name = "COUNT")]
         max_active_sessions: Option<u64>,
+        /// Past this much state, logins fail: a size such as 512MiB, or unlimited
+        #[arg(long, value_name = "SIZE")]
+        max_state_bytes: Option<ByteLimit>,
         /// How many voters the cluster keeps: 1, 3 or 5
         #[arg(long, value_name = "COUNT")]
         voters: Option<u8>,

@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, Read};
 
 use axum::http::Method;
+use seatkeeper_raft_store::registry::ByteLimit;
 use serde::de::DeserializeOwned;
 
 use super::client::{Answer, Call, Client};
@@ -34,8 +35,8 @@ pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure>
         Remote::Sessions(action) => sessions(client, action).await,
         Remote::Policies { action } => policies(client, action.unwrap_or(Policies::List)).await,
         Remote::Overrides { action } => overrides(client, action.unwrap_or(Overrides::List)).await,
-        Remote::Settings { max_active_sessions, voters } => {
-            settings(client, max_active_sessions, voters).await
+        Remote::Settings { max_active_sessions, max_state_bytes, voters } => {
+            settings(client, max_active_sessions, max_state_bytes, voters).await
         }
     }
 }
@@ -210,13 +211,15 @@ async fn overrides(client: &Client, action: Overrides) -> Result<(), Failure> {
 async fn settings(
     client: &Client,
     max_active_sessions: Option<u64>,
+    max_state_bytes: Option<ByteLimit>,
     voters: Option<u8>,
 ) -> Result<(), Failure> {
-    let call = match (max_active_sessions, voters) {
-        (None, None) => Call::get(&["settings"]),
+    let call = match (max_active_sessions, max_state_bytes, voters) {
+        (None, None, None) => Call::get(&["settings"]),
         _ => Call::new(Method::PATCH, &["settings"]).body(&SettingsRequest {
             max_active_sessions: max_active_sessions.map(|count| Parsed(Count(count))),
             voters: voters.map(|count| Parsed(Count(count.into()))),
+            max_state_bytes: max_state_bytes.map(Parsed),
         }),
     };
     call_and_print::<SettingsJson>(client, call).await

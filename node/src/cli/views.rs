@@ -94,7 +94,11 @@ const PRINCIPAL: &[Column<PrincipalJson>] = &[field!(principal in 0), field!(act
 const POOL: &[Column<PoolJson>] = &[field!(name), field!(sessions), field!(principals)];
 const HOLDER: &[Column<HolderJson>] = &[field!(name), field!(ttl), field!(generation)];
 const HOLDER_COUNT: &[Column<HolderCountJson>] = &[field!(name), field!(ttl), field!(sessions)];
-const SETTINGS: &[Column<SettingsJson>] = &[field!(max_active_sessions in 0), field!(voters in 0)];
+const SETTINGS: &[Column<SettingsJson>] = &[
+    field!(max_active_sessions in 0),
+    field!(voters in 0),
+    ("max_state_bytes", |row| row.0.max_state_bytes.as_ref().map(cell)),
+];
 
 impl View for OpenStatus {
     fn show(&self) -> Result<(), Failure> {

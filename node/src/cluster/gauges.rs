@@ -58,6 +58,16 @@ impl Cluster {
                 Some(state.registry.settings().max_active_sessions.get()),
             ),
             (
+                "state_bytes",
+                "About how much memory the state takes, as every node counts it.",
+                Some(state.registry.state_bytes()),
+            ),
+            (
+                "max_state_bytes",
+                "The cluster's bound on `state_bytes`, if it has one.",
+                state.registry.settings().max_state_bytes.map(Into::into),
+            ),
+            (
                 "remembered_endings",
                 "Ended sessions that are still remembered.",
                 Some(state.registry.ending_count() as u64),

@@ -198,6 +198,7 @@ impl Registry {
                 (CallOutcome::LimitReached, Ok(Admission::Refused { limit, kind, group, pool, sessions }))
             }
             Outcome::Full => (CallOutcome::CapacityReached, Err(Error::CapacityReached("active sessions"))),
+            Outcome::OutOfBytes => (CallOutcome::CapacityReached, Err(Error::OUT_OF_BYTES)),
             Outcome::Unknown => (CallOutcome::LoginInvalid, Err(Error::PolicyUnknown)),
             Outcome::HolderUnknown => (CallOutcome::LoginInvalid, Err(Error::HolderUnknown)),
             Outcome::IdInUse => (CallOutcome::LoginInvalid, Err(Error::SessionIdInUse)),

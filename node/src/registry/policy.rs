@@ -5,7 +5,7 @@ use std::num::NonZeroU64;
 
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::registry::{
-    self as store, Command, Group, Limit, OnLimit, Outcome, PolicyName, Timeout, Voters,
+    self as store, ByteLimit, Command, Group, Limit, OnLimit, Outcome, PolicyName, Timeout, Voters,
 };
 
 use super::{Registry, path_segment, principal_of, unexpected};
@@ -115,15 +115,23 @@ impl Policy {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
 #[non_exhaustive]
 pub struct Settings {
-    /// Past this many, a login that would add a session fails. It bounds every node's memory.
+    /// Past this many, a login that would add a session fails.
     pub max_active_sessions: u64,
     /// How many voters the cluster keeps by itself: 1, 3 or 5.
     pub voters: u8,
+    /// Past this many bytes of state, a login fails. It bounds every node's memory. There is none until it is set.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub max_state_bytes: Option<u64>,
 }
 
 impl Settings {
-    fn of(store::Settings { max_active_sessions, voters }: store::Settings) -> Self {
-        Self { max_active_sessions: max_active_sessions.get(), voters: voters.get() }
+    fn of(store::Settings { max_active_sessions, voters, max_state_bytes }: store::Settings) -> Self {
+        Self {
+            max_active_sessions: max_active_sessions.get(),
+            voters: voters.get(),
+            max_state_bytes: max_state_bytes.map(NonZeroU64::get),
+        }
     }
 }
 
@@ -133,6 +141,8 @@ impl Settings {
 pub struct SettingsChange {
     max_active_sessions: Option<u64>,
     voters: Option<u8>,
+    /// The inner None lifts the bound.
+    max_state_bytes: Option<Option<u64>>,
 }
 
 impl SettingsChange {
@@ -144,6 +154,11 @@ impl SettingsChange {
     /// Sets [`Settings::voters`].
     pub fn voters(self, count: u8) -> Self {
         Self { voters: Some(count), ..self }
+    }
+
+    /// Sets [`Settings::max_state_bytes`]. `None` lifts the bound.
+    pub fn max_state_bytes(self, bytes: impl Into<Option<u64>>) -> Self {
+        Self { max_state_bytes: Some(bytes.into()), ..self }
     }
 }
 
@@ -260,16 +275,27 @@ impl Registry {
     /// # Ok(()) }
     /// ```
     pub async fn change_settings(&self, change: SettingsChange) -> Result<Settings, Error> {
-        let SettingsChange { max_active_sessions, voters } = change;
+        let SettingsChange { max_active_sessions, voters, max_state_bytes } = change;
         let positive =
-            |count| NonZeroU64::new(count).ok_or(Error::invalid("max_active_sessions", "must be 1 or more"));
+            |field, count| NonZeroU64::new(count).ok_or(Error::invalid(field, "must be 1 or more"));
         let command = Command::PatchSettings {
-            max_active_sessions: max_active_sessions.map(positive).transpose()?,
+            max_active_sessions: max_active_sessions
+                .map(|count| positive("max_active_sessions", count))
+                .transpose()?,
             voters: voters.map(Voters::try_from).transpose().in_field("voters")?,
+            max_state_bytes: match max_state_bytes {
+                Some(Some(bytes)) => Some(ByteLimit::AtMost(positive("max_state_bytes", bytes)?)),
+                Some(None) => Some(ByteLimit::Unlimited),
+                None => None,
+            },
         };
         let sessions = max_active_sessions.map(|count| format!(" max_active_sessions={count}"));
         let voters = voters.map(|count| format!(" voters={count}"));
-        let asked = String::from_iter(sessions.into_iter().chain(voters));
+        let bytes = max_state_bytes.map(|bytes| match bytes {
+            Some(bytes) => format!(" max_state_bytes={bytes}"),
+            None => " max_state_bytes=unlimited".into(),
+        });
+        let asked = String::from_iter([sessions, voters, bytes].into_iter().flatten());
         match audited(format!("change settings{asked}"), self.write(command).await)? {
             (Outcome::Settings(settings), _) => Ok(Settings::of(settings)),
             (other, _) => unexpected(&other),
@@ -287,6 +313,7 @@ impl Registry {
             Outcome::Done => Ok(true),
             Outcome::Unknown => Ok(false),
             Outcome::Full => Err(Error::CapacityReached(table)),
+            Outcome::OutOfBytes => Err(Error::OUT_OF_BYTES),
             Outcome::Protected => Err(Error::PolicyProtected),
             other => unexpected(&other),
         }

@@ -3,8 +3,8 @@
 use super::limits::{AdmissionPlan, Limits, Planned};
 use super::tables::Slot;
 use super::{
-    Backlog, Details, Ended, Event, Eviction, Goal, LimitKind, Login, MAX_STEP, Outcome, Refusal,
-    RegistryState, SeatNumber, Session, Unfinished,
+    Backlog, Details, Ended, Event, Eviction, Goal, Handle, LimitKind, Login, MAX_STEP, Outcome, Principal,
+    Refusal, RegistryState, SeatNumber, Session, Unfinished, weights,
 };
 
 impl RegistryState {
@@ -41,17 +41,34 @@ impl RegistryState {
         if planned.leaving.is_empty() && !self.end_dead_until(Self::has_room_for_a_session)? {
             return Ok(Outcome::Full);
         }
-        Ok(self.carry_out(login, limits, planned))
+        let (principal, handle) = (login.principal.clone(), login.handle);
+        let details = details_of(login, &limits);
+        if self.settings.max_state_bytes.is_some() {
+            let leaving = planned.leaving.iter().map(|(slot, _)| &self.sessions[*slot]);
+            let freed = leaving.map(|session| weights::session(&session.principal, &session.details)).sum();
+            let added = weights::session(&principal, &details);
+            if !self.end_dead_until(|registry| registry.has_room_for(added, freed))? {
+                return Ok(Outcome::OutOfBytes);
+            }
+        }
+        Ok(self.carry_out(principal, handle, details, limits, planned))
     }
 
-    fn carry_out(&mut self, login: Login, limits: Limits, planned: Planned) -> Outcome {
+    fn carry_out(
+        &mut self,
+        principal: Principal,
+        handle: Handle,
+        details: Details,
+        limits: Limits,
+        planned: Planned,
+    ) -> Outcome {
         let Planned { leaving, is_complete, emptying } = planned;
         let pool_before = cfg!(debug_assertions).then(|| self.pool_counts(&limits));
         let (id, mut ended) = (self.next_backlog_id(), Ended::default());
         for (slot, reason) in leaving {
-            ended.push(self.end(slot, reason, Some(login.handle)));
+            ended.push(self.end(slot, reason, Some(handle)));
         }
-        let session = self.insert_session(login, &limits);
+        let session = self.insert_session(principal, handle, details);
         if let Some(pool_before) = pool_before {
             self.assert_pool_limits_hold(&limits, pool_before);
         }
@@ -73,30 +90,7 @@ impl RegistryState {
         self.leave_backlog(session.principal, Backlog { id, goal: Goal::Evict(eviction), ended })
     }
 
-    fn insert_session(&mut self, login: Login, limits: &Limits) -> Session {
-        // Every field is named, so that a new one does not compile until it is kept here or used by a rule.
-        let Login {
-            handle,
-            principal,
-            policy,
-            group,
-            device,
-            attributes,
-            counted,
-            associations,
-            // `plan_admission` has used this.
-            replace: _,
-            // These are in `limits`.
-            max_sessions: _,
-            on_limit: _,
-            pool_limits: _,
-            max_places: _,
-            idle_timeout: _,
-            max_lifetime: _,
-        } = login;
-        let (idle_timeout, max_lifetime) = (limits.idle_timeout, limits.max_lifetime);
-        let details =
-            Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations };
+    fn insert_session(&mut self, principal: Principal, handle: Handle, details: Details) -> Session {
         let order = self.take_order();
         let session = Session {
             handle,
@@ -156,4 +150,30 @@ impl RegistryState {
     fn has_room_for_a_session(&self) -> bool {
         (self.sessions.len() as u64) < self.settings.max_active_sessions.get()
     }
+}
+
+fn details_of(login: Login, limits: &Limits) -> Details {
+    // Every field is named, so that a new one does not compile until it is kept here or used by a rule.
+    let Login {
+        policy,
+        group,
+        device,
+        attributes,
+        counted,
+        associations,
+        // These are in the session itself.
+        handle: _,
+        principal: _,
+        // `plan_admission` has used this.
+        replace: _,
+        // These are in `limits`.
+        max_sessions: _,
+        on_limit: _,
+        pool_limits: _,
+        max_places: _,
+        idle_timeout: _,
+        max_lifetime: _,
+    } = login;
+    let (idle_timeout, max_lifetime) = (limits.idle_timeout, limits.max_lifetime);
+    Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations }
 }

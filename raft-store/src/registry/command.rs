@@ -4,7 +4,7 @@ use std::num::NonZeroU64;
 
 use super::keyword::keywords;
 use super::{
-    Associations, Attributes, BacklogId, Device, Ending, Generation, Group, Handle, HolderName, Limit,
+    Associations, Attributes, ByteLimit, Device, Ending, Generation, Group, Handle, HolderName, Limit,
     OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, Time, Timeout, Ttl, Voters,
 };
 
@@ -42,6 +42,7 @@ pub enum Command {
     PatchSettings {
         max_active_sessions: Option<NonZeroU64>,
         voters: Option<Voters>,
+        max_state_bytes: Option<ByteLimit>,
     },
     /// A sweep that ends at most this many sessions, and never more than `Sweep` does.
     SweepSome(u32),
@@ -148,7 +149,13 @@ pub enum Outcome {
     Unfinished,
     /// The command has taken effect. It has its outcome once this backlog is worked off.
     Backlogged(Principal, BacklogId),
+    /// The state is at `max_state_bytes`.
+    OutOfBytes,
 }
+
+/// Names a backlog by the number of its command's first event.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BacklogId(pub u64);
 
 /// The sessions that one command ended: how many, and the first [`MAX_LISTED`].
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

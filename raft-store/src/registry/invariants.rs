@@ -28,6 +28,7 @@ impl RegistryState {
         assert!(self.events.len() <= MAX_EVENTS, "there are too many events");
         self.sessions.assert_indexes_agree();
         self.endings.assert_indexes_agree();
+        self.assert_bytes_agree();
         for (principal, backlog) in &self.backlogs {
             assert!(self.is_sound(principal, backlog), "a backlog has lost its sessions");
         }

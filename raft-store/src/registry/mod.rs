@@ -27,10 +27,12 @@ mod policy;
 mod query;
 mod refusals;
 mod session;
+mod size;
 mod snapshot;
 mod sweep;
 mod tables;
 mod time;
+mod weights;
 
 use std::collections::BTreeMap;
 
@@ -41,7 +43,7 @@ pub use holder::{Generation, Holder, Ttl};
 pub use holder_lifecycle::MAX_HOLDERS;
 pub use keyword::parse_keyword;
 pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal};
-pub use policy::{Limit, OnLimit, Policy, Settings, Voters};
+pub use policy::{ByteLimit, Limit, OnLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
 pub(crate) use session::AssociatedNames;
@@ -95,6 +97,9 @@ pub struct RegistryState {
     backlogs: BTreeMap<Principal, Backlog>,
     finished: backlog::Finished,
     step: Step,
+    /// The weight of the policies and overrides.
+    rule_bytes: u64,
+    event_bytes: u64,
     /// Paces the checks of the invariants in debug builds. It is not replicated.
     commands_until_check: usize,
 }
@@ -115,6 +120,8 @@ impl Default for RegistryState {
             backlogs: BTreeMap::new(),
             finished: backlog::Finished::new(),
             step: Step::default(),
+            rule_bytes: weights::policy(&PolicyName::default(), &Policy::default()),
+            event_bytes: 0,
             commands_until_check: 0,
         }
     }
@@ -139,6 +146,7 @@ impl RegistryState {
         self.now = self.now.max(time);
         self.step = Step { size, deferred_left: size };
         let outcome = self.dispatch(command).unwrap_or(Outcome::Unfinished);
+        self.forget_excess_history(size::FORGET_BATCH);
         if cfg!(debug_assertions) {
             self.assert_invariants_now_and_then();
         }
@@ -189,18 +197,19 @@ impl RegistryState {
             Command::PutPolicy(name, policy) => self.put_policy(name, policy),
             Command::DeletePolicy(name) if name == PolicyName::default() => Outcome::Protected,
             Command::DeletePolicy(name) => {
-                let existed = self.policies.remove(&name).is_some();
+                let existed = self.remove_policy(&name);
                 done_or_unknown(existed)
             }
             Command::PutOverride(principal, limit) => self.put_override(principal, limit),
             Command::DeleteOverride(principal) => {
-                let existed = self.overrides.remove_mut(&principal);
+                let existed = self.remove_override(&principal);
                 done_or_unknown(existed)
             }
-            Command::PatchSettings { max_active_sessions, voters } => {
+            Command::PatchSettings { max_active_sessions, voters, max_state_bytes } => {
                 let settings = &mut self.settings;
                 settings.max_active_sessions = max_active_sessions.unwrap_or(settings.max_active_sessions);
                 settings.voters = voters.unwrap_or(settings.voters);
+                settings.max_state_bytes = max_state_bytes.map_or(settings.max_state_bytes, ByteLimit::bytes);
                 Outcome::Settings(*settings)
             }
         })
@@ -213,16 +222,49 @@ impl RegistryState {
         // A client that is older than `max_places` sends none, and would otherwise lift the limit by
         // accident.
         policy.max_places = policy.max_places.or(self.policies.get(&name).and_then(|old| old.max_places));
-        self.policies.insert(name, policy);
+        self.insert_policy(name, policy);
         Outcome::Done
     }
 
     fn put_override(&mut self, principal: Principal, limit: Limit) -> Outcome {
-        if self.overrides.size() >= MAX_OVERRIDES && !self.overrides.contains_key(&principal) {
-            return Outcome::Full;
+        if !self.overrides.contains_key(&principal) {
+            if self.overrides.size() >= MAX_OVERRIDES {
+                return Outcome::Full;
+            }
+            if !self.has_room_for(weights::principal_override(&principal), 0) {
+                return Outcome::OutOfBytes;
+            }
         }
-        self.overrides.insert_mut(principal, limit);
+        self.insert_override(principal, limit);
         Outcome::Done
+    }
+
+    fn insert_policy(&mut self, name: PolicyName, policy: Policy) {
+        self.remove_policy(&name);
+        self.rule_bytes += weights::policy(&name, &policy);
+        self.policies.insert(name, policy);
+    }
+
+    /// Says whether there was one.
+    fn remove_policy(&mut self, name: &PolicyName) -> bool {
+        let Some(policy) = self.policies.remove(name) else { return false };
+        self.rule_bytes = self.rule_bytes.strict_sub(weights::policy(name, &policy));
+        true
+    }
+
+    fn insert_override(&mut self, principal: Principal, limit: Limit) {
+        self.remove_override(&principal);
+        self.rule_bytes += weights::principal_override(&principal);
+        self.overrides.insert_mut(principal, limit);
+    }
+
+    /// Says whether there was one.
+    fn remove_override(&mut self, principal: &Principal) -> bool {
+        let existed = self.overrides.remove_mut(principal);
+        if existed {
+            self.rule_bytes = self.rule_bytes.strict_sub(weights::principal_override(principal));
+        }
+        existed
     }
 
     fn take_order(&mut self) -> u64 {
@@ -232,9 +274,16 @@ impl RegistryState {
 
     fn push_event(&mut self, event: Event) {
         if self.events.len() == MAX_EVENTS {
-            self.events.pop();
+            self.forget_oldest_event();
         }
+        self.event_bytes += weights::event(&event);
         self.events.push(event);
+    }
+
+    fn forget_oldest_event(&mut self) {
+        let Some(oldest) = self.events.front() else { return };
+        self.event_bytes = self.event_bytes.strict_sub(weights::event(oldest));
+        self.events.pop();
     }
 }
 

@@ -6,6 +6,7 @@ use std::num::NonZeroU64;
 use std::str::FromStr;
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::keyword::{from_human, keywords};
@@ -145,15 +146,68 @@ impl TryFrom<u8> for Voters {
     }
 }
 
+/// A bound in bytes. As text: a number, a size such as `"512MiB"`, or `"unlimited"`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ByteLimit {
+    AtMost(NonZeroU64),
+    Unlimited,
+}
+
+impl ByteLimit {
+    pub fn bytes(self) -> Option<NonZeroU64> {
+        match self {
+            Self::AtMost(bytes) => Some(bytes),
+            Self::Unlimited => None,
+        }
+    }
+}
+
+impl FromStr for ByteLimit {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let text = text.trim();
+        if text.eq_ignore_ascii_case("unlimited") {
+            return Ok(Self::Unlimited);
+        }
+        // A fraction needs a unit, or "1.000" would be one byte. A size that does not fit comes out as the largest.
+        let bytes = if text.ends_with(|last: char| last.is_ascii_alphabetic()) {
+            text.parse().ok().map(|ByteSize(bytes)| bytes).filter(|bytes| *bytes < u64::MAX)
+        } else {
+            text.parse().ok()
+        };
+        bytes.and_then(NonZeroU64::new).map(Self::AtMost).ok_or_else(|| {
+            Invalid::new(
+                "must be a whole number of bytes from 1 up, a size such as \"512MiB\", or \"unlimited\"",
+            )
+        })
+    }
+}
+
+impl Serialize for ByteLimit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::AtMost(bytes) => bytes.serialize(serializer),
+            Self::Unlimited => serializer.serialize_str("unlimited"),
+        }
+    }
+}
+
 /// What holds for the whole cluster.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Settings {
     pub max_active_sessions: NonZeroU64,
     pub voters: Voters,
+    /// There is none at first, because any figure could refuse logins that a cluster has room for.
+    pub max_state_bytes: Option<NonZeroU64>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { max_active_sessions: const { NonZeroU64::new(2_000_000).unwrap() }, voters: Voters(3) }
+        Self {
+            max_active_sessions: const { NonZeroU64::new(2_000_000).unwrap() },
+            voters: Voters(3),
+            max_state_bytes: None,
+        }
     }
 }

@@ -132,11 +132,11 @@ impl Restorer {
         match item {
             Item::Counters { .. } => return Err(Inconsistent("the counters appear twice")),
             Item::Policy(name, policy) => {
-                registry.policies.insert(name, policy);
+                registry.insert_policy(name, policy);
                 require(registry.policies.len() <= MAX_POLICIES, "there are too many policies")?;
             }
             Item::Override(principal, limit) => {
-                registry.overrides.insert_mut(principal, limit);
+                registry.insert_override(principal, limit);
                 require(registry.overrides.size() <= MAX_OVERRIDES, "there are too many overrides")?;
             }
             Item::Session(mut session) => {
@@ -162,7 +162,7 @@ impl Restorer {
             }
             Item::Event(event) => {
                 require(registry.events.len() < MAX_EVENTS, "there are too many events")?;
-                registry.events.push(event);
+                registry.push_event(event);
             }
             Item::Holder(name, holder) => {
                 registry.holders.insert(name, holder);

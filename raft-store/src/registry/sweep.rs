@@ -32,6 +32,9 @@ impl RegistryState {
     /// When a sweep next has a timeout to record or something to forget. Forgetting is put off by a second,
     /// so that one log entry forgets many records.
     pub fn next_sweep(&self) -> Option<Time> {
+        if self.has_excess_history() {
+            return Some(self.now);
+        }
         let oldest = self.endings.oldest().map(|ending| ending.at).into_iter();
         let forget = oldest.chain(self.events.front().map(event_time));
         let forget = forget.map(|at| at + RETENTION + Duration::from_secs(1));
@@ -62,8 +65,9 @@ impl RegistryState {
             self.endings.forget_oldest();
         }
         while self.events.front().is_some_and(|event| event_time(event) + RETENTION <= now) {
-            self.events.pop();
+            self.forget_oldest_event();
         }
+        self.forget_excess_history(most);
     }
 
     /// Records the endings of up to `most` dead sessions. Those that timed out or lost their holder go first,

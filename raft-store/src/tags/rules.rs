@@ -8,10 +8,10 @@ use std::time::Duration;
 use crate::format::Format;
 use crate::format::tagged::{Optional, Tagged, absent_when, tables};
 use crate::registry::{
-    AssociatedNames, Associations, Attributes, Backlog, BacklogId, Command, Details, Device, Ended, Ending,
-    Event, Eviction, Generation, Goal, Group, Handle, Holder, HolderName, Item, Limit, LimitKind, Login,
-    OnLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName, Principal, Reason, Refusal,
-    RevocationScope, SeatNumber, Session, Settings, Time, Timeout, Ttl, Use, Voters,
+    AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Details, Device,
+    Ended, Ending, Event, Eviction, Generation, Goal, Group, Handle, Holder, HolderName, Item, Limit,
+    LimitKind, Login, OnLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName, Principal, Reason,
+    Refusal, RevocationScope, SeatNumber, Session, Settings, Time, Timeout, Ttl, Use, Voters,
 };
 
 tables! {
@@ -29,7 +29,10 @@ tables! {
         10 V1 DeletePolicy(name: PolicyName),
         11 V1 PutOverride(principal: Principal, limit: Limit),
         12 V1 DeleteOverride(principal: Principal),
-        13 V1 PatchSettings { max_active_sessions: Option<NonZeroU64>, voters: Option<Voters> },
+        13 V1 PatchSettings {
+            max_active_sessions: Option<NonZeroU64>, voters: Option<Voters>;
+            0 V4 max_state_bytes: Option<ByteLimit>,
+        },
         14 V2 SweepSome(most: u32),
         15 V2 RevokePool(pool: PoolName),
         16 V2 RevokeEverything,
@@ -86,6 +89,7 @@ tables! {
         12 V2 HolderUnknown,
         13 V4 Unfinished,
         14 V4 Backlogged(principal: Principal, id: BacklogId),
+        15 V4 OutOfBytes,
     }
 
     struct Ended (least_for_ended) { count: u64, listed: Vec<Ending> }
@@ -128,7 +132,15 @@ tables! {
         1 V4 emptying: Option<Place>,
     }
 
-    struct Settings { max_active_sessions: NonZeroU64, voters: Voters }
+    struct Settings {
+        max_active_sessions: NonZeroU64, voters: Voters;
+        0 V4 max_state_bytes: Option<NonZeroU64>,
+    }
+
+    enum ByteLimit {
+        0 V4 AtMost(bytes: NonZeroU64),
+        1 V4 Unlimited,
+    }
 
     struct Policy {
         max_sessions: Limit, on_limit: OnLimit, idle_timeout: Timeout, max_lifetime: Timeout;

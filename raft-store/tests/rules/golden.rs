@@ -85,9 +85,11 @@ impl Script {
             "policy" => Command::PutPolicy(PolicyName::new(word(args)?)?, policy(args)?),
             "delete_policy" => Command::DeletePolicy(PolicyName::new(word(args)?)?),
             "override" => Command::PutOverride(Principal::new(word(args)?)?, word(args)?.parse()?),
-            "capacity" => {
-                Command::PatchSettings { max_active_sessions: Some(word(args)?.parse()?), voters: None }
-            }
+            "capacity" => Command::PatchSettings {
+                max_active_sessions: Some(word(args)?.parse()?),
+                voters: None,
+                max_state_bytes: None,
+            },
             "sweep" => Command::Sweep,
             "revoke_pool" => Command::RevokePool(PoolName::new(word(args)?)?),
             "revoke_everything" => Command::RevokeEverything,
@@ -200,6 +202,7 @@ impl Script {
             Outcome::Unknown => "unknown".into(),
             Outcome::IdInUse => "id in use".into(),
             Outcome::Full => "full".into(),
+            Outcome::OutOfBytes => "out of bytes".into(),
             Outcome::Protected => "protected".into(),
             Outcome::Unfinished | Outcome::Backlogged(..) => {
                 panic!("a script's commands are carried out whole")

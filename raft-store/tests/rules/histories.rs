@@ -182,7 +182,7 @@ commands! {
     DeletePolicy: 1 => policy_name().prop_map(Command::DeletePolicy),
     PutOverride: 1 => (principal(), limit()).prop_map(|(principal, limit)| Command::PutOverride(principal, limit)),
     DeleteOverride: 2 => principal().prop_map(Command::DeleteOverride),
-    PatchSettings: 1 => (3..30u64).prop_map(|n| Command::PatchSettings { max_active_sessions: NonZeroU64::new(n), voters: None }),
+    PatchSettings: 1 => (3..30u64).prop_map(|n| Command::PatchSettings { max_active_sessions: NonZeroU64::new(n), voters: None, max_state_bytes: None }),
 }
 
 pub fn history() -> impl Strategy<Value = Vec<(Command, Time)>> {

@@ -7,7 +7,7 @@ use hashbrown::DefaultHashBuilder;
 use super::Queue;
 use super::hash_index::HashIndex;
 use super::range_index::RangeIndex;
-use crate::registry::{Cursor, Ending, Handle, MAX_ENDINGS, Principal, SeatNumber};
+use crate::registry::{Cursor, Ending, Handle, MAX_ENDINGS, Principal, SeatNumber, weights};
 
 /// The key of the index by principal. It holds a hash of the principal, which compares faster than the name.
 /// The order of principals does not matter, since no listing of endings spans two.
@@ -22,6 +22,7 @@ pub struct Endings {
     /// Holds only the endings that have an owner.
     by_principal: RangeIndex<Key>,
     hasher: DefaultHashBuilder,
+    bytes: u64,
 }
 
 /// Finds an ending and its whole number from the low bits. The subtraction wraps on purpose, for when the
@@ -52,6 +53,10 @@ impl Endings {
 
     pub fn len(&self) -> usize {
         self.queue.len()
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.bytes
     }
 
     pub fn oldest(&self) -> Option<&Ending> {
@@ -91,6 +96,7 @@ impl Endings {
         let number = self.queue.numbers().end;
         let key = key(&self.hasher, (number, &ending));
         self.by_handle.insert(&ending.handle, number as u32);
+        self.bytes += weights::ending(&ending);
         self.queue.push(ending);
         if let Some(key) = key {
             self.by_principal.insert(&key, number as u32, key_at(&self.hasher, &self.queue));
@@ -104,6 +110,7 @@ impl Endings {
         if let Some(key) = key(&self.hasher, (number, ending)) {
             self.by_principal.remove(&key, number as u32);
         }
+        self.bytes = self.bytes.strict_sub(weights::ending(ending));
         self.queue.pop();
     }
 
@@ -114,6 +121,8 @@ impl Endings {
             keys.extend(key(&self.hasher, (number, ending)));
         }
         assert_eq!(self.by_handle.len(), self.len(), "the index by handle holds a forgotten ending");
+        let bytes: u64 = self.queue.snapshot().map(|ending| weights::ending(&ending)).sum();
+        assert_eq!(self.bytes, bytes, "the bytes of endings are miscounted");
         keys.sort_unstable();
         let indexed = self.by_principal.since(None, key_at(&self.hasher, &self.queue));
         assert!(indexed.map(|(key, _)| key).eq(keys), "the index by principal differs from the endings");

@@ -2,7 +2,7 @@
 //!
 //! Most principals have a few sessions, and those are linked in a circular list of slots. That costs four
 //! bytes a session, and leads from a session to its siblings without a search. A principal with more gets
-//! sorted indexes of its own.
+//! sorted indexes of its own, for just as long as it has more. Replicas thus agree on what the indexes weigh.
 
 use std::collections::BTreeMap;
 
@@ -24,6 +24,8 @@ pub struct PrincipalIndex {
     /// For each slot, the next slot in its principal's circular list.
     next: Vec<Slot>,
     indexed: BTreeMap<Principal, SortedSeats>,
+    /// The weight of `indexed`.
+    bytes: u64,
 }
 
 fn ring(next: &[Slot], start: Slot) -> FewSlots {
@@ -32,6 +34,10 @@ fn ring(next: &[Slot], start: Slot) -> FewSlots {
 }
 
 impl PrincipalIndex {
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
     pub fn of<'a>(&'a self, principal: &Principal, slab: &'a Slab<Session>) -> Option<Seats<'a>> {
         Some(self.around(self.find(principal, slab)?, slab))
     }
@@ -71,31 +77,28 @@ impl PrincipalIndex {
             return;
         }
         let sorted = self.indexed.entry(principal.clone()).or_default();
+        self.bytes = self.bytes.strict_sub(sorted.bytes());
         for slot in few.into_iter().chain([slot]) {
             sorted.insert(slot, &slab[slot]);
             self.next[slot as usize] = INDEXED;
         }
+        self.bytes += sorted.bytes();
     }
 
     /// Returns the principal's sessions that are left.
     pub fn remove<'a>(&'a mut self, slot: Slot, slab: &'a Slab<Session>) -> Option<Seats<'a>> {
         let (session, next) = (&slab[slot], self.next[slot as usize]);
         let principal = &session.principal;
-        let sibling = match self.index_of(slot, session) {
-            Some(sorted) => {
-                sorted.remove(session);
-                sorted.newest()
-            }
-            None => {
-                let previous = *ring(&self.next, slot).last().expect("the list holds at least this slot");
-                self.next[previous as usize] = next;
-                (next != slot).then_some(next)
-            }
+        let sibling = if next == INDEXED {
+            self.remove_indexed(session)
+        } else {
+            let previous = *ring(&self.next, slot).last().expect("the list holds at least this slot");
+            self.next[previous as usize] = next;
+            (next != slot).then_some(next)
         };
         let Some(sibling) = sibling else {
             self.by_name.remove(principal, slot);
             self.in_order.remove(principal, slot);
-            self.indexed.remove(principal);
             return None;
         };
         // If the principal was found through the removed session, a sibling takes that role.
@@ -104,6 +107,22 @@ impl PrincipalIndex {
             self.in_order.replace(principal, slot, sibling);
         }
         Some(self.around(sibling, slab))
+    }
+
+    /// Returns one of the principal's sessions that are left.
+    fn remove_indexed(&mut self, session: &Session) -> Option<Slot> {
+        let sorted = self.indexed.get_mut(&session.principal).expect("the session's principal is indexed");
+        self.bytes = self.bytes.strict_sub(sorted.bytes());
+        sorted.remove(session);
+        let Some(few) = sorted.as_few() else {
+            self.bytes += sorted.bytes();
+            return sorted.newest();
+        };
+        self.indexed.remove(&session.principal);
+        for (slot, next) in few.iter().zip(few.iter().cycle().skip(1)) {
+            self.next[*slot as usize] = *next;
+        }
+        few.last().copied()
     }
 
     /// The sorted indexes of the session's principal, if it has any. The session must be taken out of them
@@ -127,7 +146,10 @@ impl PrincipalIndex {
         }
         assert_eq!(self.by_name.len(), principals, "the two indexes of principals differ");
         assert_eq!(sessions, slab.len(), "a session is not listed under its principal");
+        let bytes: u64 = self.indexed.values().map(SortedSeats::bytes).sum();
+        assert_eq!(self.bytes, bytes, "the bytes of sorted indexes are miscounted");
         for (principal, sorted) in &self.indexed {
+            assert!(sorted.as_few().is_none(), "a principal with few sessions is indexed");
             let mut rebuilt = SortedSeats::default();
             for slot in self.of(principal, slab).expect("an indexed principal has a session").all() {
                 rebuilt.insert(slot, &slab[slot]);

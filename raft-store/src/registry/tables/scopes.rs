@@ -41,6 +41,11 @@ pub struct Scopes {
 }
 
 impl Scopes {
+    /// How many pools and holders have a session.
+    pub fn len(&self) -> usize {
+        self.by_scope.len()
+    }
+
     pub fn any_unswept(&self) -> bool {
         self.left_of_everyone > 0 || !self.through.is_empty()
     }

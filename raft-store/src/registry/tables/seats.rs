@@ -8,7 +8,7 @@ use itertools::Either;
 
 use super::pages::{Slab, Slot};
 use crate::registry::session::Class;
-use crate::registry::{Device, RevocationScope, SeatNumber, Session, Time};
+use crate::registry::{Device, RevocationScope, SeatNumber, Session, Time, weights};
 
 const FEW: usize = 4;
 pub type FewSlots = ArrayVec<Slot, FEW>;
@@ -111,6 +111,15 @@ impl Ranking {
 }
 
 impl SortedSeats {
+    pub fn bytes(&self) -> u64 {
+        if self.all.is_empty() { 0 } else { weights::sorted_indexes(self.all.len(), self.by_class.len()) }
+    }
+
+    /// The sessions, if they are so few that they need no indexes.
+    pub fn as_few(&self) -> Option<FewSlots> {
+        (self.all.len() <= FEW).then(|| self.all.values().copied().collect())
+    }
+
     pub fn newest(&self) -> Option<Slot> {
         self.all.values().next_back().copied()
     }

@@ -11,7 +11,7 @@ use super::pages::{Slab, Slot};
 use super::principals::PrincipalIndex;
 use super::scopes::Scopes;
 use super::seats::{Seats, deadline_key};
-use crate::registry::{Details, Handle, Principal, RevocationScope, SeatNumber, Session, Time};
+use crate::registry::{Details, Handle, Principal, RevocationScope, SeatNumber, Session, Time, weights};
 
 /// How many different details are kept at hand for sharing.
 const SHARED_KINDS: usize = 8;
@@ -33,6 +33,8 @@ pub struct Sessions {
     /// later. A check needs to know that, and would otherwise have to read the siblings.
     has_newer_sibling: Vec<bool>,
     shared: Vec<Arc<Details>>,
+    /// The weight of the sessions themselves.
+    bytes: u64,
 }
 
 impl Index<Slot> for Sessions {
@@ -46,6 +48,11 @@ impl Index<Slot> for Sessions {
 impl Sessions {
     pub fn len(&self) -> usize {
         self.slab.len()
+    }
+
+    /// The weight of the sessions and their indexes.
+    pub fn bytes(&self) -> u64 {
+        self.bytes + self.by_principal.bytes() + self.scopes.len() as u64 * weights::SCOPE
     }
 
     pub fn find(&self, handle: Handle) -> Option<Slot> {
@@ -167,6 +174,7 @@ impl Sessions {
     pub fn insert(&mut self, session: Session) {
         debug_assert!(self.find(session.handle).is_none(), "two sessions have one handle");
         debug_assert!(self.has_free_keys_for(&session), "two sessions hold one seat or device");
+        self.bytes += weights::session(&session.principal, &session.details);
         let slot = self.slab.insert(session);
         let session = &self.slab[slot];
         self.by_handle.insert(&session.handle, slot);
@@ -193,6 +201,7 @@ impl Sessions {
             self.has_newer_sibling[newest_left as usize] = false;
         }
         let session = self.slab.remove(slot);
+        self.bytes = self.bytes.strict_sub(weights::session(&session.principal, &session.details));
         // These tables never shrink by themselves, so their memory is given back when they are empty.
         if self.slab.len() == 0 {
             (self.slab, self.by_principal, self.by_deadline, self.has_newer_sibling) = Default::default();
@@ -223,6 +232,8 @@ impl Sessions {
     pub fn assert_indexes_agree(&self) {
         self.by_principal.assert_agrees_with(&self.slab);
         self.scopes.assert_agrees_with(&self.slab);
+        let bytes: u64 = self.slab.iter().map(|(_, s)| weights::session(&s.principal, &s.details)).sum();
+        assert_eq!(self.bytes, bytes, "the bytes of sessions are miscounted");
         assert_eq!(self.by_handle.len(), self.len(), "the index by handle holds an ended session");
         for (slot, session) in self.slab.iter() {
             assert_eq!(self.find(session.handle), Some(slot), "a session is not found by its handle");
