@@ -89,6 +89,18 @@ impl Log {
         proposals.collect()
     }
 
+    /// The newest entry that must go if those up to `last` are to weigh no more than `bytes`.
+    pub fn last_beyond(&self, last: u64, bytes: usize) -> Option<u64> {
+        let mut total = 0;
+        for (index, entry) in self.0.contents.lock().entries.range(..=last).rev() {
+            total += weight(entry);
+            if total > bytes {
+                return Some(*index);
+            }
+        }
+        None
+    }
+
     /// Returns once the disk has answered a sync, even with nothing to write.
     pub async fn sync(&self) -> io::Result<()> {
         self.write_durably(Vec::new()).await

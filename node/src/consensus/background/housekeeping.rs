@@ -20,6 +20,8 @@ const TICK: Duration = Duration::from_millis(200);
 /// A snapshot is taken once the log has grown by this much, or by a quarter of the last snapshot if that is more.
 /// The log is held in memory and replayed at a restart, so a longer one costs both.
 const SNAPSHOT_AFTER_BYTES: u64 = 32 << 20;
+/// The entries that are kept behind a snapshot are bounded in bytes too, since each may be large.
+const KEPT_BYTES: usize = 16 << 20;
 /// A leader whose disk takes this long lets another lead.
 const SLOW_DISK: Duration = Duration::from_secs(1);
 const DEAD_DISK: Duration = Duration::from_secs(300);
@@ -52,7 +54,7 @@ impl Housekeeper {
     }
 
     async fn tick(&self) {
-        let mut disk_was_slow = false;
+        let (mut disk_was_slow, mut trimmed_behind) = (false, None);
         loop {
             sleep(TICK).await;
             self.status.set_connectivity(self.reads.connectivity());
@@ -76,6 +78,14 @@ impl Housekeeper {
             let threshold = snapshot_threshold(self.id, self.machine.snapshot_bytes());
             if !disk_is_slow && self.machine.bytes_since_snapshot() as u64 > threshold {
                 self.raft.trigger().snapshot().await.ok();
+            }
+            if let Some(snapshot) =
+                self.machine.snapshot_index().filter(|index| Some(*index) != trimmed_behind)
+            {
+                trimmed_behind = Some(snapshot);
+                if let Some(index) = self.log.last_beyond(snapshot, KEPT_BYTES) {
+                    self.raft.trigger().purge_log(index).await.ok();
+                }
             }
         }
     }
