@@ -36,6 +36,10 @@ groups:
         expr: seatkeeper_active_sessions / seatkeeper_max_active_sessions > 0.9
         labels: { severity: warn }
         annotations: { summary: "Logins fail at max_active_sessions." }
+      - alert: SeatkeeperIsNearlyOutOfBytes
+        expr: (seatkeeper_state_bytes - seatkeeper_history_bytes) / seatkeeper_max_state_bytes > 0.8
+        labels: { severity: warn }
+        annotations: { summary: "Logins fail at max_state_bytes." }
       - alert: SeatkeeperLetsSessionsThrough
         expr: increase(seatkeeper_outcomes_total{outcome="let_through"}[5m]) > 0
         labels: { severity: warn }

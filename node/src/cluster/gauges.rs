@@ -63,6 +63,11 @@ impl Cluster {
                 Some(state.registry.state_bytes()),
             ),
             (
+                "history_bytes",
+                "The part of `state_bytes` that is endings and events.",
+                Some(state.registry.history_bytes()),
+            ),
+            (
                 "max_state_bytes",
                 "The cluster's bound on `state_bytes`, if it has one.",
                 state.registry.settings().max_state_bytes.map(Into::into),

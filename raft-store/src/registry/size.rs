@@ -21,7 +21,8 @@ impl RegistryState {
         self.sessions.bytes() + self.rule_bytes + self.holders.len() as u64 * weights::HOLDER
     }
 
-    fn history_bytes(&self) -> u64 {
+    /// The part of that which is endings and events.
+    pub fn history_bytes(&self) -> u64 {
         self.endings.bytes() + self.event_bytes
     }
 

@@ -114,7 +114,11 @@ fn changes() -> Vec<Change> {
         Command::DeletePolicy(PolicyName::default()),
         Command::DeleteOverride(alice()),
         Command::PutOverride(alice(), Limit::AtMost(2)),
-        Command::PatchSettings { max_active_sessions: NonZeroU64::new(9), voters: Some(Voters::MAX) },
+        Command::PatchSettings {
+            max_active_sessions: NonZeroU64::new(9),
+            voters: Some(Voters::MAX),
+            max_state_bytes: None,
+        },
     ];
     let others = [
         Change::Retire(NodeId(900), Retirement::Removed),
