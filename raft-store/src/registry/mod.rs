@@ -36,12 +36,15 @@ mod weights;
 
 use std::collections::BTreeMap;
 
-pub use backlog::{Backlog, BacklogId, Eviction, Goal};
-pub use command::{Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use};
+pub use backlog::{Backlog, Goal};
+pub use command::{
+    BacklogId, Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use,
+};
 pub use handle::Handle;
 pub use holder::{Generation, Holder, Ttl};
 pub use holder_lifecycle::MAX_HOLDERS;
 pub use keyword::parse_keyword;
+pub use limits::Eviction;
 pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal};
 pub use policy::{ByteLimit, Limit, OnLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
@@ -51,6 +54,7 @@ pub use session::{
     Associations, Details, Ending, Event, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
 };
 pub use snapshot::{Inconsistent, Item, RegistrySnapshot, Restorer};
+pub use tables::records_read;
 pub use time::{Time, Timeout};
 
 use tables::{Endings, Queue, Sessions};

@@ -8,6 +8,9 @@ mod model;
 mod parsing;
 mod properties;
 mod restoring;
+mod steps;
+#[cfg(debug_assertions)]
+mod work;
 
 use seatkeeper_raft_store::registry::{RegistryState, Restorer};
 

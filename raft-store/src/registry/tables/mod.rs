@@ -14,8 +14,10 @@ mod range_index;
 mod scopes;
 mod seats;
 mod sessions;
+mod work;
 
 pub(super) use endings::Endings;
 pub(super) use pages::{Queue, Slot};
 pub(super) use seats::{Order, Seats};
 pub(super) use sessions::Sessions;
+pub use work::records_read;

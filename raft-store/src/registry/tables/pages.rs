@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
+use super::work::note_read;
+
 /// With its reference counts, a page of sessions then fits 10 KiB, which is one of the allocator's sizes.
 const PAGE: usize = 127;
 
@@ -64,6 +66,7 @@ impl<T> Index<Slot> for Slab<T> {
     type Output = T;
 
     fn index(&self, slot: Slot) -> &T {
+        note_read();
         self.pages[slot as usize / PAGE][slot as usize % PAGE].as_ref().expect("the slot is in use")
     }
 }
@@ -105,6 +108,7 @@ impl<T: Clone> Queue<T> {
     }
 
     pub fn get(&self, number: u64) -> Option<&T> {
+        note_read();
         self.numbers.contains(&number).then(|| {
             let at = (number - self.numbers.start) as usize + self.skipped;
             &self.pages[at / PAGE][at % PAGE]

@@ -9,6 +9,7 @@ use std::ops::Bound;
 
 use super::pages::{Slab, Slot};
 use super::seats::Seats;
+use super::work::read_slot;
 use crate::registry::session::Class;
 use crate::registry::{PoolName, Reason, RevocationScope, ScopeCounts, SeatNumber, Session};
 
@@ -251,6 +252,6 @@ impl Scopes {
             .get(scope)
             .into_iter()
             .flat_map(move |members| members.by_seat.range(seats))
-            .map(|(_, slot)| *slot)
+            .map(|(_, slot)| read_slot(slot))
     }
 }

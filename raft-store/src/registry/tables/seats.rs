@@ -7,6 +7,7 @@ use arrayvec::ArrayVec;
 use itertools::Either;
 
 use super::pages::{Slab, Slot};
+use super::work::read_slot;
 use crate::registry::session::Class;
 use crate::registry::{Device, RevocationScope, SeatNumber, Session, Time, weights};
 
@@ -104,8 +105,8 @@ impl Ranking {
 
     fn slots(&self, order: Order) -> impl DoubleEndedIterator<Item = Slot> + use<'_> {
         match order {
-            Order::Admission => Either::Left(self.by_admission.values().copied()),
-            Order::Use => Either::Right(self.by_use.values().copied()),
+            Order::Admission => Either::Left(self.by_admission.values().map(read_slot)),
+            Order::Use => Either::Right(self.by_use.values().map(read_slot)),
         }
     }
 }
@@ -206,7 +207,9 @@ impl<'a> Seats<'a> {
     pub fn since(self, seat: SeatNumber) -> impl Iterator<Item = Slot> {
         match self.index {
             SeatIndex::Few(few) => Either::Left(self.scan(few, |s| s.seat >= seat, |s| s.seat)),
-            SeatIndex::Sorted(sorted) => Either::Right(sorted.all.range(seat..).map(|(_, slot)| *slot)),
+            SeatIndex::Sorted(sorted) => {
+                Either::Right(sorted.all.range(seat..).map(|(_, slot)| read_slot(slot)))
+            }
         }
     }
 
@@ -287,7 +290,7 @@ impl<'a> Seats<'a> {
             }
             SeatIndex::Sorted(sorted) => {
                 let keys = (scope.clone(), SeatNumber(0))..=(scope.clone(), through);
-                Either::Right(sorted.by_scope.range(keys).map(|(_, slot)| *slot))
+                Either::Right(sorted.by_scope.range(keys).map(|(_, slot)| read_slot(slot)))
             }
         }
     }
@@ -296,9 +299,9 @@ impl<'a> Seats<'a> {
     pub fn past(self, now: Time) -> impl Iterator<Item = Slot> {
         match self.index {
             SeatIndex::Few(few) => Either::Left(self.scan(few, |s| s.is_past(now), deadline_key)),
-            SeatIndex::Sorted(sorted) => {
-                Either::Right(sorted.by_deadline.range(..=(now, SeatNumber(u64::MAX))).map(|(_, slot)| *slot))
-            }
+            SeatIndex::Sorted(sorted) => Either::Right(
+                sorted.by_deadline.range(..=(now, SeatNumber(u64::MAX))).map(|(_, slot)| read_slot(slot)),
+            ),
         }
     }
 
