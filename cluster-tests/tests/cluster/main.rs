@@ -6,6 +6,7 @@
 mod access;
 mod backup;
 mod binaries;
+mod bounds;
 mod browser;
 mod chaos;
 mod cli;

@@ -1,7 +1,7 @@
 //! Starting, stopping and nesting.
 
 use axum::Router;
-use seatkeeper::{Error, Limit, Login, Node, NodeError, OnLimit, Policy};
+use seatkeeper::{Check, Consistency, Error, Limit, Login, Node, NodeError, OnLimit, Policy};
 
 use crate::setup::*;
 
@@ -31,6 +31,39 @@ async fn a_node_runs_until_its_last_handle_is_dropped() -> Result {
     admit(&registry, "alice", "a").await?;
     drop(registry);
     Ok(soon(stopped).await?)
+}
+
+#[tokio::test]
+async fn a_leader_serves_other_nodes_while_its_app_blocks_every_thread() -> Result {
+    let (_dir, _voter, learner) = pair().await?;
+    let registry = learner.registry();
+    let other_app = std::thread::spawn(move || {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        runtime.block_on(async {
+            assert!(registry.admit(Login::new("alice", "a")).await?.is_admitted());
+            registry.check_with("a", Check::default().consistency(Consistency::Quorum)).await
+        })
+    });
+    // This blocks the only thread of the runtime that started both nodes.
+    assert!(other_app.join().unwrap()?.is_active());
+    Ok(())
+}
+
+#[test]
+fn a_node_ends_with_the_runtime_that_started_it() -> Result {
+    let dir = tempfile::tempdir()?;
+    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let node = runtime()?.block_on(async { builder(dir.path(), "n").start().await })?;
+    runtime()?.block_on(async {
+        assert!(soon(node.stopped()).await.is_err());
+        soon(async {
+            while std::net::TcpStream::connect(node.peer_address()).is_ok() {
+                tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+            }
+        })
+        .await;
+    });
+    Ok(())
 }
 
 #[tokio::test]

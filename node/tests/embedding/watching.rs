@@ -95,3 +95,26 @@ async fn a_slow_listener_holds_nothing_up_and_is_told_what_it_missed() -> Result
     assert!(matches!(soon(slow.recv()).await?, Event::Admitted(session) if session.principal() == "alice"));
     Ok(())
 }
+
+#[tokio::test]
+async fn a_stream_that_stays_silent_for_more_events_than_are_kept_misses_nothing() -> Result {
+    let registry = Node::temporary().await?.registry();
+    let subscriptions = [
+        Subscription::default().principal("alice").refused(true),
+        Subscription::default().handle(Handle::of("a")),
+    ];
+    let mut listening = Vec::new();
+    for subscription in subscriptions {
+        let mut events = registry.events(subscription).await?;
+        listening.push(tokio::spawn(async move { events.recv().await }));
+    }
+    for batch in 0..35_u32 {
+        let logins = (0..250).map(|id| registry.admit(Login::new("bob", (batch * 250 + id).to_le_bytes())));
+        futures_util::future::try_join_all(logins).await?;
+    }
+    admit(&registry, "alice", "a").await?;
+    for first in listening {
+        assert!(matches!(soon(first).await??, Event::Admitted(session) if session.principal() == "alice"));
+    }
+    Ok(())
+}

@@ -1,6 +1,7 @@
 //! The rules, tested without Raft, a disk or a clock.
 
 mod bounds;
+mod bytes;
 mod golden;
 mod histories;
 mod invalidations;
