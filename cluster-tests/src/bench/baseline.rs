@@ -10,6 +10,7 @@ use seatkeeper::Consistency::{Linearizable, Local};
 use super::Options;
 use super::call::Call;
 use super::figures::{Target, interleave, judge};
+use super::mixed;
 use super::throughput::{BUSY, CHECKED, LIMIT, check, filled, login};
 use crate::harness::{Cluster, Release};
 
@@ -81,5 +82,8 @@ pub async fn run(baseline: &Baseline, options: Options) -> Result<()> {
     }
     let logins = figures[0].per_second.over(&figures[1].per_second);
     judge("logins, over the baseline's", &logins, Target::AtLeast(1.0 - TOLERANCE));
+    println!();
+    mixed::interleave([("current", &current), ("baseline", &baseline)], &login, &linearizable, options)
+        .await?;
     Ok(())
 }

@@ -139,7 +139,7 @@ async fn many_callers(app: &App, redis: &Redis, options: Options) -> Result<()> 
     println!("\n{:<66}{ours}", format!("{CALLERS} callers, a second: default checks"));
     println!("{:<66}{separate}", "Redis GETs, a connection each");
     println!("{:<66}{pipelined}", "Redis GETs, pipelined");
-    judge("default checks, over GETs on a connection each", &ours.over(&separate), Target::AtLeast(5.0));
+    judge("default checks, over GETs on a connection each", &ours.over(&separate), Target::AtLeast(10.0));
     judge("default checks, over pipelined GETs", &ours.over(&pipelined), Target::AtLeast(5.0));
     Ok(())
 }

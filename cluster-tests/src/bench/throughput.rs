@@ -116,7 +116,17 @@ pub async fn beside_peers(options: Options) -> Result<()> {
         ("etcd, its leader", &etcd_leader),
         ("Redis, replicated", &replicated.system),
     ];
-    mixed::interleave(systems, &login, &check(CHECKED, LIMIT, Linearizable), options).await
+    let [ours, etcd_all, etcd_one, redis] =
+        mixed::interleave(systems, &login, &check(CHECKED, LIMIT, Linearizable), options).await?;
+    let etcd_best = etcd_all.logins.or_better(&etcd_one.logins);
+    judge("logins beside checks, over etcd", &ours.logins.over(&etcd_best), Target::AtLeast(2.0));
+    judge(
+        "logins beside checks, over replicated Redis",
+        &ours.logins.over(&redis.logins),
+        Target::AtLeast(1.0),
+    );
+    judge("those checks, over replicated Redis", &ours.checks.over(&redis.checks), Target::AtLeast(0.9));
+    Ok(())
 }
 
 pub async fn shapes(options: Options) -> Result<()> {
