@@ -4,6 +4,7 @@
 //! else. Every answer that is counted has been verified.
 
 mod baseline;
+mod bytes;
 mod call;
 mod crowds;
 mod driver;
@@ -13,7 +14,10 @@ mod etcd_client;
 mod failures;
 mod figures;
 mod http;
+mod large;
 mod leases;
+mod listeners;
+mod members;
 mod mixed;
 mod redis;
 mod redis_client;
@@ -50,9 +54,17 @@ pub enum Part {
     Scale,
     /// A large pool, a large holder that is lost, and a million sessions revoked
     Crowds,
+    /// A principal with 20,000 places, and one whose 200,000 sessions end
+    Large,
+    /// 2,000 event streams on the leader
+    Listeners,
+    /// The leader's work with 5 to 50 busy nodes
+    Members,
+    /// `state_bytes` beside real memory, and a node at `max_state_bytes`
+    Bytes,
     /// One Spring app as it is, with Spring Session on Redis, and with the starter
     Spring,
-    /// Dead learners, and a slow one
+    /// Dead learners, one that pauses, and a slow one
     Sick,
     /// An idle cluster, and one that is overloaded
     Extremes,
@@ -67,13 +79,15 @@ pub struct Options {
     pub churn: Duration,
 }
 
-/// With a baseline, [`Part::Throughput`] is measured beside it, in place of the other systems, and so is
-/// [`Part::Scale`].
+/// With a baseline, [`Part::Throughput`] is measured beside it, in place of the other systems, and so are
+/// [`Part::Scale`] and [`Part::Members`].
 pub async fn run(parts: &[Part], baseline: Option<&Baseline>, options: Options) -> Result<()> {
     let throughput = parts.contains(&Part::Throughput);
     ensure!(
-        throughput || parts.contains(&Part::Scale) || baseline.is_none(),
-        "--baseline is for the parts `throughput` and `scale`; name one of them too"
+        throughput
+            || parts.iter().any(|part| matches!(part, Part::Scale | Part::Members))
+            || baseline.is_none(),
+        "--baseline is for the parts `throughput`, `scale` and `members`; name one of them too"
     );
     let beside_peers = throughput && baseline.is_none();
     if beside_peers || parts.contains(&Part::Failover) {
@@ -97,6 +111,10 @@ pub async fn run(parts: &[Part], baseline: Option<&Baseline>, options: Options) 
             Part::Streams => streams::run().boxed_local(),
             Part::Leases => leases::run(options).boxed_local(),
             Part::Crowds => crowds::run(options).boxed_local(),
+            Part::Large => large::run(options).boxed_local(),
+            Part::Listeners => listeners::run(options).boxed_local(),
+            Part::Members => members::run(baseline, options).boxed_local(),
+            Part::Bytes => bytes::run().boxed_local(),
             Part::Spring => spring::run(options).boxed_local(),
             Part::Sick => sick::run(options).boxed_local(),
             Part::Failover => failures::failover(options).boxed_local(),

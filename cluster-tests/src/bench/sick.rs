@@ -1,32 +1,36 @@
 //! What dead and slow members cost the leader.
 
+use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use futures_util::future::try_join_all;
-use seatkeeper::Consistency::Quorum;
+use rustix::process::Signal;
+use seatkeeper::Consistency::{Linearizable, Quorum};
 use serde_json::json;
+use tokio::time::sleep;
 
 use super::Options;
-use super::driver::{fill, measure};
-use super::figures::Series;
+use super::call::fresh_login;
+use super::driver::{beside, drive, fill, measure};
+use super::figures::{Series, Target, judge};
 use super::system::System;
 use super::throughput::check;
 use crate::harness::{Cluster, DiskFault, files_below};
 
 const DEAD_LEARNERS: usize = 40;
+const PAUSES: u32 = 30;
 const SLOW_FOR: Duration = Duration::from_secs(25);
 
 pub async fn run(options: Options) -> Result<()> {
     dead_learners(options).await?;
+    pausing_learner().await?;
     slow_learner().await
 }
 
 /// Returns a system that calls only the leader, which has one session to check.
 async fn leader_of(cluster: &Cluster) -> Result<System> {
-    let leader = cluster.leader().await?;
-    let system =
-        System { process_ids: vec![cluster.process_ids()[leader]], ..System::of(cluster).only(leader) };
+    let system = System::leader_of(cluster).await?;
     fill(&system, 0..1, 1).await?;
     Ok(system)
 }
@@ -50,6 +54,35 @@ async fn dead_learners(options: Options) -> Result<()> {
         "the leader's CPU us for a read round: {usual}, and {with_dead} with {DEAD_LEARNERS} dead learners"
     );
     println!("with them, over without: {}", with_dead.over(&usual));
+    Ok(())
+}
+
+/// A learner that holds a lease is paused for 150 ms once a second, while logins go to the leader.
+async fn pausing_learner() -> Result<()> {
+    let mut cluster = Cluster::of(3).quiet().start().await?;
+    let leader = leader_of(&cluster).await?;
+    let learner = cluster.add("pausing")?;
+    cluster[learner].start().await?;
+    let (checked, is_done, stalls) = (System::of(&cluster).only(learner), Cell::new(false), Cell::new(0));
+    let note = |took: Duration| stalls.set(stalls.get() + u32::from(took > Duration::from_millis(100)));
+    let logins = drive(&leader, 1, || (!is_done.get()).then(|| fresh_login(1..1_000)), note);
+    let pauses = async {
+        for _ in 0..PAUSES {
+            sleep(Duration::from_millis(850)).await;
+            cluster[learner].signal(Signal::STOP)?;
+            sleep(Duration::from_millis(150)).await;
+            cluster[learner].signal(Signal::CONT)?;
+        }
+        is_done.set(true);
+        Ok(())
+    };
+    let both = async { tokio::try_join!(logins, pauses) };
+    beside(&checked, Duration::from_millis(10), &check(0..1, 1, Linearizable), both).await?;
+    judge(
+        &format!("logins that {PAUSES} pauses of a leaseholder stalled"),
+        &Series(vec![stalls.get().into()]),
+        Target::AtMost(5.0),
+    );
     Ok(())
 }
 

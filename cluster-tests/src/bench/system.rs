@@ -47,6 +47,12 @@ impl System {
         Self { protocol: Protocol::Http { login_fields: "" }, addresses, process_ids: cluster.process_ids() }
     }
 
+    /// A system that calls only the leader, and counts only the leader's CPU time.
+    pub async fn leader_of(cluster: &Cluster) -> Result<Self> {
+        let leader = cluster.leader().await?;
+        Ok(Self { process_ids: vec![cluster.process_ids()[leader]], ..Self::of(cluster).only(leader) })
+    }
+
     pub fn with_login_fields(&self, login_fields: &'static str) -> Self {
         Self { protocol: Protocol::Http { login_fields }, ..self.clone() }
     }

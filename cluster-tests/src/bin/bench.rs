@@ -15,7 +15,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 struct Arguments {
     /// What to measure [default: everything]
     parts: Vec<Part>,
-    /// Measure `throughput` and `scale` beside this seatkeeper binary. `release-1` or `release-2` builds that release
+    /// Measure `throughput`, `scale` and `members` beside this seatkeeper binary. `release-1` or `release-2` builds that release
     #[arg(long, value_name = "BIN")]
     baseline: Option<Baseline>,
     /// How many rounds are interleaved
