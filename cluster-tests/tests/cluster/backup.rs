@@ -218,6 +218,11 @@ async fn the_data_directory_and_the_backup_of_format_3_open_whole() -> Result<()
 }
 
 #[tokio::test]
+async fn the_data_directory_and_the_backup_of_format_4_open_whole() -> Result<()> {
+    opens_whole("format-4", "in-steps-2", |_| {}).await
+}
+
+#[tokio::test]
 async fn backups_into_a_directory_keep_the_newest_and_delete_no_other_file() -> Result<()> {
     let (mut cluster, dir) = (Cluster::of(1).start().await?, tempfile::tempdir()?);
     let others = ["seatkeeper-0-by-hand.backup", "notes"];

@@ -7,6 +7,7 @@ mod exactly_once;
 mod format_1;
 mod format_2;
 mod format_3;
+mod format_4;
 mod round_trips;
 mod sample;
 mod suite;
