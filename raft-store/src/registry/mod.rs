@@ -10,7 +10,7 @@
 //!
 //! Every other call waits while a command is applied. So [`RegistryState::apply_step`] ends a bounded number of
 //! sessions, and does no work that grows with one principal, pool or holder. What is left over is recorded by later
-//! steps, as [`sweep`] and [`backlog`] describe.
+//! steps, as `sweep.rs` and `backlog.rs` describe.
 
 mod admit;
 mod backlog;
