@@ -33,7 +33,6 @@ pub async fn leaseholder_is_cut_off(world: &World) -> Result<()> {
     by_rate.sort_by_key(|at| world.servers[*at].machine.clocks.rate());
     let fastest = name(by_rate[2]);
     world.servers[0].ask(async move |Handles { cluster, .. }| cluster.move_leader(&fastest).await).await;
-    // The pauses grow as the leader's back-off does.
     for seconds in [3, 1, 2, 3, 5] {
         sleep(Duration::from_secs(seconds)).await;
         let cut = world.cut(&by_rate[..1], &by_rate[1..], Harm::Hold);
@@ -107,7 +106,6 @@ pub async fn sessions_end_in_every_way(world: &World) -> Result<()> {
 /// late, and from then on the leader does not hear the learner.
 pub async fn grant_arrives_late(world: &World) -> Result<()> {
     world.set_up(3, true, |settings| settings.role(Role::Learner).read_lease(true));
-    // The pauses grow as the leader's back-off does.
     for seconds in [3, 2, 3, 5] {
         recover(world.members()).await?;
         sleep(Duration::from_secs(seconds)).await;
