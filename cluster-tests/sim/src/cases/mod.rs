@@ -1,5 +1,6 @@
 //! Scripted runs of faults, which random ones would take too long to hit on.
 
+mod backlogs;
 mod guards;
 mod leases;
 mod membership;
@@ -105,6 +106,8 @@ pub enum BusyCase {
     GrantArrivesLate,
     /// Sessions end in every way, while one follower's slow disk keeps it behind the others.
     SessionsEndInEveryWay,
+    /// A principal's sessions are checked while their revocation is recorded in many steps.
+    CheckedDuringALongBacklog,
 }
 
 impl BusyCase {
@@ -135,6 +138,7 @@ impl BusyCase {
                 Plan { snapshot_every: 8, ..plan }
             }
             Self::SessionsEndInEveryWay => Plan { revokes_everything: true, ..plan },
+            Self::CheckedDuringALongBacklog => Plan { step_size: Some(1), revokes_everything: false, ..plan },
             _ => plan,
         };
         Plan {
@@ -168,6 +172,7 @@ impl BusyCase {
             Self::LeaseholderGoesDeafAsItStops => leases::leaseholder_goes_deaf_as_it_stops(world).await,
             Self::GrantArrivesLate => leases::grant_arrives_late(world).await,
             Self::SessionsEndInEveryWay => leases::sessions_end_in_every_way(world).await,
+            Self::CheckedDuringALongBacklog => backlogs::checked_during_a_long_backlog(world).await,
         }
     }
 }

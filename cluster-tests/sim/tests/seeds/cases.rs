@@ -184,3 +184,9 @@ fn calls_fail_at_once_in_an_outage_and_not_after_a_pause() {
         sim(&["--case", case]);
     }
 }
+
+#[test]
+#[ignore = "slow unless optimised"]
+fn a_revocation_that_takes_many_steps_takes_effect_at_one_moment() {
+    sim(&["--case", "checked-during-a-long-backlog", "--seeds", "3"]);
+}
