@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use cluster_tests::harness::{Cluster, repository};
+use serde_json::json;
 
 use crate::cli::Ran;
 use crate::tls::{Authority, PEER_FILES, use_files};
@@ -49,6 +50,8 @@ async fn promtool_accepts_the_metrics_and_the_alerts_name_real_ones() -> Result<
     }
     cluster.start_all().await?;
     cluster[0].api.admit("alice", "a").await?.of(201)?;
+    // An unlimited bound has no metric.
+    cluster[0].api.call("PATCH", "/v1/settings", json!({ "max_state_bytes": "1GiB" })).await?.of(200)?;
     let (metrics, file) = (cluster[0].api.get("/metrics").await?.text, cluster.dir().join("metrics"));
     std::fs::write(&file, &metrics)?;
     let alerts = repository().join("docs/alerts.yml");
