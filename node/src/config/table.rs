@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::str::FromStr;
 use std::time::Duration;
 
-use seatkeeper_raft_store::registry::{Invalid, parse_keyword};
+use seatkeeper_raft_store::registry::{Invalid, parse_duration, parse_keyword};
 
 use super::Builder;
 use crate::error::NodeError;
@@ -81,8 +81,8 @@ fn count<T: std::str::FromStr>(text: &str) -> Result<T, String> {
 }
 
 fn duration(text: &str) -> Result<Duration, String> {
-    let parsed = humantime::parse_duration(&text.trim().to_ascii_lowercase());
-    parsed.map_err(|_| "must be a duration with its unit, such as \"100ms\", \"2s\" or \"5m\"".into())
+    parse_duration(text)
+        .ok_or_else(|| "must be a duration with its unit, such as \"100ms\", \"2s\" or \"5m\"".into())
 }
 
 macro_rules! settings {

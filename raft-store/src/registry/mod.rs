@@ -15,6 +15,7 @@
 mod admit;
 mod backlog;
 mod command;
+mod duration;
 mod handle;
 mod holder;
 mod holder_lifecycle;
@@ -40,6 +41,7 @@ pub use backlog::{Backlog, Goal};
 pub use command::{
     BacklogId, Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use,
 };
+pub use duration::parse_duration;
 pub use handle::Handle;
 pub use holder::{Generation, Holder, Ttl};
 pub use holder_lifecycle::MAX_HOLDERS;

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::Invalid;
 use super::keyword::from_human;
+use super::{Invalid, parse_duration};
 
 /// Cluster time in milliseconds. It never falls, and it differs from UTC by a replicated offset.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,7 +35,7 @@ fn millis(span: Duration) -> u64 {
 
 /// How long a session may stay idle, or live at all.
 ///
-/// As text: `"90s"`, `"30m"`, `"1h 30m"`, `"7d"`, a whole number of seconds, or `"never"`.
+/// As text: `"90s"`, `"30m"`, `"1h 30m"`, `"7d"`, `"PT30M"`, a whole number of seconds, or `"never"`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Timeout {
     /// After this long: at least a second and at most 100 years, to the millisecond.
@@ -79,22 +79,21 @@ impl FromStr for Timeout {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        const FORMS: &str = "must be a duration such as \"90s\", \"30m\", \"1h 30m\" or \"7d\", \
-                             a whole number of seconds, or \"never\"";
+        const FORMS: &str = "must be a duration such as \"90s\", \"1h 30m\", \"7d\" or \"PT30M\" (in ISO 8601, \
+                             without years or months), a whole number of seconds, or \"never\"";
         let text = text.trim();
         if text.eq_ignore_ascii_case("never") {
             return Ok(Self::Never);
         }
-        // humantime reads "30M" as thirty months, which is not what someone with caps lock meant.
-        if text.split(|c: char| !c.is_ascii_alphabetic()).any(|unit| unit == "M") {
-            return Err(Invalid::new("has the unit \"M\", which is ambiguous; write \"m\" or \"months\""));
-        }
         let span = match text.parse() {
             Ok(seconds) => Duration::from_secs(seconds),
-            Err(_) => {
-                humantime::parse_duration(&text.to_ascii_lowercase()).map_err(|_| Invalid::new(FORMS))?
-            }
+            Err(_) => parse_duration(text).ok_or(Invalid::new(FORMS))?,
         };
+        // Outside ISO 8601, "30M" may mean thirty months, or minutes typed with caps lock on.
+        let is_iso_8601 = text.starts_with(['P', 'p']);
+        if !is_iso_8601 && text.split(|c: char| !c.is_ascii_alphabetic()).any(|unit| unit == "M") {
+            return Err(Invalid::new("has the unit \"M\", which is ambiguous; write \"m\" or \"months\""));
+        }
         Self::After(span).checked()
     }
 }

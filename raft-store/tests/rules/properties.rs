@@ -110,6 +110,11 @@ proptest! {
     }
 
     #[test]
+    fn a_duration_is_read_as_humantime_reads_it_whole(text in "([0-9 ]{1,4}(\\.[0-9]{1,3})? ?(s|m|h|d|ms|min|µs|x)? ?){1,4}") {
+        prop_assert_eq!(parse_duration(&text), humantime::parse_duration(text.trim()).ok());
+    }
+
+    #[test]
     fn any_text_is_a_timeout_that_reads_back_or_an_error(text in "([0-9]{1,22}(\\.[0-9]{1,3})? ?[a-zA-Z]{0,2} ?){0,4}") {
         if let Ok(timeout) = text.parse::<Timeout>() {
             prop_assert_eq!(timeout.to_string().parse(), Ok(timeout));
