@@ -190,3 +190,28 @@ async fn auth_answers_any_method_and_path_with_200_or_401() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn auth_says_when_two_session_ids_are_why_it_finds_none() -> Result<()> {
+    let cluster = Cluster::of(1).start().await?;
+    let auth = || cluster[0].api.request("GET", "/v1/auth");
+    cluster[0].api.admit("alice", "secret-a").await?.of(201)?;
+    for (request, cause) in [
+        (auth(), "must carry a session id"),
+        (
+            auth().header("cookie", "session=secret-a; session=secret-b"),
+            "two different cookies named \"session\"",
+        ),
+        (auth().header("cookie", "session=").header("cookie", "session=secret-a"), "two different cookies"),
+        (
+            auth().header("x-session-id", "secret-a").header("x-session-id", "secret-b"),
+            "two different `x-session-id`",
+        ),
+    ] {
+        let answer = Answer::to(request).await?;
+        assert_eq!((answer.status, answer.header("x-seatkeeper-reason")), (401, "missing"));
+        assert!(answer.json["detail"].as_str().unwrap().contains(cause), "{}", answer.text);
+        assert!(!answer.text.contains("secret"));
+    }
+    Ok(())
+}

@@ -12,7 +12,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::Shared;
 use super::access::TOKEN;
 use crate::registry::Check;
-use crate::web::{PresentedId, Problem, REASON};
+use crate::web::{Denial, PresentedId, Problem, REASON, conflict_in_cookie, conflict_in_header};
 use crate::wire::problem::{Code, Document};
 
 const SESSION_ID: HeaderName = HeaderName::from_static("x-session-id");
@@ -39,10 +39,25 @@ pub(super) async fn authorize(State(context): State<Shared>, headers: HeaderMap)
             Problem::new(Code::Unauthorized, "the proxy must send a valid token in `X-Seatkeeper-Token`");
         return ([(REASON, "unauthorized")], problem).into_response();
     }
-    let presented = match headers.get(SESSION_ID) {
-        Some(id) if !id.is_empty() => PresentedId::in_header(&headers, &SESSION_ID),
-        _ => PresentedId::in_cookie(&headers, &context.api.auth_cookie),
+    let cookie = &context.api.auth_cookie;
+    let is_in_header = headers.get(SESSION_ID).is_some_and(|id| !id.is_empty());
+    let presented = if is_in_header {
+        PresentedId::in_header(&headers, &SESSION_ID)
+    } else {
+        PresentedId::in_cookie(&headers, cookie)
     };
+    if let Err(missing @ Denial::Missing) = &presented {
+        let conflict = if is_in_header {
+            conflict_in_header(&headers, &SESSION_ID)
+        } else {
+            conflict_in_cookie(&headers, cookie)
+        };
+        let detail = conflict.unwrap_or_else(|| {
+            format!("the request must carry a session id, in `X-Session-Id` or in the cookie {cookie:?}")
+        });
+        let headers = [(header::CACHE_CONTROL, "no-store"), (REASON, missing.as_str())];
+        return (headers, Problem::new(Code::SessionMissing, detail)).into_response();
+    }
     // A visitor controls the query and the headers that reach this route, so only a setting may ask for a stale
     // answer.
     let check = Check::default().when_unavailable(context.api.auth_when_unavailable);

@@ -42,7 +42,10 @@ impl Denial {
 impl IntoResponse for Denial {
     fn into_response(self) -> Response {
         let problem = match &self {
-            Self::Missing => Problem::new(Code::SessionMissing, "the request must carry one session id"),
+            Self::Missing => Problem::new(
+                Code::SessionMissing,
+                "the request must carry one session id, and has none or two that differ",
+            ),
             Self::Unknown => Problem::session_unknown().with_status(StatusCode::UNAUTHORIZED),
             Self::Ended(ending) => Problem::session_ended(ending).with_status(StatusCode::UNAUTHORIZED),
             Self::Unavailable => Error::Unavailable.into(),

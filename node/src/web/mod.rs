@@ -8,5 +8,5 @@ mod problem;
 
 pub use denial::Denial;
 pub(crate) use denial::REASON;
-pub(crate) use presented::PresentedId;
+pub(crate) use presented::{PresentedId, conflict_in_cookie, conflict_in_header};
 pub(crate) use problem::Problem;

@@ -25,6 +25,37 @@ fn sole<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> Result<&'a [u8], Deni
     Ok(first)
 }
 
+/// Works on bytes, so that another cookie's stray byte does not hide this one.
+fn cookie_values<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a [u8]> {
+    let pairs =
+        headers.get_all(header::COOKIE).iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+    pairs.filter_map(move |pair| {
+        let value =
+            pair.trim_ascii().strip_prefix(name.as_bytes())?.trim_ascii().strip_prefix(b"=")?.trim_ascii();
+        Some(value.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(value))
+    })
+}
+
+fn differ<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> bool {
+    values.next().is_some_and(|first| values.any(|other| other != first))
+}
+
+/// Why a request counts as having no session id although it has this cookie, if that is because it has two.
+pub(crate) fn conflict_in_cookie(headers: &HeaderMap, name: &str) -> Option<String> {
+    differ(cookie_values(headers, name)).then(|| {
+        format!(
+            "the request has two different cookies named {name:?}, so neither is trusted. They were probably set \
+             with different `Path` or `Domain` attributes; expire the one that is not in use"
+        )
+    })
+}
+
+/// The same for a header.
+pub(crate) fn conflict_in_header(headers: &HeaderMap, name: &HeaderName) -> Option<String> {
+    differ(headers.get_all(name).iter().map(|value| value.as_bytes()))
+        .then(|| format!("the request has two different `{name}` headers, so neither is trusted. Send one"))
+}
+
 impl PresentedId {
     pub fn id(session_id: &[u8]) -> Result<Self, Denial> {
         Ok(Self { handle: handle_of(session_id, "session_id").map_err(|_| Denial::Unknown)?, decoded: None })
@@ -36,21 +67,8 @@ impl PresentedId {
         Self::id(bearer.filter(|_| name == header::AUTHORIZATION).map_or(value, |(_, id)| id.trim_ascii()))
     }
 
-    /// Works on bytes, so that another cookie's stray byte does not hide this one.
     pub fn in_cookie(headers: &HeaderMap, name: &str) -> Result<Self, Denial> {
-        let pairs = headers
-            .get_all(header::COOKIE)
-            .iter()
-            .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
-        let value = sole(pairs.filter_map(|pair| {
-            let value = pair
-                .trim_ascii()
-                .strip_prefix(name.as_bytes())?
-                .trim_ascii()
-                .strip_prefix(b"=")?
-                .trim_ascii();
-            Some(value.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(value))
-        }))?;
+        let value = sole(cookie_values(headers, name))?;
         let decoded = value.contains(&b'%').then(|| Handle::of(Vec::from_iter(percent_decode(value))));
         Ok(Self { decoded, ..Self::id(value)? })
     }
