@@ -72,7 +72,7 @@ pub use registry::{
 };
 pub use role::Role;
 pub use seatkeeper_raft_store::registry::{
-    Handle, Invalid as ParseError, Limit, LimitKind, OnLimit, Reason, Timeout,
+    Exceeded, Handle, Invalid as ParseError, Limit, LimitKind, OnLimit, Reason, Timeout,
 };
 pub use session::{Ended, Ending, Session};
 pub use web::Denial;

@@ -52,6 +52,7 @@ pub(crate) struct Metrics {
     checks_from_memory: [CachePadded<AtomicU64>; STRIPES],
     calls: HistogramVec,
     refusals: IntCounterVec,
+    exceeded: IntCounterVec,
     pub write_seconds: Histogram,
     pub read_seconds: Histogram,
     pub sync_seconds: Histogram,
@@ -86,11 +87,18 @@ impl Metrics {
         );
         let refusals = Opts::new("refusals_total", "Logins through this node that met a limit, by its kind.");
         let refusals = IntCounterVec::new(refusals, &["kind"]).expect(VALID);
+        let exceeded = Opts::new(
+            "exceeded_total",
+            "Limits that logins through this node were allowed to pass, by kind.",
+        );
+        let exceeded = IntCounterVec::new(exceeded, &["kind"]).expect(VALID);
         for kind in LimitKind::ALL {
+            exceeded.with_label_values(&[kind.as_str()]);
             refusals.with_label_values(&[kind.as_str()]);
         }
         Self {
             refusals,
+            exceeded,
             outcomes: Default::default(),
             checks_from_memory: Default::default(),
             lease_wait_seconds: Histogram::with_opts(lease_waits).expect(VALID),
@@ -109,6 +117,10 @@ impl Metrics {
 
     pub fn count_refusal(&self, kind: LimitKind) {
         self.refusals.with_label_values(&[kind.as_str()]).inc();
+    }
+
+    pub fn count_exceeded(&self, kind: LimitKind) {
+        self.exceeded.with_label_values(&[kind.as_str()]).inc();
     }
 
     pub fn count_check_from_memory(&self) {
@@ -147,6 +159,7 @@ impl Metrics {
         registry.register(Box::new(from_memory))?;
         registry.register(Box::new(self.lease_wait_seconds.clone()))?;
         registry.register(Box::new(self.refusals.clone()))?;
+        registry.register(Box::new(self.exceeded.clone()))?;
         registry.register(Box::new(self.calls.clone()))?;
         registry.register(Box::new(self.sync_seconds.clone()))?;
         registry.register(Box::new(self.leader_changes.clone()))?;

@@ -98,6 +98,17 @@ impl Api {
         self.post("/v1/sessions", json!({ "principal": principal, "session_id": session_id })).await
     }
 
+    /// Admits a login that has these further fields.
+    pub async fn admit_with(
+        &self,
+        principal: &str,
+        session_id: &str,
+        mut more: Value,
+    ) -> reqwest::Result<Answer> {
+        (more["principal"], more["session_id"]) = (principal.into(), session_id.into());
+        self.post("/v1/sessions", more).await
+    }
+
     /// Checks a session, and returns `active`, `unknown`, the reason of its ending, or the error's code.
     pub async fn state(&self, session_id: &str) -> Result<String> {
         let Answer { status, json, .. } =

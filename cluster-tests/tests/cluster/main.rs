@@ -24,6 +24,7 @@ mod holders;
 mod input;
 mod leases;
 mod manual;
+mod measuring;
 mod membership;
 mod names;
 mod outages;

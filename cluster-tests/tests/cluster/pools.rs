@@ -1,17 +1,12 @@
 //! Pools, places, and ending many sessions at once.
 
 use anyhow::{Result, ensure};
-use cluster_tests::harness::{Answer, Api, Cluster, EventStream, eventually};
+use cluster_tests::harness::{Api, Cluster, EventStream, eventually};
 use futures_util::future::try_join_all;
 use seatkeeper::Handle;
 use serde_json::{Value, json};
 
 use crate::cli::run_at;
-
-async fn admit(api: &Api, principal: &str, id: &str, mut more: Value) -> reqwest::Result<Answer> {
-    (more["principal"], more["session_id"]) = (principal.into(), id.into());
-    api.post("/v1/sessions", more).await
-}
 
 #[tokio::test]
 async fn racing_logins_on_all_nodes_fill_a_pool_exactly() -> Result<()> {
@@ -19,7 +14,7 @@ async fn racing_logins_on_all_nodes_fill_a_pool_exactly() -> Result<()> {
     let (api, pool) = (&cluster[0].api, json!({ "pool": { "name": "acme", "max_principals": 5 } }));
     let names = Vec::from_iter((0..30).map(|at| format!("user{at}")));
     let logins =
-        names.iter().enumerate().map(|(at, name)| admit(&cluster[at % 3].api, name, name, pool.clone()));
+        names.iter().enumerate().map(|(at, name)| cluster[at % 3].api.admit_with(name, name, pool.clone()));
     let (admitted, refused): (Vec<_>, Vec<_>) =
         try_join_all(logins).await?.into_iter().partition(|answer| answer.status == 201);
     assert_eq!(admitted.len(), 5);
@@ -59,13 +54,13 @@ async fn a_policy_keeps_its_places_and_refusals_reach_listeners_in_order() -> Re
 
     let mut asked = EventStream::open(cluster[1].api.request("GET", "/v1/events?refused=true")).await?;
     let mut plain = EventStream::open(cluster[1].api.request("GET", "/v1/events")).await?;
-    let home = admit(api, "alice", "a", json!({ "place": "home" })).await?.of(201)?;
-    let refused = admit(api, "alice", "b", json!({ "place": "cabin", "device": "tv" })).await?.of(409)?;
+    let home = api.admit_with("alice", "a", json!({ "place": "home" })).await?.of(201)?;
+    let refused = api.admit_with("alice", "b", json!({ "place": "cabin", "device": "tv" })).await?.of(409)?;
     assert_eq!(
         json!([refused["kind"], refused["limit"], refused["sessions"]]),
         json!(["places", 1, [home["session"]]])
     );
-    admit(api, "alice", "c", json!({ "place": "home" })).await?.of(201)?;
+    api.admit_with("alice", "c", json!({ "place": "home" })).await?.of(201)?;
 
     for events in [&mut asked, &mut plain] {
         events.expect("ready").await?;
@@ -89,7 +84,7 @@ async fn many_sessions_end_at_once_for_an_admin_who_means_it() -> Result<()> {
     let pool = json!({ "pool": { "name": "acme", "max_sessions": "unlimited" } });
     for batch in 0..5 {
         let names = Vec::from_iter((0..60).map(|at| format!("user{}", batch * 60 + at)));
-        try_join_all(names.iter().map(|name| admit(api, name, name, pool.clone()))).await?;
+        try_join_all(names.iter().map(|name| api.admit_with(name, name, pool.clone()))).await?;
     }
     api.admit("loner", "loner").await?.of(201)?;
 
@@ -141,9 +136,9 @@ async fn many_sessions_end_at_once_for_an_admin_who_means_it() -> Result<()> {
 async fn a_login_sets_its_own_timeouts_and_reading_it_by_its_handle_is_no_use() -> Result<()> {
     let cluster = Cluster::of(1).start().await?;
     let api = &cluster[0].api;
-    let forever = admit(api, "alice", "a", json!({ "idle_timeout": "never" })).await?.of(201)?;
+    let forever = api.admit_with("alice", "a", json!({ "idle_timeout": "never" })).await?.of(201)?;
     assert_eq!(forever["session"]["expires_at"], Value::Null);
-    let brief = admit(api, "alice", "a", json!({ "idle_timeout": "1s" })).await?.of(200)?;
+    let brief = api.admit_with("alice", "a", json!({ "idle_timeout": "1s" })).await?.of(200)?;
     assert!(brief["session"]["expires_at"].is_string());
     let path = format!("/v1/sessions/{}", Handle::of("a"));
     eventually("it times out", || async {

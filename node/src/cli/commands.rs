@@ -134,7 +134,7 @@ pub(super) enum Remote {
         /// Only this session's
         #[arg(long)]
         handle: Option<String>,
-        /// Also the logins that are refused
+        /// Also the logins that are refused, or are allowed to exceed a limit
         #[arg(long)]
         refused: bool,
     },
@@ -232,7 +232,7 @@ pub(super) enum Policies {
         /// A number, or unlimited
         #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
         max_sessions: Limit,
-        /// reject, evict_least_recent or evict_oldest
+        /// reject, evict_least_recent, evict_oldest, or allow to only measure
         #[arg(long, value_name = "ACTION")]
         on_limit: OnLimit,
         /// Such as 90s, 30m, 7d or never [default: 30m]

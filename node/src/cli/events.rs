@@ -91,10 +91,10 @@ fn show(name: &str, id: Option<&str>, data: Value, as_json: bool) -> Result<(), 
             let EndingJson { ended_at, reason, handle, principal, .. } = Answer::new(data).read()?;
             line(format!("{}  {:<12}  {handle}  {}", cell(&ended_at), cell(&reason), cell(&principal)))
         }
-        Some(EventName::Refused) => {
+        Some(EventName::Refused | EventName::Exceeded) => {
             let RefusedJson { at, kind, limit, principal, .. } = Answer::new(data).read()?;
             let met = format!("{} at {limit}", cell(&kind));
-            line(format!("{}  {:<12}  {met:<32}  {}", cell(&at), "refused", cell(&principal)))
+            line(format!("{}  {:<12}  {met:<32}  {}", cell(&at), name, cell(&principal)))
         }
         Some(EventName::Reset) => line("Some events were missed."),
         // A later release's event is passed over. `--json` shows it.

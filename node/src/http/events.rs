@@ -51,7 +51,9 @@ impl FrameCache {
     fn frame_of(&self, event: Event, position: Option<EventId>) -> Result<sse::Event, axum::Error> {
         // A refusal is never resumed, so it has no id.
         let (id, number) = match &event {
-            Event::Refused(login) => (None, FixedState::default().hash_one((&login.principal, login.at))),
+            Event::Refused(login) | Event::Exceeded(login) => {
+                (None, FixedState::default().hash_one((&login.principal, login.kind.as_str(), login.at)))
+            }
             Event::Admitted(_) | Event::Ended(_) | Event::Reset { .. } => {
                 (position, position.map_or(0, EventId::number))
             }
@@ -66,6 +68,7 @@ impl FrameCache {
             Event::Admitted(session) => frame(EventName::Admitted, id, session),
             Event::Ended(ending) => frame(EventName::Ended, id, ending),
             Event::Refused(login) => frame(EventName::Refused, id, login),
+            Event::Exceeded(login) => frame(EventName::Exceeded, id, login),
             Event::Reset { missed } => frame(EventName::Reset, id, Reset { missed: *missed }),
         }?;
         self.0.write().insert(slot, CachedFrame { id, event, frame: frame.clone() });
@@ -76,8 +79,8 @@ impl FrameCache {
 /// Follow admissions and endings
 ///
 /// First `ready`, then `admitted` and `ended` with the session as data. `reset` says that events were
-/// missed. `refused`, if asked for, has `principal`, `kind`, `limit`, `policy`, `group`, `device`, `place`, `pool`
-/// and `at`. The stream closes if the node is cut off or stops, or if its token is withdrawn.
+/// missed. `refused` and `exceeded`, if asked for, have `principal`, `kind`, `limit`, `policy`, `group`, `device`,
+/// `place`, `pool` and `at`. The stream closes if the node is cut off or stops, or if its token is withdrawn.
 #[utoipa::path(get, path = "/v1/events", operation_id = "follow_events", tag = "sessions",
     params(EventsQuery, ("Last-Event-ID" = Option<String>, Header, description = "Resumes after this id, on any node.")),
     responses((status = 200, description = "Server-sent events.", body = String, content_type = "text/event-stream")),

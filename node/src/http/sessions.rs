@@ -56,9 +56,11 @@ pub(super) async fn admit(
         other => other.into(),
     });
     match admission? {
-        Admission::Admitted { session, ended, already_active } => {
+        Admission::Admitted { session, ended, already_active, exceeded } => {
             let status = if already_active { StatusCode::OK } else { StatusCode::CREATED };
-            let answer = AdmittedAnswer { session, ended: ended.sessions, ended_count: ended.count };
+            let exceeded = exceeded.into_iter().map(Into::into).collect();
+            let answer =
+                AdmittedAnswer { session, ended: ended.sessions, ended_count: ended.count, exceeded };
             Ok(respond(status, "application/json", &answer))
         }
         Admission::Refused { limit, kind, group, pool, sessions } => {

@@ -55,8 +55,11 @@ pub enum Event {
     Admitted(Session),
     /// A session ended.
     Ended(Ending),
-    /// A login met a limit. It comes only with [`Subscription::refused`].
+    /// A login was refused at a limit. It comes only with [`Subscription::refused`].
     Refused(RefusedLogin),
+    /// A login passed a limit whose action is to allow. There is one for each such limit, before the admission. It
+    /// comes only with [`Subscription::refused`].
+    Exceeded(RefusedLogin),
     /// Events were missed, and the stream goes on from the present. Read the state anew.
     #[non_exhaustive]
     Reset {
@@ -86,8 +89,8 @@ impl Subscription {
         Self { handle: Some(handle), ..self }
     }
 
-    /// With `true`, also the logins that are refused from now on, on any node. They are not stored, so none is
-    /// resumed, and a listener that falls behind misses some without being told.
+    /// With `true`, also the logins that are refused or exceed a limit from now on, on any node. They are not stored,
+    /// so none is resumed, and a listener that falls behind misses some without being told.
     pub fn refused(self, refused: bool) -> Self {
         Self { refused, ..self }
     }
@@ -180,7 +183,8 @@ impl Filter {
     fn select_refusal(&self, refused: &store::RefusedLogin, offset: UtcOffset) -> Option<Event> {
         let passes = self.handle.is_none()
             && self.principal.as_ref().is_none_or(|wanted| *wanted == refused.principal);
-        passes.then(|| Event::Refused(RefusedLogin::of(refused, offset)))
+        let event = if refused.was_allowed { Event::Exceeded } else { Event::Refused };
+        passes.then(|| event(RefusedLogin::of(refused, offset)))
     }
 
     /// Finds the handle's seat, and returns its ending if the seat is empty.

@@ -1,7 +1,7 @@
 //! Admitting a login.
 
 use seatkeeper_raft_store::registry::{
-    self as store, Command, Handle, Limit, LimitKind, OnLimit, Outcome, Timeout,
+    self as store, Command, Exceeded, Handle, Limit, LimitKind, OnLimit, Outcome, Timeout,
 };
 
 use super::login_request::LoginRequest;
@@ -82,7 +82,7 @@ impl Login {
         self
     }
 
-    /// A limit that it shares with other principals' logins. A full pool refuses, whatever the action is.
+    /// A limit that it shares with other principals' logins. A full pool refuses unless the action is to allow.
     pub fn pool(mut self, pool: Pool) -> Self {
         self.0.pool = Some(Object(pool.0));
         self
@@ -133,6 +133,8 @@ pub enum Admission {
         ended: Ended,
         /// The id was active before this call, which only counted as a use and set the timeouts that it gave.
         already_active: bool,
+        /// The limits that it passed because their action is to allow. Empty if it was active already.
+        exceeded: Vec<Exceeded>,
     },
     /// The principal is at a limit whose action is [`OnLimit::Reject`], or its pool is full. Nothing changed.
     #[non_exhaustive]
@@ -179,21 +181,23 @@ impl Registry {
         let login = login.0.checked()?;
         let pool = login.associations.pool().cloned();
         let (outcome, offset) = self.write(Command::Admit(login)).await?;
-        let admitted = |session, ended, already_active| {
-            Ok(Admission::Admitted { session: offset.session(session), ended, already_active })
+        let admitted = |session, ended, already_active, exceeded| {
+            Ok(Admission::Admitted { session: offset.session(session), ended, already_active, exceeded })
         };
         let (counted_as, result) = match outcome {
-            Outcome::Admitted(session, ended) => {
-                (CallOutcome::Admitted, admitted(session, offset.ended(ended), false))
+            Outcome::Admitted(session, ended, exceeded) => {
+                for limit in &exceeded {
+                    self.node().metrics().count_exceeded(limit.kind);
+                }
+                (CallOutcome::Admitted, admitted(session, offset.ended(ended), false, exceeded))
             }
             Outcome::Active(session) => {
-                (CallOutcome::AlreadyActive, admitted(session, Ended::default(), true))
+                (CallOutcome::AlreadyActive, admitted(session, Ended::default(), true, Vec::new()))
             }
             Outcome::Refused(store::Refusal { limit, kind, group, sessions }) => {
                 let sessions = sessions.into_iter().map(|session| offset.session(session)).collect();
                 let group = group.map(|group| group.as_str().to_owned());
-                let is_of_pool = matches!(kind, LimitKind::PoolSessions | LimitKind::PoolPrincipals);
-                let pool = pool.filter(|_| is_of_pool).map(|pool| pool.as_str().to_owned());
+                let pool = pool.filter(|_| kind.is_of_pool()).map(|pool| pool.as_str().to_owned());
                 self.node().metrics().count_refusal(kind);
                 (CallOutcome::LimitReached, Ok(Admission::Refused { limit, kind, group, pool, sessions }))
             }

@@ -26,7 +26,7 @@ pub struct RefusedLogin {
     pub place: Option<String>,
     /// The pool that it named.
     pub pool: Option<String>,
-    /// When it was refused.
+    /// When it met the limit.
     pub at: SystemTime,
 }
 
@@ -41,6 +41,7 @@ impl RefusedLogin {
             device,
             associations,
             at,
+            was_allowed: _,
             before_event: _,
         } = stored;
         let (pool, place, _holder) = associations.parts();

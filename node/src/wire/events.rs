@@ -20,7 +20,7 @@ pub(crate) struct EventsQuery {
     /// Only this session's, through its rotations. If it has ended already, that ending comes first.
     #[param(value_type = Option<HandleSchema>)]
     pub handle: Option<Handle>,
-    /// Also `refused` events, which have no id and are never resumed.
+    /// Also `refused` and `exceeded` events, which have no id and are never resumed.
     #[param(value_type = Option<bool>)]
     pub refused: Option<Parsed<Flag>>,
 }
@@ -36,6 +36,8 @@ pub(crate) enum EventName {
     Ended,
     /// With [`RefusedJson`].
     Refused,
+    /// With [`RefusedJson`].
+    Exceeded,
     /// With [`Reset`].
     Reset,
 }
@@ -47,6 +49,7 @@ impl EventName {
             Self::Admitted => "admitted",
             Self::Ended => "ended",
             Self::Refused => "refused",
+            Self::Exceeded => "exceeded",
             Self::Reset => "reset",
         }
     }
@@ -54,7 +57,7 @@ impl EventName {
     /// None for an event of a later release.
     #[cfg(feature = "cli")]
     pub fn parse(text: &str) -> Option<Self> {
-        [Self::Ready, Self::Admitted, Self::Ended, Self::Refused, Self::Reset]
+        [Self::Ready, Self::Admitted, Self::Ended, Self::Refused, Self::Exceeded, Self::Reset]
             .into_iter()
             .find(|name| name.as_str() == text)
     }

@@ -10,6 +10,8 @@
 //!   leaves out those that are `None`.
 //! - A new field of an answer is an `Option`, or has `#[serde(default)]`, because an older node does not
 //!   send it. An answer never has `deny_unknown_fields`.
+//! - A new field of an answer is left out unless it applies, because a generated Java client fails on a field that it
+//!   does not know.
 //! - An enum in an answer is wrapped in [`Open`](open::Open), because a newer node may have more values.
 
 pub(crate) mod cluster;

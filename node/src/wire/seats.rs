@@ -1,12 +1,14 @@
 //! The calls that take, check and give up a seat. The body of a login is
 //! [`LoginRequest`](crate::registry::LoginRequest), which the Rust API shares.
 
-use seatkeeper_raft_store::registry::Handle;
+use seatkeeper_raft_store::registry::{Exceeded, Handle, LimitKind};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::session::{EndingJson, SessionJson};
-use crate::fields::schemas::{ConsistencySchema, HandleSchema, SessionIdSchema, WhenUnavailableSchema};
+use crate::fields::schemas::{
+    ConsistencySchema, HandleSchema, LimitKindSchema, SessionIdSchema, WhenUnavailableSchema,
+};
 use crate::fields::{Parsed, Yes};
 use crate::registry::{Consistency, WhenUnavailable};
 use crate::session::{Ended, Ending, Session};
@@ -19,6 +21,23 @@ pub(crate) struct AdmittedAnswer {
     #[schema(value_type = Vec<EndingJson>)]
     pub ended: Vec<Ending>,
     pub ended_count: u64,
+    /// The limits that it passed because their action is `allow`. Left out if there is none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub exceeded: Vec<ExceededJson>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Exceeded)]
+pub(crate) struct ExceededJson {
+    #[schema(value_type = LimitKindSchema)]
+    pub kind: LimitKind,
+    pub limit: u32,
+}
+
+impl From<Exceeded> for ExceededJson {
+    fn from(exceeded: Exceeded) -> Self {
+        Self { kind: exceeded.kind, limit: exceeded.limit }
+    }
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -32,6 +32,8 @@ formats! {
     V3 = 3,
     /// Adds commands that work in bounded steps, a bound on the state's bytes, and batches of invalidations.
     V4 = 4,
+    /// Adds usage, the action `allow`, devices, stored pools, named seats, tags, updates and erasure.
+    V5 = 5,
 }
 
 impl Format {

@@ -3,7 +3,7 @@
 use super::limits::{AdmissionPlan, Limits, Planned};
 use super::tables::Slot;
 use super::{
-    Backlog, Details, Ended, Event, Eviction, Goal, Handle, LimitKind, Login, MAX_STEP, Outcome, Principal,
+    Backlog, Details, Ended, Event, Eviction, Goal, Handle, Login, MAX_STEP, Outcome, PoolName, Principal,
     Refusal, RegistryState, SeatNumber, Session, Unfinished, weights,
 };
 
@@ -21,15 +21,8 @@ impl RegistryState {
             return Ok(Outcome::HolderUnknown);
         }
         let limits = Limits::of(&login, policy, self.override_of(&login.principal));
-        let mut planned = self.plan_admission(&login, &limits, self.step.size);
-        if let Err(Refusal { kind: LimitKind::PoolSessions | LimitKind::PoolPrincipals, .. }) = planned
-            && let Some(pool) = login.associations.pool().filter(|pool| self.backlog_in(pool).is_some())
-        {
-            // The pool may be full only of sessions that have ended.
-            self.finish_backlogs_in(pool)?;
-            planned = self.plan_admission(&login, &limits, self.step.size);
-        }
-        let planned = match planned {
+        let plan = |registry: &Self, room| registry.plan_admission(&login, &limits, room);
+        let planned = match self.plan_with_settled_pool(login.associations.pool(), plan)? {
             Ok(planned) => planned,
             Err(refusal) => {
                 self.note_refusal(&login, &refusal);
@@ -41,6 +34,7 @@ impl RegistryState {
         if planned.leaving.is_empty() && !self.end_dead_until(Self::has_room_for_a_session)? {
             return Ok(Outcome::Full);
         }
+        let notice = (!planned.exceeded.is_empty()).then(|| login.clone());
         let (principal, handle) = (login.principal.clone(), login.handle);
         let details = details_of(login, &limits);
         if self.settings.max_state_bytes.is_some() {
@@ -51,7 +45,29 @@ impl RegistryState {
                 return Ok(Outcome::OutOfBytes);
             }
         }
+        if let Some(login) = notice {
+            self.note_exceeded(&login, &planned.exceeded);
+        }
         Ok(self.carry_out(principal, handle, details, limits, planned))
+    }
+
+    /// Makes a plan that evicts at most a step's worth. A pool may be full only of sessions that a backlog has ended, so
+    /// if the plan meets the pool's limits, those backlogs are finished and it is made again.
+    pub(super) fn plan_with_settled_pool(
+        &mut self,
+        pool: Option<&PoolName>,
+        plan: impl Fn(&Self, usize) -> Result<Planned, Refusal>,
+    ) -> Result<Result<Planned, Refusal>, Unfinished> {
+        let planned = plan(self, self.step.size);
+        let meets_pool = match &planned {
+            Ok(planned) => planned.exceeded.iter().any(|exceeded| exceeded.kind.is_of_pool()),
+            Err(refusal) => refusal.kind.is_of_pool(),
+        };
+        let Some(pool) = pool.filter(|pool| meets_pool && self.backlog_in(pool).is_some()) else {
+            return Ok(planned);
+        };
+        self.finish_backlogs_in(pool)?;
+        Ok(plan(self, self.step.size))
     }
 
     fn carry_out(
@@ -62,7 +78,7 @@ impl RegistryState {
         limits: Limits,
         planned: Planned,
     ) -> Outcome {
-        let Planned { leaving, is_complete, emptying } = planned;
+        let Planned { leaving, is_complete, emptying, exceeded } = planned;
         let pool_before = cfg!(debug_assertions).then(|| self.pool_counts(&limits));
         let (id, mut ended) = (self.next_backlog_id(), Ended::default());
         for (slot, reason) in leaving {
@@ -76,7 +92,7 @@ impl RegistryState {
             if cfg!(debug_assertions) {
                 self.assert_limits_hold(&session, &limits);
             }
-            return Outcome::Admitted(session, ended);
+            return Outcome::Admitted(session, ended, exceeded);
         }
         let Limits { on_limit, group, places, sessions, pool: _, idle_timeout: _, max_lifetime: _ } = limits;
         let eviction = Eviction {
@@ -86,6 +102,7 @@ impl RegistryState {
             max_places: places,
             group_limit: group,
             emptying,
+            exceeded,
         };
         self.leave_backlog(session.principal, Backlog { id, goal: Goal::Evict(eviction), ended })
     }
@@ -116,14 +133,14 @@ impl RegistryState {
         }
 
         plan.limit_principal(login.associations.place(), group.as_ref(), *places, *sessions)?;
-        let Some((pool, pool_limits)) = pool else { return Ok(plan.finish()) };
-        match plan.limit_pool(pool, *pool_limits) {
-            Ok(()) => Ok(plan.finish()),
-            // A later eviction may free a seat of the pool. The plan looks as far ahead as any step may, so that the
-            // size of this step does not decide.
-            Err(_) if !plan.is_complete() && room < MAX_STEP => self.plan_admission(login, limits, MAX_STEP),
-            Err(refusal) => Err(refusal),
+        if let Some(pool) = pool {
+            // The plan looks as far ahead as any step may, so that the size of this step does not decide.
+            if room < MAX_STEP && plan.must_look_further(pool) {
+                return self.plan_admission(login, limits, MAX_STEP);
+            }
+            plan.limit_pool(pool)?;
         }
+        Ok(plan.finish())
     }
 
     /// Handles a login whose id is active already, as when a client retries. It counts as a use, and applies

@@ -134,7 +134,7 @@ impl RegistryState {
                 ended.merge(
                     plan.leaving.into_iter().map(|(slot, reason)| self.end(slot, reason, by)).collect(),
                 );
-                plan.is_complete.then(|| Outcome::Admitted(session, ended.clone()))
+                plan.is_complete.then(|| Outcome::Admitted(session, ended.clone(), eviction.exceeded.clone()))
             }
         }
     }

@@ -121,7 +121,7 @@ pub struct Use {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Outcome {
     Done,
-    Admitted(Session, Ended),
+    Admitted(Session, Ended, Vec<Exceeded>),
     /// The session is active: the answer to a check, a rotation, or a login sent again.
     Active(Session),
     Refused(Refusal),
@@ -202,6 +202,23 @@ pub struct Refusal {
     pub sessions: Vec<Session>,
 }
 
+/// A limit that would have refused a login or evicted for it, had its action not been to allow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Exceeded {
+    /// Which limit it is.
+    pub kind: LimitKind,
+    /// Its number.
+    pub limit: u32,
+}
+
+impl Exceeded {
+    #[doc(hidden)]
+    pub fn new(kind: LimitKind, limit: u32) -> Self {
+        Self { kind, limit }
+    }
+}
+
 /// Which limit a login met.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -222,6 +239,14 @@ impl LimitKind {
     #[doc(hidden)]
     pub const ALL: [Self; 5] =
         [Self::Sessions, Self::Group, Self::Places, Self::PoolSessions, Self::PoolPrincipals];
+
+    #[doc(hidden)]
+    pub fn is_of_pool(self) -> bool {
+        match self {
+            Self::PoolSessions | Self::PoolPrincipals => true,
+            Self::Sessions | Self::Group | Self::Places => false,
+        }
+    }
 }
 
 keywords!(LimitKind {

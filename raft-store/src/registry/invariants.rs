@@ -7,8 +7,8 @@
 use super::limits::Limits;
 use super::session::Class;
 use super::{
-    Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES, MAX_POLICIES, PolicyName, PoolLimits,
-    RegistryState, RevocationScope, ScopeCounts, Session,
+    Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES, MAX_POLICIES, OnLimit, OnPoolLimit,
+    PolicyName, PoolLimits, RegistryState, RevocationScope, ScopeCounts, Session,
 };
 
 /// A full check reads every record. Waiting for this many commands for each record keeps its average cost
@@ -59,15 +59,14 @@ impl RegistryState {
 
     /// The counts of a login's pool, or zeros if it has none.
     pub(super) fn pool_counts(&self, limits: &Limits) -> ScopeCounts {
-        let Some((pool, _)) = &limits.pool else { return ScopeCounts::default() };
-        self.scope_counts(&RevocationScope::Pool(pool.clone()))
+        let Some(pool) = &limits.pool else { return ScopeCounts::default() };
+        self.scope_counts(&RevocationScope::Pool(pool.name.clone()))
     }
 
     /// Panics unless the limits of the login that was just admitted as `session` hold.
     pub(super) fn assert_limits_hold(&self, session: &Session, limits: &Limits) {
-        let Limits { on_limit: _, group, places, sessions, pool: _, idle_timeout: _, max_lifetime: _ } =
-            limits;
-        if !session.details.counted {
+        let Limits { on_limit, group, places, sessions, pool: _, idle_timeout: _, max_lifetime: _ } = limits;
+        if !session.details.counted || *on_limit == OnLimit::Allow {
             return;
         }
         let seats = self.sessions.seats(&session.principal).expect("the principal has the new session");
@@ -80,7 +79,8 @@ impl RegistryState {
 
     /// Panics if the login that was just admitted has made its pool grow past a limit.
     pub(super) fn assert_pool_limits_hold(&self, limits: &Limits, pool_before: ScopeCounts) {
-        if let Some((_, PoolLimits { max_sessions, max_principals })) = &limits.pool {
+        if let Some(pool) = limits.pool.as_ref().filter(|pool| pool.on_limit == OnPoolLimit::Reject) {
+            let PoolLimits { max_sessions, max_principals } = &pool.limits;
             let after = self.pool_counts(limits);
             for (limit, before, after) in [
                 (max_sessions, pool_before.counted, after.counted),

@@ -8,8 +8,8 @@ use itertools::{Either, Itertools};
 use super::session::Class;
 use super::tables::{Order, Seats, Sessions, Slot};
 use super::{
-    Group, Limit, LimitKind, Login, MAX_LISTED, OnLimit, Place, Policy, PoolLimits, PoolName, Principal,
-    Reason, Refusal, RevocationScope, SeatNumber, Timeout,
+    Exceeded, Group, Limit, LimitKind, Login, MAX_LISTED, OnLimit, OnPoolLimit, Place, Policy, PoolLimits,
+    PoolName, Principal, Reason, Refusal, RevocationScope, SeatNumber, Timeout,
 };
 
 /// What holds for one login, once the principal's override, the login's own fields and its policy are combined.
@@ -18,21 +18,43 @@ pub(super) struct Limits {
     pub group: Option<(Group, Limit)>,
     pub places: Limit,
     pub sessions: Limit,
-    pub pool: Option<(PoolName, PoolLimits)>,
+    pub pool: Option<PoolRule>,
     pub idle_timeout: Timeout,
     pub max_lifetime: Timeout,
+}
+
+/// What holds for a login's pool.
+pub(super) struct PoolRule {
+    pub name: PoolName,
+    pub limits: PoolLimits,
+    pub on_limit: OnPoolLimit,
+}
+
+impl PoolRule {
+    /// The rule for a pool whose limits came with a login that has this action.
+    pub fn given(name: PoolName, limits: PoolLimits, action: OnLimit) -> Self {
+        let on_limit = match action {
+            OnLimit::Allow => OnPoolLimit::Allow,
+            OnLimit::Reject | OnLimit::EvictLeastRecent | OnLimit::EvictOldest => OnPoolLimit::Reject,
+        };
+        Self { name, limits, on_limit }
+    }
 }
 
 impl Limits {
     pub fn of(login: &Login, policy: &Policy, principal_override: Option<Limit>) -> Self {
         // Every field is named, so that a new one cannot be stored in a policy and then ignored.
         let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
+        let on_limit = login.on_limit.unwrap_or(*on_limit);
         Self {
-            on_limit: login.on_limit.unwrap_or(*on_limit),
+            on_limit,
             group: login.group.as_ref().and_then(|group| Some((group.clone(), *group_limits.get(group)?))),
             places: login.max_places.or(*max_places).unwrap_or(Limit::Unlimited),
             sessions: principal_override.or(login.max_sessions).unwrap_or(*max_sessions),
-            pool: login.associations.pool().map(|pool| (pool.clone(), login.pool_limits)),
+            pool: login
+                .associations
+                .pool()
+                .map(|pool| PoolRule::given(pool.clone(), login.pool_limits, on_limit)),
             idle_timeout: login.idle_timeout.unwrap_or(*idle_timeout),
             max_lifetime: login.max_lifetime.unwrap_or(*max_lifetime),
         }
@@ -49,6 +71,8 @@ pub struct Eviction {
     pub group_limit: Option<(Group, Limit)>,
     /// A place that is partly evicted. What is left of it may rank differently, so it is not chosen afresh.
     pub emptying: Option<Place>,
+    /// The limits of its pool that it was allowed to exceed, for its outcome.
+    pub exceeded: Vec<Exceeded>,
 }
 
 /// The sessions that one login will end, as far as its limits have been applied. The principal's dead
@@ -63,6 +87,7 @@ pub(super) struct AdmissionPlan<'a> {
     /// False once a limit has needed more than `room`. No further limit can be applied then.
     is_complete: bool,
     emptying: Option<Place>,
+    exceeded: Vec<Exceeded>,
 }
 
 /// What one step does for a login.
@@ -73,18 +98,29 @@ pub(super) struct Planned {
     pub is_complete: bool,
     /// The place that these evictions leave partly evicted.
     pub emptying: Option<Place>,
+    pub exceeded: Vec<Exceeded>,
 }
 
 impl<'a> AdmissionPlan<'a> {
     /// A plan that evicts at most `room` sessions.
     pub fn new(sessions: &'a Sessions, principal: &Principal, action: OnLimit, room: usize) -> Self {
         let seats = sessions.seats(principal);
-        Self { sessions, seats, action, leaving: BTreeMap::new(), room, is_complete: true, emptying: None }
+        Self {
+            sessions,
+            seats,
+            action,
+            leaving: BTreeMap::new(),
+            room,
+            is_complete: true,
+            emptying: None,
+            exceeded: Vec::new(),
+        }
     }
 
     /// Plans the next evictions for a login that has been admitted as `own`.
     pub fn resume(sessions: &'a Sessions, own: Slot, eviction: &Eviction, room: usize) -> Planned {
-        let Eviction { seat, on_limit, max_sessions, max_places, group_limit, emptying } = eviction;
+        let Eviction { seat, on_limit, max_sessions, max_places, group_limit, emptying, exceeded: _ } =
+            eviction;
         let mut plan = Self::new(sessions, &sessions[own].principal, *on_limit, room);
         // The limits leave room for a session that is yet to come, so this one must not count meanwhile.
         plan.end([own], Reason::Evicted);
@@ -97,13 +133,9 @@ impl<'a> AdmissionPlan<'a> {
         plan.finish()
     }
 
-    pub fn is_complete(&self) -> bool {
-        self.is_complete
-    }
-
     pub fn finish(self) -> Planned {
-        let Self { leaving, is_complete, emptying, .. } = self;
-        Planned { leaving: leaving.into_values().collect(), is_complete, emptying }
+        let Self { leaving, is_complete, emptying, exceeded, .. } = self;
+        Planned { leaving: leaving.into_values().collect(), is_complete, emptying, exceeded }
     }
 
     /// Leaves room for one more session under the principal's own limits. Each sees what those before it have ended,
@@ -140,12 +172,20 @@ impl<'a> AdmissionPlan<'a> {
         if excess == 0 {
             return Ok(());
         }
-        let Some(order) = self.eviction_order() else {
-            let refusal = self.refusal(LimitKind::Sessions, limit, self.staying(&class, Order::Admission));
-            return Err(match class {
-                Class::Group(group) => Refusal { kind: LimitKind::Group, group: Some(group), ..refusal },
-                Class::All | Class::Pool(_) | Class::Place(_) => refusal,
-            });
+        let (kind, group) = match &class {
+            Class::Group(group) => (LimitKind::Group, Some(group.clone())),
+            Class::All | Class::Pool(_) | Class::Place(_) => (LimitKind::Sessions, None),
+        };
+        let order = match self.action {
+            OnLimit::EvictLeastRecent => Order::Use,
+            OnLimit::EvictOldest => Order::Admission,
+            OnLimit::Allow => return self.allow(kind, limit),
+            OnLimit::Reject => {
+                return Err(Refusal {
+                    group,
+                    ..self.refusal(kind, limit, self.staying(&class, Order::Admission))
+                });
+            }
         };
         let victims: Vec<Slot> = self.staying(&class, order).take(excess.min(self.lookahead())).collect();
         self.evict(victims);
@@ -159,8 +199,13 @@ impl<'a> AdmissionPlan<'a> {
         if excess == 0 {
             return Ok(());
         }
-        let Some(order) = self.eviction_order() else {
-            return Err(self.refusal(LimitKind::Places, limit, self.first_sessions_elsewhere(own)));
+        let order = match self.action {
+            OnLimit::EvictLeastRecent => Order::Use,
+            OnLimit::EvictOldest => Order::Admission,
+            OnLimit::Allow => return self.allow(LimitKind::Places, limit),
+            OnLimit::Reject => {
+                return Err(self.refusal(LimitKind::Places, limit, self.first_sessions_elsewhere(own)));
+            }
         };
         let places: Vec<Slot> = self.other_places(own, order).take(excess.min(self.lookahead())).collect();
         for slot in places {
@@ -193,34 +238,42 @@ impl<'a> AdmissionPlan<'a> {
         self.end(victims, Reason::Evicted);
     }
 
-    /// A pool never evicts, because its sessions belong to other principals. It refuses only a login that
-    /// makes it grow, so a user can still swap devices when the pool is full or its limit has been lowered.
-    pub fn limit_pool(&self, pool: &PoolName, limits: PoolLimits) -> Result<(), Refusal> {
-        let held = self.sessions.scopes().counts(&RevocationScope::Pool(pool.clone()));
-        let class = Class::Pool(pool.clone());
-        let PoolLimits { max_sessions, max_principals } = limits;
-        let counts = [
-            (LimitKind::PoolSessions, max_sessions, held.counted, self.count_leaving(&class) == 0),
-            (LimitKind::PoolPrincipals, max_principals, held.principals, self.count(&class) == 0),
-        ];
-        for (kind, limit, before, grows) in counts {
-            if let Some(Limit::AtMost(limit)) = limit
-                && grows
-                && before >= limit as usize
-            {
-                return Err(Refusal { limit, kind, group: None, sessions: Vec::new() });
+    /// Whether the pool stands in the way, although an eviction that this plan had no room for may free a seat of it.
+    pub fn must_look_further(&self, pool: &PoolRule) -> bool {
+        !self.is_complete && self.pool_limits_met(pool).next().is_some()
+    }
+
+    pub fn limit_pool(&mut self, pool: &PoolRule) -> Result<(), Refusal> {
+        for Exceeded { kind, limit } in self.pool_limits_met(pool) {
+            match pool.on_limit {
+                OnPoolLimit::Reject => {
+                    return Err(Refusal { limit, kind, group: None, sessions: Vec::new() });
+                }
+                OnPoolLimit::Allow => self.allow(kind, limit)?,
             }
         }
         Ok(())
     }
 
-    /// None if the login is refused at a limit.
-    fn eviction_order(&self) -> Option<Order> {
-        match self.action {
-            OnLimit::EvictLeastRecent => Some(Order::Use),
-            OnLimit::EvictOldest => Some(Order::Admission),
-            OnLimit::Reject => None,
-        }
+    /// Only a login that makes a pool grow meets its limits. So a user can still swap devices when the pool is full or
+    /// its limit has been lowered.
+    fn pool_limits_met(&self, pool: &PoolRule) -> impl Iterator<Item = Exceeded> + use<> {
+        let held = self.sessions.scopes().counts(&RevocationScope::Pool(pool.name.clone()));
+        let class = Class::Pool(pool.name.clone());
+        let PoolLimits { max_sessions, max_principals } = pool.limits;
+        let counts = [
+            (LimitKind::PoolSessions, max_sessions, held.counted, self.count_leaving(&class) == 0),
+            (LimitKind::PoolPrincipals, max_principals, held.principals, self.count(&class) == 0),
+        ];
+        counts.into_iter().filter_map(|(kind, limit, before, grows)| {
+            let limit = limit?.count()?;
+            (grows && before >= limit as usize).then_some(Exceeded { kind, limit })
+        })
+    }
+
+    fn allow(&mut self, kind: LimitKind, limit: u32) -> Result<(), Refusal> {
+        self.exceeded.push(Exceeded { kind, limit });
+        Ok(())
     }
 
     fn place_of(&self, slot: Slot) -> Option<&'a Place> {

@@ -39,7 +39,7 @@ use std::collections::BTreeMap;
 
 pub use backlog::{Backlog, Goal};
 pub use command::{
-    BacklogId, Command, Ended, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use,
+    BacklogId, Command, Ended, Exceeded, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use,
 };
 pub use duration::parse_duration;
 pub use handle::Handle;
@@ -48,7 +48,7 @@ pub use holder_lifecycle::MAX_HOLDERS;
 pub use keyword::parse_keyword;
 pub use limits::Eviction;
 pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal};
-pub use policy::{ByteLimit, Limit, OnLimit, Policy, Settings, Voters};
+pub use policy::{ByteLimit, Limit, OnLimit, OnPoolLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
 pub(crate) use session::AssociatedNames;

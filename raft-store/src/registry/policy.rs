@@ -93,13 +93,29 @@ pub enum OnLimit {
     EvictLeastRecent,
     /// The session that was admitted first ends.
     EvictOldest,
+    /// The login is admitted and nothing ends. The limit is only reported as exceeded, to measure what it would do.
+    Allow,
 }
 
 keywords!(OnLimit {
     Reject = (0, "reject"),
     EvictLeastRecent = (1, "evict_least_recent"),
     EvictOldest = (2, "evict_oldest"),
+    Allow = (3, "allow"),
 });
+
+/// What a login does when its pool is full. A pool never evicts, because its sessions belong to other principals.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OnPoolLimit {
+    /// The login is refused.
+    #[default]
+    Reject,
+    /// The login is admitted, and the limit is reported as exceeded.
+    Allow,
+}
+
+keywords!(OnPoolLimit { Reject = (0, "reject"), Allow = (1, "allow") });
 
 /// A named set of limits.
 #[derive(Debug, Clone, PartialEq, Eq)]

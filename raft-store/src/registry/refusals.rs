@@ -1,8 +1,9 @@
-//! The latest refusals, kept for event streams. No snapshot holds them, so they differ between replicas, and
+//! The latest refusals and exceeded limits, kept for event streams. No snapshot holds them, so they differ between replicas, and
 //! no rule may read them.
 
 use super::{
-    Associations, Device, Group, LimitKind, Login, PolicyName, Principal, Refusal, RegistryState, Time,
+    Associations, Device, Exceeded, Group, LimitKind, Login, PolicyName, Principal, Refusal, RegistryState,
+    Time,
 };
 
 /// A listener that is further behind than this misses refusals.
@@ -19,19 +20,32 @@ pub struct RefusedLogin {
     pub device: Option<Device>,
     pub associations: Associations,
     pub at: Time,
+    /// It was admitted all the same, because the action was to allow.
+    pub was_allowed: bool,
     /// The number of the next event, by which a stream puts refusals and events in order.
     pub before_event: u64,
 }
 
 impl RegistryState {
     pub(super) fn note_refusal(&mut self, login: &Login, refusal: &Refusal) {
+        self.note_limit_met(login, Exceeded { kind: refusal.kind, limit: refusal.limit }, false);
+    }
+
+    pub(super) fn note_exceeded(&mut self, login: &Login, exceeded: &[Exceeded]) {
+        for limit in exceeded {
+            self.note_limit_met(login, *limit, true);
+        }
+    }
+
+    fn note_limit_met(&mut self, login: &Login, Exceeded { kind, limit }: Exceeded, was_allowed: bool) {
         if self.refusals.len() == MAX_REFUSALS {
             self.refusals.pop();
         }
         self.refusals.push(RefusedLogin {
             principal: login.principal.clone(),
-            kind: refusal.kind,
-            limit: refusal.limit,
+            kind,
+            limit,
+            was_allowed,
             policy: login.policy.clone(),
             group: login.group.clone(),
             device: login.device.clone(),

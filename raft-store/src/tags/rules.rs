@@ -9,9 +9,9 @@ use crate::format::Format;
 use crate::format::tagged::{Optional, Tagged, absent_when, tables};
 use crate::registry::{
     AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Details, Device,
-    Ended, Ending, Event, Eviction, Generation, Goal, Group, Handle, Holder, HolderName, Item, Limit,
-    LimitKind, Login, OnLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName, Principal, Reason,
-    Refusal, RevocationScope, SeatNumber, Session, Settings, Time, Timeout, Ttl, Use, Voters,
+    Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Holder, HolderName, Item,
+    Limit, LimitKind, Login, OnLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName, Principal,
+    Reason, Refusal, RevocationScope, SeatNumber, Session, Settings, Time, Timeout, Ttl, Use, Voters,
 };
 
 tables! {
@@ -75,7 +75,7 @@ tables! {
 
     enum Outcome {
         0 V1 Done,
-        1 V1 Admitted(session: Session, ended: Ended),
+        1 V1 Admitted(session: Session, ended: Ended; 0 V5 exceeded: Vec<Exceeded>),
         2 V1 Active(session: Session),
         3 V1 Refused(refusal: Refusal),
         4 V1 Ended(ended: Ended),
@@ -98,6 +98,8 @@ tables! {
         limit: u32, kind: LimitKind, sessions: Vec<Session>;
         0 V1 group: Option<Group>,
     }
+
+    struct Exceeded { kind: LimitKind, limit: u32 }
 
     enum LimitKind {
         0 V1 Sessions,
@@ -130,6 +132,7 @@ tables! {
         seat: SeatNumber, on_limit: OnLimit, max_sessions: Limit, max_places: Limit;
         0 V4 group_limit: Option<(Group, Limit)>,
         1 V4 emptying: Option<Place>,
+        2 V5 exceeded: Vec<Exceeded>,
     }
 
     struct Settings {
@@ -152,6 +155,7 @@ tables! {
         0 V1 Reject,
         1 V1 EvictLeastRecent,
         2 V1 EvictOldest,
+        3 V5 Allow,
     }
 
     struct Session {

@@ -50,7 +50,7 @@ fn an_outcome_lists_a_hundred_sessions_and_counts_all() {
     let refused = Login { on_limit: Some(OnLimit::Reject), ..login("pool", 250) };
     let Outcome::Refused(refusal) = registry.apply(Command::Admit(refused), Time(0)) else { panic!() };
     assert_eq!(refusal.sessions.len(), 100);
-    let Outcome::Admitted(_, ended) = registry.apply(Command::Admit(login("pool", 250)), Time(0)) else {
+    let Outcome::Admitted(_, ended, _) = registry.apply(Command::Admit(login("pool", 250)), Time(0)) else {
         panic!()
     };
     assert_eq!((ended.count, ended.listed.len()), (250, 100));

@@ -181,7 +181,10 @@ impl Script {
             |ended: Ended| ended.listed.into_iter().map(|e| format!("{} {}", self.ids[&e.handle], e.reason));
         Some(match outcome {
             Outcome::Done | Outcome::Settings(_) => return None,
-            Outcome::Admitted(_, ended) => ["admitted".to_owned()].into_iter().chain(each(ended)).join(", "),
+            Outcome::Admitted(_, ended, exceeded) => {
+                let exceeded = exceeded.iter().map(|over| format!("exceeds {} of {}", over.limit, over.kind));
+                ["admitted".to_owned()].into_iter().chain(each(ended)).chain(exceeded).join(", ")
+            }
             Outcome::Active(session) => format!("{} is active", self.ids[&session.handle]),
             Outcome::Refused(Refusal { limit, kind, group, sessions }) => {
                 let group = match kind {

@@ -43,7 +43,7 @@ fn limit() -> impl Strategy<Value = Limit> {
 }
 
 fn on_limit() -> impl Strategy<Value = OnLimit> {
-    select(&[OnLimit::Reject, OnLimit::EvictLeastRecent, OnLimit::EvictOldest][..])
+    select(&[OnLimit::Reject, OnLimit::EvictLeastRecent, OnLimit::EvictOldest, OnLimit::Allow][..])
 }
 
 fn timeout() -> impl Strategy<Value = Timeout> {

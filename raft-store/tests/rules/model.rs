@@ -183,8 +183,9 @@ impl Model {
             }
         }
 
+        let mut exceeded = Vec::new();
         if login.counted
-            && let Err(refusal) = self.meet_limits(&login, &policy, &own, &mut leaving)
+            && let Err(refusal) = self.meet_limits(&login, &policy, &own, &mut leaving, &mut exceeded)
         {
             return Outcome::Refused(refusal);
         }
@@ -221,7 +222,7 @@ impl Model {
             }),
         };
         self.active.push(session.clone());
-        Outcome::Admitted(session, ended)
+        Outcome::Admitted(session, ended, exceeded)
     }
 
     fn meet_limits(
@@ -230,7 +231,9 @@ impl Model {
         policy: &Policy,
         own: &[Session],
         leaving: &mut BTreeMap<Handle, Reason>,
+        exceeded: &mut Vec<Exceeded>,
     ) -> Result<(), Refusal> {
+        let action = login.on_limit.unwrap_or(policy.on_limit);
         let overall = self.overrides.get(&login.principal).copied().or(login.max_sessions);
         let limits = [
             (
@@ -260,8 +263,12 @@ impl Model {
                     None => units.push(vec![session]),
                 }
             }
-            match login.on_limit.unwrap_or(policy.on_limit) {
+            match action {
                 _ if units.len() < limit as usize => continue,
+                OnLimit::Allow => {
+                    exceeded.push(Exceeded::new(kind, limit));
+                    continue;
+                }
                 OnLimit::Reject => {
                     held.truncate(MAX_LISTED);
                     return Err(Refusal { limit, kind, group, sessions: held });
@@ -289,7 +296,10 @@ impl Model {
             if let Some(Limit::AtMost(limit)) = limit
                 && after > before.max(limit as usize)
             {
-                return Err(Refusal { limit, kind, group: None, sessions: Vec::new() });
+                if action != OnLimit::Allow {
+                    return Err(Refusal { limit, kind, group: None, sessions: Vec::new() });
+                }
+                exceeded.push(Exceeded::new(kind, limit));
             }
         }
         Ok(())

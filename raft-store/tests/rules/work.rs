@@ -142,7 +142,7 @@ fn a_login_among_many_places_is_bounded_whatever_its_outcome() {
         match bounded(&mut registry, |registry| registry.apply_step(Command::Admit(login), STEP, Time(0)))
             .unwrap()
         {
-            Outcome::Admitted(_, ended) => assert_eq!(ended.listed.len(), listed, "{place}"),
+            Outcome::Admitted(_, ended, _) => assert_eq!(ended.listed.len(), listed, "{place}"),
             Outcome::Refused(refusal) => assert_eq!(refusal.sessions.len(), listed, "{place}"),
             other => panic!("{other:?}"),
         }

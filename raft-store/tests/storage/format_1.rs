@@ -133,7 +133,7 @@ fn outcomes() -> Vec<Outcome> {
     let reasons = [Evicted, Replaced, LoggedOut, Revoked, Rotated, IdleTimeout, MaxLifetime];
     vec![
         Outcome::Done,
-        Outcome::Admitted(session(), Ended::from_iter([ending(Evicted)])),
+        Outcome::Admitted(session(), Ended::from_iter([ending(Evicted)]), Vec::new()),
         Outcome::Active(session()),
         Outcome::Refused(Refusal {
             limit: 400,

@@ -44,6 +44,7 @@ fn every_value_keeps_its_bytes() {
         max_places: Limit::Unlimited,
         group_limit: Some((Group::new("tv").unwrap(), Limit::AtMost(1))),
         emptying: Place::new("home").ok(),
+        exceeded: Vec::new(),
     };
     let serial = Serial { start: 1, sequence: 2 };
     let invalidation = Invalidation { origin: NODE, serial, stamp: Time(5), keys: KeySet::Everything };

@@ -40,7 +40,7 @@ fn timeout() -> impl Strategy<Value = Timeout> {
 }
 
 fn on_limit() -> impl Strategy<Value = OnLimit> {
-    select(vec![OnLimit::Reject, OnLimit::EvictLeastRecent, OnLimit::EvictOldest])
+    select(vec![OnLimit::Reject, OnLimit::EvictLeastRecent, OnLimit::EvictOldest, OnLimit::Allow])
 }
 
 prop_compose! {
@@ -112,7 +112,9 @@ prop_compose! {
 fn outcome() -> impl Strategy<Value = Outcome> {
     let ended = || vec(ending(), 0..3).prop_map(Ended::from_iter);
     prop_oneof![
-        (session(), ended()).prop_map(|(session, ended)| Outcome::Admitted(session, ended)),
+        (session(), ended(), seldom(select(LimitKind::ALL.to_vec()))).prop_map(|(session, ended, kind)| {
+            Outcome::Admitted(session, ended, Vec::from_iter(kind.map(|kind| Exceeded::new(kind, 2))))
+        }),
         session().prop_map(Outcome::Active),
         refusal().prop_map(Outcome::Refused),
         ended().prop_map(Outcome::Ended),

@@ -166,7 +166,7 @@ mod tests {
     fn with_session() -> (State, Session) {
         let (mut state, login) =
             (State::default(), Login::new(Principal::new("a").unwrap(), Handle::of("a")));
-        let Outcome::Admitted(session, _) = state.registry.apply(Command::Admit(login), Time(0)) else {
+        let Outcome::Admitted(session, ..) = state.registry.apply(Command::Admit(login), Time(0)) else {
             panic!()
         };
         (state, session)
