@@ -92,6 +92,11 @@ impl Session {
         self.stored.details.associations.place().map(|place| place.as_str())
     }
 
+    /// Whether it takes no place.
+    pub fn is_roaming(&self) -> bool {
+        self.stored.details.associations.is_roaming()
+    }
+
     /// The holder that it ends with.
     pub fn holder(&self) -> Option<&str> {
         self.stored.details.associations.holder().map(|holder| holder.as_str())

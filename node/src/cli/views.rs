@@ -85,6 +85,7 @@ const SESSION: &[Column<ListedJson<'static>>] = &[
     listed!(attributes in Active),
     if_any!(pool),
     if_any!(place),
+    ("roaming", |row| matches!(row, ListedJson::Active(json) if json.roaming).then(|| cell(&true))),
     if_any!(holder),
 ];
 

@@ -94,6 +94,19 @@ impl Login {
         self
     }
 
+    /// The client's IP address, as an [`IpAddr`](std::net::IpAddr) or as text, in place of a [`place`](Self::place). All
+    /// addresses of one IPv6 network are one place.
+    pub fn address(mut self, address: impl ToString) -> Self {
+        self.0.address = Some(address.to_string());
+        self
+    }
+
+    /// With `true` it takes a seat and no place, as for a phone.
+    pub fn roaming(mut self, roaming: bool) -> Self {
+        self.0.roaming = Some(roaming);
+        self
+    }
+
     /// A limit on the principal's places in place of the policy's.
     pub fn max_places(mut self, limit: impl Into<Limit>) -> Self {
         self.0.max_places = Some(limit.into());
@@ -230,7 +243,8 @@ mod tests {
         let body = json!({
             "principal": "alice", "session_id": "secret", "policy": "family", "max_sessions": 2, "on_limit": "reject",
             "group": "tv", "device": "den", "attributes": { "os": "webOS" }, "replace": [Handle::of("old")],
-            "counted": false, "pool": { "name": "acme", "max_sessions": 3, "max_principals": 4 }, "place": "home",
+            "counted": false, "pool": { "name": "acme", "max_sessions": 3, "max_principals": 4 }, "place": null,
+            "address": "192.0.2.7", "roaming": false,
             "max_places": 5, "holder": "gateway", "idle_timeout": 6, "max_lifetime": 7,
         });
         for field in json!(LoginRequest::schema())["properties"].as_object().unwrap().keys() {
@@ -249,7 +263,8 @@ mod tests {
             .replace([Handle::of("old")])
             .counted(false)
             .pool(Pool::new("acme").max_sessions(3).max_principals(4))
-            .place("home")
+            .address("192.0.2.7")
+            .roaming(false)
             .max_places(5)
             .holder("gateway")
             .idle_timeout(Duration::from_secs(6))
@@ -257,5 +272,11 @@ mod tests {
         let request: LoginRequest = serde_json::from_str(&body.to_string()).unwrap();
         assert!(!format!("{login:?} {request:?}").contains("secret"));
         assert_eq!(login.0.checked().unwrap(), request.checked().unwrap());
+
+        let at = |login: Login| login.0.checked().unwrap().associations.place().cloned();
+        assert_eq!(
+            at(Login::new("a", "b").place("192.0.2.7")),
+            at(Login::new("a", "b").address("192.0.2.7:80"))
+        );
     }
 }

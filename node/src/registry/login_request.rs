@@ -11,7 +11,7 @@ use seatkeeper_raft_store::registry::{
 use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 
-use super::{handle_of, principal_of};
+use super::{address, handle_of, principal_of};
 use crate::error::{Error, InField};
 use crate::fields::schemas::{
     HandleSchema, LimitSchema, OnLimitSchema, PrincipalSchema, SessionIdSchema, TimeoutSchema,
@@ -52,6 +52,11 @@ pub(crate) struct LoginRequest {
     /// The app's name for a household, a network or a machine. Without one, it is a place of its own.
     #[schema(min_length = 1, max_length = 128)]
     pub place: Option<String>,
+    /// The client's IP address, which gives the place: an IPv4 address, or the first 64 bits of an IPv6 one.
+    #[schema(example = "203.0.113.7")]
+    pub address: Option<String>,
+    /// With true it takes a seat and no place, as for a phone, whatever `place` or `address` says.
+    pub roaming: Option<bool>,
     /// In place of the policy's.
     #[schema(value_type = Option<LimitSchema>)]
     pub max_places: Option<Limit>,
@@ -81,6 +86,8 @@ impl LoginRequest {
             counted: None,
             pool: None,
             place: None,
+            address: None,
+            roaming: None,
             max_places: None,
             holder: None,
             idle_timeout: None,
@@ -103,6 +110,8 @@ impl LoginRequest {
             counted,
             pool,
             place,
+            address,
+            roaming,
             max_places,
             holder,
             idle_timeout,
@@ -114,6 +123,11 @@ impl LoginRequest {
             return Err(Error::invalid("replace", why));
         }
         let (pool, pool_limits) = pool.map(|Object(pool)| pool.checked()).transpose()?.unzip();
+        let holder = optional("holder", holder.as_deref(), HolderName::new)?;
+        let mut associations = Associations::new(pool, checked_place(place, address)?, holder);
+        if roaming == Some(true) {
+            associations = associations.roaming();
+        }
         Ok(store::Login {
             principal: principal_of(&principal)?,
             handle: handle?,
@@ -125,16 +139,22 @@ impl LoginRequest {
             attributes: Attributes::new(attributes.unwrap_or_default().0).in_field("attributes")?,
             replace,
             counted: counted.unwrap_or(true),
-            associations: Associations::new(
-                pool,
-                optional("place", place.as_deref(), Place::new)?,
-                optional("holder", holder.as_deref(), HolderName::new)?,
-            ),
+            associations,
             pool_limits: pool_limits.unwrap_or_default(),
             max_places: optional("max_places", max_places, Limit::checked)?,
             idle_timeout: optional("idle_timeout", idle_timeout, Timeout::checked)?,
             max_lifetime: optional("max_lifetime", max_lifetime, Timeout::checked)?,
         })
+    }
+}
+
+pub(super) fn checked_place(place: Option<String>, address: Option<String>) -> Result<Option<Place>, Error> {
+    match (place.as_deref(), address.as_deref()) {
+        (Some(_), Some(_)) => {
+            Err(Error::invalid("address", "cannot be given with `place`, since it gives the place"))
+        }
+        (place, None) => optional("place", place, Place::new),
+        (None, address) => optional("address", address, address::place_of),
     }
 }
 

@@ -2,6 +2,7 @@
 //! between this node's memory and the log, and turns the store's outcomes into public types. No rule lives
 //! here.
 
+mod address;
 mod check;
 mod ending;
 mod events;

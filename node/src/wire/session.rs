@@ -57,6 +57,9 @@ pub(crate) struct SessionJson<'a> {
     #[schema(required)]
     pub holder: Option<Cow<'a, str>>,
     pub counted: bool,
+    /// Present only if true: it takes no place.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub roaming: bool,
     pub attributes: BTreeMap<Cow<'a, str>, Cow<'a, str>>,
     pub created_at: Timestamp,
     /// May trail the last use by 5% of the idle timeout, 10 s at most.
@@ -93,6 +96,7 @@ impl<'a> From<&'a Session> for SessionJson<'a> {
             place: place.map(|place| place.as_str().into()),
             holder: holder.map(|holder| holder.as_str().into()),
             counted: *counted,
+            roaming: associations.is_roaming(),
             attributes: attributes.iter().map(|(key, value)| (key.into(), value.into())).collect(),
             created_at: Timestamp(session.created_at()),
             last_seen_at: Timestamp(session.last_seen_at()),

@@ -49,7 +49,11 @@ impl Limits {
         Self {
             on_limit,
             group: login.group.as_ref().and_then(|group| Some((group.clone(), *group_limits.get(group)?))),
-            places: login.max_places.or(*max_places).unwrap_or(Limit::Unlimited),
+            places: if login.associations.is_roaming() {
+                Limit::Unlimited
+            } else {
+                login.max_places.or(*max_places).unwrap_or(Limit::Unlimited)
+            },
             sessions: principal_override.or(login.max_sessions).unwrap_or(*max_sessions),
             pool: login
                 .associations
@@ -291,7 +295,8 @@ impl<'a> AdmissionPlan<'a> {
 
     /// How many places other than `own` keep a session. A session that names no place is a place of its own.
     fn count_other_places(&self, own: Option<&'a Place>) -> usize {
-        let mut gone = self.counted_leaving().filter(|slot| self.place_of(*slot).is_none()).count();
+        let mut gone =
+            self.counted_leaving().filter(|slot| self.sessions[*slot].is_a_place_of_its_own()).count();
         for place in self.affected_places(own) {
             let class = Class::Place(place.clone());
             let is_held = self.count(&class) > 0;

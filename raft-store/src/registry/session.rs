@@ -51,11 +51,22 @@ pub(crate) struct AssociatedNames {
     pub pool: Option<PoolName>,
     pub place: Option<Place>,
     pub holder: Option<HolderName>,
+    /// It takes no place, not even one of its own.
+    pub roaming: bool,
 }
 
 impl Associations {
     pub fn new(pool: Option<PoolName>, place: Option<Place>, holder: Option<HolderName>) -> Self {
-        Self::from_names(AssociatedNames { pool, place, holder })
+        Self::from_names(AssociatedNames { pool, place, holder, ..AssociatedNames::default() })
+    }
+
+    /// The same, but at no place.
+    pub fn roaming(self) -> Self {
+        Self::from_names(AssociatedNames { place: None, roaming: true, ..self.into_names() })
+    }
+
+    pub(super) fn into_names(self) -> AssociatedNames {
+        self.0.map(|names| *names).unwrap_or_default()
     }
 
     pub(crate) fn from_names(names: AssociatedNames) -> Self {
@@ -66,12 +77,9 @@ impl Associations {
         self.0.as_deref()
     }
 
-    /// The arguments of [`new`](Self::new), for callers that must not compile if another is added.
+    /// The arguments of [`new`](Self::new).
     pub fn parts(&self) -> (Option<&PoolName>, Option<&Place>, Option<&HolderName>) {
-        let Some(AssociatedNames { pool, place, holder }) = self.names() else {
-            return (None, None, None);
-        };
-        (pool.as_ref(), place.as_ref(), holder.as_ref())
+        (self.pool(), self.place(), self.holder())
     }
 
     pub fn is_empty(&self) -> bool {
@@ -88,6 +96,10 @@ impl Associations {
 
     pub fn holder(&self) -> Option<&HolderName> {
         self.0.as_ref()?.holder.as_ref()
+    }
+
+    pub fn is_roaming(&self) -> bool {
+        self.0.as_ref().is_some_and(|names| names.roaming)
     }
 
     pub(super) fn scopes(&self) -> impl Iterator<Item = RevocationScope> {
@@ -162,6 +174,12 @@ impl Session {
                 Class::Pool(pool) => details.associations.pool() == Some(pool),
                 Class::Place(place) => details.associations.place() == Some(place),
             }
+    }
+
+    /// Whether it is counted, names no place and does not roam.
+    pub(super) fn is_a_place_of_its_own(&self) -> bool {
+        let Details { counted, associations, .. } = &*self.details;
+        *counted && associations.place().is_none() && !associations.is_roaming()
     }
 
     /// The classes that it is counted in.

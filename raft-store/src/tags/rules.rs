@@ -63,6 +63,7 @@ tables! {
         0 V2 pool: Option<PoolName>,
         1 V2 place: Option<Place>,
         2 V2 holder: Option<HolderName>,
+        3 V5 roaming: bool,
     }
 
     struct PoolLimits {

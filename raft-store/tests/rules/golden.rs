@@ -151,11 +151,7 @@ impl Script {
             group: args.take_key("group").map(Group::new).transpose()?,
             device: args.take_key("device").map(Device::new).transpose()?,
             counted: option(args, "counted")?.unwrap_or(true),
-            associations: Associations::new(
-                args.take_key("pool").map(PoolName::new).transpose()?,
-                args.take_key("place").map(Place::new).transpose()?,
-                args.take_key("holder").map(HolderName::new).transpose()?,
-            ),
+            associations: associations(args)?,
             pool_limits: PoolLimits {
                 max_sessions: option(args, "sessions")?,
                 max_principals: option(args, "principals")?,
@@ -229,4 +225,13 @@ fn policy(args: &mut ArgumentConsumer) -> Result<Policy, Box<dyn Error>> {
         policy.group_limits.insert(Group::new(group)?, limit.parse()?);
     }
     Ok(policy)
+}
+
+fn associations(args: &mut ArgumentConsumer) -> Result<Associations, Box<dyn Error>> {
+    let associations = Associations::new(
+        args.take_key("pool").map(PoolName::new).transpose()?,
+        args.take_key("place").map(Place::new).transpose()?,
+        args.take_key("holder").map(HolderName::new).transpose()?,
+    );
+    Ok(if option(args, "roaming")? == Some(true) { associations.roaming() } else { associations })
 }

@@ -75,8 +75,10 @@ prop_compose! {
     fn associations()(
         pool in option::of(pool()), holder in option::weighted(0.3, holder()),
         place in option::weighted(0.7, named(&["home", "cabin", "office", "hotel"], Place::new)),
+        roaming in proptest::bool::weighted(0.15),
     ) -> Associations {
-        Associations::new(pool, place, holder)
+        let associations = Associations::new(pool, place, holder);
+        if roaming { associations.roaming() } else { associations }
     }
 }
 

@@ -240,7 +240,10 @@ impl Model {
                 LimitKind::Group,
                 login.group.as_ref().and_then(|group| policy.group_limits.get(group).copied()),
             ),
-            (LimitKind::Places, login.max_places.or(policy.max_places)),
+            (
+                LimitKind::Places,
+                login.max_places.or(policy.max_places).filter(|_| !login.associations.is_roaming()),
+            ),
             (LimitKind::Sessions, overall.or(Some(policy.max_sessions))),
         ];
         for (kind, limit) in limits {
@@ -250,6 +253,7 @@ impl Model {
                 |s: &Session| s.details.associations.place().filter(|_| kind == LimitKind::Places).cloned();
             let mut held = own.to_vec();
             held.retain(|s| s.details.counted && !leaving.contains_key(&s.handle));
+            held.retain(|s| kind != LimitKind::Places || !s.details.associations.is_roaming());
             held.retain(|s| group.is_none() || s.details.group == group);
             held.retain(|s| place(s).is_none() || place(s).as_ref() != login.associations.place());
             // What the limit counts: places, or single sessions.

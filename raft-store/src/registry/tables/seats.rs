@@ -151,7 +151,7 @@ impl SortedSeats {
 
     /// Makes one change to each ranking that the session belongs in.
     fn change_rankings(&mut self, session: &Session, change: impl Fn(&mut Ranking)) {
-        if session.details.counted && session.details.associations.place().is_none() {
+        if session.is_a_place_of_its_own() {
             change(&mut self.places);
         }
         for class in session.classes() {
@@ -252,7 +252,7 @@ impl<'a> Seats<'a> {
         self.counted(class, Order::Admission).next_back().is_some_and(|newest| self.slab[newest].seat > seat)
     }
 
-    /// How many places the counted sessions are at. One that names no place is a place of its own.
+    /// How many places the counted sessions are at. One that names no place is a place of its own, unless it roams.
     pub fn place_count(self) -> usize {
         match self.index {
             SeatIndex::Few(_) => self.places(Order::Admission).count(),
@@ -265,7 +265,9 @@ impl<'a> Seats<'a> {
         match self.index {
             SeatIndex::Few(few) => {
                 let ranks_its_place = |s: &Session| {
-                    let Some(place) = s.details.associations.place() else { return s.details.counted };
+                    let Some(place) = s.details.associations.place() else {
+                        return s.is_a_place_of_its_own();
+                    };
                     let at_place = self.counted(&Class::Place(place.clone()), order);
                     order.ranking_session(at_place).is_some_and(|slot| self.slab[slot].seat == s.seat)
                 };
