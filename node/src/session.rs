@@ -102,6 +102,11 @@ impl Session {
         self.stored.details.associations.holder().map(|holder| holder.as_str())
     }
 
+    /// Its tags, sorted.
+    pub fn tags(&self) -> impl Iterator<Item = &str> {
+        self.stored.details.associations.tags().iter().map(|tag| tag.as_str())
+    }
+
     /// Whether it takes a seat.
     pub fn is_counted(&self) -> bool {
         self.stored.details.counted
@@ -196,6 +201,6 @@ impl fmt::Debug for Ending {
 pub struct Ended {
     /// How many there were.
     pub count: u64,
-    /// The first 100, in admission order. Empty when a pool or everything is revoked.
+    /// The first 100, in admission order. Empty when a pool, a tag or everything is revoked.
     pub sessions: Vec<Ending>,
 }

@@ -64,6 +64,7 @@ impl KeySet {
                 // A revocation follows rotations, so the session that it ends may have any handle by then.
                 Command::Revoke(_) => return Self::Everything,
                 Command::RevokePool(_)
+                | Command::RevokeTag(_)
                 | Command::RevokeEverything
                 | Command::DeleteHolder(..)
                 | Command::LapseHolders => {

@@ -164,21 +164,24 @@ pub(super) enum Members {
 
 #[derive(Subcommand)]
 pub(super) enum Sessions {
-    /// List the sessions of a principal or of a pool
-    #[command(group(ArgGroup::new("whose").required(true).args(["principal", "pool"])))]
+    /// List the sessions of a principal, a pool or a tag
+    #[command(group(ArgGroup::new("whose").required(true).args(["principal", "pool", "tag"])))]
     List {
         principal: Option<String>,
         /// List this pool's sessions
         #[arg(long)]
         pool: Option<String>,
+        /// List the sessions that have this tag
+        #[arg(long)]
+        tag: Option<String>,
         /// Also those that have ended and are still remembered
-        #[arg(long, conflicts_with = "pool")]
+        #[arg(long, conflicts_with_all = ["pool", "tag"])]
         include_ended: bool,
     },
     /// Show a session, active or ended
     Get { handle: String },
-    /// End one session, or all of a principal, of a pool or of the cluster
-    #[command(group(ArgGroup::new("which").required(true).args(["handle", "principal", "pool", "all"])))]
+    /// End one session, or all of a principal, a pool, a tag or the cluster
+    #[command(group(ArgGroup::new("which").required(true).args(["handle", "principal", "pool", "tag", "all"])))]
     Revoke {
         /// The session's handle
         handle: Option<String>,
@@ -186,15 +189,18 @@ pub(super) enum Sessions {
         #[arg(long)]
         principal: Option<String>,
         /// Spare this session of the principal
-        #[arg(long, value_name = "HANDLE", conflicts_with_all = ["handle", "pool", "all"])]
+        #[arg(long, value_name = "HANDLE", conflicts_with_all = ["handle", "pool", "tag", "all"])]
         except: Option<String>,
         /// End all of this pool's sessions
         #[arg(long)]
         pool: Option<String>,
+        /// End the sessions that have this tag
+        #[arg(long)]
+        tag: Option<String>,
         /// End every session of the cluster
         #[arg(long)]
         all: bool,
-        /// Do not ask before ending a pool's sessions, or all
+        /// Do not ask before ending the sessions of a pool, of a tag or of the cluster
         #[arg(long)]
         yes: bool,
     },

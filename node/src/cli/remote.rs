@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::client::{Answer, Call, Client};
 use super::commands::{Holders, Members, Overrides, Policies, Remote, Sessions, checked_handle};
-use super::views::{PoolSessions, View};
+use super::views::{SharedSessions, View};
 use super::{Exit, Failure, backup, events, output};
 use crate::fields::{Count, Entries, Flag, Parsed, Yes};
 use crate::wire::cluster::{LeaderRequest, OpenStatus};
@@ -114,37 +114,42 @@ fn confirm(question: &str) -> Result<(), Failure> {
 
 async fn sessions(client: &Client, action: Sessions) -> Result<(), Failure> {
     match action {
-        Sessions::List { principal, pool, include_ended } => {
+        Sessions::List { principal, pool, tag, include_ended } => {
             let page = |limit, after| {
                 let include_ended = Some(Parsed(Flag(include_ended)));
                 Call::get(&["sessions"]).query(&ListQuery {
                     principal: principal.clone(),
                     pool: pool.clone(),
+                    tag: tag.clone(),
                     include_ended,
                     limit,
                     after,
                 })
             };
             let answer = client.all::<SessionPage>(page).await?;
-            match pool {
-                Some(_) => print(client, &Answer::<PoolSessions>::new(answer.json)),
-                None => print(client, &answer),
+            match principal {
+                Some(_) => print(client, &answer),
+                None => print(client, &Answer::<SharedSessions>::new(answer.json)),
             }
         }
         Sessions::Revoke { handle: Some(handle), .. } => {
             let call = Call::new(Method::DELETE, &["sessions", &checked_handle(handle)?.to_string()]);
             call_and_print::<EndedAnswer>(client, call).await
         }
-        Sessions::Revoke { handle: None, principal, except, pool, all, yes } => {
-            match &pool {
-                Some(pool) if !yes => {
+        Sessions::Revoke { handle: None, principal, except, pool, tag, all, yes } => {
+            match (&pool, &tag) {
+                _ if yes => {}
+                (Some(pool), _) => {
                     confirm(&format!("End every session of the pool {}?", output::visible(pool)))?
                 }
-                None if all && !yes => confirm("End every session of the cluster, and sign everyone out?")?,
-                _ => {}
+                (_, Some(tag)) => {
+                    confirm(&format!("End every session with the tag {}?", output::visible(tag)))?
+                }
+                (None, None) if all => confirm("End every session of the cluster, and sign everyone out?")?,
+                (None, None) => {}
             }
             let except = except.map(checked_handle).transpose()?;
-            let query = RevokeQuery { principal, pool, all: all.then_some(Parsed(Yes)), except };
+            let query = RevokeQuery { principal, pool, all: all.then_some(Parsed(Yes)), except, tag };
             call_and_print::<EndedAnswer>(client, Call::new(Method::DELETE, &["sessions"]).query(&query))
                 .await
         }

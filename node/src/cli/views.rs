@@ -87,6 +87,10 @@ const SESSION: &[Column<ListedJson<'static>>] = &[
     if_any!(place),
     ("roaming", |row| matches!(row, ListedJson::Active(json) if json.roaming).then(|| cell(&true))),
     if_any!(holder),
+    ("tags", |row| match row {
+        ListedJson::Active(json) if !json.tags.is_empty() => Some(cell(&json.tags)),
+        ListedJson::Active(_) | ListedJson::Ended(_) => None,
+    }),
 ];
 
 const OWNER: &[Column<ListedJson<'static>>] = &[listed!(principal in Active | Ended)];
@@ -137,11 +141,11 @@ impl View for SessionPage<'static> {
     }
 }
 
-/// The sessions of a pool, which are several people's.
+/// The sessions of a pool or a tag, which are several people's.
 #[derive(Deserialize)]
-pub(super) struct PoolSessions(SessionPage<'static>);
+pub(super) struct SharedSessions(SessionPage<'static>);
 
-impl View for PoolSessions {
+impl View for SharedSessions {
     fn show(&self) -> Result<(), Failure> {
         table(&self.0.sessions, &[OWNER, SESSION].concat())
     }

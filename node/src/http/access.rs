@@ -9,6 +9,8 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 
 use super::{Context, Exposure, Shared};
+use crate::audit::audited;
+use crate::error::Error;
 use crate::net::{SecretHash, Secrets};
 use crate::web::Problem;
 use crate::wire::problem::Code;
@@ -25,11 +27,15 @@ pub(super) enum AccessLevel {
 }
 
 impl AccessLevel {
-    /// Whether a call on sessions is written to the audit log. Apps make such calls all day, and would flood it.
-    pub(super) fn is_audited(self) -> bool {
-        match self {
-            Self::Admin => true,
-            Self::App | Self::Open => false,
+    /// Writes a call on sessions to the audit log if the admin made it. Apps make such calls all day, and would flood it.
+    pub(super) fn audited<T>(
+        self,
+        change: impl FnOnce() -> String,
+        result: Result<T, Error>,
+    ) -> Result<T, Error> {
+        match (self, &result) {
+            (Self::App | Self::Open, _) | (Self::Admin, Err(Error::Invalid { .. })) => result,
+            (Self::Admin, _) => audited(change(), result),
         }
     }
 

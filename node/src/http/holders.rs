@@ -6,8 +6,6 @@ use axum::response::Response;
 use super::access::{Admin, App};
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
-use crate::audit::audited;
-use crate::error::Error;
 use crate::web::Problem;
 use crate::web::json::respond;
 use crate::wire::holders::{HolderJson, HolderPage, HolderRequest, HoldersQuery};
@@ -41,11 +39,8 @@ pub(super) async fn put(
     (status = 409, description = "`upgrade_incomplete`.", body = Document),
 ))]
 pub(super) async fn delete(App(context, level): App, Segment(name): Segment, _: Input) -> Answer<Deleted> {
-    let mut result = context.api.registry.delete_holder(&name).await;
-    if level.is_audited() && !matches!(result, Err(Error::Invalid { .. })) {
-        result = audited(format!("delete holder {name:?}"), result);
-    }
-    if !result? {
+    let result = context.api.registry.delete_holder(&name).await;
+    if !level.audited(|| format!("delete holder {name:?}"), result)? {
         return Err(Problem::new(Code::HolderUnknown, "there is no holder of that name")
             .with_status(StatusCode::NOT_FOUND));
     }

@@ -7,12 +7,11 @@ use seatkeeper_raft_store::registry::Handle;
 use super::access::{Admin, App};
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
-use crate::audit::audited;
 use crate::error::{Error, InField};
 use crate::fields::schemas::HandleSchema;
 use crate::fields::{Flag, Parsed};
-use crate::registry::{Admission, Check, Listed, Login, LoginRequest, Status};
-use crate::session::Ended;
+use crate::registry::{Admission, Check, Listed, Login, LoginRequest, Page, Status};
+use crate::session::{Ended, Session};
 use crate::web::Problem;
 use crate::web::json::respond;
 use crate::wire::listing::{
@@ -127,16 +126,12 @@ pub(super) async fn revoke(
     _: Input,
 ) -> Result<Response, Problem> {
     let handle: Handle = handle.parse().in_field("handle")?;
-    let mut result = context.api.registry.revoke(handle).await;
-    if level.is_audited() {
-        result = audited(format!("revoke session {handle}"), result);
-    }
-    ended(result)
+    ended(level.audited(|| format!("revoke session {handle}"), context.api.registry.revoke(handle).await))
 }
 
-/// Revoke the sessions of a principal, of a pool, or of everyone
+/// Revoke the sessions of a principal, a pool, a tag or everyone
 ///
-/// For a pool or everyone, the endings and events may be recorded after the answer.
+/// For a pool, a tag or everyone, the endings and events may be recorded after the answer.
 #[utoipa::path(delete, path = "/v1/sessions", tag = "sessions", params(RevokeQuery), responses(
     (status = 200, description = "What ended.", body = EndedAnswer),
     (status = 409, description = "`upgrade_incomplete`.", body = Document),
@@ -145,18 +140,29 @@ pub(super) async fn revoke_all(
     App(context, level): App,
     Input(query, _): Input<RevokeQuery>,
 ) -> Result<Response, Problem> {
-    let RevokeQuery { principal, pool, all, except } = query;
+    let RevokeQuery { principal, pool, all, except, tag } = query;
     let registry = &context.api.registry;
+    if let Some(tag) = tag {
+        if principal.is_some() || pool.is_some() || all.is_some() || except.is_some() {
+            return Err(Problem::in_field(
+                "tag",
+                "cannot be given with `principal`, `pool`, `all` or `except`",
+            ));
+        }
+        return ended(
+            level.audited(
+                || format!("revoke the sessions tagged {tag:?}"),
+                registry.revoke_tagged(&tag).await,
+            ),
+        );
+    }
     match (principal, pool, all) {
         (Some(principal), None, None) => {
-            let mut result = registry.revoke_all(&principal, except).await;
-            if level.is_audited() && !matches!(result, Err(Error::Invalid { .. })) {
-                result = audited(format!("revoke the sessions of {principal:?}"), result);
-            }
-            ended(result)
+            let result = registry.revoke_all(&principal, except).await;
+            ended(level.audited(|| format!("revoke the sessions of {principal:?}"), result))
         }
         (None, None, None) => {
-            Err(Problem::in_field("principal", "is required, unless `pool` or `all` is given"))
+            Err(Problem::in_field("principal", "is required, unless `pool`, `tag` or `all` is given"))
         }
         (None, ..) if except.is_some() => Err(Problem::in_field("except", "goes only with `principal`")),
         (None, Some(pool), None) => {
@@ -193,7 +199,7 @@ pub(super) async fn get(
     Ok(Json(ListedAnswer { session }).into_response())
 }
 
-/// List the sessions of a principal or of a pool
+/// List the sessions of a principal, a pool or a tag
 #[utoipa::path(get, path = "/v1/sessions", operation_id = "list_sessions", tag = "sessions", params(ListQuery), responses(
     (status = 200, description = "In admission order.", body = SessionPage),
 ))]
@@ -203,21 +209,27 @@ pub(super) async fn list(
 ) -> Result<Response, Problem> {
     let include_ended = query.include_ended.is_some_and(|Parsed(Flag(wanted))| wanted);
     let (registry, paging) = (&context.api.registry, paging(query.limit, query.after));
-    let (items, next) = match (query.principal, query.pool) {
-        (Some(principal), None) => {
+    let listed = |page: Page<Session>| (page.items.into_iter().map(Listed::Active).collect(), page.next);
+    let (items, next) = match (query.principal, query.pool, query.tag) {
+        (Some(principal), None, None) => {
             let page = registry.list(&principal, include_ended, paging).await?;
             (page.items, page.next)
         }
-        (None, Some(_)) if include_ended => {
+        (None, None, None) => {
+            return Err(Problem::in_field("principal", "is required, unless `pool` or `tag` is given"));
+        }
+        (None, ..) if include_ended => {
             return Err(Problem::in_field("include_ended", "goes only with `principal`"));
         }
-        (None, Some(pool)) => {
+        (None, Some(pool), None) => {
             level.require_admin()?;
-            let page = registry.pool_sessions(&pool, paging).await?;
-            (page.items.into_iter().map(Listed::Active).collect(), page.next)
+            listed(registry.pool_sessions(&pool, paging).await?)
         }
-        (None, None) => return Err(Problem::in_field("principal", "is required, unless `pool` is given")),
-        (Some(_), Some(_)) => return Err(Problem::in_field("pool", "cannot be given with `principal`")),
+        (None, None, Some(tag)) => listed(registry.tagged_sessions(&tag, paging).await?),
+        (Some(_), Some(_), None) => {
+            return Err(Problem::in_field("pool", "cannot be given with `principal`"));
+        }
+        (.., Some(_)) => return Err(Problem::in_field("tag", "cannot be given with `principal` or `pool`")),
     };
     Ok(Json(SessionPage { sessions: items.iter().map(ListedJson::from).collect(), next }).into_response())
 }

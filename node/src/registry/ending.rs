@@ -1,10 +1,10 @@
 //! The calls that end a session: logout, revocation and rotation.
 
-use seatkeeper_raft_store::registry::{Command, Handle, Outcome};
+use seatkeeper_raft_store::registry::{Command, Handle, Outcome, Tag};
 
 use super::{Registry, Status, handle_of, principal_of, unexpected};
 use crate::audit::audited;
-use crate::error::Error;
+use crate::error::{Error, InField};
 use crate::session::Ended;
 
 impl Registry {
@@ -66,6 +66,23 @@ impl Registry {
     /// ```
     pub async fn revoke_all(&self, principal: &str, except: Option<Handle>) -> Result<Ended, Error> {
         self.end(Command::RevokeAll { principal: principal_of(principal)?, except }).await
+    }
+
+    /// Ends every session that has a tag, whichever principal's it is, as
+    /// [`revoke_everything`](Self::revoke_everything) does those of the cluster.
+    ///
+    /// ```
+    /// use seatkeeper::Login;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// assert!(registry.admit(Login::new("alice", "secret").tag("key:42")).await?.is_admitted());
+    /// assert_eq!(registry.revoke_tagged("key:42").await?.count, 1);
+    /// # Ok(()) }
+    /// ```
+    pub async fn revoke_tagged(&self, tag: &str) -> Result<Ended, Error> {
+        self.end(Command::RevokeTag(Tag::new(tag).in_field("tag")?)).await
     }
 
     /// Ends every session of the cluster, however many. Logins and checks go on meanwhile.

@@ -1,8 +1,10 @@
 //! Listings, a page at a time. Each page is linearizable by itself.
 
-use seatkeeper_raft_store::registry::{Cursor, Found, Limit, Principal, SeatNumber, Time};
+use seatkeeper_raft_store::registry::{
+    Cursor, Found, Limit, Principal, RevocationScope, SeatNumber, Tag, Time,
+};
 
-use super::steps::Unsettled;
+use super::steps::{Unsettled, require_settled};
 use super::{Registry, principal_of};
 use crate::error::{Error, InField};
 use crate::session::{Ending, Session, UtcOffset};
@@ -47,7 +49,7 @@ impl Paging {
         self.after.as_deref()
     }
 
-    pub(super) fn cursor(&self) -> Result<Cursor, Error> {
+    fn cursor(&self) -> Result<Cursor, Error> {
         let parse = |text: &str| {
             let (seat, ending) = text.split_once('-')?;
             let number = |digits| u64::from_str_radix(digits, 16).ok();
@@ -58,7 +60,7 @@ impl Paging {
     }
 }
 
-pub(super) fn cursor_text(cursor: Cursor) -> String {
+fn cursor_text(cursor: Cursor) -> String {
     format!("{:x}-{:x}", cursor.seat.0, !cursor.ending)
 }
 
@@ -190,6 +192,29 @@ impl Registry {
                 }
                 Found::Active(session) => (cursor, Some(Listed::Active(offset.session(session.clone())))),
                 Found::Ended(ending) => (cursor, Some(Listed::Ended(offset.ending(ending.clone())))),
+            });
+            Ok(Page::of(entries, size, cursor_text))
+        })
+        .await
+    }
+
+    /// The active sessions that have a tag, of all principals, in admission order.
+    pub async fn tagged_sessions(&self, tag: &str, paging: Paging) -> Result<Page<Session>, Error> {
+        self.sessions_in(RevocationScope::Tag(Tag::new(tag).in_field("tag")?), paging).await
+    }
+
+    pub(super) async fn sessions_in(
+        &self,
+        scope: RevocationScope,
+        paging: Paging,
+    ) -> Result<Page<Session>, Error> {
+        let (size, after) = (paging.size()?, paging.cursor()?);
+        self.read_settled(|state, now| {
+            require_settled(&state.registry, &scope)?;
+            let entries = state.registry.sessions_in(&scope, after.seat).map(|session| {
+                let is_alive = state.registry.dead_reason(session, now).is_none();
+                let cursor = Cursor { seat: session.seat, ending: u64::MAX };
+                (cursor, is_alive.then(|| UtcOffset::of(state).session(session.clone())))
             });
             Ok(Page::of(entries, size, cursor_text))
         })

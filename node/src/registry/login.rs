@@ -119,6 +119,13 @@ impl Login {
         self
     }
 
+    /// Adds a name by which it is found and revoked with other principals' sessions: 8 at most. A tag is stored and
+    /// listed, so give the id or digest of an API key, and never the key.
+    pub fn tag(mut self, tag: impl Into<String>) -> Self {
+        self.0.tags.get_or_insert_default().push(tag.into());
+        self
+    }
+
     /// An idle timeout in place of the policy's. It also changes that of a session which is active already.
     pub fn idle_timeout(mut self, timeout: impl Into<Timeout>) -> Self {
         self.0.idle_timeout = Some(timeout.into());
@@ -244,7 +251,7 @@ mod tests {
             "principal": "alice", "session_id": "secret", "policy": "family", "max_sessions": 2, "on_limit": "reject",
             "group": "tv", "device": "den", "attributes": { "os": "webOS" }, "replace": [Handle::of("old")],
             "counted": false, "pool": { "name": "acme", "max_sessions": 3, "max_principals": 4 }, "place": null,
-            "address": "192.0.2.7", "roaming": false,
+            "address": "192.0.2.7", "roaming": false, "tags": ["key"],
             "max_places": 5, "holder": "gateway", "idle_timeout": 6, "max_lifetime": 7,
         });
         for field in json!(LoginRequest::schema())["properties"].as_object().unwrap().keys() {
@@ -267,6 +274,7 @@ mod tests {
             .roaming(false)
             .max_places(5)
             .holder("gateway")
+            .tag("key")
             .idle_timeout(Duration::from_secs(6))
             .max_lifetime(Duration::from_secs(7));
         let request: LoginRequest = serde_json::from_str(&body.to_string()).unwrap();

@@ -6,7 +6,7 @@
 
 use seatkeeper_raft_store::registry::{
     self as store, Associations, Attributes, Device, Group, Handle, HolderName, Invalid, Limit, MAX_LISTED,
-    OnLimit, Place, PolicyName, PoolLimits, PoolName, Timeout,
+    OnLimit, Place, PolicyName, PoolLimits, PoolName, Tag, Tags, Timeout,
 };
 use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
@@ -63,6 +63,9 @@ pub(crate) struct LoginRequest {
     /// The session ends when this holder lapses or is deleted.
     #[schema(min_length = 1, max_length = 128)]
     pub holder: Option<String>,
+    /// Names by which sessions are found and revoked across principals, each of up to 128 bytes. They are no secrets.
+    #[schema(max_items = 8)]
+    pub tags: Option<Vec<String>>,
     /// In place of the policy's. It also changes that of an id which is active already.
     #[schema(value_type = Option<TimeoutSchema>)]
     pub idle_timeout: Option<Timeout>,
@@ -90,6 +93,7 @@ impl LoginRequest {
             roaming: None,
             max_places: None,
             holder: None,
+            tags: None,
             idle_timeout: None,
             max_lifetime: None,
         }
@@ -114,6 +118,7 @@ impl LoginRequest {
             roaming,
             max_places,
             holder,
+            tags,
             idle_timeout,
             max_lifetime,
         } = self;
@@ -125,6 +130,9 @@ impl LoginRequest {
         let (pool, pool_limits) = pool.map(|Object(pool)| pool.checked()).transpose()?.unzip();
         let holder = optional("holder", holder.as_deref(), HolderName::new)?;
         let mut associations = Associations::new(pool, checked_place(place, address)?, holder);
+        if let Some(tags) = tags {
+            associations = associations.with_tags(checked_tags(&tags)?);
+        }
         if roaming == Some(true) {
             associations = associations.roaming();
         }
@@ -146,6 +154,13 @@ impl LoginRequest {
             max_lifetime: optional("max_lifetime", max_lifetime, Timeout::checked)?,
         })
     }
+}
+
+pub(super) fn checked_tags(tags: &[String]) -> Result<Tags, Error> {
+    let tags = tags
+        .iter()
+        .map(|tag| Tag::new(tag).map_err(|why| Error::invalid("tags", format!("has a tag that {why}"))));
+    Tags::new(tags.collect::<Result<_, _>>()?).in_field("tags")
 }
 
 pub(super) fn checked_place(place: Option<String>, address: Option<String>) -> Result<Option<Place>, Error> {

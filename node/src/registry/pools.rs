@@ -1,14 +1,14 @@
 //! Pools: one limit across many principals.
 
-use seatkeeper_raft_store::registry::{Command, Cursor, Limit, PoolName, RegistryState};
+use seatkeeper_raft_store::registry::{Command, Limit, PoolName, RevocationScope};
 
 use super::Registry;
-use super::listing::{Page, Paging, cursor_text};
+use super::listing::{Page, Paging};
 use super::login_request::PoolRequest;
-use super::steps::Unsettled;
+use super::steps::require_settled;
 use crate::audit::audited;
 use crate::error::{Error, InField};
-use crate::session::{Ended, Session, UtcOffset};
+use crate::session::{Ended, Session};
 
 /// A pool and its limits, as a login names them. There is nothing to set up: a pool exists while it has sessions.
 ///
@@ -57,14 +57,6 @@ pub struct PoolCount {
     pub principals: usize,
 }
 
-/// Until its backlog is worked off, a principal is counted in the pool with sessions that have ended.
-fn require_settled(registry: &RegistryState, pool: &PoolName) -> Result<(), Unsettled> {
-    match registry.backlog_in(pool) {
-        Some(principal) => Err(Unsettled(principal.clone())),
-        None => Ok(()),
-    }
-}
-
 impl Registry {
     /// The pools that start with `prefix`, in byte order.
     pub async fn pools(&self, prefix: &str, paging: Paging) -> Result<Page<PoolCount>, Error> {
@@ -82,7 +74,7 @@ impl Registry {
             let page = Page::of(entries, size, |name| name.as_str().into());
             let is_on_page = |name: &PoolName| page.next.as_deref().is_none_or(|last| name.as_str() <= last);
             for (name, _) in pools().take_while(|(name, _)| is_on_page(name)) {
-                require_settled(&state.registry, name)?;
+                require_settled(&state.registry, &RevocationScope::Pool(name.clone()))?;
             }
             Ok(page)
         })
@@ -91,17 +83,7 @@ impl Registry {
 
     /// A pool's active sessions, in admission order.
     pub async fn pool_sessions(&self, pool: &str, paging: Paging) -> Result<Page<Session>, Error> {
-        let (pool, size, after) = (PoolName::new(pool).in_field("pool")?, paging.size()?, paging.cursor()?);
-        self.read_settled(|state, now| {
-            require_settled(&state.registry, &pool)?;
-            let entries = state.registry.sessions_in(pool.clone(), after.seat).map(|session| {
-                let is_alive = state.registry.dead_reason(session, now).is_none();
-                let cursor = Cursor { seat: session.seat, ending: u64::MAX };
-                (cursor, is_alive.then(|| UtcOffset::of(state).session(session.clone())))
-            });
-            Ok(Page::of(entries, size, cursor_text))
-        })
-        .await
+        self.sessions_in(RevocationScope::Pool(PoolName::new(pool).in_field("pool")?), paging).await
     }
 
     /// Ends every session of a pool, as [`revoke_everything`](Self::revoke_everything) does those of the cluster.

@@ -5,7 +5,9 @@
 
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
-use seatkeeper_raft_store::registry::{BacklogId, Command, MAX_STEP, Outcome, Principal, Time};
+use seatkeeper_raft_store::registry::{
+    BacklogId, Command, MAX_STEP, Outcome, Principal, RegistryState, RevocationScope, Time,
+};
 use seatkeeper_raft_store::state::State;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
@@ -37,6 +39,14 @@ impl Steps {
 
 /// A reader has come to a principal whose endings must be recorded first.
 pub(super) struct Unsettled(pub Principal);
+
+/// Until its backlog is worked off, a principal is counted in the scope with sessions that have ended.
+pub(super) fn require_settled(registry: &RegistryState, scope: &RevocationScope) -> Result<(), Unsettled> {
+    match registry.backlog_in(scope) {
+        Some(principal) => Err(Unsettled(principal.clone())),
+        None => Ok(()),
+    }
+}
 
 impl Registry {
     pub(super) async fn write(&self, command: Command) -> Result<(Outcome, UtcOffset), Error> {

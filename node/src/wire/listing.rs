@@ -24,7 +24,7 @@ pub(crate) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> Pag
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct ListQuery {
-    /// Give this or `pool`.
+    /// Give one of this, `pool` and `tag`.
     #[param(min_length = 1, max_length = 512)]
     pub principal: Option<String>,
     /// Needs the admin token.
@@ -37,6 +37,9 @@ pub(crate) struct ListQuery {
     pub limit: Option<Parsed<Count>>,
     /// The `next` of the page before.
     pub after: Option<String>,
+    /// The sessions of all principals that have this tag.
+    #[param(min_length = 1, max_length = 128)]
+    pub tag: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]

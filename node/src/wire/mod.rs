@@ -8,6 +8,7 @@
 //!
 //! - A new field of a request is an `Option`. A node refuses a field that it does not know, and the CLI
 //!   leaves out those that are `None`.
+//! - A new query parameter goes last, because generated clients take them by position.
 //! - A new field of an answer is an `Option`, or has `#[serde(default)]`, because an older node does not
 //!   send it. An answer never has `deny_unknown_fields`.
 //! - A new field of an answer is left out unless it applies, because a generated Java client fails on a field that it

@@ -82,7 +82,7 @@ pub(crate) struct LogoutRequest {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct RevokeQuery {
-    /// Give one of this, `pool` and `all`.
+    /// Give one of this, `pool`, `tag` and `all`.
     #[param(min_length = 1, max_length = 512)]
     pub principal: Option<String>,
     /// Needs the admin token.
@@ -94,11 +94,14 @@ pub(crate) struct RevokeQuery {
     /// The principal's session to spare.
     #[param(value_type = Option<HandleSchema>)]
     pub except: Option<Handle>,
+    /// The sessions of all principals that have this tag.
+    #[param(min_length = 1, max_length = 128)]
+    pub tag: Option<String>,
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct EndedAnswer<'a> {
-    /// The first 100 of the sessions that this call ended. Empty for a pool, and for all.
+    /// The first 100 of the sessions that this call ended. Empty for a pool, a tag and all.
     pub ended: Vec<EndingJson<'a>>,
     pub ended_count: u64,
 }

@@ -60,6 +60,9 @@ pub(crate) struct SessionJson<'a> {
     /// Present only if true: it takes no place.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub roaming: bool,
+    /// Left out if it has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tags: Vec<Cow<'a, str>>,
     pub attributes: BTreeMap<Cow<'a, str>, Cow<'a, str>>,
     pub created_at: Timestamp,
     /// May trail the last use by 5% of the idle timeout, 10 s at most.
@@ -97,6 +100,7 @@ impl<'a> From<&'a Session> for SessionJson<'a> {
             holder: holder.map(|holder| holder.as_str().into()),
             counted: *counted,
             roaming: associations.is_roaming(),
+            tags: session.tags().map(Cow::from).collect(),
             attributes: attributes.iter().map(|(key, value)| (key.into(), value.into())).collect(),
             created_at: Timestamp(session.created_at()),
             last_seen_at: Timestamp(session.last_seen_at()),

@@ -4,7 +4,7 @@ use super::limits::{AdmissionPlan, Limits, Planned};
 use super::tables::Slot;
 use super::{
     Backlog, Details, Ended, Event, Eviction, Goal, Handle, Login, MAX_STEP, Outcome, PoolName, Principal,
-    Refusal, RegistryState, SeatNumber, Session, Unfinished, weights,
+    Refusal, RegistryState, RevocationScope, SeatNumber, Session, Unfinished, weights,
 };
 
 impl RegistryState {
@@ -63,10 +63,11 @@ impl RegistryState {
             Ok(planned) => planned.exceeded.iter().any(|exceeded| exceeded.kind.is_of_pool()),
             Err(refusal) => refusal.kind.is_of_pool(),
         };
-        let Some(pool) = pool.filter(|pool| meets_pool && self.backlog_in(pool).is_some()) else {
+        let scope = pool.filter(|_| meets_pool).cloned().map(RevocationScope::Pool);
+        let Some(scope) = scope.filter(|scope| self.backlog_in(scope).is_some()) else {
             return Ok(planned);
         };
-        self.finish_backlogs_in(pool)?;
+        self.finish_backlogs_in(&scope)?;
         Ok(plan(self, self.step.size))
     }
 

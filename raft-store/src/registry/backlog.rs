@@ -13,8 +13,8 @@ use std::collections::VecDeque;
 use super::limits::AdmissionPlan;
 use super::tables::Slot;
 use super::{
-    BacklogId, Ended, Eviction, Outcome, PoolName, Principal, Reason, RegistryState, RevocationScope,
-    SeatNumber, Unfinished,
+    BacklogId, Ended, Eviction, Outcome, Principal, Reason, RegistryState, RevocationScope, SeatNumber,
+    Unfinished,
 };
 
 /// How many outcomes of finished backlogs are kept for their callers.
@@ -43,12 +43,11 @@ impl RegistryState {
         self.backlogs.contains_key(principal)
     }
 
-    /// A principal with a backlog and a session in the pool. While there is one, the pool's counts may be too high.
-    pub fn backlog_in(&self, pool: &PoolName) -> Option<&Principal> {
-        let scope = RevocationScope::Pool(pool.clone());
+    /// A principal with a backlog and a session in the scope. While there is one, its counts may be too high.
+    pub fn backlog_in(&self, scope: &RevocationScope) -> Option<&Principal> {
         self.backlogs.keys().find(|principal| {
             let seats = self.sessions.seats(principal);
-            seats.is_some_and(|seats| seats.in_scope(&scope, SeatNumber(u64::MAX)).next().is_some())
+            seats.is_some_and(|seats| seats.in_scope(scope, SeatNumber(u64::MAX)).next().is_some())
         })
     }
 
@@ -80,8 +79,8 @@ impl RegistryState {
         Ok(())
     }
 
-    pub(super) fn finish_backlogs_in(&mut self, pool: &PoolName) -> Result<(), Unfinished> {
-        while let Some(principal) = self.backlog_in(pool).cloned() {
+    pub(super) fn finish_backlogs_in(&mut self, scope: &RevocationScope) -> Result<(), Unfinished> {
+        while let Some(principal) = self.backlog_in(scope).cloned() {
             self.finish_backlog_of(&principal)?;
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::num::NonZeroU64;
 use super::keyword::keywords;
 use super::{
     Associations, Attributes, ByteLimit, Device, Ending, Generation, Group, Handle, HolderName, Limit,
-    OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, Time, Timeout, Ttl, Voters,
+    OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, Tag, Time, Timeout, Ttl, Voters,
 };
 
 /// The most sessions that one outcome lists.
@@ -61,6 +61,7 @@ pub enum Command {
     /// Ends the holders that have no time left. This invalidates every read lease, so it is not part of
     /// `ChargeHolders`, which is proposed five times a second.
     LapseHolders,
+    RevokeTag(Tag),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -47,7 +47,9 @@ pub use holder::{Generation, Holder, Ttl};
 pub use holder_lifecycle::MAX_HOLDERS;
 pub use keyword::parse_keyword;
 pub use limits::Eviction;
-pub use names::{Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal};
+pub use names::{
+    Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal, Tag, Tags,
+};
 pub use policy::{ByteLimit, Limit, OnLimit, OnPoolLimit, Policy, Settings, Voters};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
@@ -185,10 +187,8 @@ impl RegistryState {
                 self.sweep(MAX_STEP.min(most as usize));
                 Outcome::Done
             }
-            Command::RevokePool(pool) => {
-                self.finish_backlogs_in(&pool)?;
-                Outcome::Ended(self.revoke_scope([Some(RevocationScope::Pool(pool))]))
-            }
+            Command::RevokePool(pool) => self.revoke_members(RevocationScope::Pool(pool))?,
+            Command::RevokeTag(tag) => self.revoke_members(RevocationScope::Tag(tag))?,
             Command::RevokeEverything => Outcome::Ended(self.revoke_scope([None])),
             Command::PutHolder(name, ttl) => self.put_holder(name, ttl),
             Command::DeleteHolder(name, generation) => self.delete_holder(name, generation),

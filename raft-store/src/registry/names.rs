@@ -1,7 +1,7 @@
 //! Users' text, checked against its bounds once, when it is made or decoded.
 
 use std::borrow::{Borrow, Cow};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use smol_str::SmolStr;
@@ -75,6 +75,11 @@ bounded_text! {
     HolderName, 128
 }
 
+bounded_text! {
+    /// The app's name for some sessions, of any principals, that it may want to find or revoke together.
+    Tag, 128
+}
+
 impl PoolName {
     /// Makes the lower bound of a listing. The text need not be a valid name, so it must never be stored.
     pub(super) fn as_bound(text: &str) -> Self {
@@ -131,5 +136,28 @@ impl Attributes {
 impl fmt::Debug for Attributes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_map().entries(self.iter()).finish()
+    }
+}
+
+/// A session's tags, sorted and distinct.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Tags(Box<[Tag]>);
+
+impl Tags {
+    const MAX_COUNT: usize = 8;
+
+    pub fn new(tags: BTreeSet<Tag>) -> Result<Self, Invalid> {
+        if tags.len() > Self::MAX_COUNT {
+            return Err(Invalid::new(format!(
+                "has {} entries; the limit is {}",
+                tags.len(),
+                Self::MAX_COUNT
+            )));
+        }
+        Ok(Self(tags.into_iter().collect()))
+    }
+
+    pub fn as_slice(&self) -> &[Tag] {
+        &self.0
     }
 }

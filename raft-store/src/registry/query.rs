@@ -133,12 +133,13 @@ impl RegistryState {
             .take_while(move |(pool, _)| pool.as_str().starts_with(prefix))
     }
 
-    /// A pool's sessions after a seat, in admission order. Some may be dead.
-    pub fn sessions_in(&self, pool: PoolName, after: SeatNumber) -> impl Iterator<Item = &Session> {
-        self.sessions
-            .scopes()
-            .members_after(&RevocationScope::Pool(pool), after)
-            .map(|slot| &self.sessions[slot])
+    /// A scope's sessions after a seat, in admission order. Some may be dead.
+    pub fn sessions_in(
+        &self,
+        scope: &RevocationScope,
+        after: SeatNumber,
+    ) -> impl Iterator<Item = &Session> + use<'_> {
+        self.sessions.scopes().members_after(scope, after).map(|slot| &self.sessions[slot])
     }
 
     /// The holders after a name, in byte order.
@@ -175,7 +176,7 @@ impl RegistryState {
     }
 
     /// The number of sessions, without those revoked with their pool or with the whole cluster. Sessions that
-    /// timed out or lost their holder are counted until their endings are recorded.
+    /// timed out, lost their holder or were revoked by a tag are counted until their endings are recorded.
     pub fn active_count(&self) -> usize {
         self.sessions.scopes().unrevoked()
     }

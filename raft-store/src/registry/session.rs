@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use super::keyword::keywords;
 use super::{
-    Attributes, Device, Group, Handle, HolderName, Place, PolicyName, PoolName, Principal, Time, Timeout,
+    Attributes, Device, Group, Handle, HolderName, Place, PolicyName, PoolName, Principal, Tag, Tags, Time,
+    Timeout,
 };
 
 /// How long a use may take to travel from the node that saw it into the log.
@@ -42,7 +43,7 @@ pub struct Details {
     pub associations: Associations,
 }
 
-/// A session's pool, place and holder. They are boxed, since most sessions have none.
+/// A session's pool, place, holder and tags. They are boxed, since most sessions have none.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Associations(Option<Box<AssociatedNames>>);
 
@@ -53,11 +54,16 @@ pub(crate) struct AssociatedNames {
     pub holder: Option<HolderName>,
     /// It takes no place, not even one of its own.
     pub roaming: bool,
+    pub tags: Tags,
 }
 
 impl Associations {
     pub fn new(pool: Option<PoolName>, place: Option<Place>, holder: Option<HolderName>) -> Self {
         Self::from_names(AssociatedNames { pool, place, holder, ..AssociatedNames::default() })
+    }
+
+    pub fn with_tags(self, tags: Tags) -> Self {
+        Self::from_names(AssociatedNames { tags, ..self.into_names() })
     }
 
     /// The same, but at no place.
@@ -98,6 +104,10 @@ impl Associations {
         self.0.as_ref()?.holder.as_ref()
     }
 
+    pub fn tags(&self) -> &[Tag] {
+        self.0.as_ref().map_or(&[], |names| names.tags.as_slice())
+    }
+
     pub fn is_roaming(&self) -> bool {
         self.0.as_ref().is_some_and(|names| names.roaming)
     }
@@ -108,6 +118,7 @@ impl Associations {
             .map(RevocationScope::Pool)
             .into_iter()
             .chain(self.holder().cloned().map(RevocationScope::Holder))
+            .chain(self.tags().iter().cloned().map(RevocationScope::Tag))
     }
 }
 
@@ -116,6 +127,7 @@ impl Associations {
 pub enum RevocationScope {
     Holder(HolderName),
     Pool(PoolName),
+    Tag(Tag),
 }
 
 /// The numbers of a scope's sessions, without those revoked with that scope or with the whole cluster.
@@ -217,7 +229,7 @@ pub enum Reason {
     Replaced,
     /// Its user logged out.
     LoggedOut,
-    /// It was ended by its handle, or with all the sessions of its principal, its pool or the cluster.
+    /// It was ended by its handle, or with all the sessions of its principal, its pool, a tag or the cluster.
     Revoked,
     /// It was given a new id.
     Rotated,

@@ -1,7 +1,7 @@
 //! Sessions that are dead, and whose endings are yet to be recorded.
 //!
-//! A session is dead once it is past its time, or has been revoked with its holder, its pool or the whole
-//! cluster. From then on it is never taken for active, but it stays in the tables until a command meets it or
+//! A session is dead once it is past its time, or has been revoked with its holder, its pool, a tag or the
+//! whole cluster. From then on it is never taken for active, but it stays in the tables until a command meets it or
 //! a sweep reaches it. Revoking a million sessions is therefore one short step, and other calls are served
 //! between the sweeps that follow.
 
@@ -9,7 +9,8 @@ use std::time::Duration;
 
 use super::tables::Slot;
 use super::{
-    Ended, Event, Principal, Reason, RegistryState, RevocationScope, SeatNumber, Session, Time, Unfinished,
+    Ended, Event, Outcome, Principal, Reason, RegistryState, RevocationScope, SeatNumber, Session, Time,
+    Unfinished,
 };
 
 /// How long an ending or an event is remembered.
@@ -39,6 +40,11 @@ impl RegistryState {
         let forget = oldest.chain(self.events.front().map(event_time));
         let forget = forget.map(|at| at + RETENTION + Duration::from_secs(1));
         forget.chain(self.sessions.next_deadline().map(|(at, _)| at)).min()
+    }
+
+    pub(super) fn revoke_members(&mut self, scope: RevocationScope) -> Result<Outcome, Unfinished> {
+        self.finish_backlogs_in(&scope)?;
+        Ok(Outcome::Ended(self.revoke_scope([Some(scope)])))
     }
 
     /// Revokes the sessions that each scope has now. `None` stands for the whole cluster.

@@ -10,6 +10,7 @@ const SESSION: u64 = 160;
 const DETAILS: u64 = 160;
 const ASSOCIATIONS: u64 = 100;
 const ATTRIBUTE: u64 = 56;
+const TAG: u64 = 70;
 const ENDING: u64 = 100;
 const EVENT: u64 = 90;
 const OVERRIDE: u64 = 120;
@@ -17,7 +18,7 @@ const POLICY: u64 = 200;
 const GROUP_LIMIT: u64 = 60;
 /// With a name of middling length.
 pub(super) const HOLDER: u64 = 200;
-/// A pool or holder that has sessions.
+/// A pool, holder or tag that has sessions.
 pub(super) const SCOPE: u64 = 300;
 
 /// Text of up to this length lies within its record.
@@ -50,10 +51,11 @@ fn details(details: &Details) -> u64 {
     let names: u64 = names.into_iter().flatten().map(text).sum();
     let attributes: u64 =
         attributes.iter().map(|(key, value)| ATTRIBUTE + (key.len() + value.len()) as u64).sum();
-    let whole = DETAILS + if associations.is_empty() { 0 } else { ASSOCIATIONS } + names + attributes;
+    let tags: u64 = associations.tags().iter().map(|tag| TAG + text(tag.as_str())).sum();
+    let whole = DETAILS + if associations.is_empty() { 0 } else { ASSOCIATIONS } + names + attributes + tags;
     // Sessions without these fields share their details if many have the same. Whether they do differs between
     // replicas, so the weight lies between the two cases.
-    let is_sharable = device.is_none() && place.is_none() && attributes == 0;
+    let is_sharable = device.is_none() && place.is_none() && attributes == 0 && tags == 0;
     match (is_sharable, associations.is_empty()) {
         (true, true) => names / 2,
         (true, false) => whole / 2,

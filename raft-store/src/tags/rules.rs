@@ -11,7 +11,8 @@ use crate::registry::{
     AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Details, Device,
     Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Holder, HolderName, Item,
     Limit, LimitKind, Login, OnLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName, Principal,
-    Reason, Refusal, RevocationScope, SeatNumber, Session, Settings, Time, Timeout, Ttl, Use, Voters,
+    Reason, Refusal, RevocationScope, SeatNumber, Session, Settings, Tag, Tags, Time, Timeout, Ttl, Use,
+    Voters,
 };
 
 tables! {
@@ -40,6 +41,7 @@ tables! {
         18 V2 DeleteHolder(name: HolderName, generation: Option<Generation>),
         19 V2 ChargeHolders { from: Time, until: Time },
         20 V2 LapseHolders,
+        21 V5 RevokeTag(tag: Tag),
     }
 
     struct Login {
@@ -64,6 +66,7 @@ tables! {
         1 V2 place: Option<Place>,
         2 V2 holder: Option<HolderName>,
         3 V5 roaming: bool,
+        4 V5 tags: Tags,
     }
 
     struct PoolLimits {
@@ -200,6 +203,7 @@ tables! {
     enum RevocationScope {
         0 V2 Holder(name: HolderName),
         1 V2 Pool(name: PoolName),
+        2 V5 Tag(tag: Tag),
     }
 }
 

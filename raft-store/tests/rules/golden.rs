@@ -92,6 +92,7 @@ impl Script {
             },
             "sweep" => Command::Sweep,
             "revoke_pool" => Command::RevokePool(PoolName::new(word(args)?)?),
+            "revoke_tag" => Command::RevokeTag(Tag::new(word(args)?)?),
             "revoke_everything" => Command::RevokeEverything,
             "holder" => Command::PutHolder(HolderName::new(word(args)?)?, word(args)?.parse()?),
             "delete_holder" => Command::DeleteHolder(HolderName::new(word(args)?)?, None),
@@ -232,6 +233,11 @@ fn associations(args: &mut ArgumentConsumer) -> Result<Associations, Box<dyn Err
         args.take_key("pool").map(PoolName::new).transpose()?,
         args.take_key("place").map(Place::new).transpose()?,
         args.take_key("holder").map(HolderName::new).transpose()?,
-    );
+    )
+    .with_tags(tags(args)?.unwrap_or_default());
     Ok(if option(args, "roaming")? == Some(true) { associations.roaming() } else { associations })
+}
+
+fn tags(args: &mut ArgumentConsumer) -> Result<Option<Tags>, Invalid> {
+    args.take_key("tags").map(|names| Tags::new(names.split(',').map(Tag::new).try_collect()?)).transpose()
 }

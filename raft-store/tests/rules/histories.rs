@@ -3,7 +3,7 @@
 use std::num::NonZeroU64;
 use std::time::Duration;
 
-use proptest::collection::{btree_map, vec};
+use proptest::collection::{btree_map, btree_set, vec};
 use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -13,6 +13,7 @@ use seatkeeper_raft_store::registry::*;
 
 pub const PRINCIPALS: [&str; 3] = ["alice", "bob", "carol"];
 pub const POOLS: [&str; 2] = ["acme", "bolt"];
+pub const TAGS: [&str; 3] = ["key", "sid", "beta"];
 const HOLDERS: [&str; 2] = ["h1", "h2"];
 
 fn handle() -> impl Strategy<Value = Handle> {
@@ -62,6 +63,14 @@ fn holder() -> impl Strategy<Value = HolderName> {
     named(&HOLDERS, HolderName::new)
 }
 
+fn tag() -> impl Strategy<Value = Tag> {
+    named(&TAGS, Tag::new)
+}
+
+fn tags() -> impl Strategy<Value = Tags> {
+    btree_set(tag(), 0..3).prop_map(|tags| Tags::new(tags).unwrap())
+}
+
 prop_compose! {
     fn policy()(
         max_sessions in limit(), on_limit in on_limit(), idle_timeout in timeout(), max_lifetime in timeout(),
@@ -75,9 +84,9 @@ prop_compose! {
     fn associations()(
         pool in option::of(pool()), holder in option::weighted(0.3, holder()),
         place in option::weighted(0.7, named(&["home", "cabin", "office", "hotel"], Place::new)),
-        roaming in proptest::bool::weighted(0.15),
+        roaming in proptest::bool::weighted(0.15), tags in tags(),
     ) -> Associations {
-        let associations = Associations::new(pool, place, holder);
+        let associations = Associations::new(pool, place, holder).with_tags(tags);
         if roaming { associations.roaming() } else { associations }
     }
 }
@@ -122,7 +131,8 @@ fn crowd() -> impl Strategy<Value = Vec<Command>> {
                 PoolName::new("acme").ok(),
                 associations.place().cloned(),
                 HolderName::new("h1").ok(),
-            );
+            )
+            .with_tags(Tags::new([Tag::new("key").unwrap()].into()).unwrap());
             let associations = if id % 4 == 0 { associations } else { crowded };
             let login = Login::new(principal, Handle::of([u8::MAX - id]));
             Command::Admit(Login { associations, counted, max_sessions: Some(Limit::Unlimited), ..login })
@@ -137,7 +147,12 @@ fn delete_holder() -> impl Strategy<Value = Command> {
 }
 
 fn bulk_revocation() -> impl Strategy<Value = Command> {
-    prop_oneof![pool().prop_map(Command::RevokePool), Just(Command::RevokeEverything), delete_holder()]
+    prop_oneof![
+        pool().prop_map(Command::RevokePool),
+        tag().prop_map(Command::RevokeTag),
+        Just(Command::RevokeEverything),
+        delete_holder()
+    ]
 }
 
 /// Makes the generator of commands and the list of their kinds from one table. `kind_of` matches on every row,
@@ -166,6 +181,7 @@ fn used() -> impl Strategy<Value = Use> {
 commands! {
     Admit: 55 => prop_oneof![15 => plain_login(), 40 => login()].prop_map(Command::Admit),
     RevokePool: 1 => pool().prop_map(Command::RevokePool),
+    RevokeTag: 1 => tag().prop_map(Command::RevokeTag),
     RevokeEverything: 1 => Just(Command::RevokeEverything),
     DeleteHolder: 1 => delete_holder(),
     PutHolder: 5 => (holder(), 2..9u64).prop_map(|(name, ttl)| Command::PutHolder(name, Duration::from_secs(ttl).try_into().unwrap())),

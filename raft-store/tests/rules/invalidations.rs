@@ -33,6 +33,7 @@ const EFFECTS: &[(&str, &[Effect])] = &[
     ("Revoke", &[Effect::Ends(Reason::Revoked)]),
     ("RevokeAll", &[Effect::Ends(Reason::Revoked)]),
     ("RevokePool", &[Effect::Ends(Reason::Revoked)]),
+    ("RevokeTag", &[Effect::Ends(Reason::Revoked)]),
     ("RevokeEverything", &[Effect::Ends(Reason::Revoked)]),
     ("DeleteHolder", &[Effect::Ends(Reason::HolderGone)]),
     ("LapseHolders", &[Effect::Ends(Reason::HolderGone)]),

@@ -104,6 +104,11 @@ impl Model {
                 self.endings.drain(..old.min(most as usize));
             }
             Command::RevokePool(pool) => return self.revoke_scope(vec![Some(RevocationScope::Pool(pool))]),
+            Command::RevokeTag(tag) => {
+                let count = self.with_tag(&tag).count() as u64;
+                self.revoke_scope(vec![Some(RevocationScope::Tag(tag))]);
+                return Outcome::Ended(Ended { count, listed: Vec::new() });
+            }
             Command::RevokeEverything => return self.revoke_scope(vec![None]),
             Command::PutHolder(name, ttl) => {
                 let known = self.holders.get(&name).map(|holder| holder.generation);
@@ -313,10 +318,19 @@ impl Model {
         self.unrevoked().filter(move |s| s.details.associations.pool() == Some(pool))
     }
 
+    pub fn with_tag(&self, tag: &Tag) -> impl Iterator<Item = &Session> {
+        let tagged = self.active.iter().filter(move |s| s.details.associations.tags().contains(tag));
+        let scope = RevocationScope::Tag(tag.clone());
+        tagged.filter(move |s| {
+            self.marks_on(s).all(|(with, _)| with.as_ref().is_some_and(|with| *with != scope))
+        })
+    }
+
     pub fn unrevoked(&self) -> impl Iterator<Item = &Session> {
-        self.active
-            .iter()
-            .filter(|s| self.marks_on(s).all(|(with, _)| matches!(with, Some(RevocationScope::Holder(_)))))
+        self.active.iter().filter(|s| {
+            self.marks_on(s)
+                .all(|(with, _)| matches!(with, Some(RevocationScope::Holder(_) | RevocationScope::Tag(_))))
+        })
     }
 
     fn marks_on(
@@ -335,6 +349,7 @@ impl Model {
                 Some(RevocationScope::Holder(holder)) => {
                     session.details.associations.holder() == Some(holder)
                 }
+                Some(RevocationScope::Tag(tag)) => session.details.associations.tags().contains(tag),
                 None => true,
             };
             if belongs {

@@ -4,7 +4,7 @@ use itertools::Itertools;
 use proptest::prelude::*;
 use seatkeeper_raft_store::registry::*;
 
-use crate::histories::{POOLS, PRINCIPALS, config, history};
+use crate::histories::{POOLS, PRINCIPALS, TAGS, config, history};
 use crate::model::Model;
 use crate::restored;
 
@@ -15,13 +15,22 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
     );
     assert!(registry.holders(None).eq(&model.holders));
     for pool in POOLS.map(|name| PoolName::new(name).unwrap()) {
-        assert!(registry.sessions_in(pool.clone(), SeatNumber(0)).eq(model.in_pool(&pool)));
+        assert!(
+            registry
+                .sessions_in(&RevocationScope::Pool(pool.clone()), SeatNumber(0))
+                .eq(model.in_pool(&pool))
+        );
         let counted =
             Vec::from_iter(model.in_pool(&pool).filter(|s| s.details.counted).map(|s| &s.principal));
         let (active, principals) = (model.in_pool(&pool).count(), counted.iter().unique().count());
         assert_eq!(
             registry.scope_counts(&RevocationScope::Pool(pool.clone())),
             ScopeCounts { active, counted: counted.len(), principals }
+        );
+    }
+    for tag in TAGS.map(|name| Tag::new(name).unwrap()) {
+        assert!(
+            registry.sessions_in(&RevocationScope::Tag(tag.clone()), SeatNumber(0)).eq(model.with_tag(&tag))
         );
     }
     let alive = model.active.iter().filter(|s| model.dead_reason(s).is_none()).counts_by(|s| &s.principal);

@@ -67,7 +67,7 @@ fn query(registry: &mut RegistryState, now: Time) {
     for name in ["alice", "bob"].map(principal) {
         bounded(registry, |registry| {
             registry.has_dead(&name, now);
-            registry.backlog_in(&acme());
+            registry.backlog_in(&RevocationScope::Pool(acme()));
             registry.sessions_of(&name, true, Cursor::START).take(100).count()
         })
         .unwrap();

@@ -1,4 +1,4 @@
-//! The sessions of each pool and each holder, and which sessions are *revoked*.
+//! The sessions of each pool, holder and tag, and which sessions are *revoked*.
 //!
 //! A bulk revocation only notes a seat number. The sessions of the scope, or of the whole cluster, that were
 //! admitted up to that number are revoked from then on. They are *unswept* while they are still in the
@@ -39,10 +39,12 @@ pub struct Scopes {
     left_of_everyone: usize,
     /// How many sessions have not been revoked, with their pool or with everyone.
     unrevoked: usize,
+    /// How many of the scopes are pools.
+    pools: usize,
 }
 
 impl Scopes {
-    /// How many pools and holders have a session.
+    /// How many pools, holders and tags have a session.
     pub fn len(&self) -> usize {
         self.by_scope.len()
     }
@@ -59,7 +61,7 @@ impl Scopes {
         let revocations = session.details.associations.scopes().filter_map(|scope| {
             let reason = match scope {
                 RevocationScope::Holder(_) => Reason::HolderGone,
-                RevocationScope::Pool(_) => Reason::Revoked,
+                RevocationScope::Pool(_) | RevocationScope::Tag(_) => Reason::Revoked,
             };
             Some((*self.through.get(&scope)?, reason))
         });
@@ -79,8 +81,7 @@ impl Scopes {
         (self.everyone_through, self.left_of_everyone)
     }
 
-    /// The sessions that were revoked with a scope. One that was revoked with both its holder and its pool
-    /// comes twice.
+    /// The sessions that were revoked with a scope. One that was revoked with several scopes comes once for each.
     pub fn unswept_members(&self) -> impl Iterator<Item = Slot> {
         self.through
             .iter()
@@ -109,17 +110,14 @@ impl Scopes {
 
     /// The pools from a name on, in byte order.
     pub fn pools_from(&self, from: PoolName) -> impl Iterator<Item = (&PoolName, ScopeCounts)> {
-        self.by_scope.range(RevocationScope::Pool(from)..).filter_map(|(scope, members)| match scope {
+        self.by_scope.range(RevocationScope::Pool(from)..).map_while(|(scope, members)| match scope {
             RevocationScope::Pool(name) => Some((name, members.counts(self.everyone_through))),
-            RevocationScope::Holder(_) => None,
+            RevocationScope::Holder(_) | RevocationScope::Tag(_) => None,
         })
     }
 
-    /// Counts the pools by subtracting the holders, which sort first and are bounded by `MAX_HOLDERS`. There
-    /// may be as many pools as sessions.
     pub fn pool_count(&self) -> usize {
-        self.by_scope.len()
-            - self.by_scope.keys().take_while(|scope| matches!(scope, RevocationScope::Holder(_))).count()
+        self.pools
     }
 
     pub fn unrevoked(&self) -> usize {
@@ -154,7 +152,10 @@ impl Scopes {
     /// `siblings` are the principal's other sessions.
     pub fn insert(&mut self, slot: Slot, session: &Session, siblings: Option<Seats<'_>>) {
         for scope in session.details.associations.scopes() {
-            self.by_scope.entry(scope).or_default().by_seat.insert(session.seat, slot);
+            let is_pool = matches!(scope, RevocationScope::Pool(_));
+            let members = self.by_scope.entry(scope).or_default();
+            self.pools += usize::from(is_pool && members.by_seat.is_empty());
+            members.by_seat.insert(session.seat, slot);
         }
         self.count(session, siblings, |count| *count += 1);
     }
@@ -170,6 +171,7 @@ impl Scopes {
             }
             if oldest.is_none() {
                 self.by_scope.remove(&scope);
+                self.pools -= usize::from(matches!(scope, RevocationScope::Pool(_)));
             }
         }
     }
@@ -193,6 +195,8 @@ impl Scopes {
         assert_eq!(self.unrevoked, unrevoked, "the count of active sessions is wrong");
         assert!(self.each_revoked_scope_has_a_member(), "a scope is revoked without a member");
         let listed = self.by_scope.iter().map(|(scope, members)| (scope, &members.by_seat));
+        let pools = members.keys().filter(|scope| matches!(scope, RevocationScope::Pool(_))).count();
+        assert_eq!(self.pools, pools, "the count of pools is wrong");
         assert!(listed.eq(&members), "the scopes' members differ from the sessions");
 
         for scope in members.keys() {
@@ -200,7 +204,7 @@ impl Scopes {
             let counted = active.iter().filter(|session| session.details.counted);
             let principals = match scope {
                 RevocationScope::Pool(_) => BTreeSet::from_iter(counted.clone().map(|s| &s.principal)).len(),
-                RevocationScope::Holder(_) => 0,
+                RevocationScope::Holder(_) | RevocationScope::Tag(_) => 0,
             };
             let expected = ScopeCounts { active: active.len(), counted: counted.count(), principals };
             assert_eq!(self.counts(scope), expected, "a scope's counts are wrong");

@@ -119,7 +119,7 @@ impl Sessions {
         )
     }
 
-    /// The next revoked session of a holder, or else of a pool.
+    /// The next revoked session of a holder, or else of a pool or a tag.
     pub fn next_unswept_member(&self) -> Option<Slot> {
         self.scopes.unswept_members().next()
     }
@@ -152,11 +152,12 @@ impl Sessions {
         self.seats(&session.principal).is_none_or(|seats| seats.has_free_keys_for(session))
     }
 
-    /// Returns a shared copy of the details if there is one. Most sessions without a device, a place or
+    /// Returns a shared copy of the details if there is one. Most sessions without a device, a place, tags or
     /// attributes have equal details, so this saves an allocation for each.
     pub fn share(&mut self, details: Details) -> Arc<Details> {
         if details.device.is_some()
             || details.associations.place().is_some()
+            || !details.associations.tags().is_empty()
             || !details.attributes.is_empty()
         {
             return Arc::new(details);
