@@ -1,5 +1,6 @@
 //! No step, and no query, does work that grows with one principal, pool or holder.
 
+use std::any::Any;
 use std::num::NonZeroU64;
 use std::time::Duration;
 
@@ -9,9 +10,11 @@ use seatkeeper_raft_store::registry::*;
 use crate::histories::{config, history};
 
 /// How many sessions each large principal has. One walk through them is over the bound.
-const LARGE: usize = 6_000;
+const LARGE: usize = 8_000;
 const READS_FOR_ANY_STEP: u64 = 2_500;
 const READS_FOR_AN_ENDING: u64 = 50;
+/// A login that meets its pool's limit may look at the first thousand of its evictions, and then make none.
+const READS_TO_LOOK_AHEAD: u64 = 5 * MAX_STEP as u64;
 const STEP: u32 = 20;
 
 fn principal(name: &str) -> Principal {
@@ -48,12 +51,21 @@ fn large() -> RegistryState {
 }
 
 /// Fails if `work` ends more than a step may, or reads more than its endings account for.
-fn bounded<T>(registry: &mut RegistryState, work: impl FnOnce(&mut RegistryState) -> T) -> Result<T, String> {
+fn bounded<T: Any>(
+    registry: &mut RegistryState,
+    work: impl FnOnce(&mut RegistryState) -> T,
+) -> Result<T, String> {
     let (reads, events) = (records_read(), registry.event_numbers());
     let result = work(registry);
     let endings = registry.event_numbers().end - events.end;
     // A sweep reads each event that it forgets, twice. The number of events has a bound of its own.
     let reads = (records_read() - reads).saturating_sub(2 * (registry.event_numbers().start - events.start));
+    let reads = match (&result as &dyn Any).downcast_ref() {
+        Some(Outcome::Refused(refusal)) if refusal.kind.is_of_pool() => {
+            reads.saturating_sub(READS_TO_LOOK_AHEAD)
+        }
+        _ => reads,
+    };
     if endings > MAX_STEP as u64 + 3 * u64::from(STEP)
         || reads > READS_FOR_ANY_STEP + READS_FOR_AN_ENDING * endings
     {
