@@ -43,7 +43,7 @@ pub enum Error {
     #[error("that session id has ended ({}). Make a new id", .0.reason())]
     SessionEnded(Ending),
 
-    /// The cluster holds as many sessions, policies, overrides, holders or bytes as it may.
+    /// The cluster holds as many sessions, policies, overrides, pools, holders or bytes as it may.
     #[error("the cluster holds as many {0} as it may")]
     CapacityReached(&'static str),
 
@@ -74,6 +74,13 @@ pub enum Error {
 
 impl Error {
     pub(crate) const OUT_OF_BYTES: Self = Self::CapacityReached("bytes (`max_state_bytes`)");
+
+    pub(crate) fn pool_without_limits() -> Self {
+        Self::invalid(
+            "pool",
+            "needs `max_sessions`, `max_principals` or both, unless a pool of that name is stored",
+        )
+    }
 
     pub(crate) fn invalid(field: &'static str, why: impl ToString) -> Self {
         Self::Invalid { field, why: why.to_string() }

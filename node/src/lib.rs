@@ -68,11 +68,11 @@ pub use node::Node;
 pub use registry::{
     Admission, Check, Consistency, Event, EventId, Events, Holder, HolderCount, HolderGuard, Listed, Login,
     Override, Page, Paging, Policy, Pool, PoolCount, PrincipalCount, RefusedLogin, Registry, SeatEnd,
-    SeatWatch, Settings, SettingsChange, Status, Subscription, WhenUnavailable,
+    SeatWatch, Settings, SettingsChange, Status, StoredPool, Subscription, WhenUnavailable,
 };
 pub use role::Role;
 pub use seatkeeper_raft_store::registry::{
-    Exceeded, Handle, Invalid as ParseError, Limit, LimitKind, OnLimit, Reason, Timeout,
+    Exceeded, Handle, Invalid as ParseError, Limit, LimitKind, OnLimit, OnPoolLimit, Reason, Timeout,
 };
 pub use session::{Ended, Ending, Session};
 pub use web::Denial;

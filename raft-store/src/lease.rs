@@ -81,6 +81,8 @@ impl KeySet {
                 // These take effect from the next login on, and end nothing.
                 Command::PutPolicy(..)
                 | Command::DeletePolicy(_)
+                | Command::PutPool(..)
+                | Command::DeletePool(_)
                 | Command::PutOverride(..)
                 | Command::DeleteOverride(_)
                 | Command::PatchSettings { .. } => {}

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
-use seatkeeper_raft_store::registry::ByteLimit;
+use seatkeeper_raft_store::registry::{ByteLimit, OnPoolLimit};
 use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout, Ttl};
 
 use super::client::Connection;
@@ -93,8 +93,10 @@ pub(super) enum Remote {
     /// List and revoke sessions
     #[command(subcommand)]
     Sessions(Sessions),
-    /// List the pools and their use
+    /// List the pools and how full they are, and store their limits
     Pools {
+        #[command(subcommand)]
+        action: Option<Pools>,
         /// Only those that start with this
         #[arg(long, default_value = "", hide_default_value = true)]
         prefix: String,
@@ -204,6 +206,34 @@ pub(super) enum Sessions {
         #[arg(long)]
         yes: bool,
     },
+}
+
+#[derive(Subcommand)]
+pub(super) enum Pools {
+    /// List the pools that are stored or have a session
+    List {
+        /// Only those that start with this
+        #[arg(long, default_value = "", hide_default_value = true)]
+        prefix: String,
+    },
+    /// Show a stored pool
+    Get { name: String },
+    /// Store a pool's limits, in place of what is stored and of any that logins give
+    #[command(group(ArgGroup::new("limits").required(true).multiple(true).args(["max_sessions", "max_principals"])))]
+    Put {
+        name: String,
+        /// A number, or unlimited [default: unlimited]
+        #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+        max_sessions: Option<Limit>,
+        /// A number, or unlimited [default: unlimited]
+        #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+        max_principals: Option<Limit>,
+        /// reject, or allow to only measure [default: reject]
+        #[arg(long, value_name = "ACTION")]
+        on_limit: Option<OnPoolLimit>,
+    },
+    /// Delete what is stored of a pool. No session ends
+    Delete { name: String },
 }
 
 #[derive(Subcommand)]

@@ -7,7 +7,7 @@ use seatkeeper_raft_store::registry::ByteLimit;
 use serde::de::DeserializeOwned;
 
 use super::client::{Answer, Call, Client};
-use super::commands::{Holders, Members, Overrides, Policies, Remote, Sessions, checked_handle};
+use super::commands::{Holders, Members, Overrides, Policies, Pools, Remote, Sessions, checked_handle};
 use super::views::{SharedSessions, View};
 use super::{Exit, Failure, backup, events, output};
 use crate::fields::{Count, Entries, Flag, Parsed, Yes};
@@ -16,7 +16,7 @@ use crate::wire::holders::{HolderJson, HolderPage, HolderRequest, HoldersQuery};
 use crate::wire::listing::{ListQuery, ListedAnswer, PrefixQuery, PrincipalPage, SessionPage};
 use crate::wire::overrides::{OverrideJson, OverridePage, OverrideQuery, OverrideRequest, OverridesQuery};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
-use crate::wire::pools::PoolPage;
+use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
 use crate::wire::seats::{EndedAnswer, RevokeQuery};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
 
@@ -30,7 +30,11 @@ pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure>
         Remote::Status => status(client).await,
         Remote::Members { action } => members(client, action.unwrap_or(Members::List)).await,
         Remote::Principals { prefix } => principals(client, prefix).await,
-        Remote::Pools { prefix } => pools(client, prefix).await,
+        Remote::Pools { action: None, prefix } => pools(client, Pools::List { prefix }).await,
+        Remote::Pools { action: Some(action), prefix } if prefix.is_empty() => pools(client, action).await,
+        Remote::Pools { .. } => {
+            Err(Failure::usage("--prefix goes after `pools list`, or after `pools` alone"))
+        }
         Remote::Holders { action } => holders(client, action.unwrap_or(Holders::List)).await,
         Remote::Sessions(action) => sessions(client, action).await,
         Remote::Policies { action } => policies(client, action.unwrap_or(Policies::List)).await,
@@ -78,11 +82,22 @@ async fn principals(client: &Client, prefix: String) -> Result<(), Failure> {
     print(client, &client.all::<PrincipalPage>(page).await?)
 }
 
-async fn pools(client: &Client, prefix: String) -> Result<(), Failure> {
-    let page = |limit, after| {
-        Call::get(&["pools"]).query(&PrefixQuery { prefix: Some(prefix.clone()), limit, after })
-    };
-    print(client, &client.all::<PoolPage>(page).await?)
+async fn pools(client: &Client, action: Pools) -> Result<(), Failure> {
+    let on = |method, name: &str| Call::new(method, &["pools", name]);
+    match action {
+        Pools::List { prefix } => {
+            let page = |limit, after| {
+                Call::get(&["pools"]).query(&PrefixQuery { prefix: Some(prefix.clone()), limit, after })
+            };
+            print(client, &client.all::<PoolPage>(page).await?)
+        }
+        Pools::Get { name } => call_and_print::<PoolJson>(client, on(Method::GET, &name)).await,
+        Pools::Put { name, max_sessions, max_principals, on_limit } => {
+            let request = StoredPoolRequest { max_sessions, max_principals, on_limit, ..Default::default() };
+            call_and_print::<PoolJson>(client, on(Method::PUT, &name).body(&request)).await
+        }
+        Pools::Delete { name } => call_and_print::<Deleted>(client, on(Method::DELETE, &name)).await,
+    }
 }
 
 async fn holders(client: &Client, action: Holders) -> Result<(), Failure> {

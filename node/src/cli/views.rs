@@ -27,6 +27,13 @@ macro_rules! field {
     };
 }
 
+/// The column of a field that a node may leave out, shown only if some row has it.
+macro_rules! optional {
+    ($name:ident) => {
+        (stringify!($name), |row| row.$name.as_ref().map(cell))
+    };
+}
+
 /// The column of a field of a listed session, which only these variants have.
 macro_rules! listed {
     ($name:ident in $($variant:ident)|+) => {
@@ -96,7 +103,14 @@ const SESSION: &[Column<ListedJson<'static>>] = &[
 const OWNER: &[Column<ListedJson<'static>>] = &[listed!(principal in Active | Ended)];
 const OVERRIDE: &[Column<OverrideJson>] = &[field!(principal), field!(max_sessions)];
 const PRINCIPAL: &[Column<PrincipalJson>] = &[field!(principal in 0), field!(active in 0)];
-const POOL: &[Column<PoolJson>] = &[field!(name), field!(sessions), field!(principals)];
+const POOL: &[Column<PoolJson>] = &[
+    field!(name),
+    field!(sessions),
+    optional!(max_sessions),
+    field!(principals),
+    optional!(max_principals),
+    optional!(on_limit),
+];
 const HOLDER: &[Column<HolderJson>] = &[field!(name), field!(ttl), field!(generation)];
 const HOLDER_COUNT: &[Column<HolderCountJson>] = &[field!(name), field!(ttl), field!(sessions)];
 const SETTINGS: &[Column<SettingsJson>] = &[
@@ -160,6 +174,12 @@ impl View for ListedAnswer<'static> {
 impl View for PoolPage {
     fn show(&self) -> Result<(), Failure> {
         table(&self.pools, POOL)
+    }
+}
+
+impl View for PoolJson {
+    fn show(&self) -> Result<(), Failure> {
+        table(slice::from_ref(self), POOL)
     }
 }
 

@@ -83,6 +83,11 @@ impl Cluster {
                 Some(state.registry.revoked_count() as u64),
             ),
             ("pools", "Pools that have a session.", Some(state.registry.pool_count() as u64)),
+            (
+                "stored_pools",
+                "Pools whose limits are stored.",
+                Some(state.registry.stored_pool_count() as u64),
+            ),
             ("holders", "Holders that have not lapsed.", Some(state.registry.holder_count() as u64)),
             ("holds_lease", "Whether this node holds a read lease.", Some(node.holds_lease().into())),
             ("snapshot_bytes", "The size of this node's snapshot.", Some(node.snapshot_bytes())),

@@ -34,6 +34,7 @@ schema!(LimitSchema as "Limit", AnyOfBuilder::new().item(positive("At most this 
 schema!(ByteLimitSchema as "ByteLimit", AnyOfBuilder::new().item(positive("Bytes.").format(Some(SchemaFormat::KnownFormat(KnownFormat::Int64)))).item(text_schema("A size, or \"unlimited\".").examples(["512MiB", "2GB", "unlimited"])));
 schema!(TimeoutSchema as "Timeout", AnyOfBuilder::new().item(positive("Seconds.")).item(text_schema("A duration of at least a second, or \"never\".").examples(["90s", "1h 30m", "7d", "never"])));
 schema!(OnLimitSchema as "OnLimit", text_schema("What a login does at a limit. `allow` admits it, and reports the limit as exceeded.").enum_values(Some(["reject", "evict_least_recent", "evict_oldest", "allow"])));
+schema!(OnPoolLimitSchema as "OnPoolLimit", text_schema("What a login does when its pool is full.").enum_values(Some(["reject", "allow"])));
 schema!(ConsistencySchema as "Consistency", text_schema("`quorum` is linearizable without a lease. `local` may say active for up to 2 s after an ending.").enum_values(Some(["linearizable", "local", "quorum"])));
 schema!(WhenUnavailableSchema as "WhenUnavailable", text_schema("With `last_known`, a node that has no quorum answers from its memory for a session that it knows.").enum_values(Some(["fail", "last_known"])));
 schema!(PrincipalSchema as "Principal", text_schema("A stable user id of up to 512 bytes. A JSON number of plain digits is taken as that text.").min_length(Some(1)).max_length(Some(512)));

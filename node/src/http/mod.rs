@@ -11,6 +11,7 @@ mod holders;
 mod input;
 mod openapi;
 mod policies;
+mod pools;
 mod probes;
 mod sessions;
 mod ui;
@@ -76,7 +77,8 @@ impl Api {
             .route("/v1/sessions/logout", post(sessions::logout))
             .route("/v1/sessions/{handle}", get(sessions::get).delete(sessions::revoke))
             .route("/v1/principals", get(sessions::principals))
-            .route("/v1/pools", get(sessions::pools))
+            .route("/v1/pools", get(pools::list))
+            .route("/v1/pools/{name}", get(pools::get).put(pools::put).delete(pools::delete))
             .route("/v1/holders", get(holders::list))
             .route("/v1/holders/{name}", put(holders::put).delete(holders::delete))
             .route("/v1/events", get(events::follow))

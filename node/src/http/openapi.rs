@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::access::Anyone;
-use super::{auth, cluster, events, holders, policies, probes, sessions};
+use super::{auth, cluster, events, holders, policies, pools, probes, sessions};
 use crate::cluster::ClusterStatus;
 
 #[derive(OpenApi)]
@@ -16,7 +16,8 @@ use crate::cluster::ClusterStatus;
     info(title = "Seatkeeper", description = "Cluster-wide limits on concurrent sessions. Any node takes any call."),
     paths(
         sessions::admit, sessions::check, sessions::rotate, sessions::logout, sessions::list, sessions::revoke,
-        sessions::revoke_all, sessions::get, sessions::principals, sessions::pools,
+        sessions::revoke_all, sessions::get, sessions::principals,
+        pools::list, pools::get, pools::put, pools::delete,
         holders::put, holders::delete, holders::list, events::follow, auth::authorize,
         policies::list, policies::get, policies::put, policies::delete, policies::overrides, policies::put_override,
         policies::delete_override, policies::settings, policies::change_settings,

@@ -17,7 +17,6 @@ use crate::web::json::respond;
 use crate::wire::listing::{
     ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, SessionPage, paging,
 };
-use crate::wire::pools::PoolPage;
 use crate::wire::problem::Document;
 use crate::wire::seats::{
     AdmittedAnswer, CheckRequest, EndedAnswer, LogoutRequest, RevokeQuery, RotateRequest, SessionAnswer,
@@ -232,16 +231,6 @@ pub(super) async fn list(
         (.., Some(_)) => return Err(Problem::in_field("tag", "cannot be given with `principal` or `pool`")),
     };
     Ok(Json(SessionPage { sessions: items.iter().map(ListedJson::from).collect(), next }).into_response())
-}
-
-/// List the pools
-#[utoipa::path(get, path = "/v1/pools", operation_id = "list_pools", tag = "admin", params(PrefixQuery), responses(
-    (status = 200, description = "In byte order.", body = PoolPage),
-))]
-pub(super) async fn pools(Admin(context): Admin, Input(query, _): Input<PrefixQuery>) -> Answer<PoolPage> {
-    let prefix = query.prefix.unwrap_or_default();
-    let page = context.api.registry.pools(&prefix, paging(query.limit, query.after)).await?;
-    Ok(Json(PoolPage { pools: page.items.into_iter().map(Into::into).collect(), next: page.next }))
 }
 
 /// List the principals that have an active session

@@ -200,7 +200,14 @@ impl Registry {
     pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
         let login = login.0.checked()?;
         let pool = login.associations.pool().cloned();
-        let (outcome, offset) = self.write(Command::Admit(login)).await?;
+        let needs_stored_pool = login.needs_stored_pool;
+        let (outcome, offset) = match self.write(Command::Admit(login)).await {
+            // No pool is stored before the upgrade is complete.
+            Err(Error::UpgradeIncomplete { .. }) if needs_stored_pool => {
+                return Err(Error::pool_without_limits());
+            }
+            written => written?,
+        };
         let admitted = |session, ended, already_active, exceeded| {
             Ok(Admission::Admitted { session: offset.session(session), ended, already_active, exceeded })
         };
@@ -225,6 +232,7 @@ impl Registry {
             Outcome::OutOfBytes => (CallOutcome::CapacityReached, Err(Error::OUT_OF_BYTES)),
             Outcome::Unknown => (CallOutcome::LoginInvalid, Err(Error::PolicyUnknown)),
             Outcome::HolderUnknown => (CallOutcome::LoginInvalid, Err(Error::HolderUnknown)),
+            Outcome::PoolUnknown => (CallOutcome::LoginInvalid, Err(Error::pool_without_limits())),
             Outcome::IdInUse => (CallOutcome::LoginInvalid, Err(Error::SessionIdInUse)),
             Outcome::EndedBefore(ending) => {
                 (CallOutcome::LoginInvalid, Err(Error::SessionEnded(offset.ending(ending))))

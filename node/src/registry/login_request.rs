@@ -148,6 +148,7 @@ impl LoginRequest {
             replace,
             counted: counted.unwrap_or(true),
             associations,
+            needs_stored_pool: pool_limits == Some(PoolLimits::default()),
             pool_limits: pool_limits.unwrap_or_default(),
             max_places: optional("max_places", max_places, Limit::checked)?,
             idle_timeout: optional("idle_timeout", idle_timeout, Timeout::checked)?,
@@ -173,7 +174,8 @@ pub(super) fn checked_place(place: Option<String>, address: Option<String>) -> R
     }
 }
 
-/// A limit that many principals share. It needs at least one of the two limits.
+/// A limit that many principals share. A stored pool needs only its name, and its limits take the place of
+/// these. Any other needs at least one of the two.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PoolRequest {
@@ -186,12 +188,9 @@ pub(crate) struct PoolRequest {
 }
 
 impl PoolRequest {
-    fn checked(self) -> Result<(PoolName, PoolLimits), Error> {
+    pub(super) fn checked(self) -> Result<(PoolName, PoolLimits), Error> {
         let Self { name, max_sessions, max_principals } = self;
         let name = PoolName::new(&name).in_field("pool.name")?;
-        if max_sessions.is_none() && max_principals.is_none() {
-            return Err(Error::invalid("pool", "needs `max_sessions`, `max_principals` or both"));
-        }
         let limits = PoolLimits {
             max_sessions: optional("pool.max_sessions", max_sessions, Limit::checked)?,
             max_principals: optional("pool.max_principals", max_principals, Limit::checked)?,

@@ -16,6 +16,7 @@ mod policy;
 mod pools;
 mod refusal;
 mod steps;
+mod stored_pool;
 mod waiting;
 
 use std::fmt;
@@ -35,6 +36,7 @@ pub(crate) use self::login_request::LoginRequest;
 pub use self::policy::{Policy, Settings, SettingsChange};
 pub use self::pools::{Pool, PoolCount};
 pub use self::refusal::RefusedLogin;
+pub use self::stored_pool::StoredPool;
 pub use self::waiting::{SeatEnd, SeatWatch};
 use crate::consensus::Consensus;
 use crate::error::{Error, InField};

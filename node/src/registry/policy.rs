@@ -308,7 +308,7 @@ impl Registry {
     }
 
     /// Writes a change to a table, and says whether the entry that it names was found.
-    async fn change(&self, command: Command, table: &'static str) -> Result<bool, Error> {
+    pub(super) async fn change(&self, command: Command, table: &'static str) -> Result<bool, Error> {
         match self.write(command).await?.0 {
             Outcome::Done => Ok(true),
             Outcome::Unknown => Ok(false),

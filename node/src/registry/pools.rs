@@ -1,16 +1,18 @@
 //! Pools: one limit across many principals.
 
-use seatkeeper_raft_store::registry::{Command, Limit, PoolName, RevocationScope};
+use seatkeeper_raft_store::registry::{
+    Command, Limit, PoolName, RegistryState, RevocationScope, ScopeCounts,
+};
 
-use super::Registry;
 use super::listing::{Page, Paging};
 use super::login_request::PoolRequest;
 use super::steps::require_settled;
+use super::{Registry, StoredPool};
 use crate::audit::audited;
 use crate::error::{Error, InField};
 use crate::session::{Ended, Session};
 
-/// A pool and its limits, as a login names them. There is nothing to set up: a pool exists while it has sessions.
+/// A pool and its limits, as a login names them. There is nothing to set up, unless you prefer a [`StoredPool`].
 ///
 /// ```
 /// use seatkeeper::{Login, Node, Pool};
@@ -27,7 +29,7 @@ use crate::session::{Ended, Session};
 pub struct Pool(pub(super) PoolRequest);
 
 impl Pool {
-    /// It needs at least one of the two limits.
+    /// It needs at least one of the two limits, unless a pool of this name is stored.
     pub fn new(name: impl Into<String>) -> Self {
         Self(PoolRequest { name: name.into(), max_sessions: None, max_principals: None })
     }
@@ -55,21 +57,26 @@ pub struct PoolCount {
     pub sessions: usize,
     /// How many principals have one of those.
     pub principals: usize,
+    /// None if its limits come with each login.
+    pub stored: Option<StoredPool>,
+}
+
+impl PoolCount {
+    fn of(name: &PoolName, held: ScopeCounts, registry: &RegistryState) -> Self {
+        let stored = registry.stored_pool(name).map(StoredPool::of);
+        Self { name: name.as_str().into(), sessions: held.counted, principals: held.principals, stored }
+    }
 }
 
 impl Registry {
-    /// The pools that start with `prefix`, in byte order.
+    /// The pools that start with `prefix`, and are stored or have a session, in byte order.
     pub async fn pools(&self, prefix: &str, paging: Paging) -> Result<Page<PoolCount>, Error> {
         let size = paging.size()?;
         self.read_settled(|state, _| {
             let pools = || state.registry.pools(prefix, paging.after_text());
             let entries = pools().map(|(name, held)| {
-                let count = || PoolCount {
-                    name: name.as_str().into(),
-                    sessions: held.counted,
-                    principals: held.principals,
-                };
-                (name, (held.active > 0).then(count))
+                let pool = PoolCount::of(name, held, &state.registry);
+                (name, (held.active > 0 || pool.stored.is_some()).then_some(pool))
             });
             let page = Page::of(entries, size, |name| name.as_str().into());
             let is_on_page = |name: &PoolName| page.next.as_deref().is_none_or(|last| name.as_str() <= last);
@@ -77,6 +84,18 @@ impl Registry {
                 require_settled(&state.registry, &RevocationScope::Pool(name.clone()))?;
             }
             Ok(page)
+        })
+        .await
+    }
+
+    /// One pool. None unless it is stored or has a session.
+    pub async fn pool(&self, name: &str) -> Result<Option<PoolCount>, Error> {
+        let name = PoolName::new(name).in_field("name")?;
+        self.read_settled(|state, _| {
+            require_settled(&state.registry, &RevocationScope::Pool(name.clone()))?;
+            let held = state.registry.pool_counts(&name);
+            let pool = PoolCount::of(&name, held, &state.registry);
+            Ok((held.active > 0 || pool.stored.is_some()).then_some(pool))
         })
         .await
     }

@@ -100,6 +100,6 @@ pub(crate) struct PolicyList {
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct Deleted {
-    /// The name of the policy or holder, or the principal of the override.
+    /// The name of the policy, pool or holder, or the principal of the override.
     pub deleted: String,
 }

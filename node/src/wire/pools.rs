@@ -1,10 +1,48 @@
 //! Pools.
 
+use seatkeeper_raft_store::registry::{Limit, OnPoolLimit};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::registry::PoolCount;
+use super::open::Open;
+use crate::fields::schemas::{LimitSchema, OnPoolLimitSchema};
+use crate::registry::{PoolCount, StoredPool};
 
+/// It needs at least one of the two limits.
+#[derive(Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct StoredPoolRequest {
+    /// May repeat the name in the path, so that a pool can be read, edited and sent back.
+    pub name: Option<String>,
+    /// Left out, it is unlimited.
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_sessions: Option<Limit>,
+    /// Left out, it is unlimited.
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_principals: Option<Limit>,
+    /// Left out, it is `reject`.
+    #[schema(value_type = Option<OnPoolLimitSchema>)]
+    pub on_limit: Option<OnPoolLimit>,
+    /// It may be sent back, and changes nothing.
+    pub sessions: Option<u64>,
+    /// The same.
+    pub principals: Option<u64>,
+}
+
+impl From<StoredPoolRequest> for StoredPool {
+    fn from(request: StoredPoolRequest) -> Self {
+        // Every field is named, so that a new one cannot be accepted and then ignored.
+        let StoredPoolRequest { name: _, max_sessions, max_principals, on_limit, sessions: _, principals: _ } =
+            request;
+        Self {
+            max_sessions: max_sessions.unwrap_or(Limit::Unlimited),
+            max_principals: max_principals.unwrap_or(Limit::Unlimited),
+            on_limit: on_limit.unwrap_or_default(),
+        }
+    }
+}
+
+/// The limits and the action are left out unless the pool is stored.
 #[derive(Serialize, Deserialize, ToSchema)]
 #[schema(as = PoolCount)]
 pub(crate) struct PoolJson {
@@ -13,11 +51,27 @@ pub(crate) struct PoolJson {
     pub sessions: usize,
     /// The principals that have one of those.
     pub principals: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_sessions: Option<Open<Limit>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_principals: Option<Open<Limit>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<OnPoolLimitSchema>)]
+    pub on_limit: Option<Open<OnPoolLimit>>,
 }
 
 impl From<PoolCount> for PoolJson {
-    fn from(PoolCount { name, sessions, principals }: PoolCount) -> Self {
-        Self { name, sessions, principals }
+    fn from(PoolCount { name, sessions, principals, stored }: PoolCount) -> Self {
+        Self {
+            name,
+            sessions,
+            principals,
+            max_sessions: stored.map(|pool| pool.max_sessions.into()),
+            max_principals: stored.map(|pool| pool.max_principals.into()),
+            on_limit: stored.map(|pool| pool.on_limit.into()),
+        }
     }
 }
 

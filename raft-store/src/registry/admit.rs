@@ -20,7 +20,12 @@ impl RegistryState {
         if login.associations.holder().is_some_and(|holder| !self.holders.contains_key(holder)) {
             return Ok(Outcome::HolderUnknown);
         }
-        let limits = Limits::of(&login, policy, self.override_of(&login.principal));
+        if login.needs_stored_pool
+            && login.associations.pool().is_none_or(|pool| self.stored_pool(pool).is_none())
+        {
+            return Ok(Outcome::PoolUnknown);
+        }
+        let limits = Limits::of(&login, policy, self);
         let plan = |registry: &Self, room| registry.plan_admission(&login, &limits, room);
         let planned = match self.plan_with_settled_pool(login.associations.pool(), plan)? {
             Ok(planned) => planned,
@@ -80,7 +85,7 @@ impl RegistryState {
         planned: Planned,
     ) -> Outcome {
         let Planned { leaving, is_complete, emptying, exceeded } = planned;
-        let pool_before = cfg!(debug_assertions).then(|| self.pool_counts(&limits));
+        let pool_before = cfg!(debug_assertions).then(|| self.counts_of_its_pool(&limits));
         let (id, mut ended) = (self.next_backlog_id(), Ended::default());
         for (slot, reason) in leaving {
             ended.push(self.end(slot, reason, Some(handle)));
@@ -188,6 +193,7 @@ fn details_of(login: Login, limits: &Limits) -> Details {
         max_sessions: _,
         on_limit: _,
         pool_limits: _,
+        needs_stored_pool: _,
         max_places: _,
         idle_timeout: _,
         max_lifetime: _,

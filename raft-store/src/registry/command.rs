@@ -5,7 +5,8 @@ use std::num::NonZeroU64;
 use super::keyword::keywords;
 use super::{
     Associations, Attributes, ByteLimit, Device, Ending, Generation, Group, Handle, HolderName, Limit,
-    OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, Tag, Time, Timeout, Ttl, Voters,
+    OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, StoredPool, Tag, Time, Timeout, Ttl,
+    Voters,
 };
 
 /// The most sessions that one outcome lists.
@@ -62,6 +63,8 @@ pub enum Command {
     /// `ChargeHolders`, which is proposed five times a second.
     LapseHolders,
     RevokeTag(Tag),
+    PutPool(PoolName, StoredPool),
+    DeletePool(PoolName),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -79,6 +82,8 @@ pub struct Login {
     pub associations: Associations,
     /// The limits of the pool that `associations` names.
     pub pool_limits: PoolLimits,
+    /// It gives no limits for its pool. That alone would be a login of format 2, which earlier releases admit.
+    pub needs_stored_pool: bool,
     pub max_places: Option<Limit>,
     pub idle_timeout: Option<Timeout>,
     pub max_lifetime: Option<Timeout>,
@@ -106,6 +111,7 @@ impl Login {
             counted: true,
             associations: Associations::default(),
             pool_limits: PoolLimits::default(),
+            needs_stored_pool: false,
             max_places: None,
             idle_timeout: None,
             max_lifetime: None,
@@ -130,10 +136,10 @@ pub enum Outcome {
     Ended(Ended),
     /// The session had ended before.
     EndedBefore(Ending),
-    /// There is no such session, policy, override or holder.
+    /// There is no such session, policy, override, holder or stored pool.
     Unknown,
     IdInUse,
-    /// The table of sessions, policies, overrides or holders is at its bound.
+    /// The table of sessions, policies, overrides, holders or stored pools is at its bound.
     Full,
     /// The default policy cannot be deleted.
     Protected,
@@ -152,6 +158,8 @@ pub enum Outcome {
     Backlogged(Principal, BacklogId),
     /// The state is at `max_state_bytes`.
     OutOfBytes,
+    /// The pool is not stored, and came with no limits.
+    PoolUnknown,
 }
 
 /// Names a backlog by the number of its command's first event.

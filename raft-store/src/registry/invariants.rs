@@ -8,7 +8,7 @@ use super::limits::Limits;
 use super::session::Class;
 use super::{
     Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES, MAX_POLICIES, OnLimit, OnPoolLimit,
-    PolicyName, PoolLimits, RegistryState, RevocationScope, ScopeCounts, Session,
+    PolicyName, PoolLimits, RegistryState, ScopeCounts, Session,
 };
 
 /// A full check reads every record. Waiting for this many commands for each record keeps its average cost
@@ -58,9 +58,8 @@ impl RegistryState {
     }
 
     /// The counts of a login's pool, or zeros if it has none.
-    pub(super) fn pool_counts(&self, limits: &Limits) -> ScopeCounts {
-        let Some(pool) = &limits.pool else { return ScopeCounts::default() };
-        self.scope_counts(&RevocationScope::Pool(pool.name.clone()))
+    pub(super) fn counts_of_its_pool(&self, limits: &Limits) -> ScopeCounts {
+        limits.pool.as_ref().map(|pool| self.pool_counts(&pool.name)).unwrap_or_default()
     }
 
     /// Panics unless the limits of the login that was just admitted as `session` hold.
@@ -81,7 +80,7 @@ impl RegistryState {
     pub(super) fn assert_pool_limits_hold(&self, limits: &Limits, pool_before: ScopeCounts) {
         if let Some(pool) = limits.pool.as_ref().filter(|pool| pool.on_limit == OnPoolLimit::Reject) {
             let PoolLimits { max_sessions, max_principals } = &pool.limits;
-            let after = self.pool_counts(limits);
+            let after = self.counts_of_its_pool(limits);
             for (limit, before, after) in [
                 (max_sessions, pool_before.counted, after.counted),
                 (max_principals, pool_before.principals, after.principals),

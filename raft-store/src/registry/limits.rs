@@ -9,7 +9,7 @@ use super::session::Class;
 use super::tables::{Order, Seats, Sessions, Slot};
 use super::{
     Exceeded, Group, Limit, LimitKind, Login, MAX_LISTED, OnLimit, OnPoolLimit, Place, Policy, PoolLimits,
-    PoolName, Principal, Reason, Refusal, RevocationScope, SeatNumber, Timeout,
+    PoolName, Principal, Reason, Refusal, RegistryState, RevocationScope, SeatNumber, Timeout,
 };
 
 /// What holds for one login, once the principal's override, the login's own fields and its policy are combined.
@@ -30,19 +30,8 @@ pub(super) struct PoolRule {
     pub on_limit: OnPoolLimit,
 }
 
-impl PoolRule {
-    /// The rule for a pool whose limits came with a login that has this action.
-    pub fn given(name: PoolName, limits: PoolLimits, action: OnLimit) -> Self {
-        let on_limit = match action {
-            OnLimit::Allow => OnPoolLimit::Allow,
-            OnLimit::Reject | OnLimit::EvictLeastRecent | OnLimit::EvictOldest => OnPoolLimit::Reject,
-        };
-        Self { name, limits, on_limit }
-    }
-}
-
 impl Limits {
-    pub fn of(login: &Login, policy: &Policy, principal_override: Option<Limit>) -> Self {
+    pub fn of(login: &Login, policy: &Policy, registry: &RegistryState) -> Self {
         // Every field is named, so that a new one cannot be stored in a policy and then ignored.
         let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
         let on_limit = login.on_limit.unwrap_or(*on_limit);
@@ -54,11 +43,8 @@ impl Limits {
             } else {
                 login.max_places.or(*max_places).unwrap_or(Limit::Unlimited)
             },
-            sessions: principal_override.or(login.max_sessions).unwrap_or(*max_sessions),
-            pool: login
-                .associations
-                .pool()
-                .map(|pool| PoolRule::given(pool.clone(), login.pool_limits, on_limit)),
+            sessions: registry.override_of(&login.principal).or(login.max_sessions).unwrap_or(*max_sessions),
+            pool: login.associations.pool().map(|pool| registry.pool_rule(pool, login.pool_limits, on_limit)),
             idle_timeout: login.idle_timeout.unwrap_or(*idle_timeout),
             max_lifetime: login.max_lifetime.unwrap_or(*max_lifetime),
         }

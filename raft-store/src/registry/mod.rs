@@ -25,6 +25,7 @@ mod lifecycle;
 mod limits;
 mod names;
 mod policy;
+mod pools;
 mod query;
 mod refusals;
 mod session;
@@ -51,6 +52,7 @@ pub use names::{
     Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal, Tag, Tags,
 };
 pub use policy::{ByteLimit, Limit, OnLimit, OnPoolLimit, Policy, Settings, Voters};
+pub use pools::{MAX_STORED_POOLS, StoredPool};
 pub use query::{Cursor, Found, Lookup};
 pub use refusals::RefusedLogin;
 pub(crate) use session::AssociatedNames;
@@ -98,6 +100,7 @@ pub struct RegistryState {
     policies: BTreeMap<PolicyName, Policy>,
     overrides: rpds::RedBlackTreeMapSync<Principal, Limit>,
     holders: BTreeMap<HolderName, Holder>,
+    pools: rpds::RedBlackTreeMapSync<PoolName, pools::PoolEntry>,
     sessions: Sessions,
     endings: Endings,
     events: Queue<Event>,
@@ -105,7 +108,7 @@ pub struct RegistryState {
     backlogs: BTreeMap<Principal, Backlog>,
     finished: backlog::Finished,
     step: Step,
-    /// The weight of the policies and overrides.
+    /// The weight of the policies, overrides and stored pools.
     rule_bytes: u64,
     event_bytes: u64,
     /// Paces the checks of the invariants in debug builds. It is not replicated.
@@ -121,6 +124,7 @@ impl Default for RegistryState {
             policies: BTreeMap::from([(PolicyName::default(), Policy::default())]),
             overrides: rpds::RedBlackTreeMapSync::default(),
             holders: BTreeMap::new(),
+            pools: rpds::RedBlackTreeMapSync::default(),
             sessions: Sessions::default(),
             endings: Endings::default(),
             events: Queue::default(),
@@ -206,6 +210,8 @@ impl RegistryState {
                 let existed = self.remove_policy(&name);
                 done_or_unknown(existed)
             }
+            Command::PutPool(name, pool) => self.put_pool(name, pool),
+            Command::DeletePool(name) => self.delete_pool(name),
             Command::PutOverride(principal, limit) => self.put_override(principal, limit),
             Command::DeleteOverride(principal) => {
                 let existed = self.remove_override(&principal);

@@ -119,18 +119,26 @@ impl RegistryState {
             })
     }
 
-    /// Pools in byte order. A pool whose sessions are all revoked but unswept is listed with counts of zero.
+    /// The pools that are stored or have a session, in byte order. One whose sessions are all revoked but unswept is
+    /// listed with counts of zero.
     pub fn pools<'a>(
         &'a self,
         prefix: &'a str,
         after: Option<&'a str>,
     ) -> impl Iterator<Item = (&'a PoolName, ScopeCounts)> {
-        let from = after.map_or(prefix, |after| after.max(prefix));
-        self.sessions
-            .scopes()
-            .pools_from(PoolName::as_bound(from))
-            .skip_while(move |(pool, _)| Some(pool.as_str()) == after)
-            .take_while(move |(pool, _)| pool.as_str().starts_with(prefix))
+        let from = PoolName::as_bound(after.map_or(prefix, |after| after.max(prefix)));
+        let stored = self.pools.range(from.clone()..).map(|(name, _)| name);
+        stored
+            .merge(self.sessions.scopes().pools_from(from))
+            .dedup()
+            .skip_while(move |pool| Some(pool.as_str()) == after)
+            .take_while(move |pool| pool.as_str().starts_with(prefix))
+            .map(|pool| (pool, self.pool_counts(pool)))
+    }
+
+    /// What a pool's limits are held against.
+    pub fn pool_counts(&self, pool: &PoolName) -> ScopeCounts {
+        self.scope_counts(&RevocationScope::Pool(pool.clone()))
     }
 
     /// A scope's sessions after a seat, in admission order. Some may be dead.

@@ -1,7 +1,7 @@
 //! Keeping the state within `max_state_bytes`.
 //!
-//! Logins and new overrides are refused at the bound. Endings and events, the *history*, cannot be refused, since
-//! logouts must go on. So at the bound the oldest of them are forgotten early. They always keep a share of it, because
+//! Logins, new overrides and new pools are refused at the bound. Endings and events, the *history*, cannot be refused,
+//! since logouts must go on. So at the bound the oldest of them are forgotten early. They always keep a share of it, because
 //! an ending is what makes a call safe to send again.
 
 use super::{RegistryState, weights};
@@ -56,8 +56,9 @@ impl RegistryState {
 
     pub(super) fn assert_bytes_agree(&self) {
         let policies = self.policies.iter().map(|(name, policy)| weights::policy(name, policy));
-        let rules: u64 = policies.chain(self.overrides.keys().map(weights::principal_override)).sum();
-        assert_eq!(self.rule_bytes, rules, "the bytes of policies and overrides are miscounted");
+        let overrides = self.overrides.keys().map(weights::principal_override);
+        let rules: u64 = policies.chain(overrides).chain(self.pools.keys().map(weights::stored_pool)).sum();
+        assert_eq!(self.rule_bytes, rules, "the bytes of policies, overrides and pools are miscounted");
         let events: u64 = self.events.snapshot().map(|event| weights::event(&event)).sum();
         assert_eq!(self.event_bytes, events, "the bytes of events are miscounted");
     }

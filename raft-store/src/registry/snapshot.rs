@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::tables::{Endings, Queue};
 use super::{
     Backlog, Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES,
-    MAX_POLICIES, Policy, PolicyName, Principal, RegistryState, RevocationScope, SeatNumber, Session,
-    Settings, Time,
+    MAX_POLICIES, MAX_STORED_POOLS, Policy, PolicyName, PoolName, Principal, RegistryState, RevocationScope,
+    SeatNumber, Session, Settings, StoredPool, Time,
 };
 
 /// One piece of the registry.
@@ -31,6 +31,8 @@ pub enum Item {
     Revoked(Option<RevocationScope>, SeatNumber),
     /// It comes after the principal's sessions.
     Backlog(Principal, Backlog),
+    /// A stored pool, and when it was last put.
+    Pool(PoolName, StoredPool, Time),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -62,13 +64,19 @@ impl RegistryState {
         };
         let policies = self.policies.clone().into_iter().map(|(name, policy)| Item::Policy(name, policy));
         let overrides = self.overrides.clone();
-        // The overrides are copied only when the writer reaches them, so that taking a snapshot does not hold
+        // The overrides and pools are copied only when the writer reaches them, so that taking a snapshot does not hold
         // up the state machine.
         let overrides = std::iter::once_with(move || {
             overrides
                 .iter()
                 .map(|(principal, limit)| Item::Override(principal.clone(), *limit))
                 .collect::<Vec<_>>()
+        });
+        let pools = self.pools.clone();
+        let pools = std::iter::once_with(move || {
+            Vec::from_iter(
+                pools.iter().map(|(name, (pool, put_at))| Item::Pool(name.clone(), *pool, *put_at)),
+            )
         });
         let holders = self.holders.clone().into_iter().map(|(name, holder)| Item::Holder(name, holder));
         let scopes = self.sessions.scopes();
@@ -81,6 +89,7 @@ impl RegistryState {
         RegistrySnapshot(Box::new(
             std::iter::once(counters)
                 .chain(policies)
+                .chain(pools.flatten())
                 .chain(holders)
                 .chain(everyone)
                 .chain(revoked)
@@ -138,6 +147,10 @@ impl Restorer {
             Item::Override(principal, limit) => {
                 registry.insert_override(principal, limit);
                 require(registry.overrides.size() <= MAX_OVERRIDES, "there are too many overrides")?;
+            }
+            Item::Pool(name, pool, put_at) => {
+                registry.insert_pool(name, (pool, put_at));
+                require(registry.pools.size() <= MAX_STORED_POOLS, "there are too many stored pools")?;
             }
             Item::Session(mut session) => {
                 require(unused(session.handle), "a handle appears twice")?;

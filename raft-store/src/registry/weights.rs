@@ -4,7 +4,7 @@
 //! measurements, because every replica must count alike. **Logins are refused by them, so they are part of format 4
 //! and must never change.** A field that a later format adds may add a weight of its own.
 
-use super::{Details, Ending, Event, Policy, PolicyName, Principal, Session};
+use super::{Details, Ending, Event, Policy, PolicyName, PoolName, Principal, Session};
 
 const SESSION: u64 = 160;
 const DETAILS: u64 = 160;
@@ -15,6 +15,7 @@ const ENDING: u64 = 100;
 const EVENT: u64 = 90;
 const OVERRIDE: u64 = 120;
 const POLICY: u64 = 200;
+const STORED_POOL: u64 = 160;
 const GROUP_LIMIT: u64 = 60;
 /// With a name of middling length.
 pub(super) const HOLDER: u64 = 200;
@@ -87,6 +88,10 @@ pub(super) fn event(event: &Event) -> u64 {
 
 pub(super) fn principal_override(principal: &Principal) -> u64 {
     OVERRIDE + text(principal.as_str())
+}
+
+pub(super) fn stored_pool(name: &PoolName) -> u64 {
+    STORED_POOL + text(name.as_str())
 }
 
 pub(super) fn policy(name: &PolicyName, policy: &Policy) -> u64 {

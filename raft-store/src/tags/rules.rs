@@ -10,9 +10,9 @@ use crate::format::tagged::{Optional, Tagged, absent_when, tables};
 use crate::registry::{
     AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Details, Device,
     Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Holder, HolderName, Item,
-    Limit, LimitKind, Login, OnLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName, Principal,
-    Reason, Refusal, RevocationScope, SeatNumber, Session, Settings, Tag, Tags, Time, Timeout, Ttl, Use,
-    Voters,
+    Limit, LimitKind, Login, OnLimit, OnPoolLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName,
+    Principal, Reason, Refusal, RevocationScope, SeatNumber, Session, Settings, StoredPool, Tag, Tags, Time,
+    Timeout, Ttl, Use, Voters,
 };
 
 tables! {
@@ -42,6 +42,8 @@ tables! {
         19 V2 ChargeHolders { from: Time, until: Time },
         20 V2 LapseHolders,
         21 V5 RevokeTag(tag: Tag),
+        22 V5 PutPool(name: PoolName, pool: StoredPool),
+        23 V5 DeletePool(name: PoolName),
     }
 
     struct Login {
@@ -58,6 +60,7 @@ tables! {
         9 V2 max_places: Option<Limit>,
         10 V2 idle_timeout: Option<Timeout>,
         11 V2 max_lifetime: Option<Timeout>,
+        12 V5 needs_stored_pool: bool,
     }
 
     struct AssociatedNames {
@@ -73,6 +76,13 @@ tables! {
         ;
         0 V2 max_sessions: Option<Limit>,
         1 V2 max_principals: Option<Limit>,
+    }
+
+    struct StoredPool { limits: PoolLimits, on_limit: OnPoolLimit }
+
+    enum OnPoolLimit {
+        0 V5 Reject,
+        1 V5 Allow,
     }
 
     struct Use { handle: Handle, at: Time }
@@ -94,6 +104,7 @@ tables! {
         13 V4 Unfinished,
         14 V4 Backlogged(principal: Principal, id: BacklogId),
         15 V4 OutOfBytes,
+        16 V5 PoolUnknown,
     }
 
     struct Ended (least_for_ended) { count: u64, listed: Vec<Ending> }
@@ -123,6 +134,7 @@ tables! {
         6 V2 Holder(name: HolderName, holder: Holder),
         7 V2 Revoked(scope: Option<RevocationScope>, through: SeatNumber),
         8 V4 Backlog(principal: Principal, backlog: Backlog),
+        9 V5 Pool(name: PoolName, pool: StoredPool, put_at: Time),
     }
 
     struct Backlog { id: BacklogId, goal: Goal, ended: Ended }

@@ -83,6 +83,14 @@ impl Script {
                 Command::RevokeAll { principal: Principal::new(word(args)?)?, except }
             }
             "policy" => Command::PutPolicy(PolicyName::new(word(args)?)?, policy(args)?),
+            "pool" => {
+                let on_limit = option(args, "on_limit")?.unwrap_or_default();
+                Command::PutPool(
+                    PoolName::new(word(args)?)?,
+                    StoredPool { limits: pool_limits(args)?, on_limit },
+                )
+            }
+            "delete_pool" => Command::DeletePool(PoolName::new(word(args)?)?),
             "delete_policy" => Command::DeletePolicy(PolicyName::new(word(args)?)?),
             "override" => Command::PutOverride(Principal::new(word(args)?)?, word(args)?.parse()?),
             "capacity" => Command::PatchSettings {
@@ -144,6 +152,7 @@ impl Script {
 
     fn login(&mut self, args: &mut ArgumentConsumer) -> Result<Login, Box<dyn Error>> {
         let replace = args.take_key("replace").into_iter().flat_map(|ids| ids.split(','));
+        let (associations, pool_limits) = (associations(args)?, pool_limits(args)?);
         Ok(Login {
             replace: replace.map(|id| self.handle(id)).collect(),
             policy: PolicyName::new(args.take_key("policy").unwrap_or("default"))?,
@@ -152,11 +161,9 @@ impl Script {
             group: args.take_key("group").map(Group::new).transpose()?,
             device: args.take_key("device").map(Device::new).transpose()?,
             counted: option(args, "counted")?.unwrap_or(true),
-            associations: associations(args)?,
-            pool_limits: PoolLimits {
-                max_sessions: option(args, "sessions")?,
-                max_principals: option(args, "principals")?,
-            },
+            needs_stored_pool: associations.pool().is_some() && pool_limits == PoolLimits::default(),
+            associations,
+            pool_limits,
             max_places: option(args, "places")?,
             idle_timeout: option(args, "idle")?,
             max_lifetime: option(args, "lifetime")?,
@@ -200,6 +207,7 @@ impl Script {
                 format!("{} has ended, {}{by}", self.ids[&ending.handle], ending.reason)
             }
             Outcome::Unknown => "unknown".into(),
+            Outcome::PoolUnknown => "pool unknown".into(),
             Outcome::IdInUse => "id in use".into(),
             Outcome::Full => "full".into(),
             Outcome::OutOfBytes => "out of bytes".into(),
@@ -240,4 +248,8 @@ fn associations(args: &mut ArgumentConsumer) -> Result<Associations, Box<dyn Err
 
 fn tags(args: &mut ArgumentConsumer) -> Result<Option<Tags>, Invalid> {
     args.take_key("tags").map(|names| Tags::new(names.split(',').map(Tag::new).try_collect()?)).transpose()
+}
+
+fn pool_limits(args: &mut ArgumentConsumer) -> Result<PoolLimits, Invalid> {
+    Ok(PoolLimits { max_sessions: option(args, "sessions")?, max_principals: option(args, "principals")? })
 }

@@ -81,6 +81,15 @@ prop_compose! {
 }
 
 prop_compose! {
+    fn stored_pool()(
+        max_sessions in option::of(limit()), max_principals in option::of(few()),
+        on_limit in select(&[OnPoolLimit::Reject, OnPoolLimit::Reject, OnPoolLimit::Allow][..]),
+    ) -> StoredPool {
+        StoredPool { limits: PoolLimits { max_sessions, max_principals }, on_limit }
+    }
+}
+
+prop_compose! {
     fn associations()(
         pool in option::of(pool()), holder in option::weighted(0.3, holder()),
         place in option::weighted(0.7, named(&["home", "cabin", "office", "hotel"], Place::new)),
@@ -109,12 +118,13 @@ prop_compose! {
         idle_timeout in option::weighted(0.2, timeout()), max_lifetime in option::weighted(0.2, timeout()),
     ) -> Login {
         let pool_limits = PoolLimits { max_sessions, max_principals };
+        let needs_stored_pool = associations.pool().is_some() && pool_limits == PoolLimits::default();
         // Every field is named, so that a new one does not compile until the histories draw it.
         Login {
             handle: plain.handle, principal: plain.principal, policy: plain.policy, max_sessions: plain.max_sessions,
             on_limit: plain.on_limit, group: plain.group, device: plain.device, attributes: plain.attributes,
             replace: plain.replace, counted: plain.counted,
-            associations, pool_limits, max_places, idle_timeout, max_lifetime,
+            associations, pool_limits, needs_stored_pool, max_places, idle_timeout, max_lifetime,
         }
     }
 }
@@ -198,6 +208,8 @@ commands! {
     Sweep: 4 => Just(Command::Sweep),
     PutPolicy: 8 => (policy_name(), policy()).prop_map(|(name, policy)| Command::PutPolicy(name, policy)),
     DeletePolicy: 1 => policy_name().prop_map(Command::DeletePolicy),
+    PutPool: 3 => (pool(), stored_pool()).prop_map(|(name, pool)| Command::PutPool(name, pool)),
+    DeletePool: 1 => pool().prop_map(Command::DeletePool),
     PutOverride: 1 => (principal(), limit()).prop_map(|(principal, limit)| Command::PutOverride(principal, limit)),
     DeleteOverride: 2 => principal().prop_map(Command::DeleteOverride),
     PatchSettings: 1 => (3..30u64).prop_map(|n| Command::PatchSettings { max_active_sessions: NonZeroU64::new(n), voters: None, max_state_bytes: None }),

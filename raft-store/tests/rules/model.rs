@@ -14,6 +14,7 @@ pub struct Model {
     pub endings: Vec<Ending>,
     policies: BTreeMap<PolicyName, Policy>,
     overrides: BTreeMap<Principal, Limit>,
+    pools: BTreeMap<PoolName, StoredPool>,
     pub holders: BTreeMap<HolderName, Holder>,
     /// For each revoked session, the scopes that it was revoked with and when. `None` stands for the whole
     /// cluster. The registry keeps one number for each scope instead, so the two share no shortcut.
@@ -41,6 +42,7 @@ impl Model {
             endings: Vec::new(),
             policies: BTreeMap::from([(PolicyName::default(), Policy::default())]),
             overrides: BTreeMap::new(),
+            pools: BTreeMap::new(),
             holders: BTreeMap::new(),
             marks: BTreeMap::new(),
             settings: Settings::default(),
@@ -148,6 +150,8 @@ impl Model {
             }
             Command::DeletePolicy(name) if name.as_str() == "default" => return Outcome::Protected,
             Command::DeletePolicy(name) => return found(self.policies.remove(&name).is_some()),
+            Command::PutPool(name, pool) => drop(self.pools.insert(name, pool)),
+            Command::DeletePool(name) => return found(self.pools.remove(&name).is_some()),
             Command::PutOverride(principal, limit) => drop(self.overrides.insert(principal, limit)),
             Command::DeleteOverride(principal) => return found(self.overrides.remove(&principal).is_some()),
             Command::PatchSettings { max_active_sessions, .. } => {
@@ -177,6 +181,9 @@ impl Model {
         let Some(policy) = self.policies.get(&login.policy).cloned() else { return Outcome::Unknown };
         if login.associations.holder().is_some_and(|name| !self.holders.contains_key(name)) {
             return Outcome::HolderUnknown;
+        }
+        if login.needs_stored_pool && !self.pools.contains_key(login.associations.pool().unwrap()) {
+            return Outcome::PoolUnknown;
         }
         let own: Vec<_> = self.active.iter().filter(|s| s.principal == login.principal).cloned().collect();
         let mut leaving = BTreeMap::new();
@@ -297,7 +304,10 @@ impl Model {
         let after = Vec::from_iter(after.chain([&login.principal]));
         let before = Vec::from_iter(before.iter().map(|s| &s.principal));
         let distinct = |all: &[&Principal]| BTreeSet::from_iter(all).len();
-        let PoolLimits { max_sessions, max_principals } = login.pool_limits;
+        let stored = self.pools.get(pool);
+        let allows = stored.map_or(action == OnLimit::Allow, |stored| stored.on_limit == OnPoolLimit::Allow);
+        let PoolLimits { max_sessions, max_principals } =
+            stored.map_or(login.pool_limits, |stored| stored.limits);
         for (kind, limit, before, after) in [
             (LimitKind::PoolSessions, max_sessions, before.len(), after.len()),
             (LimitKind::PoolPrincipals, max_principals, distinct(&before), distinct(&after)),
@@ -305,7 +315,7 @@ impl Model {
             if let Some(Limit::AtMost(limit)) = limit
                 && after > before.max(limit as usize)
             {
-                if action != OnLimit::Allow {
+                if !allows {
                     return Err(Refusal { limit, kind, group: None, sessions: Vec::new() });
                 }
                 exceeded.push(Exceeded::new(kind, limit));

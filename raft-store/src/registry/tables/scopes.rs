@@ -109,9 +109,9 @@ impl Scopes {
     }
 
     /// The pools from a name on, in byte order.
-    pub fn pools_from(&self, from: PoolName) -> impl Iterator<Item = (&PoolName, ScopeCounts)> {
-        self.by_scope.range(RevocationScope::Pool(from)..).map_while(|(scope, members)| match scope {
-            RevocationScope::Pool(name) => Some((name, members.counts(self.everyone_through))),
+    pub fn pools_from(&self, from: PoolName) -> impl Iterator<Item = &PoolName> {
+        self.by_scope.range(RevocationScope::Pool(from)..).map_while(|(scope, _)| match scope {
+            RevocationScope::Pool(name) => Some(name),
             RevocationScope::Holder(_) | RevocationScope::Tag(_) => None,
         })
     }

@@ -1,0 +1,80 @@
+//! The routes on pools.
+
+use super::access::Admin;
+use super::input::{Input, Nothing, Segment};
+use super::{Answer, Json};
+use crate::registry::{PoolCount, StoredPool};
+use crate::web::Problem;
+use crate::wire::listing::{PrefixQuery, paging};
+use crate::wire::policy::Deleted;
+use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
+use crate::wire::problem::{Code, Document};
+
+fn not_stored(name: &str) -> Problem {
+    Problem::new(Code::NotFound, format!("no pool named {name:?} is stored"))
+}
+
+/// List the pools
+#[utoipa::path(get, path = "/v1/pools", operation_id = "list_pools", tag = "admin", params(PrefixQuery), responses(
+    (status = 200, description = "Those that are stored or have a session, in byte order.", body = PoolPage),
+))]
+pub(super) async fn list(Admin(context): Admin, Input(query, _): Input<PrefixQuery>) -> Answer<PoolPage> {
+    let prefix = query.prefix.unwrap_or_default();
+    let page = context.api.registry.pools(&prefix, paging(query.limit, query.after)).await?;
+    Ok(Json(PoolPage { pools: page.items.into_iter().map(Into::into).collect(), next: page.next }))
+}
+
+/// Read a stored pool
+#[utoipa::path(get, path = "/v1/pools/{name}", operation_id = "get_pool", tag = "admin", params(("name" = String, Path)), responses(
+    (status = 200, description = "Its limits, and how full it is.", body = PoolJson),
+    (status = 404, description = "`not_found`.", body = Document),
+))]
+pub(super) async fn get(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<PoolJson> {
+    let pool = context.api.registry.pool(&name).await?.filter(|pool| pool.stored.is_some());
+    Ok(Json(pool.ok_or_else(|| not_stored(&name))?.into()))
+}
+
+/// Store a pool
+///
+/// It replaces what is stored, and takes the place of any limits that a login gives. It ends no session.
+#[utoipa::path(put, path = "/v1/pools/{name}", operation_id = "put_pool", tag = "admin", params(("name" = String, Path)), request_body = StoredPoolRequest, responses(
+    (status = 200, description = "Its limits, and how full it is.", body = PoolJson),
+    (status = 409, description = "`upgrade_incomplete`.", body = Document),
+    (status = 507, description = "`capacity_reached`.", body = Document),
+))]
+pub(super) async fn put(
+    Admin(context): Admin,
+    Segment(name): Segment,
+    Input(_, request): Input<Nothing, StoredPoolRequest>,
+) -> Answer<PoolJson> {
+    if request.name.as_ref().is_some_and(|given| *given != name) {
+        return Err(Problem::in_field("name", "must be the name in the path, or be left out"));
+    }
+    // Such a pool would lift the limits that its logins give, which is more often a slip than a wish.
+    if request.max_sessions.is_none() && request.max_principals.is_none() {
+        return Err(Problem::in_field(
+            "max_sessions",
+            "or `max_principals` is required. Either may be \"unlimited\"",
+        ));
+    }
+    let (registry, stored) = (&context.api.registry, StoredPool::from(request));
+    registry.put_pool(&name, stored).await?;
+    let (sessions, principals) =
+        registry.pool(&name).await?.map_or((0, 0), |pool| (pool.sessions, pool.principals));
+    Ok(Json(PoolCount { name, sessions, principals, stored: Some(stored) }.into()))
+}
+
+/// Delete a stored pool
+///
+/// It ends no session.
+#[utoipa::path(delete, path = "/v1/pools/{name}", operation_id = "delete_pool", tag = "admin", params(("name" = String, Path)), responses(
+    (status = 200, description = "It is no longer stored.", body = Deleted),
+    (status = 404, description = "`not_found`.", body = Document),
+    (status = 409, description = "`upgrade_incomplete`.", body = Document),
+))]
+pub(super) async fn delete(Admin(context): Admin, Segment(name): Segment, _: Input) -> Answer<Deleted> {
+    if !context.api.registry.delete_pool(&name).await? {
+        return Err(not_stored(&name));
+    }
+    Ok(Json(Deleted { deleted: name }))
+}
