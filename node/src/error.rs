@@ -75,6 +75,9 @@ pub enum Error {
 impl Error {
     pub(crate) const OUT_OF_BYTES: Self = Self::CapacityReached("bytes (`max_state_bytes`)");
 
+    pub(crate) const TOO_MANY_RESERVED: Self =
+        Self::CapacityReached("devices and named seats without a session (`max_active_sessions`)");
+
     pub(crate) fn pool_without_limits() -> Self {
         Self::invalid(
             "pool",

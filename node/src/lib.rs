@@ -66,9 +66,10 @@ pub use layer::tower_sessions;
 pub use layer::{Seat, SeatLayer, SeatService};
 pub use node::Node;
 pub use registry::{
-    Admission, Check, Consistency, Event, EventId, Events, Holder, HolderCount, HolderGuard, Listed, Login,
-    Override, Page, Paging, Policy, Pool, PoolCount, PrincipalCount, RefusedLogin, Registry, SeatEnd,
-    SeatWatch, Settings, SettingsChange, Status, StoredPool, Subscription, WhenUnavailable,
+    Admission, Check, Consistency, Event, EventId, Events, Holder, HolderCount, HolderGuard, KnownDevice,
+    Listed, Login, Override, Page, Paging, Policy, Pool, PoolCount, PoolPrincipal, PrincipalCount,
+    RefusedLogin, Registry, SeatEnd, SeatWatch, Settings, SettingsChange, Status, StoredPool, Subscription,
+    WhenUnavailable,
 };
 pub use role::Role;
 pub use seatkeeper_raft_store::registry::{

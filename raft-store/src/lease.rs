@@ -57,7 +57,9 @@ impl KeySet {
             };
             match command {
                 Command::Admit(login) => keys.push(Key::of_principal(&login.principal)),
-                Command::RevokeAll { principal, .. } => keys.push(Key::of_principal(principal)),
+                Command::RevokeAll { principal, .. }
+                | Command::ReleaseDevice(principal, _)
+                | Command::ReleaseSeat(_, principal) => keys.push(Key::of_principal(principal)),
                 Command::Logout(handle) | Command::Rotate { old: handle, .. } => {
                     keys.push(Key::of_handle(*handle))
                 }

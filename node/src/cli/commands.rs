@@ -4,8 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
-use seatkeeper_raft_store::registry::{ByteLimit, OnPoolLimit};
-use seatkeeper_raft_store::registry::{Handle, Limit, OnLimit, Timeout, Ttl};
+use seatkeeper_raft_store::registry::{ByteLimit, Handle, Limit, OnLimit, OnPoolLimit, Timeout, Ttl};
 
 use super::client::Connection;
 use super::failure::Failure;
@@ -93,6 +92,9 @@ pub(super) enum Remote {
     /// List and revoke sessions
     #[command(subcommand)]
     Sessions(Sessions),
+    /// List and free a principal's devices
+    #[command(subcommand)]
+    Devices(Devices),
     /// List the pools and how full they are, and store their limits
     Pools {
         #[command(subcommand)]
@@ -209,6 +211,14 @@ pub(super) enum Sessions {
 }
 
 #[derive(Subcommand)]
+pub(super) enum Devices {
+    /// List the devices that have a session or still count
+    List { principal: String },
+    /// Stop a device from counting, and end its session
+    Release { principal: String, device: String },
+}
+
+#[derive(Subcommand)]
 pub(super) enum Pools {
     /// List the pools that are stored or have a session
     List {
@@ -231,8 +241,18 @@ pub(super) enum Pools {
         /// reject, or allow to only measure [default: reject]
         #[arg(long, value_name = "ACTION")]
         on_limit: Option<OnPoolLimit>,
+        /// How long a principal keeps its seat after its last session, such as 30d or never [default: as it is]
+        #[arg(long, value_name = "DURATION")]
+        principal_timeout: Option<Timeout>,
+        /// Keep no seat without a session, and free those that are kept
+        #[arg(long, conflicts_with = "principal_timeout")]
+        no_principal_timeout: bool,
     },
-    /// Delete what is stored of a pool. No session ends
+    /// List the principals that have a seat in a pool
+    Principals { name: String },
+    /// Free a principal's seat in a pool, and end its sessions there
+    Release { name: String, principal: String },
+    /// Delete what is stored of a pool. No session ends, and named seats without one are freed
     Delete { name: String },
 }
 
@@ -283,6 +303,12 @@ pub(super) enum Policies {
         /// At how many places a principal's sessions may be [default: as it is, at first unlimited]
         #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
         max_places: Option<Limit>,
+        /// How many distinct devices a principal may have [default: as it is, at first unlimited]
+        #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+        max_devices: Option<Limit>,
+        /// How long a device counts after its last session [default: as it is, at first 30d]
+        #[arg(long, value_name = "DURATION")]
+        device_timeout: Option<Timeout>,
     },
     /// Delete a policy
     Delete { name: String },

@@ -3,20 +3,26 @@
 use std::io::{self, BufRead, Read};
 
 use axum::http::Method;
-use seatkeeper_raft_store::registry::ByteLimit;
+use seatkeeper_raft_store::registry::{ByteLimit, Timeout};
 use serde::de::DeserializeOwned;
 
 use super::client::{Answer, Call, Client};
-use super::commands::{Holders, Members, Overrides, Policies, Pools, Remote, Sessions, checked_handle};
+use super::commands::{
+    Devices, Holders, Members, Overrides, Policies, Pools, Remote, Sessions, checked_handle,
+};
 use super::views::{SharedSessions, View};
 use super::{Exit, Failure, backup, events, output};
 use crate::fields::{Count, Entries, Flag, Parsed, Yes};
 use crate::wire::cluster::{LeaderRequest, OpenStatus};
-use crate::wire::holders::{HolderJson, HolderPage, HolderRequest, HoldersQuery};
-use crate::wire::listing::{ListQuery, ListedAnswer, PrefixQuery, PrincipalPage, SessionPage};
-use crate::wire::overrides::{OverrideJson, OverridePage, OverrideQuery, OverrideRequest, OverridesQuery};
+use crate::wire::holders::{HolderJson, HolderPage, HolderRequest};
+use crate::wire::listing::{
+    ListQuery, ListedAnswer, PageQuery, PrefixQuery, PrincipalPage, PrincipalQuery, SessionPage,
+};
+use crate::wire::open::Open;
+use crate::wire::overrides::{OverrideJson, OverridePage, OverrideRequest, OverridesQuery};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
 use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
+use crate::wire::reservations::{DevicePage, DeviceQuery, DevicesQuery, PoolPrincipalPage, Released};
 use crate::wire::seats::{EndedAnswer, RevokeQuery};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
 
@@ -35,6 +41,7 @@ pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure>
         Remote::Pools { .. } => {
             Err(Failure::usage("--prefix goes after `pools list`, or after `pools` alone"))
         }
+        Remote::Devices(action) => devices(client, action).await,
         Remote::Holders { action } => holders(client, action.unwrap_or(Holders::List)).await,
         Remote::Sessions(action) => sessions(client, action).await,
         Remote::Policies { action } => policies(client, action.unwrap_or(Policies::List)).await,
@@ -92,18 +99,74 @@ async fn pools(client: &Client, action: Pools) -> Result<(), Failure> {
             print(client, &client.all::<PoolPage>(page).await?)
         }
         Pools::Get { name } => call_and_print::<PoolJson>(client, on(Method::GET, &name)).await,
-        Pools::Put { name, max_sessions, max_principals, on_limit } => {
-            let request = StoredPoolRequest { max_sessions, max_principals, on_limit, ..Default::default() };
+        Pools::Principals { name } => {
+            let page =
+                |limit, after| Call::get(&["pools", &name, "principals"]).query(&PageQuery { limit, after });
+            print(client, &client.all::<PoolPrincipalPage>(page).await?)
+        }
+        Pools::Release { name, principal } => {
+            let call = Call::new(Method::DELETE, &["pools", &name, "principals"])
+                .query(&PrincipalQuery { principal });
+            call_and_print::<Released>(client, call).await
+        }
+        Pools::Put {
+            name,
+            max_sessions,
+            max_principals,
+            on_limit,
+            mut principal_timeout,
+            no_principal_timeout,
+        } => {
+            // Someone who only changes the number of seats does not mean to free the named ones.
+            if principal_timeout.is_none() && !no_principal_timeout {
+                principal_timeout = stored_principal_timeout(client, &name).await?;
+            }
+            let request = StoredPoolRequest {
+                max_sessions,
+                max_principals,
+                on_limit,
+                principal_timeout,
+                ..Default::default()
+            };
             call_and_print::<PoolJson>(client, on(Method::PUT, &name).body(&request)).await
         }
         Pools::Delete { name } => call_and_print::<Deleted>(client, on(Method::DELETE, &name)).await,
     }
 }
 
+async fn stored_principal_timeout(client: &Client, pool: &str) -> Result<Option<Timeout>, Failure> {
+    let stored = match client.call::<PoolJson>(Call::get(&["pools", pool])).await {
+        Err(Failure { exit: Exit::NotFound, .. }) => return Ok(None),
+        answer => answer?.read()?,
+    };
+    match stored.principal_timeout {
+        None => Ok(None),
+        Some(Open::Known(timeout)) => Ok(Some(timeout)),
+        Some(Open::Unknown(_)) => {
+            Err(Failure::usage("the pool's timeout is of a newer release; give --principal-timeout"))
+        }
+    }
+}
+
+async fn devices(client: &Client, action: Devices) -> Result<(), Failure> {
+    match action {
+        Devices::List { principal } => {
+            let page = |limit, after| {
+                Call::get(&["devices"]).query(&DevicesQuery { principal: principal.clone(), limit, after })
+            };
+            print(client, &client.all::<DevicePage>(page).await?)
+        }
+        Devices::Release { principal, device } => {
+            let call = Call::new(Method::DELETE, &["devices"]).query(&DeviceQuery { principal, device });
+            call_and_print::<Released>(client, call).await
+        }
+    }
+}
+
 async fn holders(client: &Client, action: Holders) -> Result<(), Failure> {
     match action {
         Holders::List => {
-            let page = |limit, after| Call::get(&["holders"]).query(&HoldersQuery { limit, after });
+            let page = |limit, after| Call::get(&["holders"]).query(&PageQuery { limit, after });
             print(client, &client.all::<HolderPage>(page).await?)
         }
         Holders::Put { name, ttl } => {
@@ -189,6 +252,8 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
             max_lifetime,
             group_limit,
             max_places,
+            max_devices,
+            device_timeout,
         } => {
             let group_limits = Some(Entries(group_limit.into_iter().collect()));
             let request = PolicyRequest {
@@ -199,6 +264,8 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
                 max_lifetime,
                 group_limits,
                 max_places,
+                max_devices,
+                device_timeout,
             };
             call_and_print::<PolicyJson>(client, on(Method::PUT, &name).body(&request)).await
         }
@@ -206,7 +273,7 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
 }
 
 async fn overrides(client: &Client, action: Overrides) -> Result<(), Failure> {
-    let on = |method, principal| Call::new(method, &["overrides"]).query(&OverrideQuery { principal });
+    let on = |method, principal| Call::new(method, &["overrides"]).query(&PrincipalQuery { principal });
     match action {
         Overrides::List => {
             let page = |limit, after| {

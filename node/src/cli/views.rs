@@ -13,6 +13,7 @@ use crate::wire::listing::{ListedAnswer, ListedJson, PrincipalJson, PrincipalPag
 use crate::wire::overrides::{OverrideJson, OverridePage};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList};
 use crate::wire::pools::{PoolJson, PoolPage};
+use crate::wire::reservations::{DeviceJson, DevicePage, PoolPrincipalJson, PoolPrincipalPage, Released};
 use crate::wire::seats::EndedAnswer;
 use crate::wire::settings::SettingsJson;
 
@@ -77,6 +78,8 @@ const POLICY: &[Column<PolicyJson>] = &[
     ("max_places", |row| {
         row.max_places.as_ref().filter(|limit| **limit != Limit::Unlimited.into()).map(cell)
     }),
+    optional!(max_devices),
+    optional!(device_timeout),
 ];
 
 const SESSION: &[Column<ListedJson<'static>>] = &[
@@ -110,7 +113,12 @@ const POOL: &[Column<PoolJson>] = &[
     field!(principals),
     optional!(max_principals),
     optional!(on_limit),
+    optional!(principal_timeout),
 ];
+const DEVICE: &[Column<DeviceJson>] =
+    &[field!(device), field!(handle), field!(last_seen_at), field!(expires_at)];
+const POOL_PRINCIPAL: &[Column<PoolPrincipalJson>] =
+    &[field!(principal), field!(sessions), field!(last_seen_at), field!(expires_at)];
 const HOLDER: &[Column<HolderJson>] = &[field!(name), field!(ttl), field!(generation)];
 const HOLDER_COUNT: &[Column<HolderCountJson>] = &[field!(name), field!(ttl), field!(sessions)];
 const SETTINGS: &[Column<SettingsJson>] = &[
@@ -180,6 +188,24 @@ impl View for PoolPage {
 impl View for PoolJson {
     fn show(&self) -> Result<(), Failure> {
         table(slice::from_ref(self), POOL)
+    }
+}
+
+impl View for DevicePage {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.devices, DEVICE)
+    }
+}
+
+impl View for PoolPrincipalPage {
+    fn show(&self) -> Result<(), Failure> {
+        table(&self.principals, POOL_PRINCIPAL)
+    }
+}
+
+impl View for Released<'_> {
+    fn show(&self) -> Result<(), Failure> {
+        line(format!("Released {}. Sessions revoked: {}", cell(&self.deleted), self.ended_count))
     }
 }
 

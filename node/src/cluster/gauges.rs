@@ -17,6 +17,7 @@ impl Cluster {
         let own = status.members.iter().find(|member| member.name == status.node);
         let count = |role| Some(status.members.iter().filter(|member| member.role == role).count() as u64);
         let (node, state) = (self.node(), self.node().state());
+        let (reserved_devices, reserved_seats) = state.registry.reservation_counts();
         let gauges = [
             (
                 "has_leader",
@@ -88,6 +89,8 @@ impl Cluster {
                 "Pools whose limits are stored.",
                 Some(state.registry.stored_pool_count() as u64),
             ),
+            ("reserved_devices", "Devices that count without a session.", Some(reserved_devices as u64)),
+            ("reserved_seats", "Named seats that have no session.", Some(reserved_seats as u64)),
             ("holders", "Holders that have not lapsed.", Some(state.registry.holder_count() as u64)),
             ("holds_lease", "Whether this node holds a read lease.", Some(node.holds_lease().into())),
             ("snapshot_bytes", "The size of this node's snapshot.", Some(node.snapshot_bytes())),

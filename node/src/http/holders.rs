@@ -8,8 +8,8 @@ use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::web::Problem;
 use crate::web::json::respond;
-use crate::wire::holders::{HolderJson, HolderPage, HolderRequest, HoldersQuery};
-use crate::wire::listing::paging;
+use crate::wire::holders::{HolderJson, HolderPage, HolderRequest};
+use crate::wire::listing::{PageQuery, paging};
 use crate::wire::policy::Deleted;
 use crate::wire::problem::{Code, Document};
 
@@ -48,10 +48,10 @@ pub(super) async fn delete(App(context, level): App, Segment(name): Segment, _: 
 }
 
 /// List the holders
-#[utoipa::path(get, path = "/v1/holders", operation_id = "list_holders", tag = "admin", params(HoldersQuery), responses(
+#[utoipa::path(get, path = "/v1/holders", operation_id = "list_holders", tag = "admin", params(PageQuery), responses(
     (status = 200, description = "In byte order.", body = HolderPage),
 ))]
-pub(super) async fn list(Admin(context): Admin, Input(query, _): Input<HoldersQuery>) -> Answer<HolderPage> {
+pub(super) async fn list(Admin(context): Admin, Input(query, _): Input<PageQuery>) -> Answer<HolderPage> {
     let page = context.api.registry.holders(paging(query.limit, query.after)).await?;
     Ok(Json(HolderPage { holders: page.items.into_iter().map(Into::into).collect(), next: page.next }))
 }

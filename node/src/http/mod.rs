@@ -13,6 +13,7 @@ mod openapi;
 mod policies;
 mod pools;
 mod probes;
+mod reservations;
 mod sessions;
 mod ui;
 
@@ -79,6 +80,11 @@ impl Api {
             .route("/v1/principals", get(sessions::principals))
             .route("/v1/pools", get(pools::list))
             .route("/v1/pools/{name}", get(pools::get).put(pools::put).delete(pools::delete))
+            .route(
+                "/v1/pools/{name}/principals",
+                get(reservations::list_pool_principals).delete(reservations::release_seat),
+            )
+            .route("/v1/devices", get(reservations::list_devices).delete(reservations::release_device))
             .route("/v1/holders", get(holders::list))
             .route("/v1/holders/{name}", put(holders::put).delete(holders::delete))
             .route("/v1/events", get(events::follow))

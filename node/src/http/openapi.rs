@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::access::Anyone;
-use super::{auth, cluster, events, holders, policies, pools, probes, sessions};
+use super::{auth, cluster, events, holders, policies, pools, probes, reservations, sessions};
 use crate::cluster::ClusterStatus;
 
 #[derive(OpenApi)]
@@ -18,6 +18,7 @@ use crate::cluster::ClusterStatus;
         sessions::admit, sessions::check, sessions::rotate, sessions::logout, sessions::list, sessions::revoke,
         sessions::revoke_all, sessions::get, sessions::principals,
         pools::list, pools::get, pools::put, pools::delete,
+        reservations::list_pool_principals, reservations::release_seat, reservations::list_devices, reservations::release_device,
         holders::put, holders::delete, holders::list, events::follow, auth::authorize,
         policies::list, policies::get, policies::put, policies::delete, policies::overrides, policies::put_override,
         policies::delete_override, policies::settings, policies::change_settings,

@@ -5,10 +5,8 @@ use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::registry::{Override, Policy, Registry, Settings};
 use crate::web::Problem;
-use crate::wire::listing::paging;
-use crate::wire::overrides::{
-    OverrideAnswer, OverrideJson, OverridePage, OverrideQuery, OverrideRequest, OverridesQuery,
-};
+use crate::wire::listing::{PrincipalQuery, paging};
+use crate::wire::overrides::{OverrideAnswer, OverrideJson, OverridePage, OverrideRequest, OverridesQuery};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
 use crate::wire::problem::{Code, Document};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
@@ -17,11 +15,9 @@ fn no_policy(name: &str) -> Problem {
     Problem::policy_unknown(name).with_status(axum::http::StatusCode::NOT_FOUND)
 }
 
-/// A policy that is put without `max_places` keeps the value that it had, so the answer takes that from this
-/// node's state.
 fn as_stored(registry: &Registry, name: String, policy: Policy) -> PolicyJson {
-    let max_places = registry.max_places_of(&name).map(|kept| policy.max_places.unwrap_or(kept));
-    (name, Policy { max_places, ..policy }).into()
+    let policy = registry.with_kept_fields(&name, policy);
+    (name, policy).into()
 }
 
 /// List the policies
@@ -107,14 +103,14 @@ pub(super) async fn overrides(
 /// Give a principal a limit of its own
 ///
 /// It comes before the limit of any login or policy. Group limits still hold.
-#[utoipa::path(put, path = "/v1/overrides", tag = "admin", params(OverrideQuery), request_body = OverrideRequest, responses(
+#[utoipa::path(put, path = "/v1/overrides", tag = "admin", params(PrincipalQuery), request_body = OverrideRequest, responses(
     (status = 200, description = "The override.", body = OverrideJson),
     (status = 507, description = "`capacity_reached`: there are 1,000,000 overrides.", body = Document),
 ))]
 pub(super) async fn put_override(
     Admin(context): Admin,
-    Input(OverrideQuery { principal }, OverrideRequest { max_sessions }): Input<
-        OverrideQuery,
+    Input(PrincipalQuery { principal }, OverrideRequest { max_sessions }): Input<
+        PrincipalQuery,
         OverrideRequest,
     >,
 ) -> Answer<OverrideJson> {
@@ -123,13 +119,13 @@ pub(super) async fn put_override(
 }
 
 /// Delete a principal's override
-#[utoipa::path(delete, path = "/v1/overrides", tag = "admin", params(OverrideQuery), responses(
+#[utoipa::path(delete, path = "/v1/overrides", tag = "admin", params(PrincipalQuery), responses(
     (status = 200, description = "It is gone.", body = Deleted),
     (status = 404, description = "`not_found`.", body = Document),
 ))]
 pub(super) async fn delete_override(
     Admin(context): Admin,
-    Input(query, _): Input<OverrideQuery>,
+    Input(query, _): Input<PrincipalQuery>,
 ) -> Answer<Deleted> {
     let existed = context.api.registry.delete_override(&query.principal).await?;
     existed.then_some(Json(Deleted { deleted: query.principal })).ok_or_else(no_override)

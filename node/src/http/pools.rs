@@ -66,7 +66,7 @@ pub(super) async fn put(
 
 /// Delete a stored pool
 ///
-/// It ends no session.
+/// It ends no session, and frees the named seats that have none.
 #[utoipa::path(delete, path = "/v1/pools/{name}", operation_id = "delete_pool", tag = "admin", params(("name" = String, Path)), responses(
     (status = 200, description = "It is no longer stored.", body = Deleted),
     (status = 404, description = "`not_found`.", body = Document),

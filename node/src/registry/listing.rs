@@ -92,6 +92,31 @@ impl<T> Page<T> {
         }
         Self { items, next: None }
     }
+
+    /// Fills a page that ends before the first principal whose endings must be recorded. The next page begins with
+    /// that one, and has them recorded if that is still needed.
+    pub(super) fn of_principals(
+        entries: impl Iterator<Item = Result<(Principal, Option<T>), Unsettled>>,
+        size: usize,
+    ) -> Result<Self, Unsettled> {
+        let (mut last, mut unsettled) = (None, None);
+        let settled = entries.map_while(|entry| match entry {
+            Ok((principal, item)) => {
+                last = Some(principal.clone());
+                Some((principal, item))
+            }
+            Err(principal) => {
+                unsettled = Some(principal);
+                None
+            }
+        });
+        let page = Self::of(settled, size, |principal| principal.as_str().into());
+        match (unsettled, last) {
+            (None, _) => Ok(page),
+            (Some(_), Some(last)) => Ok(Self { next: Some(last.as_str().into()), ..page }),
+            (Some(first), None) => Err(first),
+        }
+    }
 }
 
 /// A session in a listing that includes the ended. It serializes as in the HTTP API.
@@ -173,16 +198,8 @@ impl Registry {
         paging: Paging,
     ) -> Result<Page<Listed>, Error> {
         let (principal, size, after) = (principal_of(principal)?, paging.size()?, paging.cursor()?);
-        let mut is_first_try = true;
-        self.read_settled(|state, now| {
+        self.read_of(&principal, |state, _| {
             let registry = &state.registry;
-            // Leaving a session out tells the caller that it has ended. Only the log may decide that, because
-            // a use from another node could be on its way.
-            let must_expire = is_first_try && registry.has_dead(&principal, now);
-            is_first_try = false;
-            if must_expire || registry.has_backlog(&principal) {
-                return Err(Unsettled(principal.clone()));
-            }
             let offset = UtcOffset::of(state);
             let entries = registry.sessions_of(&principal, ended, after).map(|(cursor, found)| match found {
                 // This hides sessions that were revoked since the first try. With a time of zero no
@@ -193,7 +210,7 @@ impl Registry {
                 Found::Active(session) => (cursor, Some(Listed::Active(offset.session(session.clone())))),
                 Found::Ended(ending) => (cursor, Some(Listed::Ended(offset.ending(ending.clone())))),
             });
-            Ok(Page::of(entries, size, cursor_text))
+            Page::of(entries, size, cursor_text)
         })
         .await
     }
@@ -237,25 +254,13 @@ impl Registry {
     pub async fn principals(&self, prefix: &str, paging: Paging) -> Result<Page<PrincipalCount>, Error> {
         let size = paging.size()?;
         self.read_settled(|state, now| {
-            let (mut last, mut uncounted) = (None, None);
-            let principals = state.registry.principals(prefix, paging.after_text(), now);
-            let entries = principals.map_while(|(principal, active)| {
-                let Some(active) = active else {
-                    uncounted = Some(principal);
-                    return None;
-                };
-                last = Some(principal);
-                let count = || PrincipalCount { principal: principal.as_str().into(), active };
-                Some((principal, (active > 0).then(count)))
-            });
-            let page = Page::of(entries, size, |principal| principal.as_str().into());
-            // A page ends before a principal that it cannot count. The next page begins with that one, and has its
-            // endings recorded if it still cannot.
-            match (uncounted, last) {
-                (None, _) => Ok(page),
-                (Some(_), Some(last)) => Ok(Page { next: Some(last.as_str().into()), ..page }),
-                (Some(first), None) => Err(Unsettled(first.clone())),
-            }
+            let entries =
+                state.registry.principals(prefix, paging.after_text(), now).map(|(principal, active)| {
+                    let active = active.ok_or_else(|| Unsettled(principal.clone()))?;
+                    let count = || PrincipalCount { principal: principal.as_str().into(), active };
+                    Ok((principal.clone(), (active > 0).then(count)))
+                });
+            Page::of_principals(entries, size)
         })
         .await
     }

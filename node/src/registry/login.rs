@@ -156,7 +156,8 @@ pub enum Admission {
         /// The limits that it passed because their action is to allow. Empty if it was active already.
         exceeded: Vec<Exceeded>,
     },
-    /// The principal is at a limit whose action is [`OnLimit::Reject`], or its pool is full. Nothing changed.
+    /// The principal is at a limit whose action is [`OnLimit::Reject`], it has too many devices, or its pool is full.
+    /// Nothing changed.
     #[non_exhaustive]
     Refused {
         /// The limit that was met.
@@ -233,6 +234,11 @@ impl Registry {
             Outcome::Unknown => (CallOutcome::LoginInvalid, Err(Error::PolicyUnknown)),
             Outcome::HolderUnknown => (CallOutcome::LoginInvalid, Err(Error::HolderUnknown)),
             Outcome::PoolUnknown => (CallOutcome::LoginInvalid, Err(Error::pool_without_limits())),
+            Outcome::DeviceMissing => (
+                CallOutcome::LoginInvalid,
+                Err(Error::invalid("device", "is required, because the policy limits devices")),
+            ),
+            Outcome::ReservationsFull => (CallOutcome::CapacityReached, Err(Error::TOO_MANY_RESERVED)),
             Outcome::IdInUse => (CallOutcome::LoginInvalid, Err(Error::SessionIdInUse)),
             Outcome::EndedBefore(ending) => {
                 (CallOutcome::LoginInvalid, Err(Error::SessionEnded(offset.ending(ending))))

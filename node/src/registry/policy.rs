@@ -34,6 +34,10 @@ pub struct Policy {
     /// At how many places a principal's counted sessions may be. None if it was never given, which is unlimited.
     /// A policy that is put with None keeps the value that it had.
     pub max_places: Option<Limit>,
+    /// How many distinct devices a principal may have. None is as for `max_places`.
+    pub max_devices: Option<Limit>,
+    /// How long a device counts after its last session. None is as for `max_places`, but stands for 30 days.
+    pub device_timeout: Option<Timeout>,
 }
 
 impl Default for Policy {
@@ -69,6 +73,39 @@ impl Policy {
         Self { max_places: Some(limit.into()), ..self }
     }
 
+    /// Limits a principal's distinct devices. Every counted login must then name its device.
+    pub fn max_devices(self, limit: impl Into<Limit>) -> Self {
+        Self { max_devices: Some(limit.into()), ..self }
+    }
+
+    /// Sets how long a device counts after its last session.
+    pub fn device_timeout(self, timeout: impl Into<Timeout>) -> Self {
+        Self { device_timeout: Some(timeout.into()), ..self }
+    }
+
+    /// Every field that is given, for the audit log.
+    fn describe(&self) -> String {
+        let Self {
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            group_limits,
+            max_places,
+            max_devices,
+            device_timeout,
+        } = self;
+        let mut fields = vec![
+            format!("max_sessions={max_sessions} on_limit={on_limit}"),
+            format!("idle_timeout={idle_timeout} max_lifetime={max_lifetime}"),
+        ];
+        fields.extend(max_places.map(|limit| format!("max_places={limit}")));
+        fields.extend(max_devices.map(|limit| format!("max_devices={limit}")));
+        fields.extend(device_timeout.map(|timeout| format!("device_timeout={timeout}")));
+        fields.extend(group_limits.iter().map(|(group, limit)| format!("{group:?}={limit}")));
+        fields.join(" ")
+    }
+
     fn of(stored: &store::Policy) -> Self {
         let store::Policy {
             max_sessions,
@@ -77,6 +114,8 @@ impl Policy {
             max_lifetime,
             ref group_limits,
             max_places,
+            max_devices,
+            device_timeout,
         } = *stored;
         let group_limits = group_limits.iter().map(|(group, limit)| (group.as_str().into(), *limit));
         Self {
@@ -86,11 +125,22 @@ impl Policy {
             max_lifetime,
             group_limits: group_limits.collect(),
             max_places,
+            max_devices,
+            device_timeout,
         }
     }
 
     fn checked(&self) -> Result<store::Policy, Error> {
-        let Self { max_sessions, on_limit, idle_timeout, max_lifetime, ref group_limits, max_places } = *self;
+        let Self {
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            ref group_limits,
+            max_places,
+            max_devices,
+            device_timeout,
+        } = *self;
         if group_limits.len() > MAX_GROUP_LIMITS {
             let why = format!("has {} entries; the limit is {MAX_GROUP_LIMITS}", group_limits.len());
             return Err(Error::invalid("group_limits", why));
@@ -107,6 +157,8 @@ impl Policy {
             max_lifetime: max_lifetime.checked().in_field("max_lifetime")?,
             group_limits: group_limits.collect::<Result<_, Error>>()?,
             max_places: max_places.map(Limit::checked).transpose().in_field("max_places")?,
+            max_devices: max_devices.map(Limit::checked).transpose().in_field("max_devices")?,
+            device_timeout: device_timeout.map(Timeout::checked).transpose().in_field("device_timeout")?,
         })
     }
 }
@@ -197,29 +249,36 @@ impl Registry {
         let (stored_name, stored) = (name_of(name)?, policy.checked()?);
         let changed =
             match self.change(Command::PutPolicy(stored_name.clone(), stored.clone()), "policies").await {
-                // Until the upgrade is complete no policy limits places, so "unlimited" can be stored in the
-                // older format by leaving the field out.
-                Err(Error::UpgradeIncomplete { .. }) if stored.max_places == Some(Limit::Unlimited) => {
-                    let stored = store::Policy { max_places: None, ..stored };
+                // No policy has a limit that the cluster's format lacks. So until the upgrade is complete, "unlimited"
+                // can be stored by leaving the field out.
+                Err(Error::UpgradeIncomplete { .. }) => {
+                    let format = self.node().format();
+                    let given = |limit: Option<Limit>, since| {
+                        limit.filter(|limit| format >= since || *limit != Limit::Unlimited)
+                    };
+                    let max_places = given(stored.max_places, Format::V2);
+                    let max_devices = given(stored.max_devices, Format::V5);
+                    let stored = store::Policy { max_places, max_devices, ..stored };
                     self.change(Command::PutPolicy(stored_name, stored), "policies").await
                 }
                 changed => changed,
             };
-        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
-        let places = max_places.map(|limit| format!(" max_places={limit}")).unwrap_or_default();
-        let groups =
-            String::from_iter(group_limits.iter().map(|(group, limit)| format!(" {group:?}={limit}")));
-        let fields = format!(
-            "max_sessions={max_sessions} on_limit={on_limit} idle_timeout={idle_timeout} max_lifetime={max_lifetime}"
-        );
-        audited(format!("put policy {name:?}: {fields}{places}{groups}"), changed).map(drop)
+        audited(format!("put policy {name:?}: {}", policy.describe()), changed).map(drop)
     }
 
-    /// A policy's limit on places as this node has it. None while the cluster's format has no places.
-    pub(crate) fn max_places_of(&self, name: &str) -> Option<Limit> {
+    /// Fills in the fields that a policy keeps when it is put without them, as this node has them. `max_places` stays
+    /// None only while the cluster's format has no places.
+    pub(crate) fn with_kept_fields(&self, name: &str, policy: Policy) -> Policy {
         let state = self.node().state();
-        let stored = name_of(name).ok().and_then(|name| state.registry.policy(&name)?.max_places);
-        (state.format >= Format::V2).then_some(stored.unwrap_or(Limit::Unlimited))
+        let kept =
+            name_of(name).ok().and_then(|name| state.registry.policy(&name).cloned()).unwrap_or_default();
+        let max_places = policy.max_places.or(kept.max_places).unwrap_or(Limit::Unlimited);
+        Policy {
+            max_places: (state.format >= Format::V2).then_some(max_places),
+            max_devices: policy.max_devices.or(kept.max_devices),
+            device_timeout: policy.device_timeout.or(kept.device_timeout),
+            ..policy
+        }
     }
 
     /// Deletes a policy, and says whether it existed. `default` cannot be deleted.

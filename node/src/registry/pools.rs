@@ -55,7 +55,7 @@ pub struct PoolCount {
     pub name: String,
     /// How many counted sessions it has.
     pub sessions: usize,
-    /// How many principals have one of those.
+    /// How many principals have one of those, or keep a named seat.
     pub principals: usize,
     /// None if its limits come with each login.
     pub stored: Option<StoredPool>,

@@ -87,6 +87,28 @@ impl Registry {
         .await
     }
 
+    /// Reads linearizably what one principal holds, once whatever of that has ended is recorded.
+    pub(super) async fn read_of<T>(
+        &self,
+        principal: &Principal,
+        read: impl Fn(&State, Time) -> T,
+    ) -> Result<T, Error> {
+        let mut is_first_try = true;
+        self.read_settled(|state, now| {
+            let registry = &state.registry;
+            // Leaving a session out tells the caller that it has ended. Only the log may decide that, because
+            // a use from another node could be on its way.
+            let must_expire = is_first_try
+                && (registry.has_dead(principal, now) || registry.has_expired_device(principal, now));
+            is_first_try = false;
+            if must_expire || registry.has_backlog(principal) {
+                return Err(Unsettled(principal.clone()));
+            }
+            Ok(read(state, now))
+        })
+        .await
+    }
+
     fn step(&self, command: &Command, size: u32) -> Change {
         if self.node().format() >= Format::V4 {
             Change::Step(command.clone(), size)

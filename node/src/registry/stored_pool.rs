@@ -1,6 +1,8 @@
 //! Pools whose limits are kept in the cluster.
 
-use seatkeeper_raft_store::registry::{self as store, Command, Limit, OnPoolLimit, PoolLimits, PoolName};
+use seatkeeper_raft_store::registry::{
+    self as store, Command, Limit, OnPoolLimit, PoolLimits, PoolName, Timeout,
+};
 
 use super::{Registry, path_segment};
 use crate::audit::audited;
@@ -17,6 +19,9 @@ pub struct StoredPool {
     pub max_principals: Limit,
     /// What a login does when it is full, whatever that login's own action is.
     pub on_limit: OnPoolLimit,
+    /// How long a principal keeps its seat after its last session, which makes the seats named ones. With None it keeps
+    /// none.
+    pub principal_timeout: Option<Timeout>,
 }
 
 impl Default for StoredPool {
@@ -25,6 +30,7 @@ impl Default for StoredPool {
             max_sessions: Limit::Unlimited,
             max_principals: Limit::Unlimited,
             on_limit: OnPoolLimit::Reject,
+            principal_timeout: None,
         }
     }
 }
@@ -45,22 +51,34 @@ impl StoredPool {
         Self { on_limit, ..self }
     }
 
+    /// Sets how long a principal keeps its seat after its last session.
+    pub fn principal_timeout(self, timeout: impl Into<Timeout>) -> Self {
+        Self { principal_timeout: Some(timeout.into()), ..self }
+    }
+
     pub(super) fn of(stored: &store::StoredPool) -> Self {
-        let store::StoredPool { limits: PoolLimits { max_sessions, max_principals }, on_limit } = *stored;
+        let store::StoredPool {
+            limits: PoolLimits { max_sessions, max_principals },
+            on_limit,
+            principal_timeout,
+        } = *stored;
         Self {
             max_sessions: max_sessions.unwrap_or(Limit::Unlimited),
             max_principals: max_principals.unwrap_or(Limit::Unlimited),
             on_limit,
+            principal_timeout,
         }
     }
 
     fn checked(self) -> Result<store::StoredPool, Error> {
-        let Self { max_sessions, max_principals, on_limit } = self;
+        let Self { max_sessions, max_principals, on_limit, principal_timeout } = self;
         let limits = PoolLimits {
             max_sessions: Some(max_sessions.checked().in_field("max_sessions")?),
             max_principals: Some(max_principals.checked().in_field("max_principals")?),
         };
-        Ok(store::StoredPool { limits, on_limit })
+        let principal_timeout =
+            principal_timeout.map(Timeout::checked).transpose().in_field("principal_timeout")?;
+        Ok(store::StoredPool { limits, on_limit, principal_timeout })
     }
 }
 
@@ -70,6 +88,7 @@ pub(super) fn pool_name(text: &str) -> Result<PoolName, Error> {
 
 impl Registry {
     /// Stores a pool, or replaces what is stored. It ends no session, and logins then need only name the pool.
+    /// Without a `principal_timeout` it frees every named seat that has no session.
     ///
     /// ```
     /// use seatkeeper::{Login, Pool, StoredPool};
@@ -84,13 +103,16 @@ impl Registry {
     /// ```
     pub async fn put_pool(&self, name: &str, pool: StoredPool) -> Result<(), Error> {
         let changed = self.change(Command::PutPool(pool_name(name)?, pool.checked()?), "stored pools").await;
-        let StoredPool { max_sessions, max_principals, on_limit } = pool;
+        let StoredPool { max_sessions, max_principals, on_limit, principal_timeout } = pool;
+        let timeout =
+            principal_timeout.map(|timeout| format!(" principal_timeout={timeout}")).unwrap_or_default();
         let fields =
             format!("max_sessions={max_sessions} max_principals={max_principals} on_limit={on_limit}");
-        audited(format!("put pool {name:?}: {fields}"), changed).map(drop)
+        audited(format!("put pool {name:?}: {fields}{timeout}"), changed).map(drop)
     }
 
-    /// Deletes what is stored of a pool, and says whether anything was. It ends no session.
+    /// Deletes what is stored of a pool, and says whether anything was. It ends no session, and frees every named seat
+    /// that has none.
     pub async fn delete_pool(&self, name: &str) -> Result<bool, Error> {
         let changed = self.change(Command::DeletePool(pool_name(name)?), "stored pools").await;
         audited(format!("delete pool {name:?}"), changed)

@@ -56,6 +56,9 @@ impl Problem {
             LimitKind::Places => format!(
                 "the principal is at the limit of {limit} places. End the sessions of another place, or name them in `replace`"
             ),
+            LimitKind::Devices => format!(
+                "the principal is at the limit of {limit} devices. Use one of those, or free one at /v1/devices"
+            ),
             LimitKind::Group => format!("the principal is at the group's limit of {limit}. {MAKE_ROOM}"),
             _ => format!("the principal is at the limit of {limit}. {MAKE_ROOM}"),
         };

@@ -2,10 +2,9 @@
 
 use seatkeeper_raft_store::registry::{Timeout, Ttl};
 use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 
 use crate::fields::schemas::TtlSchema;
-use crate::fields::{Count, Parsed};
 use crate::registry::{Holder, HolderCount};
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -53,14 +52,4 @@ pub(crate) struct HolderPage {
     /// The next page's `after`. Null on the last page.
     #[schema(required)]
     pub next: Option<String>,
-}
-
-#[derive(Serialize, Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(crate) struct HoldersQuery {
-    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
-    pub limit: Option<Parsed<Count>>,
-    /// The `next` of the page before.
-    pub after: Option<String>,
 }

@@ -23,6 +23,24 @@ pub(crate) fn paging(limit: Option<Parsed<Count>>, after: Option<String>) -> Pag
 #[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
+pub(crate) struct PageQuery {
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
+    pub limit: Option<Parsed<Count>>,
+    /// The `next` of the page before.
+    pub after: Option<String>,
+}
+
+#[derive(Serialize, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct PrincipalQuery {
+    #[param(min_length = 1, max_length = 512)]
+    pub principal: String,
+}
+
+#[derive(Serialize, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct ListQuery {
     /// Give one of this, `pool` and `tag`.
     #[param(min_length = 1, max_length = 512)]

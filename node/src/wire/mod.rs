@@ -26,6 +26,7 @@ pub(crate) mod page;
 pub(crate) mod policy;
 pub(crate) mod pools;
 pub(crate) mod problem;
+pub(crate) mod reservations;
 pub(crate) mod seats;
 pub(crate) mod session;
 pub(crate) mod settings;

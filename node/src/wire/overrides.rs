@@ -52,14 +52,6 @@ pub(crate) struct OverridesQuery {
     pub after: Option<String>,
 }
 
-#[derive(Serialize, Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(crate) struct OverrideQuery {
-    #[param(min_length = 1, max_length = 512)]
-    pub principal: String,
-}
-
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct OverrideRequest {

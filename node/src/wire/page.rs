@@ -4,6 +4,7 @@ use super::holders::HolderPage;
 use super::listing::{PrincipalPage, SessionPage};
 use super::overrides::OverridePage;
 use super::pools::PoolPage;
+use super::reservations::{DevicePage, PoolPrincipalPage};
 
 /// Names the fields by which a client joins pages.
 pub(crate) trait Page {
@@ -29,4 +30,12 @@ impl Page for PoolPage {
 
 impl Page for HolderPage {
     const ITEMS: &'static str = "holders";
+}
+
+impl Page for DevicePage {
+    const ITEMS: &'static str = "devices";
+}
+
+impl Page for PoolPrincipalPage {
+    const ITEMS: &'static str = "principals";
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use seatkeeper_raft_store::registry::{Limit, OnLimit, Timeout};
+use seatkeeper_raft_store::registry::{self as store, Limit, OnLimit, Timeout};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -32,6 +32,12 @@ pub(crate) struct PolicyRequest {
     /// Left out, it stays as it is, which is unlimited at first.
     #[schema(value_type = Option<LimitSchema>)]
     pub max_places: Option<Limit>,
+    /// How many distinct devices a principal may have. Left out, it stays as it is, which is unlimited at first.
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_devices: Option<Limit>,
+    /// How long a device counts after its last session. Left out, it stays as it is, which is 30 days at first.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub device_timeout: Option<Timeout>,
 }
 
 impl From<PolicyRequest> for Policy {
@@ -45,6 +51,8 @@ impl From<PolicyRequest> for Policy {
             max_lifetime,
             group_limits,
             max_places,
+            max_devices,
+            device_timeout,
         } = request;
         let default = Policy::default();
         Self {
@@ -54,6 +62,8 @@ impl From<PolicyRequest> for Policy {
             max_lifetime: max_lifetime.unwrap_or(default.max_lifetime),
             group_limits: group_limits.map_or(default.group_limits, |Entries(limits)| limits),
             max_places,
+            max_devices,
+            device_timeout,
         }
     }
 }
@@ -76,11 +86,31 @@ pub(crate) struct PolicyJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<LimitSchema>)]
     pub max_places: Option<Open<Limit>>,
+    /// Left out if it is unlimited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_devices: Option<Open<Limit>>,
+    /// Left out if it is 30 days and devices are not limited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub device_timeout: Option<Open<Timeout>>,
 }
 
 impl From<(String, Policy)> for PolicyJson {
     fn from((name, policy): (String, Policy)) -> Self {
-        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
+        let Policy {
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            group_limits,
+            max_places,
+            max_devices,
+            device_timeout,
+        } = policy;
+        let max_devices = max_devices.filter(|limit| *limit != Limit::Unlimited);
+        let device_timeout = device_timeout.unwrap_or(store::Policy::DEVICE_TIMEOUT);
+        let shows_timeout = max_devices.is_some() || device_timeout != store::Policy::DEVICE_TIMEOUT;
         Self {
             name,
             max_sessions: max_sessions.into(),
@@ -89,6 +119,8 @@ impl From<(String, Policy)> for PolicyJson {
             max_lifetime: max_lifetime.into(),
             group_limits: group_limits.into_iter().map(|(group, limit)| (group, limit.into())).collect(),
             max_places: max_places.map(Open::from),
+            max_devices: max_devices.map(Open::from),
+            device_timeout: shows_timeout.then_some(device_timeout.into()),
         }
     }
 }

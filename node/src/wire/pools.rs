@@ -1,11 +1,11 @@
 //! Pools.
 
-use seatkeeper_raft_store::registry::{Limit, OnPoolLimit};
+use seatkeeper_raft_store::registry::{Limit, OnPoolLimit, Timeout};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::open::Open;
-use crate::fields::schemas::{LimitSchema, OnPoolLimitSchema};
+use crate::fields::schemas::{LimitSchema, OnPoolLimitSchema, TimeoutSchema};
 use crate::registry::{PoolCount, StoredPool};
 
 /// It needs at least one of the two limits.
@@ -23,6 +23,10 @@ pub(crate) struct StoredPoolRequest {
     /// Left out, it is `reject`.
     #[schema(value_type = Option<OnPoolLimitSchema>)]
     pub on_limit: Option<OnPoolLimit>,
+    /// How long a principal keeps its seat after its last session. Left out, it keeps none, and the seats that have no
+    /// session are freed.
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub principal_timeout: Option<Timeout>,
     /// It may be sent back, and changes nothing.
     pub sessions: Option<u64>,
     /// The same.
@@ -32,12 +36,20 @@ pub(crate) struct StoredPoolRequest {
 impl From<StoredPoolRequest> for StoredPool {
     fn from(request: StoredPoolRequest) -> Self {
         // Every field is named, so that a new one cannot be accepted and then ignored.
-        let StoredPoolRequest { name: _, max_sessions, max_principals, on_limit, sessions: _, principals: _ } =
-            request;
+        let StoredPoolRequest {
+            name: _,
+            max_sessions,
+            max_principals,
+            on_limit,
+            principal_timeout,
+            sessions: _,
+            principals: _,
+        } = request;
         Self {
             max_sessions: max_sessions.unwrap_or(Limit::Unlimited),
             max_principals: max_principals.unwrap_or(Limit::Unlimited),
             on_limit: on_limit.unwrap_or_default(),
+            principal_timeout,
         }
     }
 }
@@ -49,7 +61,7 @@ pub(crate) struct PoolJson {
     pub name: String,
     /// Its counted sessions.
     pub sessions: usize,
-    /// The principals that have one of those.
+    /// The principals that have one of those, or keep a named seat.
     pub principals: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<LimitSchema>)]
@@ -60,6 +72,10 @@ pub(crate) struct PoolJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<OnPoolLimitSchema>)]
     pub on_limit: Option<Open<OnPoolLimit>>,
+    /// Left out unless its seats are named.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub principal_timeout: Option<Open<Timeout>>,
 }
 
 impl From<PoolCount> for PoolJson {
@@ -71,6 +87,7 @@ impl From<PoolCount> for PoolJson {
             max_sessions: stored.map(|pool| pool.max_sessions.into()),
             max_principals: stored.map(|pool| pool.max_principals.into()),
             on_limit: stored.map(|pool| pool.on_limit.into()),
+            principal_timeout: stored.and_then(|pool| pool.principal_timeout).map(Open::from),
         }
     }
 }

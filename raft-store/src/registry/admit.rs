@@ -3,8 +3,8 @@
 use super::limits::{AdmissionPlan, Limits, Planned};
 use super::tables::Slot;
 use super::{
-    Backlog, Details, Ended, Event, Eviction, Goal, Handle, Login, MAX_STEP, Outcome, PoolName, Principal,
-    Refusal, RegistryState, RevocationScope, SeatNumber, Session, Unfinished, weights,
+    Backlog, Details, Ended, Event, Eviction, Goal, Handle, Limit, Login, MAX_STEP, Outcome, PoolName,
+    Principal, Refusal, RegistryState, Resource, RevocationScope, SeatNumber, Session, Unfinished, weights,
 };
 
 impl RegistryState {
@@ -26,6 +26,11 @@ impl RegistryState {
             return Ok(Outcome::PoolUnknown);
         }
         let limits = Limits::of(&login, policy, self);
+        if login.counted && login.device.is_none() && limits.devices != Limit::Unlimited {
+            return Ok(Outcome::DeviceMissing);
+        }
+        self.expire_devices_of(&login.principal)?;
+        self.expire_seats_in(login.associations.pool())?;
         let plan = |registry: &Self, room| registry.plan_admission(&login, &limits, room);
         let planned = match self.plan_with_settled_pool(login.associations.pool(), plan)? {
             Ok(planned) => planned,
@@ -38,6 +43,9 @@ impl RegistryState {
         // first, or a login could be refused only because the sweep is behind.
         if planned.leaving.is_empty() && !self.end_dead_until(Self::has_room_for_a_session)? {
             return Ok(Outcome::Full);
+        }
+        if !self.has_room_to_reserve_for(&login) {
+            return Ok(Outcome::ReservationsFull);
         }
         let notice = (!planned.exceeded.is_empty()).then(|| login.clone());
         let (principal, handle) = (login.principal.clone(), login.handle);
@@ -86,6 +94,7 @@ impl RegistryState {
     ) -> Outcome {
         let Planned { leaving, is_complete, emptying, exceeded } = planned;
         let pool_before = cfg!(debug_assertions).then(|| self.counts_of_its_pool(&limits));
+        let devices_before = cfg!(debug_assertions).then(|| self.device_count(&principal));
         let (id, mut ended) = (self.next_backlog_id(), Ended::default());
         for (slot, reason) in leaving {
             ended.push(self.end(slot, reason, Some(handle)));
@@ -94,13 +103,25 @@ impl RegistryState {
         if let Some(pool_before) = pool_before {
             self.assert_pool_limits_hold(&limits, pool_before);
         }
+        if let Some(devices_before) = devices_before {
+            self.assert_device_limit_holds(&session, &limits, devices_before);
+        }
         if is_complete {
             if cfg!(debug_assertions) {
                 self.assert_limits_hold(&session, &limits);
             }
             return Outcome::Admitted(session, ended, exceeded);
         }
-        let Limits { on_limit, group, places, sessions, pool: _, idle_timeout: _, max_lifetime: _ } = limits;
+        let Limits {
+            on_limit,
+            group,
+            places,
+            sessions,
+            devices: _,
+            pool: _,
+            idle_timeout: _,
+            max_lifetime: _,
+        } = limits;
         let eviction = Eviction {
             seat: session.seat,
             on_limit,
@@ -124,27 +145,34 @@ impl RegistryState {
             use_order: order,
             details: self.sessions.share(details),
         };
-        self.sessions.insert(session.clone());
+        self.put_in(session.clone());
         self.push_event(Event::Admitted(session.clone()));
         session
     }
 
     /// Decides which sessions the login ends now, of which it evicts at most `room`.
     fn plan_admission(&self, login: &Login, limits: &Limits, room: usize) -> Result<Planned, Refusal> {
-        let Limits { on_limit, group, places, sessions, pool, idle_timeout: _, max_lifetime: _ } = limits;
+        let Limits { on_limit, group, places, sessions, devices, pool, idle_timeout: _, max_lifetime: _ } =
+            limits;
         let mut plan = AdmissionPlan::new(&self.sessions, &login.principal, *on_limit, room);
         plan.replace(login, login.replace.iter().filter_map(|handle| self.follow(*handle)));
         if !login.counted {
             return Ok(plan.finish());
         }
 
+        if let Some(device) = login.device.as_ref().filter(|_| *devices != Limit::Unlimited)
+            && !self.is_held(&login.principal, Resource::Device(device.clone()))
+        {
+            plan.limit_devices(self.device_count(&login.principal), *devices)?;
+        }
         plan.limit_principal(login.associations.place(), group.as_ref(), *places, *sessions)?;
         if let Some(pool) = pool {
+            let occupancy = self.occupancy(&pool.name, &login.principal);
             // The plan looks as far ahead as any step may, so that the size of this step does not decide.
-            if room < MAX_STEP && plan.must_look_further(pool) {
+            if room < MAX_STEP && plan.must_look_further(pool, occupancy) {
                 return self.plan_admission(login, limits, MAX_STEP);
             }
-            plan.limit_pool(pool)?;
+            plan.limit_pool(pool, occupancy)?;
         }
         Ok(plan.finish())
     }

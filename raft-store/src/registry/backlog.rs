@@ -13,8 +13,8 @@ use std::collections::VecDeque;
 use super::limits::AdmissionPlan;
 use super::tables::Slot;
 use super::{
-    BacklogId, Ended, Eviction, Outcome, Principal, Reason, RegistryState, RevocationScope, SeatNumber,
-    Unfinished,
+    BacklogId, Ended, Eviction, Outcome, PoolName, Principal, Reason, RegistryState, Resource,
+    RevocationScope, SeatNumber, Unfinished,
 };
 
 /// How many outcomes of finished backlogs are kept for their callers.
@@ -32,6 +32,7 @@ pub struct Backlog {
 pub enum Goal {
     RevokeAll { spared: Option<SeatNumber> },
     Evict(Eviction),
+    ReleaseSeat(PoolName),
 }
 
 /// The outcomes of the latest backlogs. No snapshot holds them, so no rule may read them.
@@ -60,6 +61,14 @@ impl RegistryState {
     /// The id for a backlog of the command that is about to end its first session.
     pub(super) fn next_backlog_id(&self) -> BacklogId {
         BacklogId(self.events.numbers().end)
+    }
+
+    /// Takes the first step toward a goal, and leaves the rest as a backlog.
+    pub(super) fn begin(&mut self, principal: Principal, mut backlog: Backlog) -> Outcome {
+        match self.pursue(&principal, &mut backlog, self.step.size) {
+            Some(outcome) => outcome,
+            None => self.leave_backlog(principal, backlog),
+        }
     }
 
     pub(super) fn leave_backlog(&mut self, principal: Principal, backlog: Backlog) -> Outcome {
@@ -106,21 +115,19 @@ impl RegistryState {
     }
 
     /// Ends up to `most` sessions toward the goal. Returns the command's outcome if that reached it.
-    pub(super) fn pursue(
-        &mut self,
-        principal: &Principal,
-        backlog: &mut Backlog,
-        most: usize,
-    ) -> Option<Outcome> {
+    fn pursue(&mut self, principal: &Principal, backlog: &mut Backlog, most: usize) -> Option<Outcome> {
         let Backlog { goal, ended, id: _ } = backlog;
         match goal {
             Goal::RevokeAll { spared } => {
                 let all = self.sessions.seats(principal).into_iter().flat_map(|seats| seats.all());
-                let mut revoked = all.filter(|slot| Some(self.sessions[*slot].seat) != *spared);
-                let slots: Vec<Slot> = revoked.by_ref().take(most).collect();
-                let is_reached = revoked.next().is_none();
-                drop(revoked);
-                ended.merge(slots.into_iter().map(|slot| self.end(slot, Reason::Revoked, None)).collect());
+                let revoked = all.filter(|slot| Some(self.sessions[*slot].seat) != *spared);
+                let slots = revoked.take(most.saturating_add(1)).collect();
+                self.revoke_up_to(most, slots, ended).then(|| Outcome::Ended(ended.clone()))
+            }
+            Goal::ReleaseSeat(pool) => {
+                let slots = self.sessions_in_pool(principal, pool).take(most.saturating_add(1)).collect();
+                let is_reached = self.revoke_up_to(most, slots, ended);
+                self.reservations.remove(&(principal.clone(), Resource::Seat(pool.clone())));
                 is_reached.then(|| Outcome::Ended(ended.clone()))
             }
             Goal::Evict(eviction) => {
@@ -138,12 +145,32 @@ impl RegistryState {
         }
     }
 
+    /// Returns whether those were all of them. `slots` must be one longer than `most` if there are more.
+    fn revoke_up_to(&mut self, most: usize, slots: Vec<Slot>, ended: &mut Ended) -> bool {
+        let is_reached = slots.len() <= most;
+        ended.merge(slots.into_iter().take(most).map(|slot| self.end(slot, Reason::Revoked, None)).collect());
+        is_reached
+    }
+
+    pub(super) fn sessions_in_pool(
+        &self,
+        principal: &Principal,
+        pool: &PoolName,
+    ) -> impl Iterator<Item = Slot> {
+        let scope = RevocationScope::Pool(pool.clone());
+        self.sessions
+            .seats(principal)
+            .map(|seats| seats.in_scope(&scope, SeatNumber(u64::MAX)))
+            .into_iter()
+            .flatten()
+    }
+
     /// Whether the rules can work the backlog off. One in a backup need not have come from them.
     pub(super) fn is_sound(&self, principal: &Principal, backlog: &Backlog) -> bool {
         let Some(seats) = self.sessions.seats(principal) else { return false };
         backlog.ended.count < 1 << 62
             && match &backlog.goal {
-                Goal::RevokeAll { spared: _ } => true,
+                Goal::RevokeAll { spared: _ } | Goal::ReleaseSeat(_) => true,
                 Goal::Evict(eviction) => seats.numbered(eviction.seat).is_some(),
             }
     }

@@ -32,7 +32,7 @@ pub enum Command {
     },
     /// Checks that a node answered from memory. Those of one principal are in the order they happened.
     Uses(Vec<Use>),
-    /// Finishes the principal's backlog, and ends its sessions that are dead.
+    /// Finishes the principal's backlog, ends its sessions that are dead, and frees its devices whose time is up.
     Expire(Principal),
     /// Ends a bounded batch of dead sessions, and forgets old endings and events.
     Sweep,
@@ -65,6 +65,10 @@ pub enum Command {
     RevokeTag(Tag),
     PutPool(PoolName, StoredPool),
     DeletePool(PoolName),
+    /// Stops a device from counting, and revokes its sessions.
+    ReleaseDevice(Principal, Device),
+    /// Frees a principal's seat in a pool, and revokes its sessions there.
+    ReleaseSeat(PoolName, Principal),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -136,7 +140,7 @@ pub enum Outcome {
     Ended(Ended),
     /// The session had ended before.
     EndedBefore(Ending),
-    /// There is no such session, policy, override, holder or stored pool.
+    /// There is no such session, policy, override, holder, stored pool, device or seat.
     Unknown,
     IdInUse,
     /// The table of sessions, policies, overrides, holders or stored pools is at its bound.
@@ -160,6 +164,10 @@ pub enum Outcome {
     OutOfBytes,
     /// The pool is not stored, and came with no limits.
     PoolUnknown,
+    /// The login is counted, names no device, and its policy limits devices.
+    DeviceMissing,
+    /// As many devices and seats are reserved as there may be sessions.
+    ReservationsFull,
 }
 
 /// Names a backlog by the number of its command's first event.
@@ -242,18 +250,20 @@ pub enum LimitKind {
     PoolSessions,
     /// The limit on the principals of the login's pool.
     PoolPrincipals,
+    /// The limit on the principal's devices.
+    Devices,
 }
 
 impl LimitKind {
     #[doc(hidden)]
-    pub const ALL: [Self; 5] =
-        [Self::Sessions, Self::Group, Self::Places, Self::PoolSessions, Self::PoolPrincipals];
+    pub const ALL: [Self; 6] =
+        [Self::Sessions, Self::Group, Self::Places, Self::PoolSessions, Self::PoolPrincipals, Self::Devices];
 
     #[doc(hidden)]
     pub fn is_of_pool(self) -> bool {
         match self {
             Self::PoolSessions | Self::PoolPrincipals => true,
-            Self::Sessions | Self::Group | Self::Places => false,
+            Self::Sessions | Self::Group | Self::Places | Self::Devices => false,
         }
     }
 }
@@ -264,4 +274,5 @@ keywords!(LimitKind {
     Places = (2, "places"),
     PoolSessions = (3, "pool_sessions"),
     PoolPrincipals = (4, "pool_principals"),
+    Devices = (5, "devices"),
 });

@@ -8,7 +8,7 @@ use super::limits::Limits;
 use super::session::Class;
 use super::{
     Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES, MAX_POLICIES, OnLimit, OnPoolLimit,
-    PolicyName, PoolLimits, RegistryState, ScopeCounts, Session,
+    PolicyName, PoolLimits, RegistryState, Reservation, ScopeCounts, Session,
 };
 
 /// A full check reads every record. Waiting for this many commands for each record keeps its average cost
@@ -28,6 +28,10 @@ impl RegistryState {
         assert!(self.events.len() <= MAX_EVENTS, "there are too many events");
         self.sessions.assert_indexes_agree();
         self.endings.assert_indexes_agree();
+        self.reservations.assert_indexes_agree(|rule| self.timeout_under(rule));
+        for Reservation { principal, resource, .. } in self.reservations.snapshot() {
+            assert!(!self.has_session_on(&principal, &resource), "a device or seat is counted twice");
+        }
         self.assert_bytes_agree();
         for (principal, backlog) in &self.backlogs {
             assert!(self.is_sound(principal, backlog), "a backlog has lost its sessions");
@@ -50,7 +54,7 @@ impl RegistryState {
             self.commands_until_check -= 1;
             return;
         }
-        let records = self.sessions.len() + self.endings.len();
+        let records = self.sessions.len() + self.endings.len() + self.reservations.len();
         if records <= MAX_CHECKED_RECORDS {
             self.assert_invariants();
             self.commands_until_check = COMMANDS_PER_RECORD * records;
@@ -64,7 +68,16 @@ impl RegistryState {
 
     /// Panics unless the limits of the login that was just admitted as `session` hold.
     pub(super) fn assert_limits_hold(&self, session: &Session, limits: &Limits) {
-        let Limits { on_limit, group, places, sessions, pool: _, idle_timeout: _, max_lifetime: _ } = limits;
+        let Limits {
+            on_limit,
+            group,
+            places,
+            sessions,
+            devices: _,
+            pool: _,
+            idle_timeout: _,
+            max_lifetime: _,
+        } = limits;
         if !session.details.counted || *on_limit == OnLimit::Allow {
             return;
         }
@@ -74,6 +87,13 @@ impl RegistryState {
             assert!(allows(*limit, seats.count(&Class::Group(group.clone()))), "a group is over its limit");
         }
         assert!(allows(*places, seats.place_count()), "a principal is at too many places");
+    }
+
+    /// Panics if the login that was just admitted as `session` has added a device past the limit.
+    pub(super) fn assert_device_limit_holds(&self, session: &Session, limits: &Limits, before: usize) {
+        let after = self.device_count(&session.principal);
+        let is_within = limits.on_limit == OnLimit::Allow || allows(limits.devices, after);
+        assert!(is_within || after <= before, "a principal has too many devices");
     }
 
     /// Panics if the login that was just admitted has made its pool grow past a limit.

@@ -2,8 +2,8 @@
 
 use super::tables::Slot;
 use super::{
-    Backlog, Ended, Ending, Event, Goal, Handle, Outcome, Principal, Reason, RegistryState, Time, Unfinished,
-    Use,
+    Backlog, Ended, Ending, Event, Goal, Handle, Outcome, Principal, Reason, RegistryState, Session, Time,
+    Unfinished, Use,
 };
 
 impl RegistryState {
@@ -22,6 +22,8 @@ impl RegistryState {
             None => self.touch(slot, used.at.min(self.now)),
             // The backlog may have ended it before it died.
             Some(_) if self.has_backlog(&self.sessions[slot].principal) => {}
+            // The sweep records these in the order of their deadlines.
+            Some(_) if self.has_named_seat(&self.sessions[slot]) => {}
             Some(reason) => drop(self.end(slot, reason, None)),
         }
     }
@@ -43,7 +45,7 @@ impl RegistryState {
         let mut session = self.sessions[slot].clone();
         session.handle = new;
         self.end(slot, Reason::Rotated, Some(new));
-        self.sessions.insert(session.clone());
+        self.put_in(session.clone());
         self.push_event(Event::Admitted(session.clone()));
         Ok(Outcome::Active(session))
     }
@@ -79,12 +81,8 @@ impl RegistryState {
     ) -> Result<Outcome, Unfinished> {
         self.end_dead_of(&principal)?;
         let spared = except.and_then(|handle| self.follow(handle)).map(|slot| self.sessions[slot].seat);
-        let mut backlog =
-            Backlog { id: self.next_backlog_id(), goal: Goal::RevokeAll { spared }, ended: Ended::default() };
-        Ok(match self.pursue(&principal, &mut backlog, self.step.size) {
-            Some(outcome) => outcome,
-            None => self.leave_backlog(principal, backlog),
-        })
+        let goal = Goal::RevokeAll { spared };
+        Ok(self.begin(principal, Backlog { id: self.next_backlog_id(), goal, ended: Ended::default() }))
     }
 
     /// Finds the live session that has this handle, without following rotations. If the session is dead, this
@@ -94,6 +92,10 @@ impl RegistryState {
         if self.has_backlog(&self.sessions[slot].principal) {
             self.finish_backlog_of(&self.sessions[slot].principal.clone())?;
             return self.live_slot(handle);
+        }
+        if self.has_named_seat(&self.sessions[slot]) {
+            self.end_dead_of(&self.sessions[slot].principal.clone())?;
+            return Ok(self.sessions.find(handle));
         }
         if self.end_if_dead(slot) {
             return Ok(None);
@@ -123,8 +125,25 @@ impl RegistryState {
         }
     }
 
-    pub(super) fn end(&mut self, slot: Slot, reason: Reason, by: Option<Handle>) -> Ending {
+    /// Enters a session in the tables, and in everything that counts it.
+    pub(super) fn put_in(&mut self, session: Session) {
+        self.take_reservations_for(&session);
+        self.sessions.insert(session);
+    }
+
+    /// The opposite of [`put_in`](Self::put_in), for a session that stopped counting at `since`.
+    pub(super) fn take_out(&mut self, slot: Slot, since: Time) -> Session {
         let session = self.sessions.remove(slot);
+        self.reserve_after(&session, since);
+        session
+    }
+
+    pub(super) fn end(&mut self, slot: Slot, reason: Reason, by: Option<Handle>) -> Ending {
+        let session = &self.sessions[slot];
+        let timed_out = session.deadline().filter(|(_, why)| *why == reason);
+        // A lifetime that was shortened can lie before the last use.
+        let died_at = timed_out.map_or(self.now, |(at, _)| at.max(session.used_at));
+        let session = self.take_out(slot, died_at);
         let owner = Some((session.principal, session.seat));
         let ending = Ending { handle: session.handle, owner, reason, at: self.now, by };
         self.endings.push(ending.clone());

@@ -9,7 +9,7 @@ use super::session::Class;
 use super::tables::{Order, Seats, Sessions, Slot};
 use super::{
     Exceeded, Group, Limit, LimitKind, Login, MAX_LISTED, OnLimit, OnPoolLimit, Place, Policy, PoolLimits,
-    PoolName, Principal, Reason, Refusal, RegistryState, RevocationScope, SeatNumber, Timeout,
+    PoolName, Principal, Reason, Refusal, RegistryState, ScopeCounts, SeatNumber, Timeout,
 };
 
 /// What holds for one login, once the principal's override, the login's own fields and its policy are combined.
@@ -18,6 +18,7 @@ pub(super) struct Limits {
     pub group: Option<(Group, Limit)>,
     pub places: Limit,
     pub sessions: Limit,
+    pub devices: Limit,
     pub pool: Option<PoolRule>,
     pub idle_timeout: Timeout,
     pub max_lifetime: Timeout,
@@ -30,10 +31,27 @@ pub(super) struct PoolRule {
     pub on_limit: OnPoolLimit,
 }
 
+/// How full a login's pool is before that login.
+#[derive(Clone, Copy)]
+pub(super) struct Occupancy {
+    pub counts: ScopeCounts,
+    /// The login's principal is among those who are counted.
+    pub has_seat: bool,
+}
+
 impl Limits {
     pub fn of(login: &Login, policy: &Policy, registry: &RegistryState) -> Self {
         // Every field is named, so that a new one cannot be stored in a policy and then ignored.
-        let Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places } = policy;
+        let Policy {
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            group_limits,
+            max_places,
+            max_devices,
+            device_timeout: _,
+        } = policy;
         let on_limit = login.on_limit.unwrap_or(*on_limit);
         Self {
             on_limit,
@@ -44,6 +62,7 @@ impl Limits {
                 login.max_places.or(*max_places).unwrap_or(Limit::Unlimited)
             },
             sessions: registry.override_of(&login.principal).or(login.max_sessions).unwrap_or(*max_sessions),
+            devices: max_devices.unwrap_or(Limit::Unlimited),
             pool: login.associations.pool().map(|pool| registry.pool_rule(pool, login.pool_limits, on_limit)),
             idle_timeout: login.idle_timeout.unwrap_or(*idle_timeout),
             max_lifetime: login.max_lifetime.unwrap_or(*max_lifetime),
@@ -154,6 +173,19 @@ impl<'a> AdmissionPlan<'a> {
         self.end(own.chain(same_device), Reason::Replaced);
     }
 
+    /// Meets the limit for a device that is new, beside `held` others. It never evicts, because a device whose session
+    /// has ended still counts.
+    pub fn limit_devices(&mut self, held: usize, limit: Limit) -> Result<(), Refusal> {
+        let Some(limit) = limit.count().filter(|limit| held >= *limit as usize) else { return Ok(()) };
+        match self.action {
+            OnLimit::Allow => self.allow(LimitKind::Devices, limit),
+            OnLimit::Reject | OnLimit::EvictLeastRecent | OnLimit::EvictOldest => {
+                let on_devices = self.seats.into_iter().flat_map(Seats::on_devices);
+                Err(self.refusal(LimitKind::Devices, limit, on_devices))
+            }
+        }
+    }
+
     /// Leaves room for one more session in the class.
     fn limit_sessions(&mut self, class: Class, limit: Limit) -> Result<(), Refusal> {
         let Some(limit) = limit.count().filter(|_| self.is_complete) else { return Ok(()) };
@@ -229,12 +261,12 @@ impl<'a> AdmissionPlan<'a> {
     }
 
     /// Whether the pool stands in the way, although an eviction that this plan had no room for may free a seat of it.
-    pub fn must_look_further(&self, pool: &PoolRule) -> bool {
-        !self.is_complete && self.pool_limits_met(pool).next().is_some()
+    pub fn must_look_further(&self, pool: &PoolRule, occupancy: Occupancy) -> bool {
+        !self.is_complete && self.pool_limits_met(pool, occupancy).next().is_some()
     }
 
-    pub fn limit_pool(&mut self, pool: &PoolRule) -> Result<(), Refusal> {
-        for Exceeded { kind, limit } in self.pool_limits_met(pool) {
+    pub fn limit_pool(&mut self, pool: &PoolRule, occupancy: Occupancy) -> Result<(), Refusal> {
+        for Exceeded { kind, limit } in self.pool_limits_met(pool, occupancy) {
             match pool.on_limit {
                 OnPoolLimit::Reject => {
                     return Err(Refusal { limit, kind, group: None, sessions: Vec::new() });
@@ -247,13 +279,17 @@ impl<'a> AdmissionPlan<'a> {
 
     /// Only a login that makes a pool grow meets its limits. So a user can still swap devices when the pool is full or
     /// its limit has been lowered.
-    fn pool_limits_met(&self, pool: &PoolRule) -> impl Iterator<Item = Exceeded> + use<> {
-        let held = self.sessions.scopes().counts(&RevocationScope::Pool(pool.name.clone()));
+    fn pool_limits_met(
+        &self,
+        pool: &PoolRule,
+        occupancy: Occupancy,
+    ) -> impl Iterator<Item = Exceeded> + use<> {
+        let Occupancy { counts: held, has_seat } = occupancy;
         let class = Class::Pool(pool.name.clone());
         let PoolLimits { max_sessions, max_principals } = pool.limits;
         let counts = [
             (LimitKind::PoolSessions, max_sessions, held.counted, self.count_leaving(&class) == 0),
-            (LimitKind::PoolPrincipals, max_principals, held.principals, self.count(&class) == 0),
+            (LimitKind::PoolPrincipals, max_principals, held.principals, !has_seat),
         ];
         counts.into_iter().filter_map(|(kind, limit, before, grows)| {
             let limit = limit?.count()?;

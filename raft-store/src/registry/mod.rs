@@ -28,6 +28,7 @@ mod policy;
 mod pools;
 mod query;
 mod refusals;
+mod reservation;
 mod session;
 mod size;
 mod snapshot;
@@ -53,8 +54,9 @@ pub use names::{
 };
 pub use policy::{ByteLimit, Limit, OnLimit, OnPoolLimit, Policy, Settings, Voters};
 pub use pools::{MAX_STORED_POOLS, StoredPool};
-pub use query::{Cursor, Found, Lookup};
+pub use query::{Cursor, Found, Lookup, Occupant};
 pub use refusals::RefusedLogin;
+pub use reservation::{Reservation, Resource};
 pub(crate) use session::AssociatedNames;
 pub use session::{
     Associations, Details, Ending, Event, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
@@ -63,7 +65,8 @@ pub use snapshot::{Inconsistent, Item, RegistrySnapshot, Restorer};
 pub use tables::records_read;
 pub use time::{Time, Timeout};
 
-use tables::{Endings, Queue, Sessions};
+use reservation::Rule;
+use tables::{Endings, Queue, Reservations, Sessions};
 
 /// The most policies that a cluster holds.
 pub const MAX_POLICIES: usize = 1_000;
@@ -102,6 +105,7 @@ pub struct RegistryState {
     holders: BTreeMap<HolderName, Holder>,
     pools: rpds::RedBlackTreeMapSync<PoolName, pools::PoolEntry>,
     sessions: Sessions,
+    reservations: Reservations,
     endings: Endings,
     events: Queue<Event>,
     refusals: Queue<RefusedLogin>,
@@ -126,6 +130,7 @@ impl Default for RegistryState {
             holders: BTreeMap::new(),
             pools: rpds::RedBlackTreeMapSync::default(),
             sessions: Sessions::default(),
+            reservations: Reservations::default(),
             endings: Endings::default(),
             events: Queue::default(),
             refusals: Queue::default(),
@@ -181,6 +186,7 @@ impl RegistryState {
             }
             Command::Expire(principal) => {
                 self.end_dead_of(&principal)?;
+                self.expire_devices_of(&principal)?;
                 Outcome::Done
             }
             Command::Sweep => {
@@ -204,14 +210,16 @@ impl RegistryState {
                 self.lapse_holders();
                 Outcome::Done
             }
-            Command::PutPolicy(name, policy) => self.put_policy(name, policy),
+            Command::PutPolicy(name, policy) => self.put_policy(name, policy)?,
             Command::DeletePolicy(name) if name == PolicyName::default() => Outcome::Protected,
             Command::DeletePolicy(name) => {
                 let existed = self.remove_policy(&name);
                 done_or_unknown(existed)
             }
-            Command::PutPool(name, pool) => self.put_pool(name, pool),
+            Command::PutPool(name, pool) => self.put_pool(name, pool)?,
             Command::DeletePool(name) => self.delete_pool(name),
+            Command::ReleaseDevice(principal, device) => self.release_device(principal, device)?,
+            Command::ReleaseSeat(pool, principal) => self.release_seat(pool, principal)?,
             Command::PutOverride(principal, limit) => self.put_override(principal, limit),
             Command::DeleteOverride(principal) => {
                 let existed = self.remove_override(&principal);
@@ -227,15 +235,15 @@ impl RegistryState {
         })
     }
 
-    fn put_policy(&mut self, name: PolicyName, mut policy: Policy) -> Outcome {
-        if self.policies.len() >= MAX_POLICIES && !self.policies.contains_key(&name) {
-            return Outcome::Full;
-        }
-        // A client that is older than `max_places` sends none, and would otherwise lift the limit by
-        // accident.
-        policy.max_places = policy.max_places.or(self.policies.get(&name).and_then(|old| old.max_places));
+    fn put_policy(&mut self, name: PolicyName, policy: Policy) -> Result<Outcome, Unfinished> {
+        let policy = match self.policies.get(&name) {
+            Some(old) => policy.keeping_fields_of(old),
+            None if self.policies.len() >= MAX_POLICIES => return Ok(Outcome::Full),
+            None => policy,
+        };
+        self.expire_under(&Rule::Policy(name.clone()))?;
         self.insert_policy(name, policy);
-        Outcome::Done
+        Ok(Outcome::Done)
     }
 
     fn put_override(&mut self, principal: Principal, limit: Limit) -> Outcome {
@@ -254,13 +262,15 @@ impl RegistryState {
     fn insert_policy(&mut self, name: PolicyName, policy: Policy) {
         self.remove_policy(&name);
         self.rule_bytes += weights::policy(&name, &policy);
-        self.policies.insert(name, policy);
+        self.policies.insert(name.clone(), policy);
+        self.follow_timeout_of(&Rule::Policy(name));
     }
 
     /// Says whether there was one.
     fn remove_policy(&mut self, name: &PolicyName) -> bool {
         let Some(policy) = self.policies.remove(name) else { return false };
         self.rule_bytes = self.rule_bytes.strict_sub(weights::policy(name, &policy));
+        self.follow_timeout_of(&Rule::Policy(name.clone()));
         true
     }
 

@@ -33,6 +33,12 @@ macro_rules! bounded_text {
                 }
             }
 
+            /// A lower bound for a range. It is not a valid name, so it must never be stored.
+            #[allow(dead_code, reason = "only some kinds of name begin a range")]
+            pub(super) fn before_all() -> Self {
+                Self(SmolStr::default())
+            }
+
             pub fn as_str(&self) -> &str {
                 &self.0
             }
@@ -92,6 +98,13 @@ impl Principal {
     /// before every principal.
     pub(super) fn as_bound(text: &str) -> Option<Self> {
         (!text.is_empty()).then(|| Self(SmolStr::new(text)))
+    }
+}
+
+impl PolicyName {
+    /// The least name after this one, as the bound of a range. It may be too long, so it must never be stored.
+    pub(super) fn next_possible(&self) -> Self {
+        Self(smol_str::format_smolstr!("{}\0", self.0))
     }
 }
 

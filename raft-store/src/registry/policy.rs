@@ -127,6 +127,32 @@ pub struct Policy {
     pub group_limits: BTreeMap<Group, Limit>,
     /// None if it was never given, which is unlimited. A policy that is put with none keeps what it had.
     pub max_places: Option<Limit>,
+    /// The same holds for this.
+    pub max_devices: Option<Limit>,
+    /// The same holds for this, but None is [`Policy::DEVICE_TIMEOUT`].
+    pub device_timeout: Option<Timeout>,
+}
+
+impl Policy {
+    /// Stored policies rely on it, so it must never change.
+    pub const DEVICE_TIMEOUT: Timeout = Timeout::After(Duration::from_secs(30 * 86_400));
+
+    /// How long a device counts after its last session. None if devices are not limited.
+    pub(super) fn keeps_devices_for(&self) -> Option<Timeout> {
+        self.max_devices?.count()?;
+        Some(self.device_timeout.unwrap_or(Self::DEVICE_TIMEOUT))
+    }
+
+    /// Takes over the later fields that it leaves out. A client that is older than one of them sends none, and would
+    /// otherwise lift a limit by accident.
+    pub fn keeping_fields_of(self, old: &Self) -> Self {
+        Self {
+            max_places: self.max_places.or(old.max_places),
+            max_devices: self.max_devices.or(old.max_devices),
+            device_timeout: self.device_timeout.or(old.device_timeout),
+            ..self
+        }
+    }
 }
 
 impl Default for Policy {
@@ -138,6 +164,8 @@ impl Default for Policy {
             max_lifetime: Timeout::Never,
             group_limits: BTreeMap::new(),
             max_places: None,
+            max_devices: None,
+            device_timeout: None,
         }
     }
 }

@@ -1,7 +1,11 @@
 //! Stored pools, whose limits take the place of any that a login gives.
 
-use super::limits::PoolRule;
-use super::{OnLimit, OnPoolLimit, Outcome, PoolLimits, PoolName, RegistryState, Time, weights};
+use super::limits::{Occupancy, PoolRule};
+use super::reservation::Rule;
+use super::{
+    OnLimit, OnPoolLimit, Outcome, PoolLimits, PoolName, Principal, RegistryState, Resource, RevocationScope,
+    ScopeCounts, Time, Timeout, Unfinished, weights,
+};
 
 /// The most pools that a cluster stores.
 pub const MAX_STORED_POOLS: usize = 1_000_000;
@@ -10,6 +14,8 @@ pub const MAX_STORED_POOLS: usize = 1_000_000;
 pub struct StoredPool {
     pub limits: PoolLimits,
     pub on_limit: OnPoolLimit,
+    /// How long a principal keeps its seat after its last session. With None it keeps none.
+    pub principal_timeout: Option<Timeout>,
 }
 
 /// A stored pool, and when it was last put.
@@ -24,24 +30,26 @@ impl RegistryState {
         self.pools.size()
     }
 
-    pub(super) fn put_pool(&mut self, name: PoolName, pool: StoredPool) -> Outcome {
+    pub(super) fn put_pool(&mut self, name: PoolName, pool: StoredPool) -> Result<Outcome, Unfinished> {
         if !self.pools.contains_key(&name) {
             if self.pools.size() >= MAX_STORED_POOLS {
-                return Outcome::Full;
+                return Ok(Outcome::Full);
             }
             if !self.has_room_for(weights::stored_pool(&name), 0) {
-                return Outcome::OutOfBytes;
+                return Ok(Outcome::OutOfBytes);
             }
         }
+        self.expire_under(&Rule::Pool(name.clone()))?;
         self.insert_pool(name, (pool, self.now));
-        Outcome::Done
+        Ok(Outcome::Done)
     }
 
     pub(super) fn insert_pool(&mut self, name: PoolName, entry: PoolEntry) {
         if !self.pools.contains_key(&name) {
             self.rule_bytes += weights::stored_pool(&name);
         }
-        self.pools.insert_mut(name, entry);
+        self.pools.insert_mut(name.clone(), entry);
+        self.follow_timeout_of(&Rule::Pool(name));
     }
 
     pub(super) fn delete_pool(&mut self, name: PoolName) -> Outcome {
@@ -49,7 +57,30 @@ impl RegistryState {
             return Outcome::Unknown;
         }
         self.rule_bytes = self.rule_bytes.strict_sub(weights::stored_pool(&name));
+        self.follow_timeout_of(&Rule::Pool(name));
         Outcome::Done
+    }
+
+    /// What a pool's limits are held against.
+    pub fn pool_counts(&self, pool: &PoolName) -> ScopeCounts {
+        let counts = self.scope_counts(&RevocationScope::Pool(pool.clone()));
+        if !self.names_its_seats(pool) {
+            return counts;
+        }
+        // A session that was revoked in bulk keeps its principal's seat, although its reservation is yet to be made.
+        let with_sessions = self.sessions.scopes().recorded_principals(pool);
+        ScopeCounts { principals: with_sessions + self.reservations.seat_count(pool), ..counts }
+    }
+
+    /// The principal's dead sessions must have been ended before.
+    pub(super) fn occupancy(&self, pool: &PoolName, principal: &Principal) -> Occupancy {
+        let seat = Resource::Seat(pool.clone());
+        let has_seat = if self.names_its_seats(pool) {
+            self.is_held(principal, seat)
+        } else {
+            self.has_session_on(principal, &seat)
+        };
+        Occupancy { counts: self.pool_counts(pool), has_seat }
     }
 
     /// What holds for a pool, for a caller that gave these limits and has this action at its own.

@@ -6,9 +6,11 @@ use std::ops::Bound;
 
 use itertools::Itertools;
 
+use super::session::Class;
+use super::tables::Order;
 use super::{
-    Ending, Event, Handle, Holder, HolderName, Limit, Policy, PolicyName, PoolName, Principal, RegistryState,
-    RevocationScope, ScopeCounts, SeatNumber, Session, Settings, Time,
+    Device, Ending, Event, Handle, Holder, HolderName, Limit, Policy, PolicyName, PoolName, Principal,
+    RegistryState, Reservation, Resource, RevocationScope, ScopeCounts, SeatNumber, Session, Settings, Time,
 };
 
 /// How many dead sessions one listing of principals counts.
@@ -31,6 +33,14 @@ pub enum Lookup<'a> {
 pub enum Found<'a> {
     Active(&'a Session),
     Ended(&'a Ending),
+}
+
+/// What makes a device or a seat count.
+#[derive(Debug, Clone)]
+pub enum Occupant<'a> {
+    /// Of several counted sessions, this is the one that was used last.
+    Session(&'a Session),
+    Reservation(Reservation),
 }
 
 /// A position in a principal's listing. The ids that one seat has had come in the order in which they ended.
@@ -136,11 +146,6 @@ impl RegistryState {
             .map(|pool| (pool, self.pool_counts(pool)))
     }
 
-    /// What a pool's limits are held against.
-    pub fn pool_counts(&self, pool: &PoolName) -> ScopeCounts {
-        self.scope_counts(&RevocationScope::Pool(pool.clone()))
-    }
-
     /// A scope's sessions after a seat, in admission order. Some may be dead.
     pub fn sessions_in(
         &self,
@@ -148,6 +153,49 @@ impl RegistryState {
         after: SeatNumber,
     ) -> impl Iterator<Item = &Session> + use<'_> {
         self.sessions.scopes().members_after(scope, after).map(|slot| &self.sessions[slot])
+    }
+
+    /// A principal's devices after one, in byte order. Some may be dead or expired.
+    pub fn devices_of<'a>(
+        &'a self,
+        principal: &'a Principal,
+        after: Option<Device>,
+    ) -> impl Iterator<Item = (Device, Occupant<'a>)> {
+        let slots = self.sessions.seats(principal).map(|seats| seats.on_devices_after(after.clone()));
+        let in_use = slots.into_iter().flatten().filter_map(|slot| {
+            let session = &self.sessions[slot];
+            Some((session.details.device.clone()?, Occupant::Session(session)))
+        });
+        let reserved =
+            self.reservations.of(principal, after).map_while(|reservation| match &reservation.resource {
+                Resource::Device(device) => Some((device.clone(), Occupant::Reservation(reservation))),
+                Resource::Seat(_) => None,
+            });
+        in_use.merge_by(reserved, |a, b| a.0 < b.0)
+    }
+
+    /// The principals that have a seat in a pool after one, in byte order, each with the number of its counted sessions
+    /// there. Some may be dead or expired.
+    pub fn seats_in<'a>(
+        &'a self,
+        pool: &'a PoolName,
+        after: Option<Principal>,
+    ) -> impl Iterator<Item = (Principal, usize, Occupant<'a>)> {
+        let class = Class::Pool(pool.clone());
+        let in_use = self.sessions.scopes().principals_in(pool, after.clone()).filter_map(move |principal| {
+            let seats = self.sessions.seats(principal)?;
+            let latest = &self.sessions[seats.counted(&class, Order::Use).next_back()?];
+            Some((principal.clone(), seats.count(&class), Occupant::Session(latest)))
+        });
+        let reserved = self.reservations.seats_in(pool, after);
+        let reserved = reserved.map(|held| (held.principal.clone(), 0, Occupant::Reservation(held)));
+        in_use.merge_by(reserved, |a, b| a.0 < b.0)
+    }
+
+    /// How many devices, and how many named seats, count without a session.
+    pub fn reservation_counts(&self) -> (usize, usize) {
+        let seats = self.reservations.total_seat_count();
+        (self.reservations.len() - seats, seats)
     }
 
     /// The holders after a name, in byte order.

@@ -18,7 +18,10 @@ impl RegistryState {
     }
 
     fn current_bytes(&self) -> u64 {
-        self.sessions.bytes() + self.rule_bytes + self.holders.len() as u64 * weights::HOLDER
+        self.sessions.bytes()
+            + self.reservations.bytes()
+            + self.rule_bytes
+            + self.holders.len() as u64 * weights::HOLDER
     }
 
     /// The part of that which is endings and events.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::tables::{Endings, Queue};
 use super::{
     Backlog, Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES,
-    MAX_POLICIES, MAX_STORED_POOLS, Policy, PolicyName, PoolName, Principal, RegistryState, RevocationScope,
-    SeatNumber, Session, Settings, StoredPool, Time,
+    MAX_POLICIES, MAX_STORED_POOLS, Policy, PolicyName, PoolName, Principal, RegistryState, Reservation,
+    RevocationScope, SeatNumber, Session, Settings, StoredPool, Time,
 };
 
 /// One piece of the registry.
@@ -33,6 +33,8 @@ pub enum Item {
     Backlog(Principal, Backlog),
     /// A stored pool, and when it was last put.
     Pool(PoolName, StoredPool, Time),
+    /// It comes after every session.
+    Reservation(Reservation),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -95,6 +97,7 @@ impl RegistryState {
                 .chain(revoked)
                 .chain(self.sessions.snapshot().map(Item::Session))
                 .chain(backlogs)
+                .chain(self.reservations.snapshot().map(Item::Reservation))
                 .chain(self.endings.queue().snapshot().map(Item::Ending))
                 .chain(self.events.snapshot().map(Item::Event))
                 .chain(overrides.flatten()),
@@ -152,7 +155,14 @@ impl Restorer {
                 registry.insert_pool(name, (pool, put_at));
                 require(registry.pools.size() <= MAX_STORED_POOLS, "there are too many stored pools")?;
             }
+            Item::Reservation(reservation) => {
+                let is_held = registry.is_held(&reservation.principal, reservation.resource.clone());
+                require(!is_held, "a device or seat is counted twice")?;
+                let timeout = registry.timeout_under(&reservation.rule());
+                registry.reservations.insert(reservation, timeout);
+            }
             Item::Session(mut session) => {
+                require(registry.reservations.is_empty(), "a session comes after a reservation")?;
                 require(unused(session.handle), "a handle appears twice")?;
                 require(
                     session.seat.0.max(session.use_order) <= registry.next_order,

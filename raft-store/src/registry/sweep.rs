@@ -39,7 +39,8 @@ impl RegistryState {
         let oldest = self.endings.oldest().map(|ending| ending.at).into_iter();
         let forget = oldest.chain(self.events.front().map(event_time));
         let forget = forget.map(|at| at + RETENTION + Duration::from_secs(1));
-        forget.chain(self.sessions.next_deadline().map(|(at, _)| at)).min()
+        let timeout = self.sessions.next_deadline().map(|(at, _)| at);
+        forget.chain(timeout).chain(self.reservations.next_deadline().map(|(at, _)| at)).min()
     }
 
     pub(super) fn revoke_members(&mut self, scope: RevocationScope) -> Result<Outcome, Unfinished> {
@@ -64,6 +65,7 @@ impl RegistryState {
     pub(super) fn sweep(&mut self, most: usize) {
         let now = self.now;
         self.end_dead(most);
+        self.expire_reservations(most);
         for _ in 0..most {
             if self.endings.oldest().is_none_or(|ending| ending.at + RETENTION > now) {
                 break;
@@ -131,7 +133,7 @@ impl RegistryState {
         Ok(())
     }
 
-    fn take_from_step(&mut self) -> Result<(), Unfinished> {
+    pub(super) fn take_from_step(&mut self) -> Result<(), Unfinished> {
         self.step.deferred_left = self.step.deferred_left.checked_sub(1).ok_or(Unfinished)?;
         Ok(())
     }

@@ -4,7 +4,9 @@
 //! measurements, because every replica must count alike. **Logins are refused by them, so they are part of format 4
 //! and must never change.** A field that a later format adds may add a weight of its own.
 
-use super::{Details, Ending, Event, Policy, PolicyName, PoolName, Principal, Session};
+use super::{
+    Details, Ending, Event, Policy, PolicyName, PoolName, Principal, Reservation, Resource, Session,
+};
 
 const SESSION: u64 = 160;
 const DETAILS: u64 = 160;
@@ -16,6 +18,7 @@ const EVENT: u64 = 90;
 const OVERRIDE: u64 = 120;
 const POLICY: u64 = 200;
 const STORED_POOL: u64 = 160;
+const RESERVATION: u64 = 400;
 const GROUP_LIMIT: u64 = 60;
 /// With a name of middling length.
 pub(super) const HOLDER: u64 = 200;
@@ -92,6 +95,14 @@ pub(super) fn principal_override(principal: &Principal) -> u64 {
 
 pub(super) fn stored_pool(name: &PoolName) -> u64 {
     STORED_POOL + text(name.as_str())
+}
+
+pub(super) fn reservation(reservation: &Reservation) -> u64 {
+    let resource = match &reservation.resource {
+        Resource::Device(device) => device.as_str(),
+        Resource::Seat(pool) => pool.as_str(),
+    };
+    RESERVATION + text(reservation.principal.as_str()) + text(resource) + text(reservation.policy.as_str())
 }
 
 pub(super) fn policy(name: &PolicyName, policy: &Policy) -> u64 {

@@ -11,8 +11,8 @@ use crate::registry::{
     AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Details, Device,
     Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Holder, HolderName, Item,
     Limit, LimitKind, Login, OnLimit, OnPoolLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName,
-    Principal, Reason, Refusal, RevocationScope, SeatNumber, Session, Settings, StoredPool, Tag, Tags, Time,
-    Timeout, Ttl, Use, Voters,
+    Principal, Reason, Refusal, Reservation, Resource, RevocationScope, SeatNumber, Session, Settings,
+    StoredPool, Tag, Tags, Time, Timeout, Ttl, Use, Voters,
 };
 
 tables! {
@@ -44,6 +44,8 @@ tables! {
         21 V5 RevokeTag(tag: Tag),
         22 V5 PutPool(name: PoolName, pool: StoredPool),
         23 V5 DeletePool(name: PoolName),
+        24 V5 ReleaseDevice(principal: Principal, device: Device),
+        25 V5 ReleaseSeat(pool: PoolName, principal: Principal),
     }
 
     struct Login {
@@ -78,7 +80,20 @@ tables! {
         1 V2 max_principals: Option<Limit>,
     }
 
-    struct StoredPool { limits: PoolLimits, on_limit: OnPoolLimit }
+    struct StoredPool {
+        limits: PoolLimits, on_limit: OnPoolLimit;
+        0 V5 principal_timeout: Option<Timeout>,
+    }
+
+    struct Reservation {
+        principal: Principal, resource: Resource, since: Time;
+        0 V5 policy: PolicyName,
+    }
+
+    enum Resource {
+        0 V5 Device(device: Device),
+        1 V5 Seat(pool: PoolName),
+    }
 
     enum OnPoolLimit {
         0 V5 Reject,
@@ -105,6 +120,8 @@ tables! {
         14 V4 Backlogged(principal: Principal, id: BacklogId),
         15 V4 OutOfBytes,
         16 V5 PoolUnknown,
+        17 V5 DeviceMissing,
+        18 V5 ReservationsFull,
     }
 
     struct Ended (least_for_ended) { count: u64, listed: Vec<Ending> }
@@ -122,6 +139,7 @@ tables! {
         2 V2 Places,
         3 V2 PoolSessions,
         4 V2 PoolPrincipals,
+        5 V5 Devices,
     }
 
     enum Item {
@@ -135,6 +153,7 @@ tables! {
         7 V2 Revoked(scope: Option<RevocationScope>, through: SeatNumber),
         8 V4 Backlog(principal: Principal, backlog: Backlog),
         9 V5 Pool(name: PoolName, pool: StoredPool, put_at: Time),
+        10 V5 Reservation(reservation: Reservation),
     }
 
     struct Backlog { id: BacklogId, goal: Goal, ended: Ended }
@@ -142,6 +161,7 @@ tables! {
     enum Goal {
         0 V4 RevokeAll { spared: Option<SeatNumber> },
         1 V4 Evict(eviction: Eviction),
+        2 V5 ReleaseSeat(pool: PoolName),
     }
 
     struct Eviction {
@@ -165,6 +185,8 @@ tables! {
         max_sessions: Limit, on_limit: OnLimit, idle_timeout: Timeout, max_lifetime: Timeout;
         0 V1 group_limits: BTreeMap<Group, Limit>,
         1 V2 max_places: Option<Limit>,
+        2 V5 max_devices: Option<Limit>,
+        3 V5 device_timeout: Option<Timeout>,
     }
 
     enum OnLimit {

@@ -87,10 +87,32 @@ impl Script {
                 let on_limit = option(args, "on_limit")?.unwrap_or_default();
                 Command::PutPool(
                     PoolName::new(word(args)?)?,
-                    StoredPool { limits: pool_limits(args)?, on_limit },
+                    StoredPool {
+                        limits: pool_limits(args)?,
+                        on_limit,
+                        principal_timeout: option(args, "keep")?,
+                    },
                 )
             }
             "delete_pool" => Command::DeletePool(PoolName::new(word(args)?)?),
+            "release_device" => {
+                Command::ReleaseDevice(Principal::new(word(args)?)?, Device::new(word(args)?)?)
+            }
+            "release_seat" => Command::ReleaseSeat(PoolName::new(word(args)?)?, Principal::new(word(args)?)?),
+            "devices" => {
+                let principal = Principal::new(word(args)?)?;
+                let devices = self.registry.devices_of(&principal, None);
+                let mut devices =
+                    devices.map(|(device, by)| format!("{} {}", device.as_str(), self.held_by(by)));
+                return Ok(format!("devices: [{}]", devices.join(", ")));
+            }
+            "seats" => {
+                let pool = PoolName::new(word(args)?)?;
+                let seats = self.registry.seats_in(&pool, None);
+                let mut seats =
+                    seats.map(|(principal, _, by)| format!("{} {}", principal.as_str(), self.held_by(by)));
+                return Ok(format!("seats: [{}]", seats.join(", ")));
+            }
             "delete_policy" => Command::DeletePolicy(PolicyName::new(word(args)?)?),
             "override" => Command::PutOverride(Principal::new(word(args)?)?, word(args)?.parse()?),
             "capacity" => Command::PatchSettings {
@@ -121,7 +143,8 @@ impl Script {
                 return Ok(String::new());
             }
             "pools" => {
-                let pools = self.registry.pools("", None).filter(|(_, held)| held.active > 0);
+                let pools =
+                    self.registry.pools("", None).filter(|(_, held)| held.active + held.principals > 0);
                 let mut pools = pools.map(|(name, held)| {
                     format!("{} sessions={} principals={}", name.as_str(), held.counted, held.principals)
                 });
@@ -180,6 +203,16 @@ impl Script {
         Ok(format!("{}: [{}]", principal.as_str(), { sessions }.join(", ")))
     }
 
+    fn held_by(&self, occupant: Occupant) -> String {
+        match occupant {
+            Occupant::Session(session) => format!("has {}", self.ids[&session.handle]),
+            Occupant::Reservation(held) => match self.registry.expiry_of(&held) {
+                Some(at) => format!("for {}", Timeout::After(at.since(self.now))),
+                None => "for ever".into(),
+            },
+        }
+    }
+
     fn describe(&self, outcome: Outcome) -> Option<String> {
         let each =
             |ended: Ended| ended.listed.into_iter().map(|e| format!("{} {}", self.ids[&e.handle], e.reason));
@@ -208,6 +241,8 @@ impl Script {
             }
             Outcome::Unknown => "unknown".into(),
             Outcome::PoolUnknown => "pool unknown".into(),
+            Outcome::DeviceMissing => "device missing".into(),
+            Outcome::ReservationsFull => "too many are reserved".into(),
             Outcome::IdInUse => "id in use".into(),
             Outcome::Full => "full".into(),
             Outcome::OutOfBytes => "out of bytes".into(),
@@ -229,6 +264,8 @@ fn policy(args: &mut ArgumentConsumer) -> Result<Policy, Box<dyn Error>> {
         max_lifetime: option(args, "lifetime")?.unwrap_or(start.max_lifetime),
         group_limits: BTreeMap::new(),
         max_places: option(args, "places")?,
+        max_devices: option(args, "devices")?,
+        device_timeout: option(args, "keep")?,
     };
     while let Some((group, limit)) = args.next_key() {
         policy.group_limits.insert(Group::new(group)?, limit.parse()?);

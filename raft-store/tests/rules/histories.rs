@@ -59,6 +59,10 @@ fn pool() -> impl Strategy<Value = PoolName> {
     named(&POOLS, PoolName::new)
 }
 
+fn device() -> impl Strategy<Value = Device> {
+    named(&["d1", "d2", "d3", "d4"], Device::new)
+}
+
 fn holder() -> impl Strategy<Value = HolderName> {
     named(&HOLDERS, HolderName::new)
 }
@@ -75,8 +79,10 @@ prop_compose! {
     fn policy()(
         max_sessions in limit(), on_limit in on_limit(), idle_timeout in timeout(), max_lifetime in timeout(),
         group_limits in btree_map(group(), few(), 0..3), max_places in option::weighted(0.3, limit()),
+        max_devices in option::weighted(0.4, prop_oneof![few(), Just(Limit::Unlimited)]),
+        device_timeout in option::weighted(0.4, timeout()),
     ) -> Policy {
-        Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places }
+        Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places, max_devices, device_timeout }
     }
 }
 
@@ -84,8 +90,9 @@ prop_compose! {
     fn stored_pool()(
         max_sessions in option::of(limit()), max_principals in option::of(few()),
         on_limit in select(&[OnPoolLimit::Reject, OnPoolLimit::Reject, OnPoolLimit::Allow][..]),
+        principal_timeout in option::of(timeout()),
     ) -> StoredPool {
-        StoredPool { limits: PoolLimits { max_sessions, max_principals }, on_limit }
+        StoredPool { limits: PoolLimits { max_sessions, max_principals }, on_limit, principal_timeout }
     }
 }
 
@@ -104,7 +111,7 @@ prop_compose! {
     fn plain_login()(
         principal in principal(), handle in handle(), policy in policy_name(),
         max_sessions in option::weighted(0.3, limit()), on_limit in option::weighted(0.2, on_limit()),
-        group in option::of(group()), device in option::weighted(0.3, named(&["d1", "d2", "d3"], Device::new)),
+        group in option::of(group()), device in option::of(device()),
         replace in vec(handle(), 0..3), counted in proptest::bool::weighted(0.85),
     ) -> Login {
         Login { policy, max_sessions, on_limit, group, device, replace, counted, ..Login::new(principal, handle) }
@@ -210,6 +217,8 @@ commands! {
     DeletePolicy: 1 => policy_name().prop_map(Command::DeletePolicy),
     PutPool: 3 => (pool(), stored_pool()).prop_map(|(name, pool)| Command::PutPool(name, pool)),
     DeletePool: 1 => pool().prop_map(Command::DeletePool),
+    ReleaseDevice: 2 => (principal(), device()).prop_map(|(principal, device)| Command::ReleaseDevice(principal, device)),
+    ReleaseSeat: 2 => (pool(), principal()).prop_map(|(pool, principal)| Command::ReleaseSeat(pool, principal)),
     PutOverride: 1 => (principal(), limit()).prop_map(|(principal, limit)| Command::PutOverride(principal, limit)),
     DeleteOverride: 2 => principal().prop_map(Command::DeleteOverride),
     PatchSettings: 1 => (3..30u64).prop_map(|n| Command::PatchSettings { max_active_sessions: NonZeroU64::new(n), voters: None, max_state_bytes: None }),

@@ -32,6 +32,8 @@ const EFFECTS: &[(&str, &[Effect])] = &[
     ("Logout", &[Effect::Ends(Reason::LoggedOut)]),
     ("Revoke", &[Effect::Ends(Reason::Revoked)]),
     ("RevokeAll", &[Effect::Ends(Reason::Revoked)]),
+    ("ReleaseDevice", &[Effect::Ends(Reason::Revoked)]),
+    ("ReleaseSeat", &[Effect::Ends(Reason::Revoked)]),
     ("RevokePool", &[Effect::Ends(Reason::Revoked)]),
     ("RevokeTag", &[Effect::Ends(Reason::Revoked)]),
     ("RevokeEverything", &[Effect::Ends(Reason::Revoked)]),

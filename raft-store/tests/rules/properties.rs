@@ -28,6 +28,21 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
             ScopeCounts { active, counted: counted.len(), principals }
         );
     }
+    for pool in POOLS.map(|name| PoolName::new(name).unwrap()) {
+        let seats = model.seats_in(&pool);
+        assert_eq!(Vec::from_iter(registry.seats_in(&pool, None).map(|(principal, ..)| principal)), seats);
+        if model.names_its_seats(Some(&pool)) {
+            assert_eq!(registry.pool_counts(&pool).principals, seats.len());
+        }
+    }
+    let reserved = registry
+        .snapshot()
+        .filter_map(|item| if let Item::Reservation(held) = item { Some(held) } else { None });
+    let expected =
+        model.reserved.iter().cloned().sorted_by_key(|held| (held.principal.clone(), held.resource.clone()));
+    if registry.reservation_counts() != (0, 0) || !model.reserved.is_empty() {
+        assert_eq!(Vec::from_iter(reserved), Vec::from_iter(expected));
+    }
     for tag in TAGS.map(|name| Tag::new(name).unwrap()) {
         assert!(
             registry.sessions_in(&RevocationScope::Tag(tag.clone()), SeatNumber(0)).eq(model.with_tag(&tag))
@@ -43,6 +58,8 @@ fn assert_same_sessions(registry: &RegistryState, model: &Model) {
             .collect()
     );
     for principal in PRINCIPALS.map(|name| Principal::new(name).unwrap()) {
+        let devices = Vec::from_iter(registry.devices_of(&principal, None).map(|(device, _)| device));
+        assert_eq!(devices, model.devices_of(&principal));
         let (mut active, mut ended) = (Vec::new(), Vec::new());
         for (_, found) in registry.sessions_of(&principal, true, Cursor::START) {
             match found {

@@ -56,6 +56,8 @@ fn policy(on_limit: OnLimit) -> Policy {
             (Group::new("web").unwrap(), Limit::Unlimited),
         ]),
         max_places: None,
+        max_devices: None,
+        device_timeout: None,
     }
 }
 

@@ -72,8 +72,9 @@ prop_compose! {
         (max_sessions, max_places, on_limit) in (limit(), seldom(limit()), on_limit()),
         (idle_timeout, max_lifetime) in (timeout(), timeout()),
         group_limits in btree_map(text(Group::new), limit(), 0..3),
+        (max_devices, device_timeout) in (seldom(limit()), seldom(timeout())),
     ) -> Policy {
-        Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places }
+        Policy { max_sessions, on_limit, idle_timeout, max_lifetime, group_limits, max_places, max_devices, device_timeout }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Where sessions and endings lie in memory. No rule lives here.
+//! Where sessions, endings and reservations lie in memory. No rule lives here.
 //!
 //! Records lie in small copy-on-write pages, so a snapshot starts by copying pointers. An index holds the
 //! number of a record and reads the key from that record, which saves memory. Each index is split into many
@@ -11,6 +11,7 @@ mod hash_index;
 mod pages;
 mod principals;
 mod range_index;
+mod reservations;
 mod scopes;
 mod seats;
 mod sessions;
@@ -18,6 +19,7 @@ mod work;
 
 pub(super) use endings::Endings;
 pub(super) use pages::{Queue, Slot};
+pub(super) use reservations::Reservations;
 pub(super) use seats::{Order, Seats};
 pub(super) use sessions::Sessions;
 pub use work::records_read;

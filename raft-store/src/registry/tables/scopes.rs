@@ -11,7 +11,7 @@ use super::pages::{Slab, Slot};
 use super::seats::Seats;
 use super::work::read_slot;
 use crate::registry::session::Class;
-use crate::registry::{PoolName, Reason, RevocationScope, ScopeCounts, SeatNumber, Session};
+use crate::registry::{PoolName, Principal, Reason, RevocationScope, ScopeCounts, SeatNumber, Session};
 
 #[derive(Debug, Default)]
 struct Members {
@@ -20,6 +20,8 @@ struct Members {
     /// The value of `everyone_through` when `counts` last changed. If everyone has been revoked since,
     /// `counts` is out of date and reads as zero. So revoking everyone need not visit each scope.
     counted_after: SeatNumber,
+    /// How many principals have a counted session among the members of a pool, revoked or not.
+    recorded_principals: usize,
 }
 
 impl Members {
@@ -41,6 +43,8 @@ pub struct Scopes {
     unrevoked: usize,
     /// How many of the scopes are pools.
     pools: usize,
+    /// Each principal that has a counted session in a pool, revoked or not.
+    pool_principals: BTreeSet<(PoolName, Principal)>,
 }
 
 impl Scopes {
@@ -116,6 +120,24 @@ impl Scopes {
         })
     }
 
+    /// How many principals have a counted session in the pool. Unlike `counts`, it includes the unswept.
+    pub fn recorded_principals(&self, pool: &PoolName) -> usize {
+        self.by_scope
+            .get(&RevocationScope::Pool(pool.clone()))
+            .map_or(0, |members| members.recorded_principals)
+    }
+
+    /// Those principals after one, in byte order.
+    pub fn principals_in<'a>(
+        &'a self,
+        pool: &'a PoolName,
+        after: Option<Principal>,
+    ) -> impl Iterator<Item = &'a Principal> {
+        let from = (pool.clone(), after.unwrap_or_else(Principal::before_all));
+        let later = self.pool_principals.range((Bound::Excluded(from), Bound::Unbounded));
+        later.take_while(move |(other, _)| other == pool).map(|(_, principal)| principal)
+    }
+
     pub fn pool_count(&self) -> usize {
         self.pools
     }
@@ -157,11 +179,19 @@ impl Scopes {
             self.pools += usize::from(is_pool && members.by_seat.is_empty());
             members.by_seat.insert(session.seat, slot);
         }
+        if let Some(pool) = only_one_in_its_pool(session, siblings) {
+            self.pool_members(pool).recorded_principals += 1;
+            self.pool_principals.insert((pool.clone(), session.principal.clone()));
+        }
         self.count(session, siblings, |count| *count += 1);
     }
 
     pub fn remove(&mut self, session: &Session, siblings: Option<Seats<'_>>) {
         self.count(session, siblings, |count| *count = count.strict_sub(1));
+        if let Some(pool) = only_one_in_its_pool(session, siblings) {
+            self.pool_members(pool).recorded_principals -= 1;
+            self.pool_principals.remove(&(pool.clone(), session.principal.clone()));
+        }
         for scope in session.details.associations.scopes() {
             let members = self.by_scope.get_mut(&scope).expect("a session's scope has a list of members");
             members.by_seat.remove(&session.seat).expect("a session is among its scope's members");
@@ -199,6 +229,14 @@ impl Scopes {
         assert_eq!(self.pools, pools, "the count of pools is wrong");
         assert!(listed.eq(&members), "the scopes' members differ from the sessions");
 
+        let counted = slab.iter().map(|(_, session)| session).filter(|session| session.details.counted);
+        let in_pools =
+            counted.filter_map(|s| Some((s.details.associations.pool()?.clone(), s.principal.clone())));
+        assert_eq!(self.pool_principals, in_pools.collect(), "the principals of pools are wrong");
+        for pool in self.pools_from(PoolName::before_all()) {
+            let listed = self.principals_in(pool, None).count();
+            assert_eq!(self.recorded_principals(pool), listed, "a pool's principals are miscounted");
+        }
         for scope in members.keys() {
             let active = Vec::from_iter(self.members_after(scope, SeatNumber(0)).map(|slot| &slab[slot]));
             let counted = active.iter().filter(|session| session.details.counted);
@@ -209,6 +247,12 @@ impl Scopes {
             let expected = ScopeCounts { active: active.len(), counted: counted.count(), principals };
             assert_eq!(self.counts(scope), expected, "a scope's counts are wrong");
         }
+    }
+
+    fn pool_members(&mut self, pool: &PoolName) -> &mut Members {
+        self.by_scope
+            .get_mut(&RevocationScope::Pool(pool.clone()))
+            .expect("a session's pool has a list of members")
     }
 
     /// Changes every count that the session is in.
@@ -258,4 +302,10 @@ impl Scopes {
             .flat_map(move |members| members.by_seat.range(seats))
             .map(|(_, slot)| read_slot(slot))
     }
+}
+
+/// The session's pool, if it is counted there and none of its `siblings` is.
+fn only_one_in_its_pool<'a>(session: &'a Session, siblings: Option<Seats<'_>>) -> Option<&'a PoolName> {
+    let pool = session.details.associations.pool().filter(|_| session.details.counted)?;
+    siblings.is_none_or(|siblings| siblings.count(&Class::Pool(pool.clone())) == 0).then_some(pool)
 }

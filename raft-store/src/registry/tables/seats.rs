@@ -2,6 +2,7 @@
 //! slow down when its principal has 100,000 sessions.
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 
 use arrayvec::ArrayVec;
 use itertools::Either;
@@ -64,7 +65,10 @@ pub enum SeatIndex<'a> {
 pub struct SortedSeats {
     all: BTreeMap<SeatNumber, Slot>,
     by_deadline: BTreeMap<(Time, SeatNumber), Slot>,
-    by_device: BTreeMap<(Device, bool), Slot>,
+    /// The flag says whether the session is counted, and those that are come last.
+    by_device: BTreeMap<(bool, Device), Slot>,
+    /// The counted sessions that name a device.
+    on_devices: BTreeMap<SeatNumber, Slot>,
     by_scope: BTreeMap<(RevocationScope, SeatNumber), Slot>,
     by_class: BTreeMap<Class, Ranking>,
     /// One session for each place: its first in the order of admission, and its last in the order of use.
@@ -130,6 +134,7 @@ impl SortedSeats {
         assert!(displaced.is_none(), "two sessions hold one seat");
         self.by_deadline.extend(deadline_key(session).map(|key| (key, slot)));
         self.by_device.extend(device_key(session).map(|key| (key, slot)));
+        self.on_devices.extend(is_on_a_device(session).then_some((session.seat, slot)));
         self.by_scope
             .extend(session.details.associations.scopes().map(|scope| ((scope, session.seat), slot)));
         self.change_rankings(session, |ranking| ranking.insert(slot, session));
@@ -142,6 +147,7 @@ impl SortedSeats {
         }
         if let Some(key) = device_key(session) {
             self.by_device.remove(&key);
+            self.on_devices.remove(&session.seat);
         }
         for scope in session.details.associations.scopes() {
             self.by_scope.remove(&(scope, session.seat));
@@ -175,8 +181,12 @@ pub fn deadline_key(session: &Session) -> Option<(Time, SeatNumber)> {
     session.deadline().map(|(at, _)| (at, session.seat))
 }
 
-fn device_key(session: &Session) -> Option<(Device, bool)> {
-    Some((session.details.device.clone()?, session.details.counted))
+fn device_key(session: &Session) -> Option<(bool, Device)> {
+    Some((session.details.counted, session.details.device.clone()?))
+}
+
+fn is_on_a_device(session: &Session) -> bool {
+    session.details.counted && session.details.device.is_some()
 }
 
 /// A principal's index together with the sessions that it points at.
@@ -218,10 +228,40 @@ impl<'a> Seats<'a> {
     }
 
     pub fn on_device(self, device: &Device, counted: bool) -> Option<Slot> {
-        let key = (device.clone(), counted);
+        let key = (counted, device.clone());
         match self.index {
             SeatIndex::Few(few) => few.slots().find(|s| device_key(&self.slab[*s]).as_ref() == Some(&key)),
             SeatIndex::Sorted(sorted) => sorted.by_device.get(&key).copied(),
+        }
+    }
+
+    /// How many counted sessions name a device. No two of them name the same.
+    pub fn device_count(self) -> usize {
+        match self.index {
+            SeatIndex::Few(_) => self.on_devices().count(),
+            SeatIndex::Sorted(sorted) => sorted.on_devices.len(),
+        }
+    }
+
+    /// Those sessions, in admission order.
+    pub fn on_devices(self) -> impl Iterator<Item = Slot> {
+        match self.index {
+            SeatIndex::Few(few) => Either::Left(self.scan(few, is_on_a_device, |s| s.seat)),
+            SeatIndex::Sorted(sorted) => Either::Right(sorted.on_devices.values().map(read_slot)),
+        }
+    }
+
+    /// Those sessions after a device, in the byte order of their devices.
+    pub fn on_devices_after(self, after: Option<Device>) -> impl Iterator<Item = Slot> {
+        let from = (true, after.unwrap_or_else(Device::before_all));
+        match self.index {
+            SeatIndex::Few(few) => {
+                Either::Left(self.scan(few, |s| device_key(s).is_some_and(|key| key > from), device_key))
+            }
+            SeatIndex::Sorted(sorted) => {
+                let later = sorted.by_device.range((Bound::Excluded(from), Bound::Unbounded));
+                Either::Right(later.map(|(_, slot)| read_slot(slot)))
+            }
         }
     }
 
@@ -310,7 +350,7 @@ impl<'a> Seats<'a> {
     /// Whether none of these sessions has that session's seat or device, which the indexes take to be unique.
     pub fn has_free_keys_for(self, session: &Session) -> bool {
         self.numbered(session.seat).is_none()
-            && device_key(session).is_none_or(|(device, counted)| self.on_device(&device, counted).is_none())
+            && device_key(session).is_none_or(|(counted, device)| self.on_device(&device, counted).is_none())
     }
 
     fn scan<K: Ord>(

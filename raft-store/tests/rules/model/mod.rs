@@ -1,4 +1,6 @@
-//! The rules again, as plainly as they can be written: two lists, scanned for everything.
+//! The rules again, as plainly as they can be written: lists, scanned for everything.
+
+mod reservations;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -12,6 +14,7 @@ pub struct Model {
     /// In admission order.
     pub active: Vec<Session>,
     pub endings: Vec<Ending>,
+    pub reserved: Vec<Reservation>,
     policies: BTreeMap<PolicyName, Policy>,
     overrides: BTreeMap<Principal, Limit>,
     pools: BTreeMap<PoolName, StoredPool>,
@@ -40,6 +43,7 @@ impl Model {
         Self {
             active: Vec::new(),
             endings: Vec::new(),
+            reserved: Vec::new(),
             policies: BTreeMap::from([(PolicyName::default(), Policy::default())]),
             overrides: BTreeMap::new(),
             pools: BTreeMap::new(),
@@ -57,7 +61,7 @@ impl Model {
         match command {
             Command::Admit(login) => return self.admit(login),
             Command::Check { handle, touch } => {
-                self.expire(|s| s.handle == handle);
+                self.expire_one(handle);
                 if touch {
                     self.touch(handle, now);
                 }
@@ -65,7 +69,7 @@ impl Model {
             }
             Command::Rotate { old, new } => return self.rotate(old, new),
             Command::Logout(handle) => {
-                self.expire(|s| s.handle == handle);
+                self.expire_one(handle);
                 if self.status(handle) == Outcome::Unknown {
                     self.endings.push(Ending {
                         handle,
@@ -79,7 +83,7 @@ impl Model {
             }
             Command::Revoke(handle) => {
                 let handle = self.follow(handle);
-                self.expire(|s| s.handle == handle);
+                self.expire_one(handle);
                 return Outcome::Ended(self.end(handle, Reason::Revoked, None).into_iter().collect());
             }
             Command::RevokeAll { principal, except } => {
@@ -94,14 +98,28 @@ impl Model {
             Command::Uses(uses) => {
                 for used in uses {
                     let handle = self.follow(used.handle);
-                    self.expire(|s| s.handle == handle);
-                    self.touch(handle, used.at.min(now));
+                    let session = self.active.iter().find(|s| s.handle == handle);
+                    let is_left_to_the_sweep = session.is_some_and(|s| {
+                        self.dead_reason(s).is_some() && self.names_its_seats(s.details.associations.pool())
+                    });
+                    if !is_left_to_the_sweep {
+                        self.expire(|s| s.handle == handle);
+                        self.touch(handle, used.at.min(now));
+                    }
                 }
             }
-            Command::Expire(principal) => drop(self.expire(|s| s.principal == principal)),
+            Command::Expire(principal) => {
+                self.expire(|s| s.principal == principal);
+                self.lapse_devices(|held| held.principal == principal);
+            }
+            Command::ReleaseDevice(principal, device) => {
+                return self.release(principal, Resource::Device(device));
+            }
+            Command::ReleaseSeat(pool, principal) => return self.release(principal, Resource::Seat(pool)),
             Command::Sweep => return self.apply(Command::SweepSome(1_000), now),
             Command::SweepSome(most) => {
                 self.sweep(most as usize);
+                self.lapse(most as usize, |_| true);
                 let old = self.endings.iter().filter(|ending| ending.at.0 + DAY_MS <= now.0).count();
                 self.endings.drain(..old.min(most as usize));
             }
@@ -144,13 +162,19 @@ impl Model {
                 self.revoke_scope(spent);
             }
             Command::PutPolicy(name, policy) => {
-                let max_places =
-                    policy.max_places.or(self.policies.get(&name).and_then(|old| old.max_places));
-                self.policies.insert(name, Policy { max_places, ..policy });
+                self.lapse_devices(|held| held.policy == name);
+                let old = self.policies.get(&name).cloned().unwrap_or_default();
+                let max_places = policy.max_places.or(old.max_places);
+                let max_devices = policy.max_devices.or(old.max_devices);
+                let device_timeout = policy.device_timeout.or(old.device_timeout);
+                self.policies.insert(name, Policy { max_places, max_devices, device_timeout, ..policy });
             }
             Command::DeletePolicy(name) if name.as_str() == "default" => return Outcome::Protected,
             Command::DeletePolicy(name) => return found(self.policies.remove(&name).is_some()),
-            Command::PutPool(name, pool) => drop(self.pools.insert(name, pool)),
+            Command::PutPool(name, pool) => {
+                self.lapse_seats(&name);
+                self.pools.insert(name, pool);
+            }
             Command::DeletePool(name) => return found(self.pools.remove(&name).is_some()),
             Command::PutOverride(principal, limit) => drop(self.overrides.insert(principal, limit)),
             Command::DeleteOverride(principal) => return found(self.overrides.remove(&principal).is_some()),
@@ -164,7 +188,7 @@ impl Model {
 
     fn admit(&mut self, login: Login) -> Outcome {
         self.expire(|s| s.principal == login.principal);
-        self.expire(|s| s.handle == login.handle);
+        self.expire_one(login.handle);
         match self.status(login.handle) {
             Outcome::Active(session) if session.principal != login.principal => return Outcome::IdInUse,
             Outcome::Unknown => {}
@@ -184,6 +208,13 @@ impl Model {
         }
         if login.needs_stored_pool && !self.pools.contains_key(login.associations.pool().unwrap()) {
             return Outcome::PoolUnknown;
+        }
+        if login.counted && login.device.is_none() && matches!(policy.max_devices, Some(Limit::AtMost(_))) {
+            return Outcome::DeviceMissing;
+        }
+        self.lapse_devices(|held| held.principal == login.principal);
+        if let Some(pool) = login.associations.pool().filter(|pool| self.names_its_seats(Some(pool))) {
+            self.lapse_seats(pool);
         }
         let own: Vec<_> = self.active.iter().filter(|s| s.principal == login.principal).cloned().collect();
         let mut leaving = BTreeMap::new();
@@ -207,6 +238,9 @@ impl Model {
             }
         }
 
+        if !self.has_room_to_reserve_for(&login) {
+            return Outcome::ReservationsFull;
+        }
         let by = Some(login.handle);
         let ended = own.iter().filter_map(|s| self.end(s.handle, *leaving.get(&s.handle)?, by)).collect();
         self.order += 1;
@@ -233,7 +267,7 @@ impl Model {
                 associations,
             }),
         };
-        self.active.push(session.clone());
+        self.enter(session.clone());
         Outcome::Admitted(session, ended, exceeded)
     }
 
@@ -246,6 +280,22 @@ impl Model {
         exceeded: &mut Vec<Exceeded>,
     ) -> Result<(), Refusal> {
         let action = login.on_limit.unwrap_or(policy.on_limit);
+        let devices = self.devices_of(&login.principal);
+        if let (Some(Limit::AtMost(limit)), Some(device)) = (policy.max_devices, &login.device)
+            && !devices.contains(device)
+            && devices.len() >= limit as usize
+        {
+            if action != OnLimit::Allow {
+                let sessions = own.iter().filter(|s| s.details.counted && s.details.device.is_some());
+                return Err(Refusal {
+                    limit,
+                    kind: LimitKind::Devices,
+                    group: None,
+                    sessions: sessions.cloned().collect(),
+                });
+            }
+            exceeded.push(Exceeded::new(LimitKind::Devices, limit));
+        }
         let overall = self.overrides.get(&login.principal).copied().or(login.max_sessions);
         let limits = [
             (
@@ -304,13 +354,18 @@ impl Model {
         let after = Vec::from_iter(after.chain([&login.principal]));
         let before = Vec::from_iter(before.iter().map(|s| &s.principal));
         let distinct = |all: &[&Principal]| BTreeSet::from_iter(all).len();
+        let mut principals = (distinct(&before), distinct(&after));
+        if self.names_its_seats(Some(pool)) {
+            let seats = self.seats_in(pool);
+            principals = (seats.len(), seats.len() + usize::from(!seats.contains(&login.principal)));
+        }
         let stored = self.pools.get(pool);
         let allows = stored.map_or(action == OnLimit::Allow, |stored| stored.on_limit == OnPoolLimit::Allow);
         let PoolLimits { max_sessions, max_principals } =
             stored.map_or(login.pool_limits, |stored| stored.limits);
         for (kind, limit, before, after) in [
             (LimitKind::PoolSessions, max_sessions, before.len(), after.len()),
-            (LimitKind::PoolPrincipals, max_principals, distinct(&before), distinct(&after)),
+            (LimitKind::PoolPrincipals, max_principals, principals.0, principals.1),
         ] {
             if let Some(Limit::AtMost(limit)) = limit
                 && after > before.max(limit as usize)
@@ -389,14 +444,13 @@ impl Model {
     }
 
     fn rotate(&mut self, old: Handle, new: Handle) -> Outcome {
-        self.expire(|s| s.handle == new);
-        self.expire(|s| s.handle == old);
+        self.expire_one(new);
+        self.expire_one(old);
         match (self.status(old), self.status(new)) {
             (Outcome::Active(_), Outcome::Active(_)) => Outcome::IdInUse,
             (Outcome::Active(session), Outcome::Unknown) => {
                 self.end(old, Reason::Rotated, Some(new));
-                self.active.push(Session { handle: new, ..session });
-                self.active.sort_by_key(|session| session.seat);
+                self.enter(Session { handle: new, ..session });
                 self.status(new)
             }
             (Outcome::Active(_), gone) => gone,
@@ -429,6 +483,22 @@ impl Model {
         }
     }
 
+    fn enter(&mut self, session: Session) {
+        let takes = |held: &Reservation| {
+            held.principal == session.principal && reservations::is_on(&session, &held.resource)
+        };
+        self.reserved.retain(|held| !(session.details.counted && takes(held)));
+        self.active.push(session);
+        self.active.sort_by_key(|session| session.seat);
+    }
+
+    /// In a pool with named seats, the principal's other dead sessions go with it.
+    fn expire_one(&mut self, handle: Handle) {
+        let Some(session) = self.active.iter().find(|s| s.handle == handle).cloned() else { return };
+        let with_others = self.names_its_seats(session.details.associations.pool());
+        self.expire(|s| s.handle == handle || (with_others && s.principal == session.principal));
+    }
+
     fn expire(&mut self, among: impl Fn(&Session) -> bool) -> usize {
         self.end_dead(usize::MAX, |_, session| among(session).then_some(()))
     }
@@ -446,6 +516,8 @@ impl Model {
 
     fn end(&mut self, handle: Handle, reason: Reason, by: Option<Handle>) -> Option<Ending> {
         let session = self.active.remove(self.active.iter().position(|s| s.handle == handle)?);
+        let timed_out = deadline(&session).filter(|(_, why)| *why == reason);
+        self.reserve_after(&session, timed_out.map_or(self.now, |(at, _)| Time(at).max(session.used_at)));
         self.endings.push(Ending {
             handle,
             owner: Some((session.principal, session.seat)),
