@@ -63,6 +63,14 @@ impl State {
         SnapshotMeta { last_log_id: self.applied, last_membership: self.membership.clone() }
     }
 
+    /// Tells the registry of the two things here that it depends on.
+    pub(crate) fn update_registry(&mut self, time: Time) {
+        self.registry.set_utc_offset(self.utc_offset_ms);
+        if self.format >= Format::V5 {
+            self.registry.move_to_format_5(time);
+        }
+    }
+
     fn apply_proposal(&mut self, proposal: &Proposal) -> Result<(), DecodeError> {
         let Proposal { origin, serial, time, .. } = *proposal;
         if self.latest.has_seen(origin, serial) || !self.is_member(origin) {
@@ -85,8 +93,14 @@ impl State {
                 }
                 self.retired.push_back((id, why));
             }
-            Change::SetUtcOffset(offset_ms) => self.utc_offset_ms = offset_ms,
-            Change::RaiseFormat(format) => self.format = self.format.max(format),
+            Change::SetUtcOffset(offset_ms) => {
+                self.utc_offset_ms = offset_ms;
+                self.update_registry(time);
+            }
+            Change::RaiseFormat(format) => {
+                self.format = self.format.max(format);
+                self.update_registry(time);
+            }
             Change::Note(id, note) if self.is_member(id) => self.notes.record(id, note),
             Change::Note(..) => {}
         }

@@ -118,6 +118,18 @@ pub(super) enum Remote {
         #[command(subcommand)]
         action: Option<Overrides>,
     },
+    /// Show each day's logins, refusals and peaks, and how many sessions the principals hold
+    Usage {
+        /// Only this pool's
+        #[arg(long)]
+        pool: Option<String>,
+        /// Only this policy's
+        #[arg(long, conflicts_with = "pool")]
+        policy: Option<String>,
+        /// Print the days as CSV, for a spreadsheet
+        #[arg(long)]
+        csv: bool,
+    },
     /// Show or change the cluster's settings
     Settings {
         /// Past this many sessions, logins fail

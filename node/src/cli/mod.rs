@@ -17,6 +17,7 @@ mod remote;
 mod secrets;
 mod serve;
 mod signals;
+mod usage;
 mod views;
 
 use std::io::Write;

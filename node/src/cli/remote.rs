@@ -11,7 +11,7 @@ use super::commands::{
     Devices, Holders, Members, Overrides, Policies, Pools, Remote, Sessions, checked_handle,
 };
 use super::views::{SharedSessions, View};
-use super::{Exit, Failure, backup, events, output};
+use super::{Exit, Failure, backup, events, output, usage};
 use crate::fields::{Count, Entries, Flag, Parsed, Yes};
 use crate::wire::cluster::{LeaderRequest, OpenStatus};
 use crate::wire::holders::{HolderJson, HolderPage, HolderRequest};
@@ -25,6 +25,7 @@ use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
 use crate::wire::reservations::{DevicePage, DeviceQuery, DevicesQuery, PoolPrincipalPage, Released};
 use crate::wire::seats::{EndedAnswer, RevokeQuery};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
+use crate::wire::usage::UsageQuery;
 
 pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure> {
     match command {
@@ -42,6 +43,7 @@ pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure>
             Err(Failure::usage("--prefix goes after `pools list`, or after `pools` alone"))
         }
         Remote::Devices(action) => devices(client, action).await,
+        Remote::Usage { pool, policy, csv } => usage::show(client, UsageQuery { pool, policy }, csv).await,
         Remote::Holders { action } => holders(client, action.unwrap_or(Holders::List)).await,
         Remote::Sessions(action) => sessions(client, action).await,
         Remote::Policies { action } => policies(client, action.unwrap_or(Policies::List)).await,

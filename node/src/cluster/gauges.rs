@@ -69,6 +69,11 @@ impl Cluster {
                 Some(state.registry.history_bytes()),
             ),
             (
+                "usage_bytes",
+                "The part of `state_bytes` that is the usage of each day.",
+                Some(state.registry.usage_bytes()),
+            ),
+            (
                 "max_state_bytes",
                 "The cluster's bound on `state_bytes`, if it has one.",
                 state.registry.settings().max_state_bytes.map(Into::into),

@@ -235,6 +235,20 @@ impl Consensus {
         Box::pin(upgrade::require(format, &self.local, &self.machine, &self.reads, &self.views, &self.peers))
     }
 
+    /// Returns once a cluster that has just been founded has made its first move, or a member is in the way of that.
+    pub fn first_move(&self) -> BoxFuture<'_, Result<(), Error>> {
+        Box::pin(async {
+            if self.local.cluster().is_none() {
+                self.barrier().await?;
+            }
+            let Some(founding) = upgrade::pending_founding(&self.local, self.format()) else { return Ok(()) };
+            match self.require(founding.format()).await {
+                Ok(()) | Err(Error::UpgradeIncomplete { .. }) => Ok(()),
+                Err(why) => Err(why),
+            }
+        })
+    }
+
     /// Has the leader make a change of membership, waiting through an election.
     pub fn control(&self, control: Control) -> BoxFuture<'_, Result<(), Error>> {
         // A change holds the leader's lock on the membership, so a caller that stalls must not be the one to make it.

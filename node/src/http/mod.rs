@@ -16,6 +16,7 @@ mod probes;
 mod reservations;
 mod sessions;
 mod ui;
+mod usage;
 
 use std::sync::Arc;
 
@@ -97,6 +98,7 @@ impl Api {
                 "/v1/overrides",
                 get(policies::overrides).put(policies::put_override).delete(policies::delete_override),
             )
+            .route("/v1/usage", get(usage::get))
             .route("/v1/settings", get(policies::settings).patch(policies::change_settings))
             .route("/v1/cluster", get(cluster::status))
             .route("/v1/cluster/members/{name}", delete(cluster::remove))

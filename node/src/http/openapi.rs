@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::access::Anyone;
-use super::{auth, cluster, events, holders, policies, pools, probes, reservations, sessions};
+use super::{auth, cluster, events, holders, policies, pools, probes, reservations, sessions, usage};
 use crate::cluster::ClusterStatus;
 
 #[derive(OpenApi)]
@@ -19,7 +19,8 @@ use crate::cluster::ClusterStatus;
         sessions::revoke_all, sessions::get, sessions::principals,
         pools::list, pools::get, pools::put, pools::delete,
         reservations::list_pool_principals, reservations::release_seat, reservations::list_devices, reservations::release_device,
-        holders::put, holders::delete, holders::list, events::follow, auth::authorize,
+        holders::put, holders::delete, holders::list,         usage::get,
+events::follow, auth::authorize,
         policies::list, policies::get, policies::put, policies::delete, policies::overrides, policies::put_override,
         policies::delete_override, policies::settings, policies::change_settings,
         cluster::status, cluster::remove, cluster::promote, cluster::demote, cluster::move_leader, cluster::backup,

@@ -18,6 +18,7 @@ mod refusal;
 mod reservations;
 mod steps;
 mod stored_pool;
+mod usage;
 mod waiting;
 
 use std::fmt;
@@ -39,6 +40,7 @@ pub use self::pools::{Pool, PoolCount};
 pub use self::refusal::RefusedLogin;
 pub use self::reservations::{KnownDevice, PoolPrincipal};
 pub use self::stored_pool::StoredPool;
+pub use self::usage::{Usage, UsageDay};
 pub use self::waiting::{SeatEnd, SeatWatch};
 use crate::consensus::Consensus;
 use crate::error::{Error, InField};

@@ -51,12 +51,20 @@ pub(super) fn require_settled(registry: &RegistryState, scope: &RevocationScope)
 impl Registry {
     pub(super) async fn write(&self, command: Command) -> Result<(Outcome, UtcOffset), Error> {
         let (node, began) = (self.node(), Instant::now());
-        // One entry that a member cannot read would stop that member.
-        let first = if command.format() <= node.format() {
-            node.write(self.step(&command, self.core.steps.first)).await?
+        let step = |command| self.step(command, self.core.steps.first);
+        let first = if node.format() == Format::NEWEST {
+            node.write(step(&command)).await?
         } else {
-            Box::pin(in_time(node.require(command.format()))).await?;
-            Outcome::Unfinished
+            Box::pin(in_time(async {
+                // A login that came before a new cluster's first move would be missing from its usage.
+                node.first_move().await?;
+                // One entry that a member cannot read would stop that member.
+                if command.format() > node.format() {
+                    node.require(command.format()).await?;
+                }
+                node.write(step(&command)).await
+            }))
+            .await?
         };
         let outcome = match first {
             // The rare path is boxed, so that the future of a common write stays small.

@@ -30,3 +30,4 @@ pub(crate) mod reservations;
 pub(crate) mod seats;
 pub(crate) mod session;
 pub(crate) mod settings;
+pub(crate) mod usage;

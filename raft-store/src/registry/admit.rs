@@ -36,6 +36,7 @@ impl RegistryState {
             Ok(planned) => planned,
             Err(refusal) => {
                 self.note_refusal(&login, &refusal);
+                self.count_refusal(&login);
                 return Ok(Outcome::Refused(refusal));
             }
         };
@@ -61,6 +62,7 @@ impl RegistryState {
         if let Some(login) = notice {
             self.note_exceeded(&login, &planned.exceeded);
         }
+        self.count_login(&details, !planned.exceeded.is_empty());
         Ok(self.carry_out(principal, handle, details, limits, planned))
     }
 
@@ -110,6 +112,7 @@ impl RegistryState {
             if cfg!(debug_assertions) {
                 self.assert_limits_hold(&session, &limits);
             }
+            self.raise_peaks(&session.details);
             return Outcome::Admitted(session, ended, exceeded);
         }
         let Limits {

@@ -127,6 +127,7 @@ impl RegistryState {
             Goal::ReleaseSeat(pool) => {
                 let slots = self.sessions_in_pool(principal, pool).take(most.saturating_add(1)).collect();
                 let is_reached = self.revoke_up_to(most, slots, ended);
+                self.open_day_of_pool(pool);
                 self.reservations.remove(&(principal.clone(), Resource::Seat(pool.clone())));
                 is_reached.then(|| Outcome::Ended(ended.clone()))
             }
@@ -140,6 +141,9 @@ impl RegistryState {
                 ended.merge(
                     plan.leaving.into_iter().map(|(slot, reason)| self.end(slot, reason, by)).collect(),
                 );
+                if plan.is_complete {
+                    self.raise_peaks(&session.details);
+                }
                 plan.is_complete.then(|| Outcome::Admitted(session, ended.clone(), eviction.exceeded.clone()))
             }
         }

@@ -8,7 +8,7 @@ use super::limits::Limits;
 use super::session::Class;
 use super::{
     Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES, MAX_POLICIES, OnLimit, OnPoolLimit,
-    PolicyName, PoolLimits, RegistryState, Reservation, ScopeCounts, Session,
+    PolicyName, PoolLimits, RegistryState, Reservation, ScopeCounts, Session, weights,
 };
 
 /// A full check reads every record. Waiting for this many commands for each record keeps its average cost
@@ -32,6 +32,9 @@ impl RegistryState {
         for Reservation { principal, resource, .. } in self.reservations.snapshot() {
             assert!(!self.has_session_on(&principal, &resource), "a device or seat is counted twice");
         }
+        if let Some(usage) = &self.usage {
+            usage.assert_indexes_agree();
+        }
         self.assert_bytes_agree();
         for (principal, backlog) in &self.backlogs {
             assert!(self.is_sound(principal, backlog), "a backlog has lost its sessions");
@@ -54,7 +57,10 @@ impl RegistryState {
             self.commands_until_check -= 1;
             return;
         }
-        let records = self.sessions.len() + self.endings.len() + self.reservations.len();
+        let records = self.sessions.len()
+            + self.endings.len()
+            + self.reservations.len()
+            + (self.usage_bytes() / weights::USAGE_DAY) as usize;
         if records <= MAX_CHECKED_RECORDS {
             self.assert_invariants();
             self.commands_until_check = COMMANDS_PER_RECORD * records;

@@ -1,6 +1,7 @@
 //! What happens to a session after its admission: use, rotation, and the calls that end it.
 
 use super::tables::Slot;
+use super::usage::subjects_of;
 use super::{
     Backlog, Ended, Ending, Event, Goal, Handle, Outcome, Principal, Reason, RegistryState, Session, Time,
     Unfinished, Use,
@@ -133,9 +134,11 @@ impl RegistryState {
 
     /// The opposite of [`put_in`](Self::put_in), for a session that stopped counting at `since`.
     pub(super) fn take_out(&mut self, slot: Slot, since: Time) -> Session {
-        let session = self.sessions.remove(slot);
-        self.reserve_after(&session, since);
-        session
+        self.lower_counts(subjects_of(&self.sessions[slot].details), since, |registry| {
+            let session = registry.sessions.remove(slot);
+            registry.reserve_after(&session, since);
+            session
+        })
     }
 
     pub(super) fn end(&mut self, slot: Slot, reason: Reason, by: Option<Handle>) -> Ending {
@@ -143,6 +146,9 @@ impl RegistryState {
         let timed_out = session.deadline().filter(|(_, why)| *why == reason);
         // A lifetime that was shortened can lie before the last use.
         let died_at = timed_out.map_or(self.now, |(at, _)| at.max(session.used_at));
+        if reason == Reason::Evicted {
+            self.count_eviction(&session.details.clone());
+        }
         let session = self.take_out(slot, died_at);
         let owner = Some((session.principal, session.seat));
         let ending = Ending { handle: session.handle, owner, reason, at: self.now, by };

@@ -35,6 +35,7 @@ mod snapshot;
 mod sweep;
 mod tables;
 mod time;
+mod usage;
 mod weights;
 
 use std::collections::BTreeMap;
@@ -62,8 +63,9 @@ pub use session::{
     Associations, Details, Ending, Event, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
 };
 pub use snapshot::{Inconsistent, Item, RegistrySnapshot, Restorer};
-pub use tables::records_read;
+pub use tables::{Headcount, records_read};
 pub use time::{Time, Timeout};
+pub use usage::{Date, Day, MAX_DAYS, Subject, UsageReport};
 
 use reservation::Rule;
 use tables::{Endings, Queue, Reservations, Sessions};
@@ -111,6 +113,10 @@ pub struct RegistryState {
     refusals: Queue<RefusedLogin>,
     backlogs: BTreeMap<Principal, Backlog>,
     finished: backlog::Finished,
+    /// None until the cluster moves to format 5.
+    usage: Option<usage::Usage>,
+    /// UTC minus cluster time, in milliseconds. The state that holds the registry stores it.
+    utc_offset_ms: i64,
     step: Step,
     /// The weight of the policies, overrides and stored pools.
     rule_bytes: u64,
@@ -136,6 +142,8 @@ impl Default for RegistryState {
             refusals: Queue::default(),
             backlogs: BTreeMap::new(),
             finished: backlog::Finished::new(),
+            usage: None,
+            utc_offset_ms: 0,
             step: Step::default(),
             rule_bytes: weights::policy(&PolicyName::default(), &Policy::default()),
             event_bytes: 0,
@@ -157,6 +165,23 @@ impl RegistryState {
     /// [`Outcome::Unfinished`] or [`Outcome::Backlogged`].
     pub fn apply_step(&mut self, command: Command, size: u32, time: Time) -> Outcome {
         self.apply_within(command, (size as usize).clamp(1, MAX_STEP), time)
+    }
+
+    /// Begins what is kept from format 5 on. A second call changes nothing.
+    pub fn move_to_format_5(&mut self, time: Time) {
+        if self.is_at_format_5() {
+            return;
+        }
+        self.now = self.now.max(time);
+        self.usage = Some(usage::Usage::since(self.now));
+    }
+
+    fn is_at_format_5(&self) -> bool {
+        self.usage.is_some()
+    }
+
+    pub fn set_utc_offset(&mut self, millis: i64) {
+        self.utc_offset_ms = millis;
     }
 
     fn apply_within(&mut self, command: Command, size: usize, time: Time) -> Outcome {
@@ -217,7 +242,7 @@ impl RegistryState {
                 done_or_unknown(existed)
             }
             Command::PutPool(name, pool) => self.put_pool(name, pool)?,
-            Command::DeletePool(name) => self.delete_pool(name),
+            Command::DeletePool(name) => self.delete_pool(name)?,
             Command::ReleaseDevice(principal, device) => self.release_device(principal, device)?,
             Command::ReleaseSeat(pool, principal) => self.release_seat(pool, principal)?,
             Command::PutOverride(principal, limit) => self.put_override(principal, limit),

@@ -40,6 +40,7 @@ impl RegistryState {
             }
         }
         self.expire_under(&Rule::Pool(name.clone()))?;
+        self.open_day_of_pool(&name);
         self.insert_pool(name, (pool, self.now));
         Ok(Outcome::Done)
     }
@@ -52,13 +53,16 @@ impl RegistryState {
         self.follow_timeout_of(&Rule::Pool(name));
     }
 
-    pub(super) fn delete_pool(&mut self, name: PoolName) -> Outcome {
+    pub(super) fn delete_pool(&mut self, name: PoolName) -> Result<Outcome, Unfinished> {
+        // The usage must learn when these were freed, which only the pool can say.
+        self.expire_seats_in(Some(&name))?;
+        self.open_day_of_pool(&name);
         if !self.pools.remove_mut(&name) {
-            return Outcome::Unknown;
+            return Ok(Outcome::Unknown);
         }
         self.rule_bytes = self.rule_bytes.strict_sub(weights::stored_pool(&name));
         self.follow_timeout_of(&Rule::Pool(name));
-        Outcome::Done
+        Ok(Outcome::Done)
     }
 
     /// What a pool's limits are held against.
@@ -68,7 +72,7 @@ impl RegistryState {
             return counts;
         }
         // A session that was revoked in bulk keeps its principal's seat, although its reservation is yet to be made.
-        let with_sessions = self.sessions.scopes().recorded_principals(pool);
+        let with_sessions = self.sessions.scopes().recorded(pool).principals as usize;
         ScopeCounts { principals: with_sessions + self.reservations.seat_count(pool), ..counts }
     }
 

@@ -11,7 +11,7 @@ use super::session::Class;
 use super::tables::Slot;
 use super::{
     Backlog, Device, Ended, Goal, Login, Outcome, Policy, PolicyName, PoolName, Principal, Reason,
-    RegistryState, Session, Time, Timeout, Unfinished,
+    RegistryState, Session, Subject, Time, Timeout, Unfinished,
 };
 
 /// The timeout of what a policy or pool does not keep.
@@ -152,7 +152,7 @@ impl RegistryState {
     pub(super) fn expire_devices_of(&mut self, principal: &Principal) -> Result<(), Unfinished> {
         while let Some(key) = self.reservations.first_due_device_of(principal, self.now) {
             self.take_from_step()?;
-            self.reservations.remove(&key);
+            self.expire(key);
         }
         Ok(())
     }
@@ -161,7 +161,7 @@ impl RegistryState {
     pub(super) fn expire_under(&mut self, rule: &Rule) -> Result<(), Unfinished> {
         while let Some(key) = self.reservations.first_due_under(rule, self.now) {
             self.take_from_step()?;
-            self.reservations.remove(&key);
+            self.expire(key);
         }
         Ok(())
     }
@@ -181,8 +181,20 @@ impl RegistryState {
             else {
                 return;
             };
-            self.reservations.remove(&key);
+            self.expire(key);
         }
+    }
+
+    fn expire(&mut self, key: (Principal, Resource)) {
+        let named_pool = match &key.1 {
+            Resource::Seat(pool) if self.names_its_seats(pool) => Some(pool.clone()),
+            Resource::Seat(_) | Resource::Device(_) => None,
+        };
+        let expiry = self.reservations.get(&key).and_then(|reservation| self.expiry_of(&reservation));
+        // A timeout that was shortened did not free the seat before that change.
+        let put_at = named_pool.as_ref().and_then(|pool| self.pools.get(pool)).map(|(_, put_at)| *put_at);
+        let at = expiry.max(put_at).unwrap_or(self.now);
+        self.lower_counts(named_pool.map(Subject::Pool), at, |registry| registry.reservations.remove(&key));
     }
 
     /// This must follow every change of a policy or a stored pool.

@@ -20,6 +20,7 @@ impl RegistryState {
     fn current_bytes(&self) -> u64 {
         self.sessions.bytes()
             + self.reservations.bytes()
+            + self.usage_bytes()
             + self.rule_bytes
             + self.holders.len() as u64 * weights::HOLDER
     }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::tables::{Endings, Queue};
+use super::usage::Usage;
 use super::{
-    Backlog, Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS, MAX_OVERRIDES,
-    MAX_POLICIES, MAX_STORED_POOLS, Policy, PolicyName, PoolName, Principal, RegistryState, Reservation,
-    RevocationScope, SeatNumber, Session, Settings, StoredPool, Time,
+    Backlog, Date, Day, Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS,
+    MAX_OVERRIDES, MAX_POLICIES, MAX_STORED_POOLS, Policy, PolicyName, PoolName, Principal, RegistryState,
+    Reservation, RevocationScope, SeatNumber, Session, Settings, StoredPool, Subject, Time,
 };
 
 /// One piece of the registry.
@@ -35,6 +36,13 @@ pub enum Item {
     Pool(PoolName, StoredPool, Time),
     /// It comes after every session.
     Reservation(Reservation),
+    /// It comes before every day. Days before the two dates have been forgotten: those of pools, and the others.
+    Usage {
+        since: Time,
+        pools_kept_from: Date,
+        others_kept_from: Date,
+    },
+    Day(Subject, Day),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -100,7 +108,8 @@ impl RegistryState {
                 .chain(self.reservations.snapshot().map(Item::Reservation))
                 .chain(self.endings.queue().snapshot().map(Item::Ending))
                 .chain(self.events.snapshot().map(Item::Event))
-                .chain(overrides.flatten()),
+                .chain(overrides.flatten())
+                .chain(self.usage.as_ref().map(Usage::snapshot).into_iter().flatten()),
         ))
     }
 }
@@ -154,6 +163,14 @@ impl Restorer {
             Item::Pool(name, pool, put_at) => {
                 registry.insert_pool(name, (pool, put_at));
                 require(registry.pools.size() <= MAX_STORED_POOLS, "there are too many stored pools")?;
+            }
+            Item::Usage { since, pools_kept_from, others_kept_from } => {
+                require(registry.usage.is_none(), "the usage appears twice")?;
+                registry.usage = Some(Usage::restored(since, pools_kept_from, others_kept_from));
+            }
+            Item::Day(subject, day) => {
+                let usage = registry.usage.as_mut().ok_or(Inconsistent("a day comes before the usage"))?;
+                require(usage.restore_day(subject, day), "a day appears twice")?;
             }
             Item::Reservation(reservation) => {
                 let is_held = registry.is_held(&reservation.principal, reservation.resource.clone());

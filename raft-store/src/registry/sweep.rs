@@ -33,7 +33,7 @@ impl RegistryState {
     /// When a sweep next has a timeout to record or something to forget. Forgetting is put off by a second,
     /// so that one log entry forgets many records.
     pub fn next_sweep(&self) -> Option<Time> {
-        if self.has_excess_history() {
+        if self.has_excess_history() || self.has_excess_usage() {
             return Some(self.now);
         }
         let oldest = self.endings.oldest().map(|ending| ending.at).into_iter();
@@ -75,6 +75,7 @@ impl RegistryState {
         while self.events.front().is_some_and(|event| event_time(event) + RETENTION <= now) {
             self.forget_oldest_event();
         }
+        self.forget_old_usage(most);
         self.forget_excess_history(most);
     }
 

@@ -5,7 +5,7 @@
 //! and must never change.** A field that a later format adds may add a weight of its own.
 
 use super::{
-    Details, Ending, Event, Policy, PolicyName, PoolName, Principal, Reservation, Resource, Session,
+    Details, Ending, Event, Policy, PolicyName, PoolName, Principal, Reservation, Resource, Session, Subject,
 };
 
 const SESSION: u64 = 160;
@@ -24,6 +24,9 @@ const GROUP_LIMIT: u64 = 60;
 pub(super) const HOLDER: u64 = 200;
 /// A pool, holder or tag that has sessions.
 pub(super) const SCOPE: u64 = 300;
+
+pub(super) const USAGE_DAY: u64 = 80;
+const USAGE_SUBJECT: u64 = 220;
 
 /// Text of up to this length lies within its record.
 const INLINE_TEXT: usize = 23;
@@ -103,6 +106,15 @@ pub(super) fn reservation(reservation: &Reservation) -> u64 {
         Resource::Seat(pool) => pool.as_str(),
     };
     RESERVATION + text(reservation.principal.as_str()) + text(resource) + text(reservation.policy.as_str())
+}
+
+pub(super) fn usage_subject(subject: &Subject) -> u64 {
+    USAGE_SUBJECT
+        + match subject {
+            Subject::Cluster => 0,
+            Subject::Policy(name) => text(name.as_str()),
+            Subject::Pool(name) => text(name.as_str()),
+        }
 }
 
 pub(super) fn policy(name: &PolicyName, policy: &Policy) -> u64 {

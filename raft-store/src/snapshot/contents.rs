@@ -83,6 +83,7 @@ impl State {
             }
         }
         state.registry = registry.finish().map_err(ReadError::damaged)?;
+        state.update_registry(state.registry.now());
         Ok(state)
     }
 }

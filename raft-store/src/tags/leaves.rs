@@ -11,11 +11,11 @@ use crate::lease::KeySet;
 use crate::member::{Address, ClusterId, NodeId, NodeName};
 use crate::raft::{LogId, Vote};
 use crate::registry::{
-    Attributes, BacklogId, Device, Generation, Group, Handle, HolderName, Limit, Place, PolicyName, PoolName,
-    Principal, SeatNumber, Tag, Tags, Time, Timeout, Ttl, Voters,
+    Attributes, BacklogId, Date, Device, Generation, Group, Handle, HolderName, Limit, Place, PolicyName,
+    PoolName, Principal, SeatNumber, Tag, Tags, Time, Timeout, Ttl, Voters,
 };
 
-tagged_number!(Time, SeatNumber, Generation, BacklogId, NodeId, ClusterId);
+tagged_number!(Time, Date, SeatNumber, Generation, BacklogId, NodeId, ClusterId);
 
 tagged_text! {
     Principal => Principal::new,

@@ -8,11 +8,11 @@ use std::time::Duration;
 use crate::format::Format;
 use crate::format::tagged::{Optional, Tagged, absent_when, tables};
 use crate::registry::{
-    AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Details, Device,
-    Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Holder, HolderName, Item,
-    Limit, LimitKind, Login, OnLimit, OnPoolLimit, Outcome, Place, Policy, PolicyName, PoolLimits, PoolName,
-    Principal, Reason, Refusal, Reservation, Resource, RevocationScope, SeatNumber, Session, Settings,
-    StoredPool, Tag, Tags, Time, Timeout, Ttl, Use, Voters,
+    AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Date, Day, Details,
+    Device, Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Headcount, Holder,
+    HolderName, Item, Limit, LimitKind, Login, OnLimit, OnPoolLimit, Outcome, Place, Policy, PolicyName,
+    PoolLimits, PoolName, Principal, Reason, Refusal, Reservation, Resource, RevocationScope, SeatNumber,
+    Session, Settings, StoredPool, Subject, Tag, Tags, Time, Timeout, Ttl, Use, Voters,
 };
 
 tables! {
@@ -154,7 +154,21 @@ tables! {
         8 V4 Backlog(principal: Principal, backlog: Backlog),
         9 V5 Pool(name: PoolName, pool: StoredPool, put_at: Time),
         10 V5 Reservation(reservation: Reservation),
+        11 V5 Usage { since: Time, pools_kept_from: Date, others_kept_from: Date },
+        12 V5 Day(subject: Subject, day: Day),
     }
+
+    enum Subject {
+        0 V5 Cluster,
+        1 V5 Policy(name: PolicyName),
+        2 V5 Pool(name: PoolName),
+    }
+
+    struct Day {
+        date: Date, opening: Headcount, peak: Headcount, logins: u64, refusals: u64, evictions: u64, exceeded: u64
+    }
+
+    struct Headcount { sessions: u64, principals: u64 }
 
     struct Backlog { id: BacklogId, goal: Goal, ended: Ended }
 

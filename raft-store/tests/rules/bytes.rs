@@ -145,7 +145,7 @@ proptest! {
 
     #[test]
     fn a_restarted_replica_counts_and_refuses_alike(history in history(), bound in 2_000..40_000u64, every in 1..40usize) {
-        let mut steady = RegistryState::default();
+        let mut steady = crate::newest();
         set_bound(&mut steady, bound);
         let mut restarting = restored(&steady);
         for (step, (command, time)) in history.into_iter().enumerate() {

@@ -20,7 +20,7 @@ fn every_script_prints_what_it_claims() {
     let scripts: Vec<_> = scripts.map(|file| file.unwrap().path()).collect();
     assert!(!scripts.is_empty());
     for script in scripts {
-        goldenscript::run(&mut Script::default(), &script).unwrap();
+        goldenscript::run(&mut Script { registry: crate::newest(), ..Script::default() }, &script).unwrap();
     }
 }
 
@@ -149,6 +149,24 @@ impl Script {
                     format!("{} sessions={} principals={}", name.as_str(), held.counted, held.principals)
                 });
                 return Ok(format!("pools: [{}]", pools.join(", ")));
+            }
+            "usage" => {
+                let policy = args.take_key("policy").map(PolicyName::new).transpose()?.map(Subject::Policy);
+                let pool = args.take_key("pool").map(PoolName::new).transpose()?.map(Subject::Pool);
+                let report =
+                    self.registry.usage(&policy.or(pool).unwrap_or(Subject::Cluster), self.now).unwrap();
+                let mut days = report.days.into_iter().map(
+                    |Day { date, peak, logins, refusals, evictions, exceeded, .. }| {
+                        let counts = format!(
+                            "logins={logins} refusals={refusals} evictions={evictions} exceeded={exceeded}"
+                        );
+                        format!(
+                            "day {}: {counts} sessions={} principals={}",
+                            date.0, peak.sessions, peak.principals
+                        )
+                    },
+                );
+                return Ok(days.join("\n"));
             }
             "wait" => {
                 self.now = self.now + humantime::parse_duration(word(args)?)?;

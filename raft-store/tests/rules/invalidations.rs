@@ -94,7 +94,7 @@ fn effect_on(before: &Session, registry: &RegistryState) -> Option<Effect> {
 fn explore(config: ProptestConfig, keys_of: impl Fn(&[Command]) -> KeySet) -> Result<Reached, String> {
     let reached = RefCell::new(Reached::new());
     let result = TestRunner::new(config).run(&history(), |history| {
-        let mut registry = RegistryState::default();
+        let mut registry = crate::newest();
         for steps in history.chunks(3) {
             let proposal = keys_of(&Vec::from_iter(steps.iter().map(|(command, _)| command.clone())));
             for (command, stamp) in steps {

@@ -90,7 +90,7 @@ proptest! {
 
     #[test]
     fn the_registry_agrees_with_a_naive_model(history in history()) {
-        let (mut registry, mut model) = (RegistryState::default(), Model::new());
+        let (mut registry, mut model) = (crate::newest(), Model::new());
         for (step, (command, time)) in history.into_iter().enumerate() {
             prop_assert_eq!(registry.apply(command.clone(), time), model.apply(command, time));
             assert_same_sessions(&registry, &model);
@@ -104,7 +104,7 @@ proptest! {
 
     #[test]
     fn snapshot_restore_continue_equals_never_stopped(history in history(), every in 1..40usize) {
-        let (mut steady, mut restarting) = (RegistryState::default(), RegistryState::default());
+        let (mut steady, mut restarting) = (crate::newest(), crate::newest());
         for (step, (command, time)) in history.into_iter().enumerate() {
             if step % every == 0 {
                 restarting = restored(&restarting);
@@ -123,7 +123,7 @@ proptest! {
 
     #[test]
     fn a_snapshot_is_not_changed_by_later_commands(history in history()) {
-        let mut registry = RegistryState::default();
+        let mut registry = crate::newest();
         let (before, after) = history.split_at(history.len() / 2);
         for (command, time) in before {
     registry.apply(command.clone(), *time);

@@ -151,7 +151,7 @@ proptest! {
     #[test]
     fn an_edited_snapshot_is_refused_or_keeps_every_invariant(history in history(), edits in vec(edit(), 1..4)) {
         let (before, after) = history.split_at(history.len() / 2);
-        let mut registry = RegistryState::default();
+        let mut registry = crate::newest();
         for (command, time) in before {
             registry.apply(command.clone(), *time);
         }

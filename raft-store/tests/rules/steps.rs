@@ -121,7 +121,7 @@ proptest! {
 
     #[test]
     fn steps_of_any_size_give_the_outcomes_and_the_state_of_whole_commands(history in history(), size in 1..5u32) {
-        let (mut whole, mut stepped) = (RegistryState::default(), RegistryState::default());
+        let (mut whole, mut stepped) = (crate::newest(), crate::newest());
         for (command, time) in history {
             prop_assert_eq!(in_steps(&mut stepped, &command, size, time), whole.apply(command, time));
         }
@@ -132,7 +132,7 @@ proptest! {
     fn replicas_agree_and_keep_their_invariants_when_callers_give_up_after_one_step(
         history in history(), size in 1..5u32, every in 1..40usize,
     ) {
-        let (mut steady, mut restarting) = (RegistryState::default(), RegistryState::default());
+        let (mut steady, mut restarting) = (crate::newest(), crate::newest());
         for (step, (command, time)) in history.into_iter().enumerate() {
             if step % every == 0 {
                 restarting = restored(&restarting);

@@ -36,7 +36,7 @@ fn login(name: &str, id: usize) -> Login {
 
 /// Alice is at as many places as she has sessions. Bob has all but his last at home, and they time out in a minute.
 fn large() -> RegistryState {
-    let mut registry = RegistryState::default();
+    let mut registry = crate::newest();
     registry.apply(Command::PutHolder(HolderName::new("h1").unwrap(), "9s".parse().unwrap()), Time(0));
     for id in 0..LARGE {
         let alice = Login { associations: at(&id.to_string()), ..login("alice", id) };

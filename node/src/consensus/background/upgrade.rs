@@ -13,7 +13,7 @@ use std::time::Duration;
 use futures_util::future::{join, join_all};
 use seatkeeper_raft_store::change::Change;
 use seatkeeper_raft_store::format::Format;
-use seatkeeper_raft_store::identity::Affiliation;
+use seatkeeper_raft_store::identity::{Affiliation, BootstrapConfig};
 use seatkeeper_raft_store::machine::Machine;
 use seatkeeper_raft_store::member::{NodeId, NodeName};
 use tokio::time::sleep;
@@ -29,6 +29,16 @@ use crate::error::Error;
 
 const ASK_EVERY: Duration = Duration::from_millis(500);
 
+/// What this node's cluster was founded with, if it has yet to move to the format that its founders read.
+pub(in crate::consensus) fn pending_founding(local: &LocalNode, format: Format) -> Option<BootstrapConfig> {
+    match local.affiliation() {
+        Affiliation::Founded(config) => Some(config).filter(|config| config.format() > format),
+        Affiliation::Empty | Affiliation::Accepted(_) | Affiliation::Joined(_) | Affiliation::Retired(..) => {
+            None
+        }
+    }
+}
+
 /// What the members have just said about the formats that they read.
 struct Poll {
     /// Each member's name and newest format, or `None` if it did not answer.
@@ -37,13 +47,7 @@ struct Poll {
 
 impl Poll {
     async fn take(local: &LocalNode, format: Format, view: &View, peers: &Arc<Peers>) -> Self {
-        let founding = match local.affiliation() {
-            Affiliation::Founded(config) => Some(config).filter(|config| config.format() > format),
-            Affiliation::Empty
-            | Affiliation::Accepted(_)
-            | Affiliation::Joined(_)
-            | Affiliation::Retired(..) => None,
-        };
+        let founding = pending_founding(local, format);
         let newest_of =
             async |id: NodeId| match founding.as_ref().filter(|config| config.members.contains_key(&id)) {
                 Some(config) => Some(Format::shared_with(config.members[&id].format)),

@@ -5,9 +5,11 @@
 //! small parts, so that growing it never stalls the state machine for long. Indexes are not part of a
 //! snapshot, and are rebuilt from the records.
 
+mod census;
 mod deadlines;
 mod endings;
 mod hash_index;
+mod ledger;
 mod pages;
 mod principals;
 mod range_index;
@@ -17,7 +19,9 @@ mod seats;
 mod sessions;
 mod work;
 
+pub use census::Headcount;
 pub(super) use endings::Endings;
+pub(super) use ledger::Ledger;
 pub(super) use pages::{Queue, Slot};
 pub(super) use reservations::Reservations;
 pub(super) use seats::{Order, Seats};

@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
+use super::census::Headcount;
 use super::pages::{Slab, Slot};
 use super::seats::Seats;
 use super::work::read_slot;
@@ -20,8 +21,8 @@ struct Members {
     /// The value of `everyone_through` when `counts` last changed. If everyone has been revoked since,
     /// `counts` is out of date and reads as zero. So revoking everyone need not visit each scope.
     counted_after: SeatNumber,
-    /// How many principals have a counted session among the members of a pool, revoked or not.
-    recorded_principals: usize,
+    /// The counted members of a pool, revoked or not.
+    recorded: Headcount,
 }
 
 impl Members {
@@ -120,14 +121,15 @@ impl Scopes {
         })
     }
 
-    /// How many principals have a counted session in the pool. Unlike `counts`, it includes the unswept.
-    pub fn recorded_principals(&self, pool: &PoolName) -> usize {
+    /// The pool's counted sessions. Unlike `counts`, it includes the unswept.
+    pub fn recorded(&self, pool: &PoolName) -> Headcount {
         self.by_scope
             .get(&RevocationScope::Pool(pool.clone()))
-            .map_or(0, |members| members.recorded_principals)
+            .map(|members| members.recorded)
+            .unwrap_or_default()
     }
 
-    /// Those principals after one, in byte order.
+    /// The principals of those after one, in byte order.
     pub fn principals_in<'a>(
         &'a self,
         pool: &'a PoolName,
@@ -179,18 +181,20 @@ impl Scopes {
             self.pools += usize::from(is_pool && members.by_seat.is_empty());
             members.by_seat.insert(session.seat, slot);
         }
-        if let Some(pool) = only_one_in_its_pool(session, siblings) {
-            self.pool_members(pool).recorded_principals += 1;
-            self.pool_principals.insert((pool.clone(), session.principal.clone()));
+        if let Some((pool, is_alone)) = counted_pool(session, siblings) {
+            self.pool_members(pool).recorded.add(is_alone);
+            self.pool_principals.extend(is_alone.then(|| (pool.clone(), session.principal.clone())));
         }
         self.count(session, siblings, |count| *count += 1);
     }
 
     pub fn remove(&mut self, session: &Session, siblings: Option<Seats<'_>>) {
         self.count(session, siblings, |count| *count = count.strict_sub(1));
-        if let Some(pool) = only_one_in_its_pool(session, siblings) {
-            self.pool_members(pool).recorded_principals -= 1;
-            self.pool_principals.remove(&(pool.clone(), session.principal.clone()));
+        if let Some((pool, is_alone)) = counted_pool(session, siblings) {
+            self.pool_members(pool).recorded.subtract(is_alone);
+            if is_alone {
+                self.pool_principals.remove(&(pool.clone(), session.principal.clone()));
+            }
         }
         for scope in session.details.associations.scopes() {
             let members = self.by_scope.get_mut(&scope).expect("a session's scope has a list of members");
@@ -229,13 +233,16 @@ impl Scopes {
         assert_eq!(self.pools, pools, "the count of pools is wrong");
         assert!(listed.eq(&members), "the scopes' members differ from the sessions");
 
-        let counted = slab.iter().map(|(_, session)| session).filter(|session| session.details.counted);
-        let in_pools =
-            counted.filter_map(|s| Some((s.details.associations.pool()?.clone(), s.principal.clone())));
+        let counted =
+            Vec::from_iter(slab.iter().map(|(_, session)| session).filter(|session| session.details.counted));
+        let in_pools = counted
+            .iter()
+            .filter_map(|s| Some((s.details.associations.pool()?.clone(), s.principal.clone())));
         assert_eq!(self.pool_principals, in_pools.collect(), "the principals of pools are wrong");
         for pool in self.pools_from(PoolName::before_all()) {
-            let listed = self.principals_in(pool, None).count();
-            assert_eq!(self.recorded_principals(pool), listed, "a pool's principals are miscounted");
+            let own =
+                counted.iter().copied().filter(|session| session.details.associations.pool() == Some(pool));
+            assert_eq!(self.recorded(pool), Headcount::of(own), "a pool's members are miscounted");
         }
         for scope in members.keys() {
             let active = Vec::from_iter(self.members_after(scope, SeatNumber(0)).map(|slot| &slab[slot]));
@@ -304,8 +311,8 @@ impl Scopes {
     }
 }
 
-/// The session's pool, if it is counted there and none of its `siblings` is.
-fn only_one_in_its_pool<'a>(session: &'a Session, siblings: Option<Seats<'_>>) -> Option<&'a PoolName> {
+/// The pool that a session is counted in, and whether none of its `siblings` is.
+fn counted_pool<'a>(session: &'a Session, siblings: Option<Seats<'_>>) -> Option<(&'a PoolName, bool)> {
     let pool = session.details.associations.pool().filter(|_| session.details.counted)?;
-    siblings.is_none_or(|siblings| siblings.count(&Class::Pool(pool.clone())) == 0).then_some(pool)
+    Some((pool, siblings.is_none_or(|siblings| siblings.count(&Class::Pool(pool.clone())) == 0)))
 }

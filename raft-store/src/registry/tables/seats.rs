@@ -10,7 +10,7 @@ use itertools::Either;
 use super::pages::{Slab, Slot};
 use super::work::read_slot;
 use crate::registry::session::Class;
-use crate::registry::{Device, RevocationScope, SeatNumber, Session, Time, weights};
+use crate::registry::{Device, PolicyName, RevocationScope, SeatNumber, Session, Time, weights};
 
 const FEW: usize = 4;
 pub type FewSlots = ArrayVec<Slot, FEW>;
@@ -69,6 +69,8 @@ pub struct SortedSeats {
     by_device: BTreeMap<(bool, Device), Slot>,
     /// The counted sessions that name a device.
     on_devices: BTreeMap<SeatNumber, Slot>,
+    /// How many counted sessions each policy has admitted.
+    by_policy: BTreeMap<PolicyName, usize>,
     by_scope: BTreeMap<(RevocationScope, SeatNumber), Slot>,
     by_class: BTreeMap<Class, Ranking>,
     /// One session for each place: its first in the order of admission, and its last in the order of use.
@@ -137,6 +139,9 @@ impl SortedSeats {
         self.on_devices.extend(is_on_a_device(session).then_some((session.seat, slot)));
         self.by_scope
             .extend(session.details.associations.scopes().map(|scope| ((scope, session.seat), slot)));
+        if session.details.counted {
+            *self.by_policy.entry(session.details.policy.clone()).or_default() += 1;
+        }
         self.change_rankings(session, |ranking| ranking.insert(slot, session));
     }
 
@@ -151,6 +156,14 @@ impl SortedSeats {
         }
         for scope in session.details.associations.scopes() {
             self.by_scope.remove(&(scope, session.seat));
+        }
+        if let Some(count) =
+            self.by_policy.get_mut(&session.details.policy).filter(|_| session.details.counted)
+        {
+            *count -= 1;
+            if *count == 0 {
+                self.by_policy.remove(&session.details.policy);
+            }
         }
         self.change_rankings(session, |ranking| ranking.remove(session));
     }
@@ -262,6 +275,17 @@ impl<'a> Seats<'a> {
                 let later = sorted.by_device.range((Bound::Excluded(from), Bound::Unbounded));
                 Either::Right(later.map(|(_, slot)| read_slot(slot)))
             }
+        }
+    }
+
+    /// Whether a counted session has this policy.
+    pub fn has_policy(self, policy: &PolicyName) -> bool {
+        match self.index {
+            SeatIndex::Few(few) => few
+                .slots()
+                .map(|slot| &self.slab[slot].details)
+                .any(|details| details.counted && details.policy == *policy),
+            SeatIndex::Sorted(sorted) => sorted.by_policy.contains_key(policy),
         }
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use itertools::{Either, Itertools};
 
+use super::census::Census;
 use super::deadlines::Deadlines;
 use super::hash_index::HashIndex;
 use super::pages::{Slab, Slot};
@@ -26,6 +27,7 @@ pub struct Sessions {
     by_principal: PrincipalIndex,
     by_deadline: Deadlines,
     scopes: Scopes,
+    census: Census,
     /// No principal before this one has a session that was revoked with everyone. Each sweep resumes here
     /// instead of at the first principal, and finds the same sessions either way.
     cleared_before: Option<Principal>,
@@ -78,6 +80,10 @@ impl Sessions {
     pub fn first_past_of(&self, principal: &Principal, now: Time) -> Option<Slot> {
         self.next_deadline().filter(|(at, _)| *at <= now)?;
         self.seats(principal)?.past(now).next()
+    }
+
+    pub fn census(&self) -> &Census {
+        &self.census
     }
 
     pub fn scopes(&self) -> &Scopes {
@@ -185,6 +191,7 @@ impl Sessions {
         }
         let siblings = self.by_principal.of(&session.principal, &self.slab);
         self.scopes.insert(slot, session, siblings);
+        self.census.insert(session, siblings);
         let newest_before = siblings.and_then(Seats::most_recent);
         self.by_principal.insert(slot, &self.slab);
         self.rank(slot, newest_before);
@@ -196,6 +203,7 @@ impl Sessions {
         self.by_deadline.set(slot, None);
         let left = self.by_principal.remove(slot, &self.slab);
         self.scopes.remove(session, left);
+        self.census.remove(session, left);
         if let Some(newest_left) =
             left.filter(|_| !self.has_newer_sibling[slot as usize]).and_then(Seats::most_recent)
         {
@@ -233,6 +241,7 @@ impl Sessions {
     pub fn assert_indexes_agree(&self) {
         self.by_principal.assert_agrees_with(&self.slab);
         self.scopes.assert_agrees_with(&self.slab);
+        self.census.assert_agrees_with(&self.slab);
         let bytes: u64 = self.slab.iter().map(|(_, s)| weights::session(&s.principal, &s.details)).sum();
         assert_eq!(self.bytes, bytes, "the bytes of sessions are miscounted");
         assert_eq!(self.by_handle.len(), self.len(), "the index by handle holds an ended session");

@@ -175,7 +175,12 @@ impl Model {
                 self.lapse_seats(&name);
                 self.pools.insert(name, pool);
             }
-            Command::DeletePool(name) => return found(self.pools.remove(&name).is_some()),
+            Command::DeletePool(name) => {
+                if self.names_its_seats(Some(&name)) {
+                    self.lapse_seats(&name);
+                }
+                return found(self.pools.remove(&name).is_some());
+            }
             Command::PutOverride(principal, limit) => drop(self.overrides.insert(principal, limit)),
             Command::DeleteOverride(principal) => return found(self.overrides.remove(&principal).is_some()),
             Command::PatchSettings { max_active_sessions, .. } => {
