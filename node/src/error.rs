@@ -39,7 +39,7 @@ pub enum Error {
     #[error("that session id belongs to another active session. Make a new id")]
     SessionIdInUse,
 
-    /// The login's id has been used before, and an id is used once.
+    /// The id has ended, and an id is used once.
     #[error("that session id has ended ({}). Make a new id", .0.reason())]
     SessionEnded(Ending),
 
@@ -63,6 +63,9 @@ pub enum Error {
     #[error("there is no holder of that name: it was never made, has lapsed or was deleted. Put it first")]
     HolderUnknown,
 
+    /// The session was never admitted, or its ending has been forgotten.
+    #[error("that session id was never admitted, or ended long ago")]
+    SessionUnknown,
     /// The call needs a format that some members do not read yet. Nothing changed.
     #[error("this call needs every member to run a newer release. Upgrade or remove: {}", behind.join(", "))]
     #[non_exhaustive]

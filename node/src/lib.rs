@@ -69,7 +69,7 @@ pub use registry::{
     Admission, Check, Consistency, Event, EventId, Events, Holder, HolderCount, HolderGuard, KnownDevice,
     Listed, Login, Override, Page, Paging, Policy, Pool, PoolCount, PoolPrincipal, PrincipalCount,
     RefusedLogin, Registry, SeatEnd, SeatWatch, Settings, SettingsChange, Status, StoredPool, Subscription,
-    Usage, UsageDay, WhenUnavailable,
+    Update, Usage, UsageDay, WhenUnavailable,
 };
 pub use role::Role;
 pub use seatkeeper_raft_store::registry::{

@@ -63,6 +63,11 @@ impl KeySet {
                 Command::Logout(handle) | Command::Rotate { old: handle, .. } => {
                     keys.push(Key::of_handle(*handle))
                 }
+                // A new place may evict the other sessions of a principal that the command does not name.
+                Command::Update(update) if update.place.is_some() || update.roaming.is_some() => {
+                    return Self::Everything;
+                }
+                Command::Update(update) => keys.push(Key::of_handle(update.handle)),
                 // A revocation follows rotations, so the session that it ends may have any handle by then.
                 Command::Revoke(_) => return Self::Everything,
                 Command::RevokePool(_)

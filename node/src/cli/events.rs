@@ -1,6 +1,6 @@
 //! Following events, from one node to the next.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use futures_util::TryStreamExt;
 use serde_json::{Value, json};
@@ -12,7 +12,7 @@ use super::client::{Answer, Call, Client};
 use super::commands::checked_handle;
 use super::output::{self, cell, line, note};
 use super::{Exit, Failure};
-use crate::fields::{Flag, Parsed};
+use crate::fields::{Flag, Parsed, Timestamp};
 use crate::wire::events::{EventName, EventsQuery, RefusedJson};
 use crate::wire::session::{EndingJson, SessionJson};
 
@@ -86,6 +86,16 @@ fn show(name: &str, id: Option<&str>, data: Value, as_json: bool) -> Result<(), 
         Some(EventName::Admitted) => {
             let SessionJson { created_at, handle, principal, .. } = Answer::new(data).read()?;
             line(format!("{}  {:<12}  {handle}  {}", cell(&created_at), "admitted", cell(&principal)))
+        }
+        Some(EventName::Updated) => {
+            // The session does not say when it was changed.
+            let SessionJson { handle, principal, .. } = Answer::new(data).read()?;
+            line(format!(
+                "{}  {:<12}  {handle}  {}",
+                cell(&Timestamp(SystemTime::now())),
+                "updated",
+                cell(&principal)
+            ))
         }
         Some(EventName::Ended) => {
             let EndingJson { ended_at, reason, handle, principal, .. } = Answer::new(data).read()?;

@@ -54,7 +54,7 @@ impl FrameCache {
             Event::Refused(login) | Event::Exceeded(login) => {
                 (None, FixedState::default().hash_one((&login.principal, login.kind.as_str(), login.at)))
             }
-            Event::Admitted(_) | Event::Ended(_) | Event::Reset { .. } => {
+            Event::Admitted(_) | Event::Updated(_) | Event::Ended(_) | Event::Reset { .. } => {
                 (position, position.map_or(0, EventId::number))
             }
         };
@@ -66,6 +66,7 @@ impl FrameCache {
         }
         let frame = match &event {
             Event::Admitted(session) => frame(EventName::Admitted, id, session),
+            Event::Updated(session) => frame(EventName::Updated, id, session),
             Event::Ended(ending) => frame(EventName::Ended, id, ending),
             Event::Refused(login) => frame(EventName::Refused, id, login),
             Event::Exceeded(login) => frame(EventName::Exceeded, id, login),
@@ -78,7 +79,7 @@ impl FrameCache {
 
 /// Follow admissions and endings
 ///
-/// First `ready`, then `admitted` and `ended` with the session as data. `reset` says that events were
+/// First `ready`, then `admitted`, `updated` and `ended` with the session as data. `reset` says that events were
 /// missed. `refused` and `exceeded`, if asked for, have `principal`, `kind`, `limit`, `policy`, `group`, `device`,
 /// `place`, `pool` and `at`. The stream closes if the node is cut off or stops, or if its token is withdrawn.
 #[utoipa::path(get, path = "/v1/events", operation_id = "follow_events", tag = "sessions",

@@ -75,6 +75,7 @@ impl Api {
         let routes = Router::new()
             .route("/v1/sessions", post(sessions::admit).get(sessions::list).delete(sessions::revoke_all))
             .route("/v1/sessions/check", post(sessions::check))
+            .route("/v1/sessions/update", post(sessions::update))
             .route("/v1/sessions/rotate", post(sessions::rotate))
             .route("/v1/sessions/logout", post(sessions::logout))
             .route("/v1/sessions/{handle}", get(sessions::get).delete(sessions::revoke))

@@ -15,7 +15,7 @@ use crate::cluster::ClusterStatus;
 #[openapi(
     info(title = "Seatkeeper", description = "Cluster-wide limits on concurrent sessions. Any node takes any call."),
     paths(
-        sessions::admit, sessions::check, sessions::rotate, sessions::logout, sessions::list, sessions::revoke,
+        sessions::admit, sessions::check, sessions::update, sessions::rotate, sessions::logout, sessions::list, sessions::revoke,
         sessions::revoke_all, sessions::get, sessions::principals,
         pools::list, pools::get, pools::put, pools::delete,
         reservations::list_pool_principals, reservations::release_seat, reservations::list_devices, reservations::release_device,

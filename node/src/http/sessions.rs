@@ -10,7 +10,7 @@ use super::{Answer, Json};
 use crate::error::{Error, InField};
 use crate::fields::schemas::HandleSchema;
 use crate::fields::{Flag, Parsed};
-use crate::registry::{Admission, Check, Listed, Login, LoginRequest, Page, Status};
+use crate::registry::{Admission, Check, Listed, Login, LoginRequest, Page, Status, Update, UpdateRequest};
 use crate::session::{Ended, Session};
 use crate::web::Problem;
 use crate::web::json::respond;
@@ -34,6 +34,25 @@ fn ended(result: Result<Ended, Error>) -> Result<Response, Problem> {
     Ok(Json(EndedAnswer::from(&result?)).into_response())
 }
 
+fn admitted(status: StatusCode, admission: Admission) -> Result<Response, Problem> {
+    match admission {
+        Admission::Admitted { session, ended, exceeded, ignored, already_active: _ } => {
+            let exceeded = exceeded.into_iter().map(Into::into).collect();
+            let answer = AdmittedAnswer {
+                session,
+                ended: ended.sessions,
+                ended_count: ended.count,
+                exceeded,
+                ignored,
+            };
+            Ok(respond(status, "application/json", &answer))
+        }
+        Admission::Refused { limit, kind, group, pool, sessions } => {
+            Err(Problem::limit_reached(limit, kind, group, pool, sessions))
+        }
+    }
+}
+
 /// Admit a login
 ///
 /// One atomic step: the login gets a seat, and others may end, or it is refused. Safe to send again.
@@ -53,17 +72,29 @@ pub(super) async fn admit(
         Error::PolicyUnknown => Problem::policy_unknown(&policy).at_field("policy"),
         other => other.into(),
     });
-    match admission? {
-        Admission::Admitted { session, ended, already_active, exceeded } => {
-            let status = if already_active { StatusCode::OK } else { StatusCode::CREATED };
-            let exceeded = exceeded.into_iter().map(Into::into).collect();
-            let answer =
-                AdmittedAnswer { session, ended: ended.sessions, ended_count: ended.count, exceeded };
-            Ok(respond(status, "application/json", &answer))
-        }
-        Admission::Refused { limit, kind, group, pool, sessions } => {
-            Err(Problem::limit_reached(limit, kind, group, pool, sessions))
-        }
+    let admission = admission?;
+    let is_new = matches!(admission, Admission::Admitted { already_active: false, .. });
+    admitted(if is_new { StatusCode::CREATED } else { StatusCode::OK }, admission)
+}
+
+/// Change an active session
+///
+/// One atomic step: a new pool or place meets its limits, and others may end, or nothing changes. It does not count as a
+/// use. Safe to send again.
+#[utoipa::path(post, path = "/v1/sessions/update", operation_id = "update_session", tag = "sessions", request_body = UpdateRequest, responses(
+    (status = 200, description = "The session as it is now.", body = AdmittedAnswer),
+    (status = 404, description = "`session_unknown`.", body = Document),
+    (status = 409, description = "`limit_reached`, `holder_unknown` or `upgrade_incomplete`.", body = Document),
+    (status = 410, description = "`session_ended`.", body = Document),
+    (status = 507, description = "`capacity_reached`.", body = Document),
+))]
+pub(super) async fn update(
+    App(context, _): App,
+    Input(_, update): Input<Nothing, UpdateRequest>,
+) -> Result<Response, Problem> {
+    match context.api.registry.update(Update(update)).await {
+        Err(Error::SessionEnded(ending)) => Err(Problem::session_ended(&ending)),
+        admission => admitted(StatusCode::OK, admission?),
     }
 }
 

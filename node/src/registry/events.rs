@@ -55,6 +55,8 @@ pub enum Event {
     Admitted(Session),
     /// A session ended.
     Ended(Ending),
+    /// A session was changed by [`Registry::update`].
+    Updated(Session),
     /// A login was refused at a limit. It comes only with [`Subscription::refused`].
     Refused(RefusedLogin),
     /// A login passed a limit whose action is to allow. There is one for each such limit, before the admission. It
@@ -175,6 +177,7 @@ impl Filter {
         }
         Some(match event {
             store::Event::Admitted(session) => Event::Admitted(offset.session(session.clone())),
+            store::Event::Updated(session, _) => Event::Updated(offset.session(session.clone())),
             store::Event::Ended(ending) => Event::Ended(offset.ending(ending.clone())),
         })
     }

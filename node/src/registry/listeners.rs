@@ -205,7 +205,9 @@ fn scan(registry: &RegistryState, from: Position) -> (Concerned, Position) {
 /// The session that an event is about.
 pub(super) fn subject_of(event: &Event) -> Option<(Handle, &Principal, SeatNumber)> {
     match event {
-        Event::Admitted(session) => Some((session.handle, &session.principal, session.seat)),
+        Event::Admitted(session) | Event::Updated(session, _) => {
+            Some((session.handle, &session.principal, session.seat))
+        }
         Event::Ended(ending) => {
             ending.owner.as_ref().map(|(principal, seat)| (ending.handle, principal, *seat))
         }

@@ -1,15 +1,16 @@
 //! Admitting a login.
 
 use seatkeeper_raft_store::registry::{
-    self as store, Command, Exceeded, Handle, Limit, LimitKind, OnLimit, Outcome, Timeout,
+    self as store, Command, Exceeded, Handle, Limit, LimitKind, OnLimit, Outcome, PoolName, Timeout,
 };
 
 use super::login_request::LoginRequest;
+use super::repeat::Given;
 use super::{Pool, Registry, unexpected};
 use crate::error::Error;
 use crate::fields::Object;
 use crate::metrics::CallOutcome;
-use crate::session::{Ended, Session};
+use crate::session::{Ended, Session, UtcOffset};
 
 /// A request for a seat. Its bounds are checked by [`Registry::admit`].
 #[derive(Debug, Clone)]
@@ -140,7 +141,7 @@ impl Login {
     }
 }
 
-/// How a login came out.
+/// How a login or an update came out.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[must_use = "the login may have been refused"]
 pub enum Admission {
@@ -151,10 +152,12 @@ pub enum Admission {
         session: Session,
         /// The sessions that ended to make room.
         ended: Ended,
-        /// The id was active before this call, which only counted as a use and set the timeouts that it gave.
+        /// The id was active before this call. A login then only counted as a use, and set the timeouts that it gave.
         already_active: bool,
-        /// The limits that it passed because their action is to allow. Empty if it was active already.
+        /// The limits that it passed because their action is to allow. Empty for a login that was active already.
         exceeded: Vec<Exceeded>,
+        /// The fields of such a login that were not taken, named as in the HTTP API. See [`Registry::update`].
+        ignored: Vec<&'static str>,
     },
     /// The principal is at a limit whose action is [`OnLimit::Reject`], it has too many devices, or its pool is full.
     /// Nothing changed.
@@ -199,54 +202,71 @@ impl Registry {
     /// # Ok(()) }
     /// ```
     pub async fn admit(&self, login: Login) -> Result<Admission, Error> {
+        let given = Given::of(&login.0);
         let login = login.0.checked()?;
-        let pool = login.associations.pool().cloned();
-        let needs_stored_pool = login.needs_stored_pool;
-        let (outcome, offset) = match self.write(Command::Admit(login)).await {
+        let (outcome, offset) = match self.write(Command::Admit(login.clone())).await {
             // No pool is stored before the upgrade is complete.
-            Err(Error::UpgradeIncomplete { .. }) if needs_stored_pool => {
+            Err(Error::UpgradeIncomplete { .. }) if login.needs_stored_pool => {
                 return Err(Error::pool_without_limits());
             }
             written => written?,
         };
-        let admitted = |session, ended, already_active, exceeded| {
-            Ok(Admission::Admitted { session: offset.session(session), ended, already_active, exceeded })
-        };
-        let (counted_as, result) = match outcome {
+        if let Outcome::Active(session) = outcome {
+            self.node().metrics().count(CallOutcome::AlreadyActive);
+            return Ok(Admission::Admitted {
+                ignored: given.ignored(&login, &session.details),
+                session: offset.session(session),
+                ended: Ended::default(),
+                already_active: true,
+                exceeded: Vec::new(),
+            });
+        }
+        let admission = self.admission(outcome, offset, login.associations.pool(), false);
+        self.node().metrics().count(match &admission {
+            Ok(Admission::Admitted { .. }) => CallOutcome::Admitted,
+            Ok(Admission::Refused { .. }) => CallOutcome::LimitReached,
+            Err(Error::CapacityReached(_)) => CallOutcome::CapacityReached,
+            Err(_) => CallOutcome::LoginInvalid,
+        });
+        admission
+    }
+
+    /// How a login or an update came out. `pool` is the one that it named.
+    pub(super) fn admission(
+        &self,
+        outcome: Outcome,
+        offset: UtcOffset,
+        pool: Option<&PoolName>,
+        already_active: bool,
+    ) -> Result<Admission, Error> {
+        match outcome {
             Outcome::Admitted(session, ended, exceeded) => {
                 for limit in &exceeded {
                     self.node().metrics().count_exceeded(limit.kind);
                 }
-                (CallOutcome::Admitted, admitted(session, offset.ended(ended), false, exceeded))
-            }
-            Outcome::Active(session) => {
-                (CallOutcome::AlreadyActive, admitted(session, Ended::default(), true, Vec::new()))
+                let (session, ended) = (offset.session(session), offset.ended(ended));
+                Ok(Admission::Admitted { session, ended, already_active, exceeded, ignored: Vec::new() })
             }
             Outcome::Refused(store::Refusal { limit, kind, group, sessions }) => {
                 let sessions = sessions.into_iter().map(|session| offset.session(session)).collect();
                 let group = group.map(|group| group.as_str().to_owned());
                 let pool = pool.filter(|_| kind.is_of_pool()).map(|pool| pool.as_str().to_owned());
                 self.node().metrics().count_refusal(kind);
-                (CallOutcome::LimitReached, Ok(Admission::Refused { limit, kind, group, pool, sessions }))
+                Ok(Admission::Refused { limit, kind, group, pool, sessions })
             }
-            Outcome::Full => (CallOutcome::CapacityReached, Err(Error::CapacityReached("active sessions"))),
-            Outcome::OutOfBytes => (CallOutcome::CapacityReached, Err(Error::OUT_OF_BYTES)),
-            Outcome::Unknown => (CallOutcome::LoginInvalid, Err(Error::PolicyUnknown)),
-            Outcome::HolderUnknown => (CallOutcome::LoginInvalid, Err(Error::HolderUnknown)),
-            Outcome::PoolUnknown => (CallOutcome::LoginInvalid, Err(Error::pool_without_limits())),
-            Outcome::DeviceMissing => (
-                CallOutcome::LoginInvalid,
-                Err(Error::invalid("device", "is required, because the policy limits devices")),
-            ),
-            Outcome::ReservationsFull => (CallOutcome::CapacityReached, Err(Error::TOO_MANY_RESERVED)),
-            Outcome::IdInUse => (CallOutcome::LoginInvalid, Err(Error::SessionIdInUse)),
-            Outcome::EndedBefore(ending) => {
-                (CallOutcome::LoginInvalid, Err(Error::SessionEnded(offset.ending(ending))))
+            Outcome::Full => Err(Error::CapacityReached("active sessions")),
+            Outcome::OutOfBytes => Err(Error::OUT_OF_BYTES),
+            Outcome::ReservationsFull => Err(Error::TOO_MANY_RESERVED),
+            Outcome::Unknown | Outcome::PolicyGone => Err(Error::PolicyUnknown),
+            Outcome::HolderUnknown => Err(Error::HolderUnknown),
+            Outcome::PoolUnknown => Err(Error::pool_without_limits()),
+            Outcome::DeviceMissing => {
+                Err(Error::invalid("device", "is required, because the policy limits devices"))
             }
-            other => return unexpected(&other),
-        };
-        self.node().metrics().count(counted_as);
-        result
+            Outcome::IdInUse => Err(Error::SessionIdInUse),
+            Outcome::EndedBefore(ending) => Err(Error::SessionEnded(offset.ending(ending))),
+            other => unexpected(&other),
+        }
     }
 }
 

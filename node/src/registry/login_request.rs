@@ -202,10 +202,10 @@ impl PoolRequest {
 /// A session id is hashed as soon as it is given, so that no `Debug` output can show it. If it is out of bounds,
 /// the error waits here to be reported like that of any other field.
 #[derive(Debug, Clone)]
-pub(crate) struct HashedId(Result<Handle, Error>);
+pub(crate) struct HashedId(pub Result<Handle, Error>);
 
 impl HashedId {
-    fn of(session_id: &[u8]) -> Self {
+    pub fn of(session_id: &[u8]) -> Self {
         Self(handle_of(session_id, "session_id"))
     }
 }

@@ -89,7 +89,7 @@ impl Problem {
     }
 
     pub fn session_unknown() -> Self {
-        Self::new(Code::SessionUnknown, "that session id was never admitted, or ended long ago")
+        Error::SessionUnknown.into()
     }
 }
 
@@ -100,6 +100,7 @@ impl From<Error> for Problem {
             Error::SessionEnded(ending) => return Self::ended(ending, &error),
             Error::Unavailable => Code::Unavailable,
             Error::Overloaded => Code::Overloaded,
+            Error::SessionUnknown => Code::SessionUnknown,
             Error::PolicyUnknown => Code::PolicyUnknown,
             Error::SessionIdInUse => Code::SessionIdInUse,
             Error::CapacityReached(_) => Code::CapacityReached,

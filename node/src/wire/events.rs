@@ -32,6 +32,8 @@ pub(crate) enum EventName {
     Ready,
     /// With a session.
     Admitted,
+    /// With a session.
+    Updated,
     /// With an ending.
     Ended,
     /// With [`RefusedJson`].
@@ -47,6 +49,7 @@ impl EventName {
         match self {
             Self::Ready => "ready",
             Self::Admitted => "admitted",
+            Self::Updated => "updated",
             Self::Ended => "ended",
             Self::Refused => "refused",
             Self::Exceeded => "exceeded",
@@ -57,7 +60,7 @@ impl EventName {
     /// None for an event of a later release.
     #[cfg(feature = "cli")]
     pub fn parse(text: &str) -> Option<Self> {
-        [Self::Ready, Self::Admitted, Self::Ended, Self::Refused, Self::Exceeded, Self::Reset]
+        [Self::Ready, Self::Admitted, Self::Updated, Self::Ended, Self::Refused, Self::Exceeded, Self::Reset]
             .into_iter()
             .find(|name| name.as_str() == text)
     }

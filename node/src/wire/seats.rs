@@ -24,6 +24,9 @@ pub(crate) struct AdmittedAnswer {
     /// The limits that it passed because their action is `allow`. Left out if there is none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub exceeded: Vec<ExceededJson>,
+    /// The fields of a login that were not taken, because its id was active already. Left out if there is none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ignored: Vec<&'static str>,
 }
 
 #[derive(Serialize, ToSchema)]

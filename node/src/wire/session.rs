@@ -85,6 +85,8 @@ impl<'a> From<&'a Session> for SessionJson<'a> {
             attributes,
             associations,
             idle_timeout: _,
+            on_limit: _,
+            max_places: _,
             max_lifetime: _,
         } = &**details;
         let (pool, place, holder) = associations.parts();

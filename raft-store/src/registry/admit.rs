@@ -50,7 +50,10 @@ impl RegistryState {
         }
         let notice = (!planned.exceeded.is_empty()).then(|| login.clone());
         let (principal, handle) = (login.principal.clone(), login.handle);
-        let details = details_of(login, &limits);
+        let mut details = details_of(login, &limits);
+        if !self.is_at_format_5() {
+            (details.on_limit, details.max_places) = (None, None);
+        }
         if self.settings.max_state_bytes.is_some() {
             let leaving = planned.leaving.iter().map(|(slot, _)| &self.sessions[*slot]);
             let freed = leaving.map(|session| weights::session(&session.principal, &session.details)).sum();
@@ -63,7 +66,9 @@ impl RegistryState {
             self.note_exceeded(&login, &planned.exceeded);
         }
         self.count_login(&details, !planned.exceeded.is_empty());
-        Ok(self.carry_out(principal, handle, details, limits, planned))
+        Ok(self.carry_out(&principal, handle, limits, planned, |registry| {
+            registry.insert_session(principal.clone(), handle, details)
+        }))
     }
 
     /// Makes a plan that evicts at most a step's worth. A pool may be full only of sessions that a backlog has ended, so
@@ -86,22 +91,23 @@ impl RegistryState {
         Ok(plan(self, self.step.size))
     }
 
-    fn carry_out(
+    /// Ends the sessions that the plan says, and then has `enter` put the session in the tables.
+    pub(super) fn carry_out(
         &mut self,
-        principal: Principal,
+        principal: &Principal,
         handle: Handle,
-        details: Details,
         limits: Limits,
         planned: Planned,
+        enter: impl FnOnce(&mut Self) -> Session,
     ) -> Outcome {
         let Planned { leaving, is_complete, emptying, exceeded } = planned;
         let pool_before = cfg!(debug_assertions).then(|| self.counts_of_its_pool(&limits));
-        let devices_before = cfg!(debug_assertions).then(|| self.device_count(&principal));
+        let devices_before = cfg!(debug_assertions).then(|| self.device_count(principal));
         let (id, mut ended) = (self.next_backlog_id(), Ended::default());
         for (slot, reason) in leaving {
             ended.push(self.end(slot, reason, Some(handle)));
         }
-        let session = self.insert_session(principal, handle, details);
+        let session = enter(self);
         if let Some(pool_before) = pool_before {
             self.assert_pool_limits_hold(&limits, pool_before);
         }
@@ -215,6 +221,8 @@ fn details_of(login: Login, limits: &Limits) -> Details {
         attributes,
         counted,
         associations,
+        on_limit,
+        max_places,
         // These are in the session itself.
         handle: _,
         principal: _,
@@ -222,13 +230,22 @@ fn details_of(login: Login, limits: &Limits) -> Details {
         replace: _,
         // These are in `limits`.
         max_sessions: _,
-        on_limit: _,
         pool_limits: _,
         needs_stored_pool: _,
-        max_places: _,
         idle_timeout: _,
         max_lifetime: _,
     } = login;
     let (idle_timeout, max_lifetime) = (limits.idle_timeout, limits.max_lifetime);
-    Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations }
+    Details {
+        policy,
+        group,
+        device,
+        counted,
+        attributes,
+        idle_timeout,
+        max_lifetime,
+        associations,
+        on_limit,
+        max_places,
+    }
 }

@@ -6,7 +6,7 @@ use super::keyword::keywords;
 use super::{
     Associations, Attributes, ByteLimit, Device, Ending, Generation, Group, Handle, HolderName, Limit,
     OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, StoredPool, Tag, Time, Timeout, Ttl,
-    Voters,
+    Update, Voters,
 };
 
 /// The most sessions that one outcome lists.
@@ -69,6 +69,7 @@ pub enum Command {
     ReleaseDevice(Principal, Device),
     /// Frees a principal's seat in a pool, and revokes its sessions there.
     ReleaseSeat(PoolName, Principal),
+    Update(Update),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -132,6 +133,7 @@ pub struct Use {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Outcome {
     Done,
+    /// The answer to a login or an update.
     Admitted(Session, Ended, Vec<Exceeded>),
     /// The session is active: the answer to a check, a rotation, or a login sent again.
     Active(Session),
@@ -168,6 +170,8 @@ pub enum Outcome {
     DeviceMissing,
     /// As many devices and seats are reserved as there may be sessions.
     ReservationsFull,
+    /// The update must meet the limits of its session's policy, which has been deleted.
+    PolicyGone,
 }
 
 /// Names a backlog by the number of its command's first event.

@@ -95,8 +95,7 @@ impl RegistryState {
             return self.live_slot(handle);
         }
         if self.has_named_seat(&self.sessions[slot]) {
-            self.end_dead_of(&self.sessions[slot].principal.clone())?;
-            return Ok(self.sessions.find(handle));
+            self.end_timed_out_before(slot)?;
         }
         if self.end_if_dead(slot) {
             return Ok(None);
@@ -113,7 +112,7 @@ impl RegistryState {
         })
     }
 
-    fn not_active(&self, handle: Handle) -> Outcome {
+    pub(super) fn not_active(&self, handle: Handle) -> Outcome {
         self.endings.get(handle).cloned().map_or(Outcome::Unknown, Outcome::EndedBefore)
     }
 

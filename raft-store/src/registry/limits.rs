@@ -90,6 +90,8 @@ pub(super) struct AdmissionPlan<'a> {
     sessions: &'a Sessions,
     seats: Option<Seats<'a>>,
     action: OnLimit,
+    /// The seat of the session that the plan is for, if that is in the tables already.
+    own: Option<SeatNumber>,
     leaving: BTreeMap<SeatNumber, (Slot, Reason)>,
     /// How many more sessions it may evict.
     room: usize,
@@ -118,6 +120,7 @@ impl<'a> AdmissionPlan<'a> {
             sessions,
             seats,
             action,
+            own: None,
             leaving: BTreeMap::new(),
             room,
             is_complete: true,
@@ -126,24 +129,34 @@ impl<'a> AdmissionPlan<'a> {
         }
     }
 
-    /// Plans the next evictions for a login that has been admitted as `own`.
-    pub fn resume(sessions: &'a Sessions, own: Slot, eviction: &Eviction, room: usize) -> Planned {
-        let Eviction { seat, on_limit, max_sessions, max_places, group_limit, emptying, exceeded: _ } =
-            eviction;
-        let mut plan = Self::new(sessions, &sessions[own].principal, *on_limit, room);
+    /// A plan for a session that is in the tables already.
+    pub fn beside(sessions: &'a Sessions, own: Slot, action: OnLimit, room: usize) -> Self {
+        let session = &sessions[own];
+        let mut plan =
+            Self { own: Some(session.seat), ..Self::new(sessions, &session.principal, action, room) };
         // The limits leave room for a session that is yet to come, so this one must not count meanwhile.
         plan.end([own], Reason::Evicted);
+        plan
+    }
+
+    /// Plans the next evictions for a login that has been admitted as `own`.
+    pub fn resume(sessions: &'a Sessions, own: Slot, eviction: &Eviction, room: usize) -> Planned {
+        let Eviction { seat: _, on_limit, max_sessions, max_places, group_limit, emptying, exceeded: _ } =
+            eviction;
+        let mut plan = Self::beside(sessions, own, *on_limit, room);
         if let Some(place) = emptying {
             plan.evict_place(place);
         }
         // A login that could be refused leaves no backlog.
         plan.limit_principal(plan.place_of(own), group_limit.as_ref(), *max_places, *max_sessions).ok();
-        plan.leaving.remove(seat);
         plan.finish()
     }
 
     pub fn finish(self) -> Planned {
-        let Self { leaving, is_complete, emptying, exceeded, .. } = self;
+        let Self { mut leaving, own, is_complete, emptying, exceeded, .. } = self;
+        if let Some(own) = own {
+            leaving.remove(&own);
+        }
         Planned { leaving: leaving.into_values().collect(), is_complete, emptying, exceeded }
     }
 

@@ -35,6 +35,7 @@ mod snapshot;
 mod sweep;
 mod tables;
 mod time;
+mod update;
 mod usage;
 mod weights;
 
@@ -65,6 +66,7 @@ pub use session::{
 pub use snapshot::{Inconsistent, Item, RegistrySnapshot, Restorer};
 pub use tables::{Headcount, records_read};
 pub use time::{Time, Timeout};
+pub use update::Update;
 pub use usage::{Date, Day, MAX_DAYS, Subject, UsageReport};
 
 use reservation::Rule;
@@ -200,6 +202,7 @@ impl RegistryState {
             Command::Admit(login) => self.admit(login)?,
             Command::Check { handle, touch } => self.check(handle, touch)?,
             Command::Rotate { old, new } => self.rotate(old, new)?,
+            Command::Update(update) => self.update(update)?,
             Command::Logout(handle) => Outcome::Ended(self.logout(handle)?),
             Command::Revoke(handle) => Outcome::Ended(self.revoke(handle)?),
             Command::RevokeAll { principal, except } => self.revoke_all(principal, except)?,

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::keyword::keywords;
 use super::{
-    Attributes, Device, Group, Handle, HolderName, Place, PolicyName, PoolName, Principal, Tag, Tags, Time,
-    Timeout,
+    Attributes, Device, Group, Handle, HolderName, Limit, OnLimit, Place, PolicyName, PoolName, Principal,
+    Tag, Tags, Time, Timeout,
 };
 
 /// How long a use may take to travel from the node that saw it into the log.
@@ -41,6 +41,10 @@ pub struct Details {
     pub idle_timeout: Timeout,
     pub max_lifetime: Timeout,
     pub associations: Associations,
+    /// What the login gave in place of its policy's, for when an update meets a limit. It is kept from format 5 on.
+    pub on_limit: Option<OnLimit>,
+    /// The same.
+    pub max_places: Option<Limit>,
 }
 
 /// A session's pool, place, holder and tags. They are boxed, since most sessions have none.
@@ -268,4 +272,6 @@ pub struct Ending {
 pub enum Event {
     Admitted(Session),
     Ended(Ending),
+    /// The session as an update left it, and when that was.
+    Updated(Session, Time),
 }

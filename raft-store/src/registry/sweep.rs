@@ -134,6 +134,18 @@ impl RegistryState {
         Ok(())
     }
 
+    /// Ends those of a session's siblings that timed out before it did. If it has not, that is all that have.
+    pub(super) fn end_timed_out_before(&mut self, slot: Slot) -> Result<(), Unfinished> {
+        let principal = self.sessions[slot].principal.clone();
+        while let Some(sibling) =
+            self.sessions.first_past_of(&principal, self.now).filter(|first| *first != slot)
+        {
+            self.take_from_step()?;
+            self.end_known_dead(sibling);
+        }
+        Ok(())
+    }
+
     pub(super) fn take_from_step(&mut self) -> Result<(), Unfinished> {
         self.step.deferred_left = self.step.deferred_left.checked_sub(1).ok_or(Unfinished)?;
         Ok(())
@@ -168,5 +180,6 @@ fn event_time(event: &Event) -> Time {
     match event {
         Event::Admitted(session) => session.created_at,
         Event::Ended(ending) => ending.at,
+        Event::Updated(_, at) => *at,
     }
 }

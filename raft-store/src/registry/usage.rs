@@ -187,6 +187,12 @@ impl RegistryState {
         }
     }
 
+    pub(super) fn open_days_of(&mut self, details: &Details) {
+        for subject in subjects_of(details) {
+            self.change_today(subject, |_| {});
+        }
+    }
+
     pub(super) fn count_eviction(&mut self, evicted: &Details) {
         for subject in subjects_of(evicted) {
             self.change_today(subject, |day| increment(&mut day.evictions));

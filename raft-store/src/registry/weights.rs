@@ -43,6 +43,8 @@ fn details(details: &Details) -> u64 {
         attributes,
         associations,
         counted: _,
+        on_limit: _,
+        max_places: _,
         idle_timeout: _,
         max_lifetime: _,
     } = details;
@@ -86,7 +88,8 @@ pub(super) fn ending(ending: &Ending) -> u64 {
 /// An event shares its text with a session or an ending for as long as that is kept, so it counts for a part of it.
 pub(super) fn event(event: &Event) -> u64 {
     let shared = match event {
-        Event::Admitted(Session { principal, details, .. }) => session(principal, details) - SESSION,
+        Event::Admitted(Session { principal, details, .. })
+        | Event::Updated(Session { principal, details, .. }, _) => session(principal, details) - SESSION,
         Event::Ended(of_session) => ending(of_session) - ENDING,
     };
     EVENT + shared * 2 / 3

@@ -12,7 +12,7 @@ use crate::registry::{
     Device, Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Headcount, Holder,
     HolderName, Item, Limit, LimitKind, Login, OnLimit, OnPoolLimit, Outcome, Place, Policy, PolicyName,
     PoolLimits, PoolName, Principal, Reason, Refusal, Reservation, Resource, RevocationScope, SeatNumber,
-    Session, Settings, StoredPool, Subject, Tag, Tags, Time, Timeout, Ttl, Use, Voters,
+    Session, Settings, StoredPool, Subject, Tag, Tags, Time, Timeout, Ttl, Update, Use, Voters,
 };
 
 tables! {
@@ -46,6 +46,7 @@ tables! {
         23 V5 DeletePool(name: PoolName),
         24 V5 ReleaseDevice(principal: Principal, device: Device),
         25 V5 ReleaseSeat(pool: PoolName, principal: Principal),
+        26 V5 Update(update: Update),
     }
 
     struct Login {
@@ -63,6 +64,17 @@ tables! {
         10 V2 idle_timeout: Option<Timeout>,
         11 V2 max_lifetime: Option<Timeout>,
         12 V5 needs_stored_pool: bool,
+    }
+
+    struct Update {
+        handle: Handle;
+        0 V5 holder: Option<HolderName>,
+        1 V5 pool: Option<PoolName>,
+        2 V5 pool_limits: PoolLimits,
+        3 V5 place: Option<Place>,
+        4 V5 roaming: Option<bool>,
+        5 V5 tags: Option<Tags>,
+        6 V5 attributes: Option<Attributes>,
     }
 
     struct AssociatedNames {
@@ -122,6 +134,7 @@ tables! {
         16 V5 PoolUnknown,
         17 V5 DeviceMissing,
         18 V5 ReservationsFull,
+        19 V5 PolicyGone,
     }
 
     struct Ended (least_for_ended) { count: u64, listed: Vec<Ending> }
@@ -222,6 +235,8 @@ tables! {
         2 V1 device: Option<Device>,
         3 V1 attributes: Attributes,
         4 V2 associations: Associations,
+        5 V5 on_limit: Option<OnLimit>,
+        6 V5 max_places: Option<Limit>,
     }
 
     struct Ending (least_for_ending) {
@@ -244,6 +259,7 @@ tables! {
     enum Event {
         0 V1 Admitted(session: Session),
         1 V1 Ended(ending: Ending),
+        2 V5 Updated(session: Session, at: Time),
     }
 
     struct Holder { ttl: Ttl, generation: Generation, left: Duration, charged_until: Time }

@@ -66,6 +66,15 @@ impl Script {
     fn step(&mut self, name: &str, args: &mut ArgumentConsumer) -> Printed {
         let command = match name {
             "admit" => Command::Admit(self.login(args)?),
+            "update" => Command::Update(Update {
+                holder: args.take_key("holder").map(HolderName::new).transpose()?,
+                pool: args.take_key("pool").map(PoolName::new).transpose()?,
+                pool_limits: pool_limits(args)?,
+                place: args.take_key("place").map(Place::new).transpose()?,
+                roaming: option(args, "roaming")?,
+                tags: tags(args)?,
+                ..Update::new(self.handle(word(args)?))
+            }),
             "check" => {
                 let touch = option(args, "touch")?.unwrap_or(true);
                 Command::Check { handle: self.handle(word(args)?), touch }
@@ -178,6 +187,7 @@ impl Script {
         let subject = match &command {
             Command::Admit(Login { handle, .. })
             | Command::Check { handle, .. }
+            | Command::Update(Update { handle, .. })
             | Command::Rotate { old: handle, .. } => &self.ids[handle],
             _ => name,
         };
@@ -261,6 +271,7 @@ impl Script {
             Outcome::PoolUnknown => "pool unknown".into(),
             Outcome::DeviceMissing => "device missing".into(),
             Outcome::ReservationsFull => "too many are reserved".into(),
+            Outcome::PolicyGone => "policy gone".into(),
             Outcome::IdInUse => "id in use".into(),
             Outcome::Full => "full".into(),
             Outcome::OutOfBytes => "out of bytes".into(),

@@ -190,6 +190,22 @@ macro_rules! commands {
     };
 }
 
+prop_compose! {
+    fn update()(
+        handle in handle(),
+        holder in option::weighted(0.2, holder()),
+        pool in option::weighted(0.4, pool()),
+        (max_sessions, max_principals) in (option::of(limit()), option::of(few())),
+        place in option::weighted(0.5, named(&["home", "cabin", "office", "hotel"], Place::new)),
+        roaming in option::weighted(0.2, any::<bool>()),
+        tags in option::weighted(0.3, tags()),
+        attributes in option::weighted(0.1, Just(Attributes::new([("a".into(), "b".into())].into()).unwrap())),
+    ) -> Update {
+        let pool_limits = PoolLimits { max_sessions, max_principals };
+        Update { handle, holder, pool, pool_limits, place, roaming, tags, attributes }
+    }
+}
+
 fn used() -> impl Strategy<Value = Use> {
     (handle(), 0..3_000u64).prop_map(|(handle, age)| Use { handle, at: Time(age) })
 }
@@ -207,6 +223,7 @@ commands! {
     SweepSome: 3 => (0..9u32).prop_map(Command::SweepSome),
     Check: 15 => (handle(), any::<bool>()).prop_map(|(handle, touch)| Command::Check { handle, touch }),
     Rotate: 20 => (handle(), handle()).prop_map(|(old, new)| Command::Rotate { old, new }),
+    Update: 40 => update().prop_map(Command::Update),
     Logout: 3 => handle().prop_map(Command::Logout),
     Revoke: 5 => handle().prop_map(Command::Revoke),
     RevokeAll: 1 => (principal(), option::of(handle())).prop_map(|(principal, except)| Command::RevokeAll { principal, except }),

@@ -28,6 +28,7 @@ const EFFECTS: &[(&str, &[Effect])] = &[
             Effect::ChangesDetails,
         ],
     ),
+    ("Update", &[Effect::Ends(Reason::Evicted), Effect::ChangesDetails]),
     ("Rotate", &[Effect::Ends(Reason::Rotated)]),
     ("Logout", &[Effect::Ends(Reason::LoggedOut)]),
     ("Revoke", &[Effect::Ends(Reason::Revoked)]),

@@ -1,7 +1,8 @@
 //! A command that takes many steps comes out as if it had taken one.
 
+use itertools::Itertools;
 use proptest::prelude::*;
-use seatkeeper_raft_store::format::encode;
+use seatkeeper_raft_store::format::{decode, encode};
 use seatkeeper_raft_store::registry::*;
 
 use crate::histories::{config, history};
@@ -24,11 +25,11 @@ fn in_steps(registry: &mut RegistryState, command: &Command, size: u32, time: Ti
     }
 }
 
-/// The state, apart from the order in which one command's endings were recorded.
-fn contents(registry: &RegistryState) -> Vec<Vec<u8>> {
-    let mut items = Vec::from_iter(registry.snapshot().map(|item| encode(&item)));
-    items.sort_unstable();
-    items
+/// The items that only one of two states has. The order in which one command's endings were recorded may differ.
+fn differences(one: &RegistryState, other: &RegistryState) -> Vec<Item> {
+    let [one, other] = [one, other].map(|registry| registry.snapshot().map(|item| encode(&item)).sorted());
+    let unmatched = one.merge_join_by(other, Ord::cmp).filter(|pair| !pair.is_both());
+    unmatched.map(|item| decode(&item.into_left()).unwrap()).collect()
 }
 
 fn login(principal: &str, id: u8, pool: Option<&str>) -> Login {
@@ -125,7 +126,7 @@ proptest! {
         for (command, time) in history {
             prop_assert_eq!(in_steps(&mut stepped, &command, size, time), whole.apply(command, time));
         }
-        prop_assert!(contents(&stepped) == contents(&whole));
+        prop_assert_eq!(differences(&stepped, &whole), []);
     }
 
     #[test]
@@ -141,6 +142,6 @@ proptest! {
             prop_assert_eq!(steady.state_bytes(), restarting.state_bytes());
         }
         steady.assert_invariants();
-        prop_assert!(contents(&steady) == contents(&restarting));
+        prop_assert_eq!(differences(&steady, &restarting), []);
     }
 }

@@ -153,6 +153,7 @@ proptest! {
     fn every_figure_is_what_an_observer_counts(history in history()) {
         let mut observer = Observer { registry: newest(), model: Model::new(), days: BTreeMap::new() };
         let mut today = 0;
+        observer.apply(Command::Sweep, Time(0));
         for (command, time) in history {
             while today < time.0 / DAY_MS {
                 today += 1;

@@ -78,6 +78,8 @@ fn session() -> Session {
             idle_timeout: Timeout::Never,
             max_lifetime: Timeout::After(Duration::from_secs(7)),
             associations: Associations::default(),
+            on_limit: None,
+            max_places: None,
         }),
     }
 }

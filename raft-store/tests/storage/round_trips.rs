@@ -84,8 +84,10 @@ prop_compose! {
         (idle_timeout, max_lifetime) in (timeout(), timeout()),
         [seat, created_at, used_at, use_order] in any::<[u64; 4]>(),
     ) -> Session {
-        let Login { handle, principal, policy, group, device, counted, attributes, associations, .. } = login;
-        let details = Details { policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations };
+        let Login { handle, principal, policy, group, device, counted, attributes, associations, on_limit, max_places, .. } = login;
+        let details = Details {
+            policy, group, device, counted, attributes, idle_timeout, max_lifetime, associations, on_limit, max_places,
+        };
         let (seat, created_at, used_at) = (SeatNumber(seat), Time(created_at), Time(used_at));
         Session { handle, principal, seat, created_at, used_at, use_order, details: Arc::new(details) }
     }

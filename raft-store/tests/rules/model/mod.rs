@@ -1,6 +1,7 @@
 //! The rules again, as plainly as they can be written: lists, scanned for everything.
 
 mod reservations;
+mod update;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -67,6 +68,7 @@ impl Model {
                 }
                 return self.status(handle);
             }
+            Command::Update(update) => return self.update(update),
             Command::Rotate { old, new } => return self.rotate(old, new),
             Command::Logout(handle) => {
                 self.expire_one(handle);
@@ -232,6 +234,10 @@ impl Model {
         }
 
         let mut exceeded = Vec::new();
+        let login = Login {
+            max_sessions: self.overrides.get(&login.principal).copied().or(login.max_sessions),
+            ..login
+        };
         if login.counted
             && let Err(refusal) = self.meet_limits(&login, &policy, &own, &mut leaving, &mut exceeded)
         {
@@ -270,6 +276,8 @@ impl Model {
                 idle_timeout,
                 max_lifetime,
                 associations,
+                on_limit: login.on_limit,
+                max_places: login.max_places,
             }),
         };
         self.enter(session.clone());
@@ -301,7 +309,6 @@ impl Model {
             }
             exceeded.push(Exceeded::new(LimitKind::Devices, limit));
         }
-        let overall = self.overrides.get(&login.principal).copied().or(login.max_sessions);
         let limits = [
             (
                 LimitKind::Group,
@@ -311,7 +318,7 @@ impl Model {
                 LimitKind::Places,
                 login.max_places.or(policy.max_places).filter(|_| !login.associations.is_roaming()),
             ),
-            (LimitKind::Sessions, overall.or(Some(policy.max_sessions))),
+            (LimitKind::Sessions, login.max_sessions.or(Some(policy.max_sessions))),
         ];
         for (kind, limit) in limits {
             let Some(Limit::AtMost(limit)) = limit else { continue };
@@ -353,6 +360,16 @@ impl Model {
             leaving.extend(victims.map(|s| (s.handle, Reason::Evicted)));
         }
 
+        self.meet_pool_limits(login, action, leaving, exceeded)
+    }
+
+    fn meet_pool_limits(
+        &self,
+        login: &Login,
+        action: OnLimit,
+        leaving: &BTreeMap<Handle, Reason>,
+        exceeded: &mut Vec<Exceeded>,
+    ) -> Result<(), Refusal> {
         let Some(pool) = login.associations.pool() else { return Ok(()) };
         let before = Vec::from_iter(self.in_pool(pool).filter(|s| s.details.counted));
         let after = before.iter().filter(|s| !leaving.contains_key(&s.handle)).map(|s| &s.principal);
@@ -497,11 +514,16 @@ impl Model {
         self.active.sort_by_key(|session| session.seat);
     }
 
-    /// In a pool with named seats, the principal's other dead sessions go with it.
+    /// In a pool with named seats, the principal's sessions that timed out earlier go first.
     fn expire_one(&mut self, handle: Handle) {
         let Some(session) = self.active.iter().find(|s| s.handle == handle).cloned() else { return };
         let with_others = self.names_its_seats(session.details.associations.pool());
-        self.expire(|s| s.handle == handle || (with_others && s.principal == session.principal));
+        let now = self.now.0;
+        let past = |s: &Session| deadline(s).filter(|(at, _)| *at <= now).map(|(at, _)| (at, s.seat));
+        let is_earlier =
+            |s: &Session| past(s).is_some_and(|own| past(&session).is_none_or(|other| own < other));
+        self.expire(|s| with_others && s.principal == session.principal && is_earlier(s));
+        self.expire(|s| s.handle == handle);
     }
 
     fn expire(&mut self, among: impl Fn(&Session) -> bool) -> usize {
