@@ -163,7 +163,7 @@ impl Ending {
         self.stored.handle
     }
 
-    /// Whose it was. None if the id was logged out without ever having been admitted.
+    /// Whose it was. None if the id was logged out without ever having been admitted, or its principal was erased.
     pub fn principal(&self) -> Option<&str> {
         self.stored.owner.as_ref().map(|(principal, _)| principal.as_str())
     }

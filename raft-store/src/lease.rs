@@ -58,6 +58,7 @@ impl KeySet {
             match command {
                 Command::Admit(login) => keys.push(Key::of_principal(&login.principal)),
                 Command::RevokeAll { principal, .. }
+                | Command::Erase(principal)
                 | Command::ReleaseDevice(principal, _)
                 | Command::ReleaseSeat(_, principal) => keys.push(Key::of_principal(principal)),
                 Command::Logout(handle) | Command::Rotate { old: handle, .. } => {

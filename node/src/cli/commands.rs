@@ -89,6 +89,13 @@ pub(super) enum Remote {
         #[arg(long, default_value = "", hide_default_value = true)]
         prefix: String,
     },
+    /// Erase a principal: its sessions, override, devices, named seats and events
+    Erase {
+        principal: String,
+        /// Do not ask first
+        #[arg(long)]
+        yes: bool,
+    },
     /// List and revoke sessions
     #[command(subcommand)]
     Sessions(Sessions),

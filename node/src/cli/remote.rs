@@ -44,6 +44,7 @@ pub(super) async fn run(client: &Client, command: Remote) -> Result<(), Failure>
         }
         Remote::Devices(action) => devices(client, action).await,
         Remote::Usage { pool, policy, csv } => usage::show(client, UsageQuery { pool, policy }, csv).await,
+        Remote::Erase { principal, yes } => erase(client, principal, yes).await,
         Remote::Holders { action } => holders(client, action.unwrap_or(Holders::List)).await,
         Remote::Sessions(action) => sessions(client, action).await,
         Remote::Policies { action } => policies(client, action.unwrap_or(Policies::List)).await,
@@ -89,6 +90,20 @@ async fn principals(client: &Client, prefix: String) -> Result<(), Failure> {
         Call::get(&["principals"]).query(&PrefixQuery { prefix: Some(prefix.clone()), limit, after })
     };
     print(client, &client.all::<PrincipalPage>(page).await?)
+}
+
+async fn erase(client: &Client, principal: String, is_confirmed: bool) -> Result<(), Failure> {
+    if !is_confirmed {
+        confirm(&format!(
+            "End the sessions of {}, and erase all that is kept of it?",
+            output::visible(&principal)
+        ))?;
+    }
+    call_and_print::<EndedAnswer>(
+        client,
+        Call::new(Method::DELETE, &["principals"]).query(&PrincipalQuery { principal }),
+    )
+    .await
 }
 
 async fn pools(client: &Client, action: Pools) -> Result<(), Failure> {

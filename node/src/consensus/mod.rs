@@ -14,7 +14,7 @@
 //! |---|---|
 //! | [`start`](mod@start), [`stop`] | Building the parts, and taking them down in order |
 //! | [`dispatch`] | Handing each request of a peer to the part that answers it |
-//! | [`background`] | Expiry, cluster time, compaction and the move to a newer format |
+//! | [`background`] | Expiry, cluster time, compaction, erasure from files and the move to a newer format |
 //! | [`membership`] | Founding, joining, and changing who votes |
 //! | [`calls`] | Writes, read barriers and uses |
 //! | [`leases`] | Checks that need no barrier, and the invalidations that every write sends for their sake |

@@ -79,7 +79,7 @@ impl Api {
             .route("/v1/sessions/rotate", post(sessions::rotate))
             .route("/v1/sessions/logout", post(sessions::logout))
             .route("/v1/sessions/{handle}", get(sessions::get).delete(sessions::revoke))
-            .route("/v1/principals", get(sessions::principals))
+            .route("/v1/principals", get(sessions::principals).delete(sessions::erase))
             .route("/v1/pools", get(pools::list))
             .route("/v1/pools/{name}", get(pools::get).put(pools::put).delete(pools::delete))
             .route(

@@ -16,7 +16,7 @@ use crate::cluster::ClusterStatus;
     info(title = "Seatkeeper", description = "Cluster-wide limits on concurrent sessions. Any node takes any call."),
     paths(
         sessions::admit, sessions::check, sessions::update, sessions::rotate, sessions::logout, sessions::list, sessions::revoke,
-        sessions::revoke_all, sessions::get, sessions::principals,
+        sessions::revoke_all, sessions::get, sessions::principals, sessions::erase,
         pools::list, pools::get, pools::put, pools::delete,
         reservations::list_pool_principals, reservations::release_seat, reservations::list_devices, reservations::release_device,
         holders::put, holders::delete, holders::list,         usage::get,

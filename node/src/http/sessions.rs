@@ -15,7 +15,8 @@ use crate::session::{Ended, Session};
 use crate::web::Problem;
 use crate::web::json::respond;
 use crate::wire::listing::{
-    ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, SessionPage, paging,
+    ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, PrincipalQuery,
+    SessionPage, paging,
 };
 use crate::wire::problem::Document;
 use crate::wire::seats::{
@@ -278,4 +279,19 @@ pub(super) async fn principals(
         principals: page.items.into_iter().map(PrincipalJson).collect(),
         next: page.next,
     }))
+}
+
+/// Erase a principal
+///
+/// Its sessions, override, devices, named seats and events go. Its ids stay ended, with no name. No later backup holds
+/// anything of it, nor, within ten minutes, any file of a running node.
+#[utoipa::path(delete, path = "/v1/principals", operation_id = "erase_principal", tag = "admin", params(PrincipalQuery), responses(
+    (status = 200, description = "It is erased, whether or not anything was known of it.", body = EndedAnswer),
+    (status = 409, description = "`upgrade_incomplete`.", body = Document),
+))]
+pub(super) async fn erase(
+    Admin(context): Admin,
+    Input(query, _): Input<PrincipalQuery>,
+) -> Result<Response, Problem> {
+    ended(context.api.registry.erase(&query.principal).await)
 }

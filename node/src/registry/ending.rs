@@ -1,4 +1,4 @@
-//! The calls that end a session: logout, revocation and rotation.
+//! The calls that end a session: logout, revocation, erasure and rotation.
 
 use seatkeeper_raft_store::registry::{Command, Handle, Outcome, Tag};
 
@@ -92,6 +92,28 @@ impl Registry {
     /// be recorded.
     pub async fn revoke_everything(&self) -> Result<Ended, Error> {
         audited("revoke every session".into(), self.end(Command::RevokeEverything).await)
+    }
+
+    /// Erases a principal: its sessions, override, devices, named seats and events. Its ids stay ended, with no name.
+    ///
+    /// No later backup holds anything of it, nor, within ten minutes, any file of a running node. It cannot reach
+    /// earlier backups, stopped nodes, logs, or a pool, policy or holder that is named after it.
+    ///
+    /// ```
+    /// use seatkeeper::Status;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// registry.erase("alice").await?;
+    /// assert!(matches!(registry.check("secret").await?, Status::Ended(ending) if ending.principal().is_none()));
+    /// # Ok(()) }
+    /// ```
+    pub async fn erase(&self, principal: &str) -> Result<Ended, Error> {
+        let erased = self.end(Command::Erase(principal_of(principal)?)).await;
+        // This is the same digest as a handle is of an id, so it can be checked with `sha256sum`.
+        audited(format!("erase the principal whose SHA-256 begins {}", Handle::of(principal)), erased)
     }
 
     /// Gives an active session a new id, and keeps its seat, age and details. It can be sent again safely.

@@ -14,7 +14,7 @@ use seatkeeper_raft_store::registry::{self as store, Found, Handle, Lookup, Prin
 use seatkeeper_raft_store::state::State;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::listeners::{BATCH, Listener, Topic, subject_of};
+use super::listeners::{BATCH, Listener, Subject, Topic, subject_of};
 use super::{RefusedLogin, Registry, principal_of};
 use crate::consensus::Connectivity;
 use crate::error::Error;
@@ -62,7 +62,7 @@ pub enum Event {
     /// A login passed a limit whose action is to allow. There is one for each such limit, before the admission. It
     /// comes only with [`Subscription::refused`].
     Exceeded(RefusedLogin),
-    /// Events were missed, and the stream goes on from the present. Read the state anew.
+    /// Events were missed or have been erased, and the stream goes on from the present. Read the state anew.
     #[non_exhaustive]
     Reset {
         /// How many, before any filter. None if the position was not from this cluster.
@@ -142,7 +142,9 @@ struct Filter {
     principal: Option<Principal>,
     handle: Option<Handle>,
     /// The handle's seat, once that is known.
-    seat: Option<(Principal, SeatNumber)>,
+    seat: Option<SeatNumber>,
+    /// The number of the first event that happened while the stream was open.
+    opened_at: u64,
 }
 
 impl Filter {
@@ -150,7 +152,7 @@ impl Filter {
     fn topics(&self, with_refusals: bool) -> Vec<Topic> {
         let events = Topic::Events(self.principal.clone());
         match (&self.seat, self.handle) {
-            (Some((_, seat)), _) => vec![Topic::Seat(*seat)],
+            (Some(seat), _) => vec![Topic::Seat(*seat)],
             (None, Some(handle)) => vec![Topic::Handle(handle)],
             (None, None) if with_refusals => vec![events, Topic::Refusals(self.principal.clone())],
             (None, None) => vec![events],
@@ -158,28 +160,39 @@ impl Filter {
     }
 
     /// Remembers the seat of the followed handle. From then on the filter goes by the seat, which a rotation keeps.
-    fn learn_seat(&mut self, handle: Handle, principal: &Principal, seat: SeatNumber) {
+    fn learn_seat(&mut self, handle: Handle, seat: SeatNumber) {
         if self.handle == Some(handle) && self.seat.is_none() {
-            self.seat = Some((principal.clone(), seat));
+            self.seat = Some(seat);
         }
     }
 
-    fn passes(&self, principal: &Principal, seat: SeatNumber) -> bool {
-        self.principal.as_ref().is_none_or(|wanted| wanted == principal)
-            && (self.handle.is_none() || self.seat.as_ref().is_some_and(|(_, wanted)| *wanted == seat))
+    /// A principal that is not known may be the one that is followed.
+    fn passes(&self, principal: Option<&Principal>, seat: SeatNumber) -> bool {
+        self.principal.as_ref().zip(principal).is_none_or(|(wanted, principal)| wanted == principal)
+            && (self.handle.is_none() || self.seat == Some(seat))
     }
 
-    fn select(&mut self, event: &store::Event, offset: UtcOffset) -> Option<Event> {
-        let (handle, principal, seat) = subject_of(event)?;
-        self.learn_seat(handle, principal, seat);
+    fn select(&mut self, state: &State, number: u64, event: &store::Event) -> Option<Event> {
+        let Subject { handle, seat, principal } = subject_of(&state.registry, number, event)?;
+        self.learn_seat(handle, seat);
         if !self.passes(principal, seat) {
             return None;
         }
-        Some(match event {
-            store::Event::Admitted(session) => Event::Admitted(offset.session(session.clone())),
-            store::Event::Updated(session, _) => Event::Updated(offset.session(session.clone())),
-            store::Event::Ended(ending) => Event::Ended(offset.ending(ending.clone())),
-        })
+        let offset = UtcOffset::of(state);
+        match event {
+            store::Event::Admitted(session) => Some(Event::Admitted(offset.session(session.clone()))),
+            store::Event::Updated(session, _) => Some(Event::Updated(offset.session(session.clone()))),
+            // Sending it would tell a stream that is opened after an erasure which sessions that principal had.
+            store::Event::AnonymousEnding(..)
+                if self.principal.is_some() && (principal.is_none() || number < self.opened_at) =>
+            {
+                Some(Event::Reset { missed: Some(state.registry.event_numbers().end - number) })
+            }
+            store::Event::Ended(ending) | store::Event::AnonymousEnding(ending, _) => {
+                Some(Event::Ended(offset.ending(ending.clone())))
+            }
+            store::Event::Erased(_) => None,
+        }
     }
 
     /// A refused login has no session, so a stream that follows a handle gets no refusals.
@@ -194,7 +207,7 @@ impl Filter {
     fn locate<'a>(&mut self, registry: &'a store::RegistryState) -> Option<&'a store::Ending> {
         let ending = match registry.lookup(self.handle?) {
             Lookup::Active { session, .. } => {
-                self.seat = Some((session.principal.clone(), session.seat));
+                self.seat = Some(session.seat);
                 return None;
             }
             Lookup::Ended(ending) => ending,
@@ -204,8 +217,8 @@ impl Filter {
             return self.principal.is_none().then_some(ending);
         };
         let found = registry.in_seat(principal, *seat)?;
-        self.learn_seat(ending.handle, principal, *seat);
-        if !self.passes(principal, *seat) {
+        self.learn_seat(ending.handle, *seat);
+        if !self.passes(Some(principal), *seat) {
             return None;
         }
         match found {
@@ -259,7 +272,10 @@ impl Reader {
                         return self.listen(&state);
                     };
                     self.position.next = number + 1;
-                    self.filter.select(event, offset)
+                    match self.filter.select(&state, number, event) {
+                        Some(reset @ Event::Reset { .. }) => return self.skip_ahead(&state, Some(reset)),
+                        selected => selected,
+                    }
                 }
             };
             self.ready.extend(selected.map(|event| (self.position, event)));
@@ -322,15 +338,19 @@ impl Registry {
     /// ```
     pub async fn events(&self, subscription: Subscription) -> Result<Events, Error> {
         let Subscription { principal, handle, after, refused } = subscription;
-        let filter =
-            Filter { principal: principal.as_deref().map(principal_of).transpose()?, handle, seat: None };
+        let principal = principal.as_deref().map(principal_of).transpose()?;
         let permit = self.core.streams.clone().try_acquire_owned().map_err(|_| Error::Overloaded)?;
         let node = self.node();
         node.barrier().await?;
         let cluster = node.cluster().ok_or(Error::Unavailable)?;
         let mut reader = Reader {
             registry: self.clone(),
-            filter,
+            filter: Filter {
+                principal,
+                handle,
+                seat: None,
+                opened_at: node.state().registry.event_numbers().end,
+            },
             position: EventId { cluster, next: 0 },
             next_refusal: refused.then(|| node.state().registry.next_refusal()),
             ready: VecDeque::new(),

@@ -106,7 +106,7 @@ impl Drop for Listener {
 /// What one batch of events and refusals was about.
 enum Concerned {
     Topics(HashSet<Topic>),
-    /// Events were dropped before they were read, as when a snapshot is installed.
+    /// Events were dropped or erased before they were read, as when a snapshot is installed.
     Everyone,
 }
 
@@ -190,7 +190,8 @@ fn scan(registry: &RegistryState, from: Position) -> (Concerned, Position) {
     let (mut topics, mut until) = (HashSet::new(), from);
     for (number, event) in registry.events_from(from.event).take(BATCH) {
         until.event = number + 1;
-        let Some((handle, principal, seat)) = subject_of(event) else { continue };
+        let Some(Subject { handle, seat, principal }) = subject_of(registry, number, event) else { continue };
+        let Some(principal) = principal else { return (Concerned::Everyone, Position::end_of(registry)) };
         let of_principal = Topic::Events(Some(principal.clone()));
         topics.extend([Topic::Events(None), of_principal, Topic::Handle(handle), Topic::Seat(seat)]);
     }
@@ -203,14 +204,30 @@ fn scan(registry: &RegistryState, from: Position) -> (Concerned, Position) {
 }
 
 /// The session that an event is about.
-pub(super) fn subject_of(event: &Event) -> Option<(Handle, &Principal, SeatNumber)> {
+pub(super) struct Subject<'a> {
+    pub handle: Handle,
+    pub seat: SeatNumber,
+    /// None if it has been erased, and this node does not remember who it was.
+    pub principal: Option<&'a Principal>,
+}
+
+pub(super) fn subject_of<'a>(
+    registry: &'a RegistryState,
+    number: u64,
+    event: &'a Event,
+) -> Option<Subject<'a>> {
     match event {
         Event::Admitted(session) | Event::Updated(session, _) => {
-            Some((session.handle, &session.principal, session.seat))
+            Some(Subject { handle: session.handle, seat: session.seat, principal: Some(&session.principal) })
         }
         Event::Ended(ending) => {
-            ending.owner.as_ref().map(|(principal, seat)| (ending.handle, principal, *seat))
+            let (principal, seat) = ending.owner.as_ref()?;
+            Some(Subject { handle: ending.handle, seat: *seat, principal: Some(principal) })
         }
+        Event::AnonymousEnding(ending, seat) => {
+            Some(Subject { handle: ending.handle, seat: *seat, principal: registry.erased_owner(number) })
+        }
+        Event::Erased(_) => None,
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures_util::future::{BoxFuture, FutureExt};
 use parking_lot::Mutex;
-use seatkeeper_raft_store::registry::{Found, Handle, Lookup, Principal, SeatNumber, Timeout};
+use seatkeeper_raft_store::registry::{Found, Handle, Lookup, Principal, Reason, SeatNumber, Timeout};
 use tokio::time::sleep;
 
 use super::listeners::Topic;
@@ -149,11 +149,13 @@ impl Watch {
         }
         // The listener is added before the seat is read, so that an ending in between still wakes it.
         let listener = listeners.add(vec![Topic::Seat(seat)], &self.registry.node().state().registry);
+        let mut latest = self.handle;
         loop {
-            let (handle, idle_timeout) = match self.occupant(&principal, seat) {
+            let (handle, idle_timeout) = match self.occupant(&principal, seat, latest) {
                 Ok(occupant) => occupant,
                 Err(end) => return end,
             };
+            latest = handle;
             let pace = match idle_timeout {
                 Timeout::After(idle) => USE_EVERY.min(idle / 4),
                 Timeout::Never => USE_EVERY,
@@ -192,9 +194,20 @@ impl Watch {
         }
     }
 
-    fn occupant(&self, principal: &Principal, seat: SeatNumber) -> Result<(Handle, Timeout), SeatEnd> {
+    /// `latest` is the last handle that the seat is known to have had.
+    fn occupant(
+        &self,
+        principal: &Principal,
+        seat: SeatNumber,
+        latest: Handle,
+    ) -> Result<(Handle, Timeout), SeatEnd> {
         let state = self.registry.node().state();
-        match state.registry.in_seat(principal, seat).ok_or(SeatEnd::Unknown)? {
+        // Once its principal has been erased, an ending is found by its handle alone.
+        let by_handle = || match state.registry.lookup(latest) {
+            Lookup::Ended(ending) if ending.reason != Reason::Rotated => Some(Found::Ended(ending)),
+            Lookup::Ended(_) | Lookup::Active { .. } | Lookup::Unknown => None,
+        };
+        match state.registry.in_seat(principal, seat).or_else(by_handle).ok_or(SeatEnd::Unknown)? {
             Found::Active(session) => Ok((session.handle, session.details.idle_timeout)),
             Found::Ended(ending) => Err(SeatEnd::Ended(UtcOffset::of(&state).ending(ending.clone()))),
         }

@@ -123,7 +123,7 @@ impl Serialize for Session {
 pub(crate) struct EndingJson<'a> {
     #[schema(value_type = HandleSchema)]
     pub handle: Handle,
-    /// Null for an id that was logged out without ever having been admitted.
+    /// Null for an id that was logged out without ever having been admitted, and once its principal has been erased.
     #[schema(required)]
     pub principal: Option<Cow<'a, str>>,
     #[schema(schema_with = ended)]

@@ -13,7 +13,7 @@ mod writer;
 
 use std::fmt::{self, Debug};
 use std::io;
-use std::ops::RangeBounds;
+use std::ops::{RangeBounds, RangeInclusive};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -104,6 +104,18 @@ impl Log {
     /// Returns once the disk has answered a sync, even with nothing to write.
     pub async fn sync(&self) -> io::Result<()> {
         self.write_durably(Vec::new()).await
+    }
+
+    /// Closes the open segment, so that a purge can delete every entry written so far. Returns the new one's number.
+    pub async fn begin_segment(&self) -> io::Result<u64> {
+        self.0.writer.roll_next();
+        Ok(*self.segment_numbers().await?.end())
+    }
+
+    /// The numbers of the segments that are not yet handed over for deletion.
+    pub async fn segment_numbers(&self) -> io::Result<RangeInclusive<u64>> {
+        self.sync().await?;
+        Ok(self.0.writer.segment_numbers().expect("the writer notes them before it reports a sync"))
     }
 
     /// Why the log takes no more writes, if it has failed.

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -97,15 +98,21 @@ impl Segments {
         Ok(())
     }
 
-    /// Moves on to a new segment if this one is full.
+    pub fn is_full(&self) -> bool {
+        self.end >= SEGMENT_BYTES
+    }
+
+    /// The numbers of the segments that are not obsolete.
+    pub fn numbers(&self) -> RangeInclusive<u64> {
+        self.closed.front().unwrap_or(&self.open).number..=self.open.number
+    }
+
+    /// Moves on to a new segment.
     ///
     /// The next segment is made before this one is sealed. A seal therefore proves that a later file existed, and
     /// replay can tell a lost file from the end of the log. A crash between the two steps leaves a new segment
     /// with only its checkpoint, which replay discards.
     pub async fn roll(&mut self) -> Result<(), StoreError> {
-        if self.end < SEGMENT_BYTES {
-            return Ok(());
-        }
         // Replay discards such a segment only if its checkpoint equals what the segments before it give. The
         // marks are written here too, because a restart may have corrected them in memory alone.
         self.write(&[Record::Checkpoint(self.marks.clone())]).await?;
@@ -121,7 +128,9 @@ impl Segments {
     /// needs the segments that remain to be consecutive.
     pub fn take_obsolete(&mut self) -> Vec<PathBuf> {
         let purged = index(self.marks.purged);
-        let count = self.closed.iter().take_while(|segment| segment.highest <= purged).count();
+        // A segment may hold entries that were truncated since, which lie beyond all that can be purged.
+        let last = index(self.marks.last);
+        let count = self.closed.iter().take_while(|segment| segment.highest.min(last) <= purged).count();
         self.closed.drain(..count).map(|segment| segment_path(&self.dir, segment.number)).collect()
     }
 

@@ -9,6 +9,7 @@
 
 use std::collections::BTreeMap;
 use std::io;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -37,6 +38,8 @@ struct Batch {
     waiting: Vec<IOFlushed<Types>>,
     /// The entries that these records took out of memory, on their way to be freed.
     removed: Vec<BTreeMap<u64, Entry>>,
+    /// The records begin a new segment, even if the open one is not full.
+    must_roll: bool,
 }
 
 #[derive(Default)]
@@ -48,6 +51,8 @@ struct Queue {
     writing_since: Option<Instant>,
     failure: Option<String>,
     closing: bool,
+    /// As of the last batch.
+    segments: Option<RangeInclusive<u64>>,
 }
 
 /// What the log no longer needs. Deleting a file or freeing many entries takes milliseconds, which a
@@ -119,6 +124,15 @@ impl Writer {
         self.queue.lock().committed = Some(Record::Committed(committed));
     }
 
+    /// Makes the next batch begin a new segment.
+    pub fn roll_next(&self) {
+        self.queue.lock().batch.must_roll = true;
+    }
+
+    pub fn segment_numbers(&self) -> Option<RangeInclusive<u64>> {
+        self.queue.lock().segments.clone()
+    }
+
     pub fn stalled_for(&self) -> Duration {
         self.queue.lock().writing_since.map_or(Duration::ZERO, |since| clock::instant() - since)
     }
@@ -142,7 +156,8 @@ impl Writer {
             let (batch, closing) = self.next_batch().await;
             let started = clock::instant();
             // A full segment is closed before the write, so that the sync of one file covers the whole batch.
-            let written = match segments.roll().await {
+            let rolled = if batch.must_roll || segments.is_full() { segments.roll().await } else { Ok(()) };
+            let written = match rolled {
                 Ok(()) => segments.write(&batch.records).await,
                 Err(why) => Err(why),
             };
@@ -150,6 +165,7 @@ impl Writer {
             if !batch.records.is_empty() {
                 observer(clock::instant() - started);
             }
+            self.queue.lock().segments = Some(segments.numbers());
             self.report(batch.waiting, failure.as_deref());
             if closing || failure.is_some() {
                 return;

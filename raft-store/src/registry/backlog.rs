@@ -33,6 +33,7 @@ pub enum Goal {
     RevokeAll { spared: Option<SeatNumber> },
     Evict(Eviction),
     ReleaseSeat(PoolName),
+    Erase,
 }
 
 /// The outcomes of the latest backlogs. No snapshot holds them, so no rule may read them.
@@ -101,7 +102,13 @@ impl RegistryState {
         let mut backlog = self.backlogs.remove(principal).expect("the principal has a backlog");
         let before = backlog.ended.count;
         let outcome = self.pursue(principal, &mut backlog, most);
-        let taken = (backlog.ended.count - before).max(1) as usize;
+        let taken = match backlog.goal {
+            // Most of its work ends no session.
+            Goal::Erase => most,
+            Goal::RevokeAll { .. } | Goal::Evict(_) | Goal::ReleaseSeat(_) => {
+                (backlog.ended.count - before).max(1) as usize
+            }
+        };
         match outcome {
             Some(outcome) => {
                 if self.finished.len() == MAX_FINISHED {
@@ -123,6 +130,14 @@ impl RegistryState {
                 let revoked = all.filter(|slot| Some(self.sessions[*slot].seat) != *spared);
                 let slots = revoked.take(most.saturating_add(1)).collect();
                 self.revoke_up_to(most, slots, ended).then(|| Outcome::Ended(ended.clone()))
+            }
+            Goal::Erase => {
+                let all = self.sessions.seats(principal).into_iter().flat_map(|seats| seats.all());
+                let slots = all.take(most.saturating_add(1)).collect();
+                if !self.revoke_up_to(most, slots, ended) {
+                    return None;
+                }
+                self.erase_history(principal, ended, most)
             }
             Goal::ReleaseSeat(pool) => {
                 let slots = self.sessions_in_pool(principal, pool).take(most.saturating_add(1)).collect();
@@ -171,11 +186,12 @@ impl RegistryState {
 
     /// Whether the rules can work the backlog off. One in a backup need not have come from them.
     pub(super) fn is_sound(&self, principal: &Principal, backlog: &Backlog) -> bool {
-        let Some(seats) = self.sessions.seats(principal) else { return false };
+        let seats = self.sessions.seats(principal);
         backlog.ended.count < 1 << 62
             && match &backlog.goal {
-                Goal::RevokeAll { spared: _ } | Goal::ReleaseSeat(_) => true,
-                Goal::Evict(eviction) => seats.numbered(eviction.seat).is_some(),
+                Goal::RevokeAll { spared: _ } | Goal::ReleaseSeat(_) => seats.is_some(),
+                Goal::Erase => true,
+                Goal::Evict(eviction) => seats.and_then(|seats| seats.numbered(eviction.seat)).is_some(),
             }
     }
 }

@@ -70,6 +70,8 @@ pub enum Command {
     /// Frees a principal's seat in a pool, and revokes its sessions there.
     ReleaseSeat(PoolName, Principal),
     Update(Update),
+    /// Revokes the principal's sessions, and removes its name from the registry.
+    Erase(Principal),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

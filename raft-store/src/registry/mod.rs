@@ -16,6 +16,7 @@ mod admit;
 mod backlog;
 mod command;
 mod duration;
+mod erasure;
 mod handle;
 mod holder;
 mod holder_lifecycle;
@@ -46,6 +47,7 @@ pub use command::{
     BacklogId, Command, Ended, Exceeded, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use,
 };
 pub use duration::parse_duration;
+pub use erasure::LatestErasure;
 pub use handle::Handle;
 pub use holder::{Generation, Holder, Ttl};
 pub use holder_lifecycle::MAX_HOLDERS;
@@ -112,7 +114,10 @@ pub struct RegistryState {
     reservations: Reservations,
     endings: Endings,
     events: Queue<Event>,
-    refusals: Queue<RefusedLogin>,
+    /// One is None once its principal has been erased.
+    refusals: Queue<Option<RefusedLogin>>,
+    latest_erasure: Option<LatestErasure>,
+    erased_owners: BTreeMap<u64, Principal>,
     backlogs: BTreeMap<Principal, Backlog>,
     finished: backlog::Finished,
     /// None until the cluster moves to format 5.
@@ -142,6 +147,8 @@ impl Default for RegistryState {
             endings: Endings::default(),
             events: Queue::default(),
             refusals: Queue::default(),
+            latest_erasure: None,
+            erased_owners: BTreeMap::new(),
             backlogs: BTreeMap::new(),
             finished: backlog::Finished::new(),
             usage: None,
@@ -203,6 +210,7 @@ impl RegistryState {
             Command::Check { handle, touch } => self.check(handle, touch)?,
             Command::Rotate { old, new } => self.rotate(old, new)?,
             Command::Update(update) => self.update(update)?,
+            Command::Erase(principal) => self.erase(principal)?,
             Command::Logout(handle) => Outcome::Ended(self.logout(handle)?),
             Command::Revoke(handle) => Outcome::Ended(self.revoke(handle)?),
             Command::RevokeAll { principal, except } => self.revoke_all(principal, except)?,
@@ -333,6 +341,7 @@ impl RegistryState {
     fn forget_oldest_event(&mut self) {
         let Some(oldest) = self.events.front() else { return };
         self.event_bytes = self.event_bytes.strict_sub(weights::event(oldest));
+        self.erased_owners.remove(&self.events.numbers().start);
         self.events.pop();
     }
 }

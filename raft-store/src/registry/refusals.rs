@@ -1,5 +1,5 @@
-//! The latest refusals and exceeded limits, kept for event streams. No snapshot holds them, so they differ between replicas, and
-//! no rule may read them.
+//! The latest refusals and exceeded limits, kept for event streams. No snapshot holds them, so they differ between
+//! replicas, and no rule may read them.
 
 use super::{
     Associations, Device, Exceeded, Group, LimitKind, Login, PolicyName, Principal, Refusal, RegistryState,
@@ -41,7 +41,7 @@ impl RegistryState {
         if self.refusals.len() == MAX_REFUSALS {
             self.refusals.pop();
         }
-        self.refusals.push(RefusedLogin {
+        self.refusals.push(Some(RefusedLogin {
             principal: login.principal.clone(),
             kind,
             limit,
@@ -52,7 +52,17 @@ impl RegistryState {
             associations: login.associations.clone(),
             at: self.now,
             before_event: self.events.numbers().end,
-        });
+        }));
+    }
+
+    pub(super) fn erase_refusals(&mut self, principal: &Principal) {
+        let own = self
+            .refusals
+            .iter()
+            .filter(|(_, login)| login.as_ref().is_some_and(|login| login.principal == *principal));
+        for number in Vec::from_iter(own.map(|(number, _)| number)) {
+            self.refusals.replace(number, None);
+        }
     }
 
     /// The number that the next refusal gets. Unlike an event's, it means nothing on another node.
@@ -63,7 +73,7 @@ impl RegistryState {
     /// The first refusal from `number` on that is still kept.
     pub fn refusal_from(&self, number: u64) -> Option<(u64, &RefusedLogin)> {
         let number = number.max(self.refusals.numbers().start);
-        Some((number, self.refusals.get(number)?))
+        (number..self.next_refusal()).find_map(|number| Some((number, self.refusals.get(number)?.as_ref()?)))
     }
 
     /// Takes over the refusals of the state that a snapshot replaces. Open streams hold positions in them,

@@ -260,7 +260,7 @@ keywords!(Reason {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Ending {
     pub handle: Handle,
-    /// None for the logout of an unknown id.
+    /// None for the logout of an unknown id, and once its principal has been erased.
     pub owner: Option<(Principal, SeatNumber)>,
     pub reason: Reason,
     pub at: Time,
@@ -274,4 +274,18 @@ pub enum Event {
     Ended(Ending),
     /// The session as an update left it, and when that was.
     Updated(Session, Time),
+    /// What is left of an admission or an update whose principal has been erased.
+    Erased(Time),
+    /// The same for an ending. A stream that follows its seat may have yet to read it.
+    AnonymousEnding(Ending, SeatNumber),
+}
+
+impl Event {
+    pub(super) fn time(&self) -> Time {
+        match self {
+            Self::Admitted(session) => session.created_at,
+            Self::Ended(ending) | Self::AnonymousEnding(ending, _) => ending.at,
+            Self::Updated(_, at) | Self::Erased(at) => *at,
+        }
+    }
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::tables::{Endings, Queue};
 use super::usage::Usage;
 use super::{
-    Backlog, Date, Day, Ending, Event, Holder, HolderName, Limit, MAX_ENDINGS, MAX_EVENTS, MAX_HOLDERS,
-    MAX_OVERRIDES, MAX_POLICIES, MAX_STORED_POOLS, Policy, PolicyName, PoolName, Principal, RegistryState,
-    Reservation, RevocationScope, SeatNumber, Session, Settings, StoredPool, Subject, Time,
+    Backlog, Date, Day, Ending, Event, Holder, HolderName, LatestErasure, Limit, MAX_ENDINGS, MAX_EVENTS,
+    MAX_HOLDERS, MAX_OVERRIDES, MAX_POLICIES, MAX_STORED_POOLS, Policy, PolicyName, PoolName, Principal,
+    RegistryState, Reservation, RevocationScope, SeatNumber, Session, Settings, StoredPool, Subject, Time,
 };
 
 /// One piece of the registry.
@@ -43,6 +43,7 @@ pub enum Item {
         others_kept_from: Date,
     },
     Day(Subject, Day),
+    LatestErasure(LatestErasure),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -109,6 +110,7 @@ impl RegistryState {
                 .chain(self.endings.queue().snapshot().map(Item::Ending))
                 .chain(self.events.snapshot().map(Item::Event))
                 .chain(overrides.flatten())
+                .chain(self.latest_erasure.map(Item::LatestErasure))
                 .chain(self.usage.as_ref().map(Usage::snapshot).into_iter().flatten()),
         ))
     }
@@ -168,6 +170,7 @@ impl Restorer {
                 require(registry.usage.is_none(), "the usage appears twice")?;
                 registry.usage = Some(Usage::restored(since, pools_kept_from, others_kept_from));
             }
+            Item::LatestErasure(latest) => registry.latest_erasure = Some(latest),
             Item::Day(subject, day) => {
                 let usage = registry.usage.as_mut().ok_or(Inconsistent("a day comes before the usage"))?;
                 require(usage.restore_day(subject, day), "a day appears twice")?;

@@ -37,7 +37,7 @@ impl RegistryState {
             return Some(self.now);
         }
         let oldest = self.endings.oldest().map(|ending| ending.at).into_iter();
-        let forget = oldest.chain(self.events.front().map(event_time));
+        let forget = oldest.chain(self.events.front().map(Event::time));
         let forget = forget.map(|at| at + RETENTION + Duration::from_secs(1));
         let timeout = self.sessions.next_deadline().map(|(at, _)| at);
         forget.chain(timeout).chain(self.reservations.next_deadline().map(|(at, _)| at)).min()
@@ -72,7 +72,7 @@ impl RegistryState {
             }
             self.endings.forget_oldest();
         }
-        while self.events.front().is_some_and(|event| event_time(event) + RETENTION <= now) {
+        while self.events.front().is_some_and(|event| event.time() + RETENTION <= now) {
             self.forget_oldest_event();
         }
         self.forget_old_usage(most);
@@ -173,13 +173,5 @@ impl RegistryState {
     fn end_known_dead(&mut self, slot: Slot) {
         let was_dead = self.end_if_dead(slot);
         assert!(was_dead, "an index lists a live session as dead");
-    }
-}
-
-fn event_time(event: &Event) -> Time {
-    match event {
-        Event::Admitted(session) => session.created_at,
-        Event::Ended(ending) => ending.at,
-        Event::Updated(_, at) => *at,
     }
 }

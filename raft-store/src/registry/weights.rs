@@ -91,6 +91,7 @@ pub(super) fn event(event: &Event) -> u64 {
         Event::Admitted(Session { principal, details, .. })
         | Event::Updated(Session { principal, details, .. }, _) => session(principal, details) - SESSION,
         Event::Ended(of_session) => ending(of_session) - ENDING,
+        Event::Erased(_) | Event::AnonymousEnding(..) => 0,
     };
     EVENT + shared * 2 / 3
 }

@@ -49,11 +49,18 @@ impl State {
             meta: self.meta(),
             format: self.format,
             utc_offset_ms: self.utc_offset_ms,
-            latest: self.latest.0.iter().map(|(id, latest)| (*id, latest.clone())).collect(),
+            latest: self.latest.0.iter().map(|(id, latest)| (*id, self.without_erased(latest))).collect(),
             retired: self.retired.iter().copied().collect(),
             notes: self.notes.clone(),
             registry: self.registry.snapshot(),
         }
+    }
+
+    /// The outcomes of a proposal may name a principal that has been erased since, so they are left out. A node that
+    /// still waits for them, and catches up by this snapshot, then answers "unavailable".
+    fn without_erased(&self, latest: &Latest) -> Latest {
+        let is_older = self.registry.latest_erasure().is_some_and(|erasure| latest.at <= erasure.at);
+        Latest { outcomes: latest.outcomes.clone().filter(|_| !is_older), ..*latest }
     }
 
     /// Reads what [`Frozen::chunks`] gave.

@@ -10,9 +10,9 @@ use crate::format::tagged::{Optional, Tagged, absent_when, tables};
 use crate::registry::{
     AssociatedNames, Associations, Attributes, Backlog, BacklogId, ByteLimit, Command, Date, Day, Details,
     Device, Ended, Ending, Event, Eviction, Exceeded, Generation, Goal, Group, Handle, Headcount, Holder,
-    HolderName, Item, Limit, LimitKind, Login, OnLimit, OnPoolLimit, Outcome, Place, Policy, PolicyName,
-    PoolLimits, PoolName, Principal, Reason, Refusal, Reservation, Resource, RevocationScope, SeatNumber,
-    Session, Settings, StoredPool, Subject, Tag, Tags, Time, Timeout, Ttl, Update, Use, Voters,
+    HolderName, Item, LatestErasure, Limit, LimitKind, Login, OnLimit, OnPoolLimit, Outcome, Place, Policy,
+    PolicyName, PoolLimits, PoolName, Principal, Reason, Refusal, Reservation, Resource, RevocationScope,
+    SeatNumber, Session, Settings, StoredPool, Subject, Tag, Tags, Time, Timeout, Ttl, Update, Use, Voters,
 };
 
 tables! {
@@ -47,6 +47,7 @@ tables! {
         24 V5 ReleaseDevice(principal: Principal, device: Device),
         25 V5 ReleaseSeat(pool: PoolName, principal: Principal),
         26 V5 Update(update: Update),
+        27 V5 Erase(principal: Principal),
     }
 
     struct Login {
@@ -169,7 +170,10 @@ tables! {
         10 V5 Reservation(reservation: Reservation),
         11 V5 Usage { since: Time, pools_kept_from: Date, others_kept_from: Date },
         12 V5 Day(subject: Subject, day: Day),
+        13 V5 LatestErasure(latest: LatestErasure),
     }
+
+    struct LatestErasure { number: u64, at: Time }
 
     enum Subject {
         0 V5 Cluster,
@@ -189,6 +193,7 @@ tables! {
         0 V4 RevokeAll { spared: Option<SeatNumber> },
         1 V4 Evict(eviction: Eviction),
         2 V5 ReleaseSeat(pool: PoolName),
+        3 V5 Erase,
     }
 
     struct Eviction {
@@ -260,6 +265,8 @@ tables! {
         0 V1 Admitted(session: Session),
         1 V1 Ended(ending: Ending),
         2 V5 Updated(session: Session, at: Time),
+        3 V5 Erased(at: Time),
+        4 V5 AnonymousEnding(ending: Ending, seat: SeatNumber),
     }
 
     struct Holder { ttl: Ttl, generation: Generation, left: Duration, charged_until: Time }

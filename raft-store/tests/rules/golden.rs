@@ -122,6 +122,7 @@ impl Script {
                     seats.map(|(principal, _, by)| format!("{} {}", principal.as_str(), self.held_by(by)));
                 return Ok(format!("seats: [{}]", seats.join(", ")));
             }
+            "erase" => Command::Erase(Principal::new(word(args)?)?),
             "delete_policy" => Command::DeletePolicy(PolicyName::new(word(args)?)?),
             "override" => Command::PutOverride(Principal::new(word(args)?)?, word(args)?.parse()?),
             "capacity" => Command::PatchSettings {

@@ -224,6 +224,7 @@ commands! {
     Check: 15 => (handle(), any::<bool>()).prop_map(|(handle, touch)| Command::Check { handle, touch }),
     Rotate: 20 => (handle(), handle()).prop_map(|(old, new)| Command::Rotate { old, new }),
     Update: 40 => update().prop_map(Command::Update),
+    Erase: 1 => principal().prop_map(Command::Erase),
     Logout: 3 => handle().prop_map(Command::Logout),
     Revoke: 5 => handle().prop_map(Command::Revoke),
     RevokeAll: 1 => (principal(), option::of(handle())).prop_map(|(principal, except)| Command::RevokeAll { principal, except }),

@@ -29,6 +29,7 @@ const EFFECTS: &[(&str, &[Effect])] = &[
         ],
     ),
     ("Update", &[Effect::Ends(Reason::Evicted), Effect::ChangesDetails]),
+    ("Erase", &[Effect::Ends(Reason::Revoked)]),
     ("Rotate", &[Effect::Ends(Reason::Rotated)]),
     ("Logout", &[Effect::Ends(Reason::LoggedOut)]),
     ("Revoke", &[Effect::Ends(Reason::Revoked)]),

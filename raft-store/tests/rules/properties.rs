@@ -136,6 +136,19 @@ proptest! {
     }
 
     #[test]
+    fn nothing_that_is_stored_or_streamed_names_an_erased_principal(history in history()) {
+        let mut registry = crate::newest();
+        for (command, time) in history {
+            registry.apply(command, time);
+        }
+        registry.apply(Command::Erase(Principal::new("alice").unwrap()), Time(0));
+        registry.assert_invariants();
+        let refusals = Vec::from_iter((0..registry.next_refusal()).map(|number| registry.refusal_from(number)));
+        let all = format!("{refusals:?} {:?}", Vec::from_iter(registry.snapshot()));
+        prop_assert!(!all.contains("alice"));
+    }
+
+    #[test]
     fn a_duration_is_read_as_humantime_reads_it_whole(text in "([0-9 ]{1,4}(\\.[0-9]{1,3})? ?(s|m|h|d|ms|min|µs|x)? ?){1,4}") {
         prop_assert_eq!(parse_duration(&text), humantime::parse_duration(text.trim()).ok());
     }

@@ -1,12 +1,14 @@
 //! Duties that run with nobody asking.
 
 mod clock_agreement;
+mod erasure;
 mod expiry;
 mod housekeeping;
 mod lapse;
 mod timekeeper;
 pub(super) mod upgrade;
 
+use self::erasure::FileEraser;
 use self::housekeeping::Housekeeper;
 use self::lapse::LapseTimer;
 use self::timekeeper::Timekeeper;
@@ -51,6 +53,14 @@ pub(super) fn start(shared: &Shared, calls: &Calls, membership: &Membership, beg
         reconfigurer: membership.reconfigurer.clone(),
     };
     tasks.spawn(upgrader.run());
+
+    let eraser = FileEraser {
+        id: local.id(),
+        raft: shared.raft.clone(),
+        log: shared.log.clone(),
+        machine: machine.clone(),
+    };
+    tasks.spawn(eraser.run());
 
     let housekeeper = Housekeeper {
         id: local.id(),

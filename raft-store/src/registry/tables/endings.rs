@@ -114,6 +114,21 @@ impl Endings {
         self.queue.pop();
     }
 
+    /// Takes the owner from up to `most` of a principal's endings, and says whether more are left.
+    pub fn disown(&mut self, principal: &Principal, most: usize) -> bool {
+        let own = self.of(principal, Cursor::START).map(|(cursor, ending)| (cursor, ending.clone()));
+        let own = Vec::from_iter(own.take(most.saturating_add(1)));
+        let has_more = own.len() > most;
+        for (cursor, ending) in own.into_iter().take(most) {
+            self.by_principal.remove(&(self.hasher.hash_one(principal), cursor), cursor.ending as u32);
+            self.bytes = self.bytes.strict_sub(weights::ending(&ending));
+            let anonymous = Ending { owner: None, ..ending };
+            self.bytes += weights::ending(&anonymous);
+            self.queue.replace(cursor.ending, anonymous);
+        }
+        has_more
+    }
+
     pub fn assert_indexes_agree(&self) {
         let mut keys = Vec::new();
         for (number, ending) in self.queue.numbers().map(|number| numbered(&self.queue, number as u32)) {

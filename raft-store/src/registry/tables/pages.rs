@@ -115,6 +115,18 @@ impl<T: Clone> Queue<T> {
         })
     }
 
+    /// The number must be that of a record that is kept.
+    pub fn replace(&mut self, number: u64, record: T) -> T {
+        assert!(self.numbers.contains(&number), "a record that is replaced is kept");
+        let at = (number - self.numbers.start) as usize + self.skipped;
+        std::mem::replace(&mut Arc::make_mut(&mut self.pages[at / PAGE])[at % PAGE], record)
+    }
+
+    /// Every record with its number. It is for queues with a small bound, and does not count as a step's work.
+    pub fn iter(&self) -> impl Iterator<Item = (u64, &T)> {
+        self.numbers().zip(self.pages.iter().flat_map(|page| page.iter()).skip(self.skipped))
+    }
+
     pub fn front(&self) -> Option<&T> {
         self.get(self.numbers.start)
     }

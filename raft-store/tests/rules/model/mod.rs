@@ -69,6 +69,7 @@ impl Model {
                 return self.status(handle);
             }
             Command::Update(update) => return self.update(update),
+            Command::Erase(principal) => return self.erase(principal),
             Command::Rotate { old, new } => return self.rotate(old, new),
             Command::Logout(handle) => {
                 self.expire_one(handle);
@@ -191,6 +192,17 @@ impl Model {
             }
         }
         Outcome::Done
+    }
+
+    fn erase(&mut self, principal: Principal) -> Outcome {
+        let revoked = self.apply(Command::RevokeAll { principal: principal.clone(), except: None }, self.now);
+        let Outcome::Ended(mut ended) = revoked else { panic!("{revoked:?}") };
+        self.overrides.remove(&principal);
+        self.reserved.retain(|held| held.principal != principal);
+        for ending in self.endings.iter_mut().chain(&mut ended.listed) {
+            ending.owner.take_if(|(owner, _)| *owner == principal);
+        }
+        Outcome::Ended(ended)
     }
 
     fn admit(&mut self, login: Login) -> Outcome {
