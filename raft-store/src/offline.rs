@@ -13,6 +13,7 @@ use crate::directory::Directory;
 use crate::error::StoreError;
 use crate::files::Staged;
 use crate::format::ReadError;
+use crate::host::clock;
 use crate::host::threads::block_on;
 use crate::identity::{Affiliation, Identity};
 use crate::lock::keep_nodes_out;
@@ -67,9 +68,13 @@ pub fn inspect(path: &Path) -> Result<Holdings, StoreError> {
     Ok(Holdings { identity, vote, snapshot, state })
 }
 
+fn cluster_time(state: &State, unix_ms: u64) -> Time {
+    Time(unix_ms.saturating_add_signed(state.utc_offset_ms.saturating_neg()))
+}
+
 /// Revokes every session, and keeps policies, overrides and settings.
 pub fn end_all_sessions(state: &mut State, unix_ms: u64) {
-    let now = Time(unix_ms.saturating_add_signed(state.utc_offset_ms.saturating_neg()));
+    let now = cluster_time(state, unix_ms);
     loop {
         let next = state.registry.principals("", None, now).next().map(|(principal, _)| principal.clone());
         let Some(principal) = next else { return };
@@ -90,7 +95,7 @@ pub fn require_empty(path: &Path) -> Result<(), StoreError> {
 }
 
 /// Writes `state` into a new data directory, as the first node of a new cluster.
-pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
+pub fn found(mut state: State, path: &Path) -> Result<ClusterId, StoreError> {
     require_empty(path)?;
     let directory = Directory::lock(path)?;
     require_empty(path)?;
@@ -100,6 +105,7 @@ pub fn found(state: State, path: &Path) -> Result<ClusterId, StoreError> {
     let applied = Some(LogId::new(leader_id, 1));
     let alone = Membership::new(vec![BTreeSet::from([id])], BTreeMap::from([(id, Member::default())]));
     let membership = StoredMembership::new(applied, alone.expect("the one voter is a member"));
+    state.registry.note_restored(cluster_time(&state, clock::unix_ms()));
     let State { registry, utc_offset_ms, format, .. } = state;
     let state = State { registry, utc_offset_ms, format, applied, membership, ..State::default() };
 

@@ -115,7 +115,11 @@ pub(super) async fn check(
         .consistency(consistency)
         .touch(touch.unwrap_or(true))
         .when_unavailable(when_unavailable);
-    active(context.api.registry.check_with(session_id, check).await?)
+    let registry = &context.api.registry;
+    match registry.check_with(session_id, check).await? {
+        Status::Unknown => Err(Problem::session_unknown().remembered_since(registry.remembered_since())),
+        status @ (Status::Active(_) | Status::Ended(_)) => active(status),
+    }
 }
 
 /// Give a session a new id

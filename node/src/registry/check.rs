@@ -1,7 +1,7 @@
 //! Checking a session: from this node's memory where that is safe, and otherwise through the log.
 
 use std::str::FromStr;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use seatkeeper_raft_store::registry::{
     self as store, Command, Handle, Invalid, Lookup, Outcome, Time, parse_keyword,
@@ -187,6 +187,18 @@ impl Registry {
     /// ```
     pub async fn session(&self, handle: Handle) -> Result<Status, Error> {
         self.check_with_quorum(handle, false).await
+    }
+
+    /// The time since which every ending is still remembered. Ask for it after a check has said [`Status::Unknown`].
+    ///
+    /// An app that admits a token when it first sees it must refuse one that was issued before this. That token may have
+    /// been evicted, and its ending forgotten.
+    pub fn remembered_since(&self) -> SystemTime {
+        let state = self.node().state();
+        match state.registry.forgotten_through() {
+            Some(through) => UtcOffset::of(&state).date(through + Duration::from_millis(1)),
+            None => SystemTime::UNIX_EPOCH,
+        }
     }
 
     pub(crate) async fn check_handle(&self, handle: Handle, check: Check) -> Result<Status, Error> {

@@ -1,5 +1,7 @@
 //! Errors as RFC 9457 problem documents.
 
+use std::time::SystemTime;
+
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use seatkeeper_raft_store::registry::LimitKind;
@@ -29,6 +31,7 @@ impl Problem {
             reason: None,
             ended_at: None,
             by: None,
+            remembered_since: None,
         };
         Self(Box::new(document)).with_status(code.status())
     }
@@ -85,6 +88,11 @@ impl Problem {
 
     pub fn at_field(mut self, field: &str) -> Self {
         self.0.field = Some(field.into());
+        self
+    }
+
+    pub fn remembered_since(mut self, time: SystemTime) -> Self {
+        self.0.remembered_since = Some(Timestamp(time));
         self
     }
 

@@ -102,6 +102,9 @@ pub(crate) struct Document {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<HandleSchema>)]
     pub by: Option<Option<Handle>>,
+    /// With a check's `session_unknown`: the time since which every ending is still remembered.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub remembered_since: Option<Timestamp>,
 }
 
 /// What the CLI reads of a [`Document`]. It asks for no more, because a proxy in front of the node may

@@ -182,11 +182,17 @@ impl RegistryState {
             return;
         }
         self.now = self.now.max(time);
+        self.endings.forgotten_through = self.forgotten_through();
         self.usage = Some(usage::Usage::since(self.now));
     }
 
     fn is_at_format_5(&self) -> bool {
         self.usage.is_some()
+    }
+
+    /// Notes that this is an old copy, which lacks the endings between its own time and `now`.
+    pub fn note_restored(&mut self, now: Time) {
+        self.endings.forgotten_through = Some(now.max(self.now));
     }
 
     pub fn set_utc_offset(&mut self, millis: i64) {

@@ -255,6 +255,16 @@ impl RegistryState {
         self.endings.len()
     }
 
+    /// Every ending that is later than this is remembered. None if all are.
+    pub fn forgotten_through(&self) -> Option<Time> {
+        if self.is_at_format_5() {
+            return self.endings.forgotten_through;
+        }
+        // Earlier formats do not store it, but endings are forgotten in order.
+        let has_forgotten = self.endings.queue().numbers().start > 0;
+        has_forgotten.then(|| self.endings.oldest().map_or(self.now, |ending| ending.at))
+    }
+
     /// The numbers of the events that are still kept. Numbers are the same on every replica.
     pub fn event_numbers(&self) -> std::ops::Range<u64> {
         self.events.numbers()

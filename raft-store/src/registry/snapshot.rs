@@ -44,6 +44,8 @@ pub enum Item {
     },
     Day(Subject, Day),
     LatestErasure(LatestErasure),
+    /// No ending that is later than this has been forgotten.
+    Forgotten(Time),
 }
 
 /// The registry at one moment. It shares pages with the live tables, so taking one copies almost
@@ -97,6 +99,7 @@ impl RegistryState {
         let revoked = revoked.map(|(scope, through)| Item::Revoked(Some(scope), through));
         let backlogs =
             self.backlogs.clone().into_iter().map(|(principal, backlog)| Item::Backlog(principal, backlog));
+        let forgotten = self.endings.forgotten_through.filter(|_| self.is_at_format_5());
         RegistrySnapshot(Box::new(
             std::iter::once(counters)
                 .chain(policies)
@@ -110,6 +113,7 @@ impl RegistryState {
                 .chain(self.endings.queue().snapshot().map(Item::Ending))
                 .chain(self.events.snapshot().map(Item::Event))
                 .chain(overrides.flatten())
+                .chain(forgotten.map(Item::Forgotten))
                 .chain(self.latest_erasure.map(Item::LatestErasure))
                 .chain(self.usage.as_ref().map(Usage::snapshot).into_iter().flatten()),
         ))
@@ -171,6 +175,7 @@ impl Restorer {
                 registry.usage = Some(Usage::restored(since, pools_kept_from, others_kept_from));
             }
             Item::LatestErasure(latest) => registry.latest_erasure = Some(latest),
+            Item::Forgotten(through) => registry.endings.forgotten_through = Some(through),
             Item::Day(subject, day) => {
                 let usage = registry.usage.as_mut().ok_or(Inconsistent("a day comes before the usage"))?;
                 require(usage.restore_day(subject, day), "a day appears twice")?;

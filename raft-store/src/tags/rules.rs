@@ -171,6 +171,7 @@ tables! {
         11 V5 Usage { since: Time, pools_kept_from: Date, others_kept_from: Date },
         12 V5 Day(subject: Subject, day: Day),
         13 V5 LatestErasure(latest: LatestErasure),
+        14 V5 Forgotten(through: Time),
     }
 
     struct LatestErasure { number: u64, at: Time }

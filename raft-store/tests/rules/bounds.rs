@@ -39,6 +39,25 @@ fn only_the_newest_million_endings_are_remembered() {
 }
 
 #[test]
+fn the_registry_says_how_far_it_has_forgotten_and_never_says_less_after_a_restart_or_an_upgrade() {
+    const DAY: u64 = 86_400_000;
+    for (mut registry, after_one) in [(crate::newest(), 10), (RegistryState::default(), 20)] {
+        for id in [10, 20] {
+            registry.apply(Command::Logout(Handle::of([id])), Time(id.into()));
+        }
+        assert_eq!(registry.forgotten_through(), None);
+        registry.apply(Command::Sweep, Time(DAY + 15));
+        let mut registry = crate::restored(&registry);
+        assert_eq!(registry.forgotten_through(), Some(Time(after_one)));
+        registry.move_to_format_5(Time(0));
+        assert_eq!(crate::restored(&registry).forgotten_through(), Some(Time(after_one)));
+        registry.note_restored(Time(2 * DAY));
+        registry.apply(Command::Sweep, Time(DAY + 25));
+        assert_eq!(crate::restored(&registry).forgotten_through(), Some(Time(2 * DAY)));
+    }
+}
+
+#[test]
 fn an_outcome_lists_a_hundred_sessions_and_counts_all() {
     let mut registry = RegistryState::default();
     for id in 0..250 {

@@ -7,7 +7,7 @@ use hashbrown::DefaultHashBuilder;
 use super::Queue;
 use super::hash_index::HashIndex;
 use super::range_index::RangeIndex;
-use crate::registry::{Cursor, Ending, Handle, MAX_ENDINGS, Principal, SeatNumber, weights};
+use crate::registry::{Cursor, Ending, Handle, MAX_ENDINGS, Principal, SeatNumber, Time, weights};
 
 /// The key of the index by principal. It holds a hash of the principal, which compares faster than the name.
 /// The order of principals does not matter, since no listing of endings spans two.
@@ -23,6 +23,8 @@ pub struct Endings {
     by_principal: RangeIndex<Key>,
     hasher: DefaultHashBuilder,
     bytes: u64,
+    /// No ending that is later than this has been forgotten. None if none has.
+    pub forgotten_through: Option<Time>,
 }
 
 /// Finds an ending and its whole number from the low bits. The subtraction wraps on purpose, for when the
@@ -111,6 +113,7 @@ impl Endings {
             self.by_principal.remove(&key, number as u32);
         }
         self.bytes = self.bytes.strict_sub(weights::ending(ending));
+        self.forgotten_through = self.forgotten_through.max(Some(ending.at));
         self.queue.pop();
     }
 
