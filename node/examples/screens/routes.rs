@@ -123,10 +123,7 @@ async fn stop_device(
     Form(form): Form<Stop>,
 ) -> Result<Redirect, Trouble> {
     // The handle comes from the visitor, who may end only their own sessions.
-    let own = site.registry.sessions(seat.principal(), Paging::default()).await?.items;
-    if own.iter().any(|session| session.handle() == form.stop) {
-        site.registry.revoke(form.stop).await?;
-    }
+    site.registry.revoke_own(seat.principal(), form.stop).await?;
     Ok(Redirect::to("/devices"))
 }
 

@@ -204,24 +204,24 @@ pub(super) enum Sessions {
     /// Show a session, active or ended
     Get { handle: String },
     /// End one session, or all of a principal, a pool, a tag or the cluster
-    #[command(group(ArgGroup::new("which").required(true).args(["handle", "principal", "pool", "tag", "all"])))]
+    #[command(group(ArgGroup::new("which").required(true).multiple(true).args(["handle", "principal", "pool", "tag", "all"])))]
     Revoke {
         /// The session's handle
         handle: Option<String>,
-        /// End all of this principal's sessions
+        /// End all of this principal's sessions. With a handle, end that one only if it is this principal's
         #[arg(long)]
         principal: Option<String>,
         /// Spare this session of the principal
         #[arg(long, value_name = "HANDLE", conflicts_with_all = ["handle", "pool", "tag", "all"])]
         except: Option<String>,
         /// End all of this pool's sessions
-        #[arg(long)]
+        #[arg(long, conflicts_with_all = ["handle", "principal", "tag", "all"])]
         pool: Option<String>,
         /// End the sessions that have this tag
-        #[arg(long)]
+        #[arg(long, conflicts_with_all = ["handle", "principal", "all"])]
         tag: Option<String>,
         /// End every session of the cluster
-        #[arg(long)]
+        #[arg(long, conflicts_with_all = ["handle", "principal"])]
         all: bool,
         /// Do not ask before ending the sessions of a pool, of a tag or of the cluster
         #[arg(long)]

@@ -23,7 +23,7 @@ use crate::wire::overrides::{OverrideJson, OverridePage, OverrideRequest, Overri
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
 use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
 use crate::wire::reservations::{DevicePage, DeviceQuery, DevicesQuery, PoolPrincipalPage, Released};
-use crate::wire::seats::{EndedAnswer, RevokeQuery};
+use crate::wire::seats::{EndedAnswer, OwnerQuery, RevokeQuery};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
 use crate::wire::usage::UsageQuery;
 
@@ -227,9 +227,9 @@ async fn sessions(client: &Client, action: Sessions) -> Result<(), Failure> {
                 None => print(client, &Answer::<SharedSessions>::new(answer.json)),
             }
         }
-        Sessions::Revoke { handle: Some(handle), .. } => {
+        Sessions::Revoke { handle: Some(handle), principal, .. } => {
             let call = Call::new(Method::DELETE, &["sessions", &checked_handle(handle)?.to_string()]);
-            call_and_print::<EndedAnswer>(client, call).await
+            call_and_print::<EndedAnswer>(client, call.query(&OwnerQuery { principal })).await
         }
         Sessions::Revoke { handle: None, principal, except, pool, tag, all, yes } => {
             match (&pool, &tag) {

@@ -18,9 +18,10 @@ use crate::wire::listing::{
     ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, PrincipalQuery,
     SessionPage, paging,
 };
-use crate::wire::problem::Document;
+use crate::wire::problem::{Code, Document};
 use crate::wire::seats::{
-    AdmittedAnswer, CheckRequest, EndedAnswer, LogoutRequest, RevokeQuery, RotateRequest, SessionAnswer,
+    AdmittedAnswer, CheckRequest, EndedAnswer, LogoutRequest, OwnerQuery, RevokeQuery, RotateRequest,
+    SessionAnswer,
 };
 
 fn active(status: Status) -> Answer<SessionAnswer> {
@@ -152,16 +153,23 @@ pub(super) async fn logout(
 /// Revoke a session
 ///
 /// It follows rotations.
-#[utoipa::path(delete, path = "/v1/sessions/{handle}", tag = "sessions", params(("handle" = HandleSchema, Path)), responses(
+#[utoipa::path(delete, path = "/v1/sessions/{handle}", tag = "sessions", params(("handle" = HandleSchema, Path), OwnerQuery), responses(
     (status = 200, description = "`ended` is empty if it was not active.", body = EndedAnswer),
+    (status = 404, description = "`session_unknown`: it is not that principal's.", body = Document),
 ))]
 pub(super) async fn revoke(
     App(context, level): App,
     Segment(handle): Segment,
-    _: Input,
+    Input(query, _): Input<OwnerQuery>,
 ) -> Result<Response, Problem> {
-    let handle: Handle = handle.parse().in_field("handle")?;
-    ended(level.audited(|| format!("revoke session {handle}"), context.api.registry.revoke(handle).await))
+    let (registry, handle): (_, Handle) = (&context.api.registry, handle.parse().in_field("handle")?);
+    let result = match query.principal {
+        Some(principal) => registry.revoke_own(&principal, handle).await.transpose().ok_or_else(|| {
+            Problem::new(Code::SessionUnknown, "that principal has no session with that handle")
+        })?,
+        None => registry.revoke(handle).await,
+    };
+    ended(level.audited(|| format!("revoke session {handle}"), result))
 }
 
 /// Revoke the sessions of a principal, a pool, a tag or everyone

@@ -1,9 +1,10 @@
 //! The calls that end a session: logout, revocation, erasure and rotation.
 
-use seatkeeper_raft_store::registry::{Command, Handle, Outcome, Tag};
+use seatkeeper_raft_store::registry::{Command, Handle, Lookup, Outcome, Tag};
 
 use super::{Registry, Status, handle_of, principal_of, unexpected};
 use crate::audit::audited;
+use crate::consensus::in_time;
 use crate::error::{Error, InField};
 use crate::session::Ended;
 
@@ -31,8 +32,7 @@ impl Registry {
 
     /// Ends the session that a handle names, following any rotations.
     ///
-    /// It ends anybody's session: if a user supplied the handle, first find it among that user's
-    /// [`sessions`](Self::sessions).
+    /// It ends anybody's session. If a user supplied the handle, call [`revoke_own`](Self::revoke_own).
     ///
     /// ```
     /// use seatkeeper::Paging;
@@ -48,6 +48,38 @@ impl Registry {
     /// ```
     pub async fn revoke(&self, handle: Handle) -> Result<Ended, Error> {
         self.end(Command::Revoke(handle)).await
+    }
+
+    /// Like [`revoke`](Self::revoke), for a handle that a user supplied. None, and nothing ends, unless the session is
+    /// that principal's.
+    ///
+    /// ```
+    /// use seatkeeper::Handle;
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let node = seatkeeper::Node::temporary().await?;
+    /// # let registry = node.registry();
+    /// # assert!(registry.admit(seatkeeper::Login::new("alice", "secret")).await?.is_admitted());
+    /// assert!(registry.revoke_own("mallory", Handle::of("secret")).await?.is_none());
+    /// assert!(registry.revoke_own("alice", Handle::of("secret")).await?.is_some());
+    /// # Ok(()) }
+    /// ```
+    pub async fn revoke_own(&self, principal: &str, handle: Handle) -> Result<Option<Ended>, Error> {
+        let principal = principal_of(principal)?;
+        in_time(async {
+            self.node().barrier().await?;
+            // A handle never changes its owner, so the read and the write need not be one step.
+            let is_own = match self.node().state().registry.lookup(handle) {
+                Lookup::Active { session, .. } => session.principal == principal,
+                Lookup::Ended(ending) => ending.owner.as_ref().is_some_and(|(owner, _)| *owner == principal),
+                Lookup::Unknown => false,
+            };
+            if !is_own {
+                return Ok(None);
+            }
+            self.revoke(handle).await.map(Some)
+        })
+        .await
     }
 
     /// Ends all of a principal's sessions but the one named in `except`.

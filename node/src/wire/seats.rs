@@ -102,6 +102,15 @@ pub(crate) struct RevokeQuery {
     pub tag: Option<String>,
 }
 
+#[derive(Serialize, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct OwnerQuery {
+    /// Nothing ends unless the session is this principal's. Give it whenever a user supplied the handle.
+    #[param(min_length = 1, max_length = 512)]
+    pub principal: Option<String>,
+}
+
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct EndedAnswer<'a> {
     /// The first 100 of the sessions that this call ended. Empty for a pool, a tag and all.
