@@ -66,6 +66,9 @@ pub enum Error {
     /// The session was never admitted, or its ending has been forgotten.
     #[error("that session id was never admitted, or ended long ago")]
     SessionUnknown,
+    /// The policy is not as it was when the caller read it. Nothing changed.
+    #[error("the policy has been changed, made or deleted since it was read. Read it again")]
+    PolicyChanged,
     /// The call needs a format that some members do not read yet. Nothing changed.
     #[error("this call needs every member to run a newer release. Upgrade or remove: {}", behind.join(", "))]
     #[non_exhaustive]

@@ -89,6 +89,7 @@ impl KeySet {
                 // These take effect from the next login on, and end nothing.
                 Command::PutPolicy(..)
                 | Command::DeletePolicy(_)
+                | Command::SwapPolicy { .. }
                 | Command::PutPool(..)
                 | Command::DeletePool(_)
                 | Command::PutOverride(..)

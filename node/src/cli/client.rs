@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use axum::http::{HeaderValue, Method, StatusCode};
+use axum::http::{HeaderValue, Method, StatusCode, header};
 use clap::Args;
 use futures_util::future::select_ok;
 use parking_lot::Mutex;
@@ -152,12 +152,13 @@ pub(super) struct Call {
     query: Vec<(String, String)>,
     body: Option<Value>,
     pub last_event_id: Option<String>,
+    if_match: Option<HeaderValue>,
 }
 
 impl Call {
     pub fn new(method: Method, path: &[&str]) -> Self {
         let path = path.iter().map(|segment| segment.to_string()).collect();
-        Self { method, path, query: Vec::new(), body: None, last_event_id: None }
+        Self { method, path, query: Vec::new(), body: None, last_event_id: None, if_match: None }
     }
 
     pub fn get(path: &[&str]) -> Self {
@@ -170,6 +171,10 @@ impl Call {
             other => (name, other.to_string()),
         });
         Self { query: pairs.collect(), ..self }
+    }
+
+    pub fn if_match(self, if_match: Option<HeaderValue>) -> Self {
+        Self { if_match, ..self }
     }
 
     pub fn body(self, body: &impl Serialize) -> Self {
@@ -262,6 +267,9 @@ impl Client {
             }
             if let Some(body) = &call.body {
                 request = request.body(body.to_string());
+            }
+            if let Some(tag) = &call.if_match {
+                request = request.header(header::IF_MATCH, tag);
             }
             if let Some(id) = &call.last_event_id {
                 request = request.header("last-event-id", id);

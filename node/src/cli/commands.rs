@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use axum::http::HeaderValue;
 use clap::{ArgGroup, Args, Parser, Subcommand};
 use seatkeeper_raft_store::registry::{ByteLimit, Handle, Limit, OnLimit, OnPoolLimit, Timeout, Ttl};
 
@@ -300,7 +301,12 @@ pub(super) enum Policies {
     /// List the policies
     List,
     /// Show a policy
-    Get { name: String },
+    Get {
+        name: String,
+        /// Print only its ETag, for --if-match
+        #[arg(long)]
+        etag: bool,
+    },
     /// Create or replace a policy
     Put {
         name: String,
@@ -328,9 +334,59 @@ pub(super) enum Policies {
         /// How long a device counts after its last session [default: as it is, at first 30d]
         #[arg(long, value_name = "DURATION")]
         device_timeout: Option<Timeout>,
+        #[command(flatten)]
+        condition: Condition,
+    },
+    /// Change some fields of a policy, and leave the others as they are
+    Patch {
+        name: String,
+        #[command(flatten)]
+        fields: PolicyFields,
+        #[command(flatten)]
+        condition: Condition,
     },
     /// Delete a policy
-    Delete { name: String },
+    Delete {
+        name: String,
+        #[command(flatten)]
+        condition: Condition,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Condition {
+    /// Change nothing unless the policy is as it was when `policies get --etag` printed this
+    #[arg(long, value_name = "ETAG")]
+    pub if_match: Option<HeaderValue>,
+}
+
+#[derive(Args)]
+#[group(required = true)]
+pub(super) struct PolicyFields {
+    /// A number, or unlimited
+    #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+    pub max_sessions: Option<Limit>,
+    /// reject, evict_least_recent, evict_oldest, or allow to only measure
+    #[arg(long, value_name = "ACTION")]
+    pub on_limit: Option<OnLimit>,
+    /// Such as 90s, 30m, 7d or never
+    #[arg(long, value_name = "DURATION")]
+    pub idle_timeout: Option<Timeout>,
+    /// Such as 12h, 30d or never
+    #[arg(long, value_name = "DURATION")]
+    pub max_lifetime: Option<Timeout>,
+    /// A group's own limit, such as tv=1. May be repeated. They replace those of all groups
+    #[arg(long, value_name = "GROUP=LIMIT", value_parser = group_limit)]
+    pub group_limit: Option<Vec<(String, Limit)>>,
+    /// At how many places a principal's sessions may be
+    #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+    pub max_places: Option<Limit>,
+    /// How many distinct devices a principal may have
+    #[arg(long, value_name = "LIMIT", allow_negative_numbers = true)]
+    pub max_devices: Option<Limit>,
+    /// How long a device counts after its last session
+    #[arg(long, value_name = "DURATION")]
+    pub device_timeout: Option<Timeout>,
 }
 
 fn group_limit(text: &str) -> Result<(String, Limit), String> {

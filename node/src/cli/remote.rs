@@ -2,13 +2,14 @@
 
 use std::io::{self, BufRead, Read};
 
-use axum::http::Method;
+use axum::http::{Method, header};
 use seatkeeper_raft_store::registry::{ByteLimit, Timeout};
 use serde::de::DeserializeOwned;
 
 use super::client::{Answer, Call, Client};
 use super::commands::{
-    Devices, Holders, Members, Overrides, Policies, Pools, Remote, Sessions, checked_handle,
+    Condition, Devices, Holders, Members, Overrides, Policies, PolicyFields, Pools, Remote, Sessions,
+    checked_handle,
 };
 use super::views::{SharedSessions, View};
 use super::{Exit, Failure, backup, events, output, usage};
@@ -20,7 +21,7 @@ use crate::wire::listing::{
 };
 use crate::wire::open::Open;
 use crate::wire::overrides::{OverrideJson, OverridePage, OverrideRequest, OverridesQuery};
-use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyRequest};
+use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyPatch, PolicyRequest};
 use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
 use crate::wire::reservations::{DevicePage, DeviceQuery, DevicesQuery, PoolPrincipalPage, Released};
 use crate::wire::seats::{EndedAnswer, OwnerQuery, RevokeQuery};
@@ -259,8 +260,43 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
     let on = |method, name: &str| Call::new(method, &["policies", name]);
     match action {
         Policies::List => call_and_print::<PolicyList>(client, Call::get(&["policies"])).await,
-        Policies::Get { name } => call_and_print::<PolicyJson>(client, on(Method::GET, &name)).await,
-        Policies::Delete { name } => call_and_print::<Deleted>(client, on(Method::DELETE, &name)).await,
+        Policies::Get { name, etag: false } => {
+            call_and_print::<PolicyJson>(client, on(Method::GET, &name)).await
+        }
+        Policies::Get { name, etag: true } => output::line(output::visible(&etag_of(client, &name).await?)),
+        Policies::Patch { name, fields, condition } => {
+            let PolicyFields {
+                max_sessions,
+                on_limit,
+                idle_timeout,
+                max_lifetime,
+                group_limit,
+                max_places,
+                max_devices,
+                device_timeout,
+            } = fields;
+            let group_limits = group_limit.map(|limits| Entries(limits.into_iter().collect()));
+            let patch = PolicyPatch {
+                name: None,
+                max_sessions,
+                on_limit,
+                idle_timeout,
+                max_lifetime,
+                group_limits,
+                max_places,
+                max_devices,
+                device_timeout,
+            };
+            call_and_print::<PolicyJson>(
+                client,
+                on(Method::PATCH, &name).if_match(condition.if_match).body(&patch),
+            )
+            .await
+        }
+        Policies::Delete { name, condition } => {
+            let call = conditional(client, Method::DELETE, &name, condition).await?;
+            call_and_print::<Deleted>(client, call).await
+        }
         Policies::Put {
             name,
             max_sessions,
@@ -271,6 +307,7 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
             max_places,
             max_devices,
             device_timeout,
+            condition,
         } => {
             let group_limits = Some(Entries(group_limit.into_iter().collect()));
             let request = PolicyRequest {
@@ -284,9 +321,31 @@ async fn policies(client: &Client, action: Policies) -> Result<(), Failure> {
                 max_devices,
                 device_timeout,
             };
-            call_and_print::<PolicyJson>(client, on(Method::PUT, &name).body(&request)).await
+            let call = conditional(client, Method::PUT, &name, condition).await?;
+            call_and_print::<PolicyJson>(client, call.body(&request)).await
         }
     }
+}
+
+async fn etag_of(client: &Client, policy: &str) -> Result<String, Failure> {
+    let response = client.send(&Call::get(&["policies", policy])).await?;
+    let etag = response.headers().get(header::ETAG).and_then(|etag| etag.to_str().ok());
+    Ok(etag
+        .ok_or_else(|| Failure::other("the node runs a release that has no ETags; upgrade it"))?
+        .to_owned())
+}
+
+/// A node of an earlier release would ignore the condition and make the change, so it is asked first.
+async fn conditional(
+    client: &Client,
+    method: Method,
+    policy: &str,
+    condition: Condition,
+) -> Result<Call, Failure> {
+    if condition.if_match.is_some() {
+        etag_of(client, policy).await?;
+    }
+    Ok(Call::new(method, &["policies", policy]).if_match(condition.if_match))
 }
 
 async fn overrides(client: &Client, action: Overrides) -> Result<(), Failure> {

@@ -138,6 +138,14 @@ fn explain(path: &str, error: &serde_json::Error, kind: &str) -> Problem {
     }
 }
 
+/// A body may repeat the name in the path, so that what was read can be edited and sent back.
+pub(super) fn require_same_name(in_body: Option<&str>, in_path: &str) -> Result<(), Problem> {
+    if in_body.is_some_and(|name| name != in_path) {
+        return Err(Problem::in_field("name", "must be the name in the path, or be left out"));
+    }
+    Ok(())
+}
+
 /// The one parameter in a route's path.
 pub(super) struct Segment(pub String);
 

@@ -12,6 +12,7 @@ mod input;
 mod openapi;
 mod policies;
 mod pools;
+mod preconditions;
 mod probes;
 mod reservations;
 mod sessions;
@@ -94,7 +95,10 @@ impl Api {
             .route("/v1/auth/", any(auth::authorize))
             .route("/v1/auth/{*path}", any(auth::authorize))
             .route("/v1/policies", get(policies::list))
-            .route("/v1/policies/{name}", get(policies::get).put(policies::put).delete(policies::delete))
+            .route(
+                "/v1/policies/{name}",
+                get(policies::get).put(policies::put).patch(policies::patch).delete(policies::delete),
+            )
             .route(
                 "/v1/overrides",
                 get(policies::overrides).put(policies::put_override).delete(policies::delete_override),

@@ -21,7 +21,7 @@ use crate::cluster::ClusterStatus;
         reservations::list_pool_principals, reservations::release_seat, reservations::list_devices, reservations::release_device,
         holders::put, holders::delete, holders::list,         usage::get,
 events::follow, auth::authorize,
-        policies::list, policies::get, policies::put, policies::delete, policies::overrides, policies::put_override,
+        policies::list, policies::get, policies::put, policies::patch, policies::delete, policies::overrides, policies::put_override,
         policies::delete_override, policies::settings, policies::change_settings,
         cluster::status, cluster::remove, cluster::promote, cluster::demote, cluster::move_leader, cluster::backup,
         probes::live, probes::ready, probes::metrics,

@@ -1,7 +1,7 @@
 //! The routes on pools.
 
 use super::access::Admin;
-use super::input::{Input, Nothing, Segment};
+use super::input::{Input, Nothing, Segment, require_same_name};
 use super::{Answer, Json};
 use crate::registry::{PoolCount, StoredPool};
 use crate::web::Problem;
@@ -47,9 +47,7 @@ pub(super) async fn put(
     Segment(name): Segment,
     Input(_, request): Input<Nothing, StoredPoolRequest>,
 ) -> Answer<PoolJson> {
-    if request.name.as_ref().is_some_and(|given| *given != name) {
-        return Err(Problem::in_field("name", "must be the name in the path, or be left out"));
-    }
+    require_same_name(request.name.as_deref(), &name)?;
     // Such a pool would lift the limits that its logins give, which is more often a slip than a wish.
     if request.max_sessions.is_none() && request.max_principals.is_none() {
         return Err(Problem::in_field(

@@ -13,6 +13,7 @@ mod listing;
 mod login;
 mod login_request;
 mod policy;
+mod policy_change;
 mod pools;
 mod refusal;
 mod repeat;

@@ -5,7 +5,7 @@ use std::num::NonZeroU64;
 
 use seatkeeper_raft_store::format::Format;
 use seatkeeper_raft_store::registry::{
-    self as store, ByteLimit, Command, Group, Limit, OnLimit, Outcome, PolicyName, Timeout, Voters,
+    self as store, ByteLimit, Command, Group, Handle, Limit, OnLimit, Outcome, PolicyName, Timeout, Voters,
 };
 
 use super::{Registry, path_segment, principal_of, unexpected};
@@ -84,7 +84,7 @@ impl Policy {
     }
 
     /// Every field that is given, for the audit log.
-    fn describe(&self) -> String {
+    pub(super) fn describe(&self) -> String {
         let Self {
             max_sessions,
             on_limit,
@@ -106,7 +106,18 @@ impl Policy {
         fields.join(" ")
     }
 
-    fn of(stored: &store::Policy) -> Self {
+    /// A digest of what it says. A limit that was never given and one that is unlimited say the same.
+    pub(crate) fn tag(&self) -> String {
+        let explicit = Self {
+            max_places: self.max_places.or(Some(Limit::Unlimited)),
+            max_devices: self.max_devices.or(Some(Limit::Unlimited)),
+            device_timeout: self.device_timeout.or(Some(store::Policy::DEVICE_TIMEOUT)),
+            ..self.clone()
+        };
+        Handle::of(explicit.describe()).to_string()
+    }
+
+    pub(super) fn of(stored: &store::Policy) -> Self {
         let store::Policy {
             max_sessions,
             on_limit,
@@ -130,7 +141,7 @@ impl Policy {
         }
     }
 
-    fn checked(&self) -> Result<store::Policy, Error> {
+    pub(super) fn checked(&self) -> Result<store::Policy, Error> {
         let Self {
             max_sessions,
             on_limit,
@@ -214,7 +225,7 @@ impl SettingsChange {
     }
 }
 
-fn name_of(text: &str) -> Result<PolicyName, Error> {
+pub(super) fn name_of(text: &str) -> Result<PolicyName, Error> {
     PolicyName::new(path_segment(text)?).in_field("name")
 }
 
@@ -266,15 +277,12 @@ impl Registry {
         audited(format!("put policy {name:?}: {}", policy.describe()), changed).map(drop)
     }
 
-    /// Fills in the fields that a policy keeps when it is put without them, as this node has them. `max_places` stays
-    /// None only while the cluster's format has no places.
+    /// Fills in the fields that a policy keeps when it is put without them, as this node has them.
     pub(crate) fn with_kept_fields(&self, name: &str, policy: Policy) -> Policy {
-        let state = self.node().state();
-        let kept =
-            name_of(name).ok().and_then(|name| state.registry.policy(&name).cloned()).unwrap_or_default();
-        let max_places = policy.max_places.or(kept.max_places).unwrap_or(Limit::Unlimited);
+        let registry = &self.node().state().registry;
+        let kept = name_of(name).ok().and_then(|name| registry.policy(&name).cloned()).unwrap_or_default();
         Policy {
-            max_places: (state.format >= Format::V2).then_some(max_places),
+            max_places: policy.max_places.or(kept.max_places),
             max_devices: policy.max_devices.or(kept.max_devices),
             device_timeout: policy.device_timeout.or(kept.device_timeout),
             ..policy

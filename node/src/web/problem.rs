@@ -109,6 +109,7 @@ impl From<Error> for Problem {
             Error::Unavailable => Code::Unavailable,
             Error::Overloaded => Code::Overloaded,
             Error::SessionUnknown => Code::SessionUnknown,
+            Error::PolicyChanged => Code::PreconditionFailed,
             Error::PolicyUnknown => Code::PolicyUnknown,
             Error::SessionIdInUse => Code::SessionIdInUse,
             Error::CapacityReached(_) => Code::CapacityReached,

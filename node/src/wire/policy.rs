@@ -68,6 +68,58 @@ impl From<PolicyRequest> for Policy {
     }
 }
 
+/// A field that is left out, or is null, stays as it is.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PolicyPatch {
+    /// May repeat the name in the path.
+    pub name: Option<String>,
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_sessions: Option<Limit>,
+    #[schema(value_type = Option<OnLimitSchema>)]
+    pub on_limit: Option<OnLimit>,
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub idle_timeout: Option<Timeout>,
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub max_lifetime: Option<Timeout>,
+    /// All the groups' limits, in place of those that it has.
+    #[schema(value_type = Option<BTreeMap<String, LimitSchema>>)]
+    pub group_limits: Option<Entries<Limit>>,
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_places: Option<Limit>,
+    #[schema(value_type = Option<LimitSchema>)]
+    pub max_devices: Option<Limit>,
+    #[schema(value_type = Option<TimeoutSchema>)]
+    pub device_timeout: Option<Timeout>,
+}
+
+impl PolicyPatch {
+    pub fn applied_to(&self, old: Policy) -> Policy {
+        // Every field is named, so that a new one cannot be accepted and then ignored.
+        let Self {
+            name: _,
+            max_sessions,
+            on_limit,
+            idle_timeout,
+            max_lifetime,
+            group_limits,
+            max_places,
+            max_devices,
+            device_timeout,
+        } = self;
+        Policy {
+            max_sessions: max_sessions.unwrap_or(old.max_sessions),
+            on_limit: on_limit.unwrap_or(old.on_limit),
+            idle_timeout: idle_timeout.unwrap_or(old.idle_timeout),
+            max_lifetime: max_lifetime.unwrap_or(old.max_lifetime),
+            group_limits: group_limits.clone().map_or(old.group_limits, |Entries(limits)| limits),
+            max_places: max_places.or(old.max_places),
+            max_devices: max_devices.or(old.max_devices),
+            device_timeout: device_timeout.or(old.device_timeout),
+        }
+    }
+}
+
 #[derive(Serialize, Deserialize, ToSchema)]
 #[schema(as = Policy)]
 pub(crate) struct PolicyJson {

@@ -35,6 +35,7 @@ pub(crate) enum Code {
     CapacityReached,
     HolderUnknown,
     UpgradeIncomplete,
+    PreconditionFailed,
 }
 
 impl Code {
@@ -52,6 +53,7 @@ impl Code {
             | Self::MembershipRefused
             | Self::HolderUnknown
             | Self::UpgradeIncomplete => StatusCode::CONFLICT,
+            Self::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
             Self::SessionEnded => StatusCode::GONE,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::Unavailable | Self::Overloaded => StatusCode::SERVICE_UNAVAILABLE,

@@ -72,6 +72,12 @@ pub enum Command {
     Update(Update),
     /// Revokes the principal's sessions, and removes its name from the registry.
     Erase(Principal),
+    /// Puts or deletes a policy if it is still as `expected`. None stands for no policy.
+    SwapPolicy {
+        name: PolicyName,
+        expected: Option<Policy>,
+        new: Option<Policy>,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -174,6 +180,8 @@ pub enum Outcome {
     ReservationsFull,
     /// The update must meet the limits of its session's policy, which has been deleted.
     PolicyGone,
+    /// The policy is not the one that was expected.
+    PolicyChanged,
 }
 
 /// Names a backlog by the number of its command's first event.

@@ -253,11 +253,8 @@ impl RegistryState {
                 Outcome::Done
             }
             Command::PutPolicy(name, policy) => self.put_policy(name, policy)?,
-            Command::DeletePolicy(name) if name == PolicyName::default() => Outcome::Protected,
-            Command::DeletePolicy(name) => {
-                let existed = self.remove_policy(&name);
-                done_or_unknown(existed)
-            }
+            Command::DeletePolicy(name) => self.delete_policy(&name),
+            Command::SwapPolicy { name, expected, new } => self.swap_policy(name, expected, new)?,
             Command::PutPool(name, pool) => self.put_pool(name, pool)?,
             Command::DeletePool(name) => self.delete_pool(name)?,
             Command::ReleaseDevice(principal, device) => self.release_device(principal, device)?,
@@ -286,6 +283,29 @@ impl RegistryState {
         self.expire_under(&Rule::Policy(name.clone()))?;
         self.insert_policy(name, policy);
         Ok(Outcome::Done)
+    }
+
+    fn delete_policy(&mut self, name: &PolicyName) -> Outcome {
+        if *name == PolicyName::default() {
+            return Outcome::Protected;
+        }
+        let existed = self.remove_policy(name);
+        done_or_unknown(existed)
+    }
+
+    fn swap_policy(
+        &mut self,
+        name: PolicyName,
+        expected: Option<Policy>,
+        new: Option<Policy>,
+    ) -> Result<Outcome, Unfinished> {
+        if self.policies.get(&name) != expected.as_ref() {
+            return Ok(Outcome::PolicyChanged);
+        }
+        match new {
+            Some(policy) => self.put_policy(name, policy),
+            None => Ok(self.delete_policy(&name)),
+        }
     }
 
     fn put_override(&mut self, principal: Principal, limit: Limit) -> Outcome {

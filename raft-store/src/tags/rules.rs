@@ -48,6 +48,11 @@ tables! {
         25 V5 ReleaseSeat(pool: PoolName, principal: Principal),
         26 V5 Update(update: Update),
         27 V5 Erase(principal: Principal),
+        28 V5 SwapPolicy {
+            name: PolicyName;
+            0 V5 expected: Option<Policy>,
+            1 V5 new: Option<Policy>,
+        },
     }
 
     struct Login {
@@ -136,6 +141,7 @@ tables! {
         17 V5 DeviceMissing,
         18 V5 ReservationsFull,
         19 V5 PolicyGone,
+        20 V5 PolicyChanged,
     }
 
     struct Ended (least_for_ended) { count: u64, listed: Vec<Ending> }

@@ -273,6 +273,7 @@ impl Script {
             Outcome::DeviceMissing => "device missing".into(),
             Outcome::ReservationsFull => "too many are reserved".into(),
             Outcome::PolicyGone => "policy gone".into(),
+            Outcome::PolicyChanged => "policy changed".into(),
             Outcome::IdInUse => "id in use".into(),
             Outcome::Full => "full".into(),
             Outcome::OutOfBytes => "out of bytes".into(),

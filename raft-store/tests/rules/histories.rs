@@ -232,6 +232,7 @@ commands! {
     Expire: 1 => principal().prop_map(Command::Expire),
     Sweep: 4 => Just(Command::Sweep),
     PutPolicy: 8 => (policy_name(), policy()).prop_map(|(name, policy)| Command::PutPolicy(name, policy)),
+    SwapPolicy: 2 => (policy_name(), option::of(Just(Policy::default())), option::of(policy())).prop_map(|(name, expected, new)| Command::SwapPolicy { name, expected, new }),
     DeletePolicy: 1 => policy_name().prop_map(Command::DeletePolicy),
     PutPool: 3 => (pool(), stored_pool()).prop_map(|(name, pool)| Command::PutPool(name, pool)),
     DeletePool: 1 => pool().prop_map(Command::DeletePool),

@@ -70,6 +70,15 @@ impl Model {
             }
             Command::Update(update) => return self.update(update),
             Command::Erase(principal) => return self.erase(principal),
+            Command::SwapPolicy { name, expected, .. } if self.policies.get(&name) != expected.as_ref() => {
+                return Outcome::PolicyChanged;
+            }
+            Command::SwapPolicy { name, new: Some(policy), .. } => {
+                return self.apply(Command::PutPolicy(name, policy), now);
+            }
+            Command::SwapPolicy { name, new: None, .. } => {
+                return self.apply(Command::DeletePolicy(name), now);
+            }
             Command::Rotate { old, new } => return self.rotate(old, new),
             Command::Logout(handle) => {
                 self.expire_one(handle);
