@@ -45,11 +45,19 @@ impl RegistryState {
         self.backlogs.contains_key(principal)
     }
 
-    /// A principal with a backlog and a session in the scope. While there is one, its counts may be too high.
+    /// A principal with a backlog, and a session or a named seat in the scope. While there is one, its counts may be too
+    /// high.
     pub fn backlog_in(&self, scope: &RevocationScope) -> Option<&Principal> {
         self.backlogs.keys().find(|principal| {
+            let has_seat = match scope {
+                RevocationScope::Pool(pool) => {
+                    self.reservations.get(&((*principal).clone(), Resource::Seat(pool.clone()))).is_some()
+                }
+                RevocationScope::Holder(_) | RevocationScope::Tag(_) => false,
+            };
             let seats = self.sessions.seats(principal);
-            seats.is_some_and(|seats| seats.in_scope(scope, SeatNumber(u64::MAX)).next().is_some())
+            has_seat
+                || seats.is_some_and(|seats| seats.in_scope(scope, SeatNumber(u64::MAX)).next().is_some())
         })
     }
 

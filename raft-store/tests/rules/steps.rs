@@ -99,6 +99,21 @@ fn another_principal_is_served_beside_a_backlog_and_is_not_refused_for_its_sessi
 }
 
 #[test]
+fn a_seat_that_an_erasure_has_yet_to_reach_refuses_nobody() {
+    let (mut registry, alice) = (crate::newest(), Principal::new("alice").unwrap());
+    let limits = PoolLimits { max_sessions: None, max_principals: Some(Limit::AtMost(1)) };
+    let pool = StoredPool { limits, on_limit: OnPoolLimit::Reject, principal_timeout: Some(Timeout::Never) };
+    for (id, name) in [(0, "acme"), (1, "bolt")] {
+        registry.apply(Command::PutPool(PoolName::new(name).unwrap(), pool), Time(0));
+        registry.apply(Command::Admit(login("alice", id, Some(name))), Time(0));
+        registry.apply(Command::Logout(Handle::of([id])), Time(0));
+    }
+    assert!(matches!(registry.apply_step(Command::Erase(alice), 1, Time(0)), Outcome::Backlogged(..)));
+    let outcome = in_steps(&mut registry, &Command::Admit(login("bob", 2, Some("bolt"))), 1, Time(0));
+    assert!(matches!(outcome, Outcome::Admitted(..)), "{outcome:?}");
+}
+
+#[test]
 fn sweeps_finish_a_backlog_whose_caller_has_gone() {
     let mut registry = with_backlog();
     while registry.has_unswept() {
