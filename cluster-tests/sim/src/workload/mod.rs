@@ -2,6 +2,7 @@
 
 mod crowds;
 mod endings;
+mod groups;
 mod leases;
 mod pending;
 mod seats;
@@ -18,6 +19,7 @@ use futures_util::future::{join_all, join3};
 use judge::history::{Histories, Record, Specification};
 use judge::model::{Call, Reply, Seats};
 use judge::principals::Roster;
+use judge::teams::Team;
 use parking_lot::Mutex;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -25,9 +27,9 @@ use seatkeeper::{Login, Registry, SettingsChange};
 use seatkeeper_raft_store::host::threads;
 use tokio::time::sleep;
 
+use self::groups::Groups;
 use self::leases::Probes;
 use self::pending::Pending;
-use self::teams::Teams;
 use self::timeouts::Timeouts;
 use crate::plan::{Plan, pick};
 use crate::recorder::{self, Rare};
@@ -42,7 +44,7 @@ pub struct Workload(Arc<Shared>);
 #[derive(Debug)]
 struct Shared {
     roster: Roster,
-    teams: Teams,
+    teams: Groups<Team>,
     /// The calls that revoked everything. Each belongs to every history.
     purges: Mutex<Vec<Record<Seats>>>,
     revokes_everything: bool,
@@ -58,7 +60,7 @@ impl Workload {
     pub fn new(plan: &Plan) -> Self {
         Self(Arc::new(Shared {
             roster: Roster::new(PRINCIPALS_AT_ONCE),
-            teams: Teams::default(),
+            teams: Groups::named('t'),
             purges: Mutex::default(),
             revokes_everything: plan.revokes_everything,
             timeouts: Timeouts::default(),
@@ -182,9 +184,7 @@ impl Workload {
 
     pub fn calls(&self) -> u64 {
         let of_principals = self.0.roster.histories().into_iter().map(|(_, history)| history.len());
-        of_principals
-            .chain(self.0.teams.histories().into_iter().map(|(_, history)| history.len()))
-            .sum::<usize>() as u64
+        (of_principals.sum::<usize>() + self.0.teams.calls()) as u64
     }
 
     pub fn judge(&self) -> Result<(), Failure> {

@@ -1,70 +1,31 @@
 //! Teams: principals that collide on one pool and one holder, and whose calls are judged together.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use judge::history::{Histories, Record};
-use judge::model::{Id, Why};
+use anyhow::{Result, bail};
+use judge::model::Why;
 use judge::teams::{Call, Limits, Met, Reply, Seat, Team};
-use parking_lot::Mutex;
 use rand::RngExt;
 use rand::rngs::StdRng;
 use seatkeeper::{
-    Admission, Ending, Error, Handle, LimitKind, Login, OnLimit, Paging, Pool, Reason, Registry, Session,
-    Status,
+    Admission, Ending, Error, LimitKind, Login, OnLimit, Paging, Pool, Reason, Registry, Session, Status,
 };
 
-use super::pending::Pending;
+use super::groups::Group;
 use crate::recorder::{self, Rare};
 
-/// A team gives way to a fresh one before its history is too long to check.
-const CALLS_PER_TEAM: usize = 150;
-const UNKNOWNS_PER_TEAM: usize = 2;
 /// A team's holder never lapses, because the model knows no time. Lapses are judged by the probes and the crowds.
 const TTL: Duration = Duration::from_secs(3_600);
 
-/// One team. Its pool and its holder have its name.
-#[derive(Debug)]
-pub struct TeamCalls {
-    name: String,
-    handles: Mutex<Vec<Handle>>,
-    history: Mutex<Vec<Record<Team>>>,
-}
-
-#[derive(Debug, Default)]
-pub struct Teams(Mutex<Vec<Arc<TeamCalls>>>);
-
-impl Teams {
-    pub fn current(&self) -> Arc<TeamCalls> {
-        let mut all = self.0.lock();
-        if all.last().is_none_or(|team| team.is_spent()) {
-            let name = format!("t{:03}", all.len());
-            all.push(Arc::new(TeamCalls { name, handles: Mutex::default(), history: Mutex::default() }));
-        }
-        all[all.len() - 1].clone()
-    }
-
-    pub fn all(&self) -> Vec<Arc<TeamCalls>> {
-        self.0.lock().clone()
-    }
-
-    pub fn histories(&self) -> Histories<Team> {
-        self.all().iter().map(|team| (team.name.clone(), team.history.lock().clone())).collect()
-    }
-}
-
-impl TeamCalls {
+/// A team's pool and its holder have its name.
+impl Group<Team> {
     pub fn draw(&self, rng: &mut StdRng) -> Call {
-        let mut handles = self.handles.lock();
-        let made = handles.len() as Id;
-        let recent = rng.random_range(made.saturating_sub(6)..made.max(1));
+        let recent = self.recent_id(rng);
         match rng.random_range(0..100) {
             0..45 => {
-                handles.push(Handle::of(self.secret(made)));
                 let place = rng.random_bool(0.8).then(|| rng.random_range(0..3));
                 let seat = Seat {
-                    id: made,
+                    id: self.fresh_id(),
                     member: rng.random_range(0..3),
                     place,
                     has_holder: rng.random_bool(0.4),
@@ -90,12 +51,14 @@ impl TeamCalls {
 
     /// Says whether there was an answer.
     pub async fn perform(&self, registry: &Registry, node: usize, call: Call) -> bool {
-        let pending = Pending::begin(node, call, |record| self.history.lock().push(record));
-        let result = self.send(registry, call).await;
-        if let Ok(Reply::Refused(Met::PoolSessions | Met::PoolPrincipals, _)) = result {
-            recorder::reach(Rare::PoolFull);
-        }
-        pending.finish(&self.name, result)
+        let send = async {
+            let reply = self.send(registry, call).await?;
+            if let Reply::Refused(Met::PoolSessions | Met::PoolPrincipals, _) = reply {
+                recorder::reach(Rare::PoolFull);
+            }
+            Ok(reply)
+        };
+        self.record(node, call, send).await
     }
 
     async fn send(&self, registry: &Registry, call: Call) -> Result<Reply> {
@@ -109,12 +72,12 @@ impl TeamCalls {
                     Reply::Refused(met(kind)?, self.ids(sessions.iter().map(Session::handle))?)
                 }
                 Err(Error::HolderUnknown) => Reply::NoHolder,
-                Err(Error::SessionEnded(ending)) => gone(&ending)?,
+                Err(Error::SessionEnded(ending)) => Reply::Gone(why_gone(&ending)?),
                 Err(other) => return Err(other.into()),
             },
             Call::Check(id) => match registry.check(self.secret(id)).await? {
                 Status::Active(_) => Reply::Active,
-                Status::Ended(ending) => gone(&ending)?,
+                Status::Ended(ending) => Reply::Gone(why_gone(&ending)?),
                 Status::Unknown => Reply::Unknown,
             },
             Call::Logout(id) => registry.logout(self.secret(id)).await.map(|_| Reply::Done)?,
@@ -137,7 +100,7 @@ impl TeamCalls {
     fn login(&self, Seat { id, member, place, has_holder }: Seat, limits: Limits) -> Login {
         let pool =
             Pool::new(&self.name).max_sessions(limits.pool_sessions).max_principals(limits.pool_principals);
-        let mut login = Login::new(format!("{}-{member}", self.name), self.secret(id))
+        let mut login = Login::new(self.principal(member), self.secret(id))
             .max_sessions(limits.sessions)
             .max_places(limits.places)
             .on_limit(if limits.evict { OnLimit::EvictOldest } else { OnLimit::Reject })
@@ -146,22 +109,6 @@ impl TeamCalls {
             login = login.place(place.to_string());
         }
         if has_holder { login.holder(&self.name) } else { login }
-    }
-
-    fn secret(&self, id: Id) -> String {
-        format!("{}/{id}", self.name)
-    }
-
-    fn ids(&self, handles: impl Iterator<Item = Handle>) -> Result<Vec<Id>> {
-        let known = self.handles.lock();
-        let id = |handle| known.iter().position(|own| *own == handle).map(|at| at as Id);
-        handles.map(|handle| id(handle).context("it names another team's session")).collect()
-    }
-
-    fn is_spent(&self) -> bool {
-        let history = self.history.lock();
-        let unknowns = history.iter().filter(|record| record.answered.is_none()).count();
-        history.len() >= CALLS_PER_TEAM || unknowns >= UNKNOWNS_PER_TEAM
     }
 }
 
@@ -175,12 +122,13 @@ fn met(kind: LimitKind) -> Result<Met> {
     })
 }
 
-fn gone(ending: &Ending) -> Result<Reply> {
-    Ok(Reply::Gone(match ending.reason() {
+pub fn why_gone(ending: &Ending) -> Result<Why> {
+    Ok(match ending.reason() {
         Reason::Evicted => Why::Evicted,
         Reason::LoggedOut => Why::LoggedOut,
         Reason::Revoked => Why::Revoked,
         Reason::HolderGone => Why::HolderGone,
+        Reason::Replaced => Why::Replaced,
         other => bail!("the session ended as {other}"),
-    }))
+    })
 }
