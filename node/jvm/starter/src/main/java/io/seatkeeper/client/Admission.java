@@ -10,7 +10,7 @@ public sealed interface Admission {
     /**
      * It met a limit, and nothing changed.
      *
-     * @param kind {@code sessions}, {@code group}, {@code places}, {@code pool_sessions} or {@code pool_principals}
+     * @param kind {@code sessions}, {@code group}, {@code places}, {@code devices}, {@code pool_sessions} or {@code pool_principals}
      * @param limit the number of that limit
      * @param sessions the first 100 in the way, and none for a pool's limit
      */

@@ -4,10 +4,13 @@ import com.grack.nanojson.JsonObject;
 import com.grack.nanojson.JsonParser;
 import com.grack.nanojson.JsonParserException;
 import java.time.Instant;
+import java.time.LocalDate;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.SortedMap;
+import java.util.TreeMap;
 import java.util.function.Function;
 
 /** An answer of the HTTP API, and the reading of its JSON. */
@@ -41,6 +44,11 @@ record Answer(int status, String text) {
         return status / 100 == 4 && code.equals(json().getString("code"));
     }
 
+    /** Whether the call names something that is not there. An earlier release has that code for a route that it lacks. */
+    boolean isAbsent() {
+        return is("not_found") && !json().getString("detail", "").startsWith("there is no such route");
+    }
+
     /** Reads the answer to a check or a rotation. */
     Status sessionStatus() {
         if (is("session_unknown")) {
@@ -50,6 +58,26 @@ record Answer(int status, String text) {
             return Status.of(json().getString("reason"));
         }
         return listed(object(success(), "session")) instanceof Ending ending ? ending.reason() : Status.ACTIVE;
+    }
+
+    /** Reads the answer to a login or an update. */
+    Decision decision() {
+        if (is("limit_reached")) {
+            JsonObject problem = json();
+            Admission refused = new Admission.Refused(
+                    problem.getString("kind"), problem.getLong("limit"), list(problem, "sessions", Answer::session));
+            return new Decision(refused, List.of(), List.of());
+        }
+        JsonObject json = success();
+        Admission admitted =
+                new Admission.Admitted(session(object(json, "session")), list(json, "ended", Answer::ending));
+        List<Decision.Exceeded> exceeded = json.has("exceeded")
+                ? list(
+                        json,
+                        "exceeded",
+                        limit -> new Decision.Exceeded(limit.getString("kind"), limit.getLong("limit")))
+                : List.of();
+        return new Decision(admitted, exceeded, strings(json, "ignored"));
     }
 
     static JsonObject object(JsonObject json, String field) {
@@ -91,16 +119,81 @@ record Answer(int status, String text) {
     }
 
     static Ending ending(JsonObject json) {
-        Handle by = json.isString("by") ? new Handle(json.getString("by")) : null;
         return new Ending(
                 new Handle(json.getString("handle")),
                 json.getString("principal"),
                 Status.of(json.getString("reason")),
                 time(json, "ended_at"),
-                by);
+                handle(json, "by"));
     }
 
-    private static Instant time(JsonObject json, String field) {
+    static SessionDetails sessionDetails(JsonObject json) {
+        return new SessionDetails(session(json), strings(json, "tags"), json.getBoolean("roaming"));
+    }
+
+    static KnownDevice device(JsonObject json) {
+        return new KnownDevice(
+                json.getString("device"), handle(json, "handle"), time(json, "last_seen_at"), time(json, "expires_at"));
+    }
+
+    static PoolPrincipal poolPrincipal(JsonObject json) {
+        return new PoolPrincipal(
+                json.getString("principal"),
+                json.getLong("sessions"),
+                time(json, "last_seen_at"),
+                time(json, "expires_at"));
+    }
+
+    static PoolStatus pool(JsonObject json) {
+        return new PoolStatus(
+                json.getString("name"),
+                json.getLong("sessions"),
+                json.getLong("principals"),
+                Limit.read(json.get("max_sessions")),
+                Limit.read(json.get("max_principals")),
+                json.getString("on_limit"),
+                json.getString("principal_timeout"));
+    }
+
+    static Usage usage(JsonObject json) {
+        SortedMap<Long, Long> held = new TreeMap<>();
+        JsonObject counts = json.getObject("principals_by_sessions_held", new JsonObject());
+        for (String sessions : counts.keySet()) {
+            held.put(Long.valueOf(sessions), counts.getLong(sessions));
+        }
+        return new Usage(
+                list(json, "days", Answer::day),
+                date(json, "forgotten_before"),
+                Collections.unmodifiableSortedMap(held));
+    }
+
+    private static Usage.Day day(JsonObject json) {
+        return new Usage.Day(
+                date(json, "date"),
+                json.getLong("logins"),
+                json.getLong("refusals"),
+                json.getLong("evictions"),
+                json.getLong("exceeded"),
+                json.getLong("peak_sessions"),
+                json.getLong("peak_principals"));
+    }
+
+    /** A list that is empty is left out of the answer. */
+    private static List<String> strings(JsonObject json, String field) {
+        return json.has(field)
+                ? json.getArray(field).stream().map(Object::toString).toList()
+                : List.of();
+    }
+
+    private static Handle handle(JsonObject json, String field) {
+        return json.isString(field) ? new Handle(json.getString(field)) : null;
+    }
+
+    private static LocalDate date(JsonObject json, String field) {
+        return json.isString(field) ? LocalDate.parse(json.getString(field)) : null;
+    }
+
+    static Instant time(JsonObject json, String field) {
         return json.isString(field) ? Instant.parse(json.getString(field)) : null;
     }
 }

@@ -1,5 +1,7 @@
 package io.seatkeeper.client;
 
+import java.util.OptionalLong;
+
 /** How many there may be at once. */
 public final class Limit {
     /** Any number. */
@@ -19,8 +21,27 @@ public final class Limit {
         return new Limit(count);
     }
 
+    static Limit read(Object json) {
+        return json instanceof Number ? new Limit(json) : UNLIMITED;
+    }
+
+    /** Returns how many it allows, or nothing if it is unlimited. */
+    public OptionalLong count() {
+        return json instanceof Number number ? OptionalLong.of(number.longValue()) : OptionalLong.empty();
+    }
+
     Object json() {
         return json;
+    }
+
+    @Override
+    public boolean equals(Object other) {
+        return other instanceof Limit limit && count().equals(limit.count());
+    }
+
+    @Override
+    public int hashCode() {
+        return count().hashCode();
     }
 
     @Override

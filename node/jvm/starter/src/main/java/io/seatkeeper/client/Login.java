@@ -12,6 +12,7 @@ public final class Login {
     private final JsonObject fields = new JsonObject();
     private final Map<String, String> attributes = new LinkedHashMap<>();
     private final List<String> replace = new ArrayList<>();
+    private final List<String> tags = new ArrayList<>();
 
     /** Makes a counted login under the policy {@code default}. The session id is the app's secret for it. */
     public Login(String principal, String sessionId) {
@@ -36,6 +37,11 @@ public final class Login {
         return with("on_limit", action.name());
     }
 
+    /** Admits it whatever its limits, which are only reported. It takes the place of an action. */
+    public Login allow() {
+        return with("on_limit", "allow");
+    }
+
     /** Names its class of session, such as {@code tv}, which the policy may limit separately. */
     public Login group(String name) {
         return with("group", name);
@@ -51,16 +57,29 @@ public final class Login {
         return with("place", name);
     }
 
+    /** Gives its place by the IP address of the client. All addresses of one IPv6 network are one place. */
+    public Login address(String address) {
+        return with("address", address);
+    }
+
+    /** With true it takes a seat and no place, as for a phone. */
+    public Login roaming(boolean roaming) {
+        return with("roaming", roaming);
+    }
+
     /** Sets a limit on places in place of the policy's. */
     public Login maxPlaces(Limit limit) {
         return with("max_places", limit.json());
     }
 
-    /** Names a pool, and limits how many sessions and how many principals it may have. A full pool refuses. */
+    /** Names a stored pool. */
+    public Login pool(String name) {
+        return with("pool", Map.of("name", name));
+    }
+
+    /** Names a pool, and limits how many sessions and how many principals it may have. A stored pool has its own. */
     public Login pool(String name, Limit maxSessions, Limit maxPrincipals) {
-        return with(
-                "pool",
-                Map.of("name", name, "max_sessions", maxSessions.json(), "max_principals", maxPrincipals.json()));
+        return with("pool", poolWithLimits(name, maxSessions, maxPrincipals));
     }
 
     /** Names the holder that it ends with. */
@@ -81,6 +100,13 @@ public final class Login {
     /** With false it takes no seat, evicts nobody and is never evicted. */
     public Login counted(boolean counted) {
         return with("counted", counted);
+    }
+
+    /** Adds a name by which it is found and revoked with other principals' sessions: 8 at most. It is no secret. */
+    public Login tag(String tag) {
+        tags.add(tag);
+        // A node of an earlier release refuses the field, so it is sent only once there is a tag.
+        return with("tags", tags);
     }
 
     /** Adds a note to keep with the session: 16 at most, and 2 KiB together. */
@@ -106,6 +132,10 @@ public final class Login {
 
     JsonObject json() {
         return fields;
+    }
+
+    static Map<String, Object> poolWithLimits(String name, Limit maxSessions, Limit maxPrincipals) {
+        return Map.of("name", name, "max_sessions", maxSessions.json(), "max_principals", maxPrincipals.json());
     }
 
     static String timeout(Duration span) {

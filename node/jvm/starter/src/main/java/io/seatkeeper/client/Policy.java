@@ -16,6 +16,13 @@ public final class Policy {
         fields.put("group_limits", groupLimits);
     }
 
+    /** Makes a policy that admits every login, and only reports the limits that it exceeds. */
+    public static Policy allowing(Limit maxSessions) {
+        Policy policy = new Policy(maxSessions, OnLimit.REJECT);
+        policy.fields.put("on_limit", "allow");
+        return policy;
+    }
+
     /** Gives a group a limit of its own. */
     public Policy groupLimit(String group, Limit limit) {
         groupLimits.put(group, limit.json());
@@ -25,6 +32,18 @@ public final class Policy {
     /** Limits the places that a principal's sessions may be at. Without it, a policy keeps the limit that it had. */
     public Policy maxPlaces(Limit limit) {
         fields.put("max_places", limit.json());
+        return this;
+    }
+
+    /** Limits a principal's distinct devices. Without it, a policy keeps the limit that it had. */
+    public Policy maxDevices(Limit limit) {
+        fields.put("max_devices", limit.json());
+        return this;
+    }
+
+    /** Sets how long a device counts after its last session, which is 30 days at first. Zero or less is for ever. */
+    public Policy deviceTimeout(Duration timeout) {
+        fields.put("device_timeout", Login.timeout(timeout));
         return this;
     }
 

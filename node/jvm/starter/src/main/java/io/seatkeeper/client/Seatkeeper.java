@@ -9,6 +9,7 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -80,17 +81,21 @@ public final class Seatkeeper implements AutoCloseable {
 
     /** Gives a login a seat, ending others if its policy says so, or refuses it. It can be sent again safely. */
     public Admission admit(Login login) {
-        Answer answer = send("POST", "/v1/sessions", login.json());
-        if (answer.is("limit_reached")) {
-            JsonObject problem = answer.json();
-            return new Admission.Refused(
-                    problem.getString("kind"),
-                    problem.getLong("limit"),
-                    Answer.list(problem, "sessions", Answer::session));
-        }
-        JsonObject admitted = answer.success();
-        return new Admission.Admitted(
-                Answer.session(Answer.object(admitted, "session")), Answer.list(admitted, "ended", Answer::ending));
+        return admitWithDetails(login).admission();
+    }
+
+    /** Like {@link #admit}, and also says which limits the login exceeded, and which of its fields were ignored. */
+    public Decision admitWithDetails(Login login) {
+        return send("POST", "/v1/sessions", login.json()).decision();
+    }
+
+    /**
+     * Changes an active session, or is refused at a limit and changes nothing. It can be sent again safely.
+     *
+     * @throws SeatkeeperException with the code {@code session_ended} or {@code session_unknown} if it is not active
+     */
+    public Decision update(Update update) {
+        return send("POST", "/v1/sessions/update", update.json()).decision();
     }
 
     /** Says whether a session is active, and counts that as a use of it. */
@@ -109,6 +114,23 @@ public final class Seatkeeper implements AutoCloseable {
         return new LastKnown(status, status == Status.ACTIVE && answer.json().getBoolean("stale"));
     }
 
+    /**
+     * For an unknown id, returns the time since which every ending is still remembered. A token that was issued before
+     * that may have been evicted, so it must not be admitted on first sight. Empty if the id is known.
+     */
+    public Optional<Instant> rememberedSince(String sessionId) {
+        Answer answer = send("POST", "/v1/sessions/check", Map.of("session_id", sessionId, "touch", false));
+        if (answer.sessionStatus() != Status.UNKNOWN) {
+            return Optional.empty();
+        }
+        Instant since = Answer.time(answer.json(), "remembered_since");
+        if (since == null) {
+            throw new SeatkeeperException(
+                    "upgrade_incomplete", "the node runs a release that does not say; upgrade it", null);
+        }
+        return Optional.of(since);
+    }
+
     /** Gives a session a new id. Returns {@link Status#ACTIVE}, or what has become of one of the two ids. */
     public Status rotate(String sessionId, String newSessionId) {
         return send("POST", "/v1/sessions/rotate", Map.of("session_id", sessionId, "new_session_id", newSessionId))
@@ -125,9 +147,20 @@ public final class Seatkeeper implements AutoCloseable {
         return send("DELETE", "/v1/sessions/" + handle, Map.of()).success().getLong("ended_count") > 0;
     }
 
+    /** Like {@link #revoke}, for a handle that a user supplied. Nothing ends unless the session is that principal's. */
+    public boolean revokeOwn(String principal, Handle handle) {
+        Answer answer = send("DELETE", "/v1/sessions/" + handle + "?principal=" + encode(principal), Map.of());
+        return !answer.is("session_unknown") && answer.success().getLong("ended_count") > 0;
+    }
+
     /** Ends a principal's sessions but the one named, which may be null. Returns how many ended. */
     public long revokeAll(String principal, Handle except) {
         return revokeWhere("principal=" + encode(principal) + (except == null ? "" : "&except=" + except));
+    }
+
+    /** Ends the sessions of all principals that have a tag, and returns how many. */
+    public long revokeTagged(String tag) {
+        return revokeWhere("tag=" + encode(tag));
     }
 
     /** Ends a pool's sessions, and returns how many. Admin. */
@@ -140,12 +173,28 @@ public final class Seatkeeper implements AutoCloseable {
         return revokeWhere("all=true");
     }
 
+    /** Erases a principal's sessions, override, devices, named seats and events. Returns how many sessions ended. Admin. */
+    public long erase(String principal) {
+        return deleteOnce("/v1/principals?principal=" + encode(principal))
+                .success()
+                .getLong("ended_count");
+    }
+
     /** Returns the session of this very handle, active or ended. It does not count as a use. */
     public Optional<Listed> session(Handle handle) {
         Answer answer = send("GET", "/v1/sessions/" + handle, Map.of());
         return answer.is("session_unknown")
                 ? Optional.empty()
                 : Optional.of(Answer.listed(Answer.object(answer.success(), "session")));
+    }
+
+    /** Returns the session of this very handle with its tags, if it is active. It does not count as a use. */
+    public Optional<SessionDetails> sessionDetails(Handle handle) {
+        Answer answer = send("GET", "/v1/sessions/" + handle, Map.of());
+        if (answer.sessionStatus() != Status.ACTIVE) {
+            return Optional.empty();
+        }
+        return Optional.of(Answer.sessionDetails(Answer.object(answer.success(), "session")));
     }
 
     /** Returns a principal's active sessions, in admission order. */
@@ -163,6 +212,65 @@ public final class Seatkeeper implements AutoCloseable {
         return all("/v1/sessions?pool=" + encode(pool) + "&", "sessions", Answer::session);
     }
 
+    /** Returns the active sessions that have a tag, in admission order. */
+    public List<Session> taggedSessions(String tag) {
+        return all("/v1/sessions?tag=" + encode(tag) + "&", "sessions", Answer::session);
+    }
+
+    /** Returns a principal's devices that have a counted session or still count without one. */
+    public List<KnownDevice> devices(String principal) {
+        return all("/v1/devices?principal=" + encode(principal) + "&", "devices", Answer::device);
+    }
+
+    /** Stops a device from counting and ends its session, and says whether the principal had it. */
+    public boolean releaseDevice(String principal, String device) {
+        return released("/v1/devices?principal=" + encode(principal) + "&device=" + encode(device));
+    }
+
+    /** Stores a pool's limits, in place of all that is stored of it. Admin. */
+    public void putPool(String name, StoredPool pool) {
+        send("PUT", "/v1/pools/" + encode(name), pool.json()).success();
+    }
+
+    /** Returns a stored pool, and how full it is. Admin. */
+    public Optional<PoolStatus> pool(String name) {
+        Answer answer = send("GET", "/v1/pools/" + encode(name), Map.of());
+        return answer.isAbsent() ? Optional.empty() : Optional.of(Answer.pool(answer.success()));
+    }
+
+    /** Deletes what is stored of a pool, which frees its named seats, and says whether anything was. Admin. */
+    public boolean deletePool(String name) {
+        Answer answer = send("DELETE", "/v1/pools/" + encode(name), Map.of());
+        return !answer.isAbsent() && answer.success().has("deleted");
+    }
+
+    /** Returns the principals that have a seat in a pool. Admin. */
+    public List<PoolPrincipal> poolPrincipals(String pool) {
+        return all("/v1/pools/" + encode(pool) + "/principals?", "principals", Answer::poolPrincipal);
+    }
+
+    /** Frees a principal's seat in a pool and ends its sessions there, and says whether it had one. Admin. */
+    public boolean releaseSeat(String pool, String principal) {
+        return released("/v1/pools/" + encode(pool) + "/principals?principal=" + encode(principal));
+    }
+
+    /** Returns the usage of the whole cluster. Admin. */
+    public Usage usage() {
+        return Answer.usage(send("GET", "/v1/usage", Map.of()).success());
+    }
+
+    /** Returns the usage of the logins that named a policy. Admin. */
+    public Usage policyUsage(String policy) {
+        return Answer.usage(
+                send("GET", "/v1/usage?policy=" + encode(policy), Map.of()).success());
+    }
+
+    /** Returns the usage of a pool. Admin. */
+    public Usage poolUsage(String pool) {
+        return Answer.usage(
+                send("GET", "/v1/usage?pool=" + encode(pool), Map.of()).success());
+    }
+
     /** Returns the principals that have an active session. Admin. */
     public List<String> principals() {
         return all("/v1/principals?", "principals", json -> json.getString("principal"));
@@ -171,6 +279,11 @@ public final class Seatkeeper implements AutoCloseable {
     /** Creates or replaces a policy. Admin. */
     public void putPolicy(String name, Policy policy) {
         send("PUT", "/v1/policies/" + encode(name), policy.json()).success();
+    }
+
+    /** Changes some fields of a policy in one step, so that nobody's change to another field is undone. Admin. */
+    public void changePolicy(String name, PolicyChange change) {
+        send("PATCH", "/v1/policies/" + encode(name), change.json()).success();
     }
 
     /** Deletes a policy, and says whether it existed. Admin. */
@@ -229,12 +342,18 @@ public final class Seatkeeper implements AutoCloseable {
         return answer.text();
     }
 
-    /** Sent twice, it would also end the sessions that came in between. */
     private long revokeWhere(String query) {
-        return transport
-                .call("DELETE", "/v1/sessions?" + query, "", Transport.Repeat.NEVER)
-                .success()
-                .getLong("ended_count");
+        return deleteOnce("/v1/sessions?" + query).success().getLong("ended_count");
+    }
+
+    private boolean released(String target) {
+        Answer answer = deleteOnce(target);
+        return !answer.isAbsent() && answer.success().has("deleted");
+    }
+
+    /** Sent twice, such a call would also end the sessions that came in between. */
+    private Answer deleteOnce(String target) {
+        return transport.call("DELETE", target, "", Transport.Repeat.NEVER);
     }
 
     private boolean deleted(String target, String codeIfAbsent) {
