@@ -5,8 +5,8 @@ use std::num::NonZeroU64;
 use super::keyword::keywords;
 use super::{
     Associations, Attributes, ByteLimit, Device, Ending, Generation, Group, Handle, HolderName, Limit,
-    OnLimit, Policy, PolicyName, PoolName, Principal, Session, Settings, StoredPool, Tag, Time, Timeout, Ttl,
-    Update, Voters,
+    OnLimit, Place, Policy, PolicyName, PoolLimits, PoolName, Principal, Session, Settings, StoredPool, Tag,
+    Tags, Time, Timeout, Ttl, Voters,
 };
 
 /// The most sessions that one outcome lists.
@@ -102,12 +102,6 @@ pub struct Login {
     pub max_lifetime: Option<Timeout>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct PoolLimits {
-    pub max_sessions: Option<Limit>,
-    pub max_principals: Option<Limit>,
-}
-
 impl Login {
     /// A counted login under the default policy.
     pub fn new(principal: Principal, handle: Handle) -> Self {
@@ -128,6 +122,36 @@ impl Login {
             max_places: None,
             idle_timeout: None,
             max_lifetime: None,
+        }
+    }
+}
+
+/// A field that is None stays as it is.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Update {
+    pub handle: Handle,
+    pub holder: Option<HolderName>,
+    pub pool: Option<PoolName>,
+    /// The limits of that pool, unless it is stored.
+    pub pool_limits: PoolLimits,
+    pub place: Option<Place>,
+    pub roaming: Option<bool>,
+    pub tags: Option<Tags>,
+    pub attributes: Option<Attributes>,
+}
+
+impl Update {
+    /// One that changes nothing.
+    pub fn new(handle: Handle) -> Self {
+        Self {
+            handle,
+            holder: None,
+            pool: None,
+            pool_limits: PoolLimits::default(),
+            place: None,
+            roaming: None,
+            tags: None,
+            attributes: None,
         }
     }
 }

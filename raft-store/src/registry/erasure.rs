@@ -3,10 +3,9 @@
 //! Its endings stay, without their owner, so that its ids can never be used again. Its events keep their numbers, since
 //! those are the positions of streams.
 
-use super::usage::Subject;
 use super::{
-    Backlog, Ended, Ending, Event, Goal, Outcome, Principal, RegistryState, Reservation, Resource, Time,
-    Unfinished, weights,
+    Backlog, Ended, Ending, Event, Goal, Outcome, Principal, RegistryState, Reservation, Resource, Subject,
+    Time, Unfinished, weights,
 };
 
 /// Tells a node that its files hold something that has been erased since.

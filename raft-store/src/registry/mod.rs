@@ -15,6 +15,7 @@
 mod admit;
 mod backlog;
 mod command;
+mod day;
 mod duration;
 mod erasure;
 mod handle;
@@ -30,6 +31,7 @@ mod pools;
 mod query;
 mod refusals;
 mod reservation;
+mod reservation_lifecycle;
 mod session;
 mod size;
 mod snapshot;
@@ -44,8 +46,9 @@ use std::collections::BTreeMap;
 
 pub use backlog::{Backlog, Goal};
 pub use command::{
-    BacklogId, Command, Ended, Exceeded, LimitKind, Login, MAX_LISTED, Outcome, PoolLimits, Refusal, Use,
+    BacklogId, Command, Ended, Exceeded, LimitKind, Login, MAX_LISTED, Outcome, Refusal, Update, Use,
 };
+pub use day::{Date, Day, Headcount, Subject};
 pub use duration::parse_duration;
 pub use erasure::LatestErasure;
 pub use handle::Handle;
@@ -56,20 +59,19 @@ pub use limits::Eviction;
 pub use names::{
     Attributes, Device, Group, HolderName, Invalid, Place, PolicyName, PoolName, Principal, Tag, Tags,
 };
-pub use policy::{ByteLimit, Limit, OnLimit, OnPoolLimit, Policy, Settings, Voters};
-pub use pools::{MAX_STORED_POOLS, StoredPool};
-pub use query::{Cursor, Found, Lookup, Occupant};
+pub use policy::{ByteLimit, Limit, OnLimit, OnPoolLimit, Policy, PoolLimits, Settings, StoredPool, Voters};
+pub use pools::MAX_STORED_POOLS;
+pub use query::{Found, Lookup, Occupant};
 pub use refusals::RefusedLogin;
 pub use reservation::{Reservation, Resource};
 pub(crate) use session::AssociatedNames;
 pub use session::{
-    Associations, Details, Ending, Event, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
+    Associations, Cursor, Details, Ending, Event, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
 };
 pub use snapshot::{Inconsistent, Item, RegistrySnapshot, Restorer};
-pub use tables::{Headcount, records_read};
+pub use tables::records_read;
 pub use time::{Time, Timeout};
-pub use update::Update;
-pub use usage::{Date, Day, MAX_DAYS, Subject, UsageReport};
+pub use usage::{MAX_DAYS, UsageReport};
 
 use reservation::Rule;
 use tables::{Endings, Queue, Reservations, Sessions};

@@ -1,4 +1,4 @@
-//! Policies and cluster-wide settings.
+//! Policies, the limits of pools, and cluster-wide settings.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -116,6 +116,20 @@ pub enum OnPoolLimit {
 }
 
 keywords!(OnPoolLimit { Reject = (0, "reject"), Allow = (1, "allow") });
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct PoolLimits {
+    pub max_sessions: Option<Limit>,
+    pub max_principals: Option<Limit>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct StoredPool {
+    pub limits: PoolLimits,
+    pub on_limit: OnPoolLimit,
+    /// How long a principal keeps its seat after its last session. With None it keeps none.
+    pub principal_timeout: Option<Timeout>,
+}
 
 /// A named set of limits.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -4,19 +4,11 @@ use super::limits::{Occupancy, PoolRule};
 use super::reservation::Rule;
 use super::{
     OnLimit, OnPoolLimit, Outcome, PoolLimits, PoolName, Principal, RegistryState, Resource, RevocationScope,
-    ScopeCounts, Time, Timeout, Unfinished, weights,
+    ScopeCounts, StoredPool, Time, Unfinished, weights,
 };
 
 /// The most pools that a cluster stores.
 pub const MAX_STORED_POOLS: usize = 1_000_000;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct StoredPool {
-    pub limits: PoolLimits,
-    pub on_limit: OnPoolLimit,
-    /// How long a principal keeps its seat after its last session. With None it keeps none.
-    pub principal_timeout: Option<Timeout>,
-}
 
 /// A stored pool, and when it was last put.
 pub(super) type PoolEntry = (StoredPool, Time);

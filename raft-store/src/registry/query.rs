@@ -9,8 +9,9 @@ use itertools::Itertools;
 use super::session::Class;
 use super::tables::Order;
 use super::{
-    Device, Ending, Event, Handle, Holder, HolderName, Limit, Policy, PolicyName, PoolName, Principal,
-    RegistryState, Reservation, Resource, RevocationScope, ScopeCounts, SeatNumber, Session, Settings, Time,
+    Cursor, Device, Ending, Event, Handle, Holder, HolderName, Limit, Policy, PolicyName, PoolName,
+    Principal, RegistryState, Reservation, Resource, RevocationScope, ScopeCounts, SeatNumber, Session,
+    Settings, Time,
 };
 
 /// How many dead sessions one listing of principals counts.
@@ -41,19 +42,6 @@ pub enum Occupant<'a> {
     /// Of several counted sessions, this is the one that was used last.
     Session(&'a Session),
     Reservation(Reservation),
-}
-
-/// A position in a principal's listing. The ids that one seat has had come in the order in which they ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Cursor {
-    pub seat: SeatNumber,
-    /// The number of the ending; `u64::MAX` for the active session.
-    pub ending: u64,
-}
-
-impl Cursor {
-    /// Before every session.
-    pub const START: Self = Self { seat: SeatNumber(0), ending: 0 };
 }
 
 impl RegistryState {

@@ -267,6 +267,19 @@ pub struct Ending {
     pub by: Option<Handle>,
 }
 
+/// A position in a principal's listing. The ids that one seat has had come in the order in which they ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cursor {
+    pub seat: SeatNumber,
+    /// The number of the ending; `u64::MAX` for the active session.
+    pub ending: u64,
+}
+
+impl Cursor {
+    /// Before every session.
+    pub const START: Self = Self { seat: SeatNumber(0), ending: 0 };
+}
+
 /// Something that happened to a session. A rotation is an ending and then an admission.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {

@@ -99,6 +99,11 @@ impl RegistryState {
         let revoked = revoked.map(|(scope, through)| Item::Revoked(Some(scope), through));
         let backlogs =
             self.backlogs.clone().into_iter().map(|(principal, backlog)| Item::Backlog(principal, backlog));
+        let usage = self.usage.as_ref().map(|usage| {
+            let (since, pools_kept_from, others_kept_from) = usage.beginnings();
+            let days = usage.snapshot().map(|(subject, day)| Item::Day(subject, day));
+            std::iter::once(Item::Usage { since, pools_kept_from, others_kept_from }).chain(days)
+        });
         let forgotten = self.endings.forgotten_through.filter(|_| self.is_at_format_5());
         RegistrySnapshot(Box::new(
             std::iter::once(counters)
@@ -115,7 +120,7 @@ impl RegistryState {
                 .chain(overrides.flatten())
                 .chain(forgotten.map(Item::Forgotten))
                 .chain(self.latest_erasure.map(Item::LatestErasure))
-                .chain(self.usage.as_ref().map(Usage::snapshot).into_iter().flatten()),
+                .chain(usage.into_iter().flatten()),
         ))
     }
 }

@@ -3,39 +3,11 @@
 use super::limits::{AdmissionPlan, Limits, Planned};
 use super::tables::Slot;
 use super::{
-    Associations, Attributes, Details, Ended, Event, Handle, HolderName, Limit, Login, MAX_STEP, Outcome,
-    Place, PoolLimits, PoolName, Refusal, RegistryState, Session, Tags, Unfinished, weights,
+    Associations, Details, Ended, Event, Limit, Login, MAX_STEP, Outcome, PoolLimits, Refusal, RegistryState,
+    Session, Unfinished, Update, weights,
 };
 
-/// A field that is None stays as it is.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Update {
-    pub handle: Handle,
-    pub holder: Option<HolderName>,
-    pub pool: Option<PoolName>,
-    /// The limits of that pool, unless it is stored.
-    pub pool_limits: PoolLimits,
-    pub place: Option<Place>,
-    pub roaming: Option<bool>,
-    pub tags: Option<Tags>,
-    pub attributes: Option<Attributes>,
-}
-
 impl Update {
-    /// One that changes nothing.
-    pub fn new(handle: Handle) -> Self {
-        Self {
-            handle,
-            holder: None,
-            pool: None,
-            pool_limits: PoolLimits::default(),
-            place: None,
-            roaming: None,
-            tags: None,
-            attributes: None,
-        }
-    }
-
     fn applied_to(self, old: &Details) -> Details {
         let Self { holder, pool, place, roaming, tags, attributes, handle: _, pool_limits: _ } = self;
         let mut names = old.associations.clone().into_names();

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use super::tables::Ledger;
-use super::{Details, Headcount, Item, Login, PolicyName, PoolName, RegistryState, Time};
+use super::{Date, Day, Details, Headcount, Login, PolicyName, PoolName, RegistryState, Subject, Time};
 
 /// How many days are kept.
 pub const MAX_DAYS: u64 = 400;
@@ -17,35 +17,6 @@ const SHARE: u64 = 8;
 /// How many days are forgotten at most for each that is opened. Together they outweigh a new subject's first day.
 const FORGET_PER_DAY: usize = 8;
 const DAY_MS: u64 = 86_400_000;
-
-/// The number of a UTC day, counted from 1970.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Date(pub u64);
-
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Subject {
-    Cluster,
-    Policy(PolicyName),
-    Pool(PoolName),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Day {
-    pub date: Date,
-    pub opening: Headcount,
-    pub peak: Headcount,
-    pub logins: u64,
-    pub refusals: u64,
-    /// An eviction counts for the policy and the pool of the session that it ends.
-    pub evictions: u64,
-    pub exceeded: u64,
-}
-
-impl Day {
-    fn quiet(date: Date, opening: Headcount) -> Self {
-        Self { date, opening, peak: opening, logins: 0, refusals: 0, evictions: 0, exceeded: 0 }
-    }
-}
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct UsageReport {
@@ -86,11 +57,13 @@ impl Usage {
         is_new
     }
 
-    pub fn snapshot(&self) -> impl Iterator<Item = Item> + use<> {
-        let (pools_kept_from, others_kept_from) = (self.pools.kept_from(), self.others.kept_from());
-        let days = self.others.snapshot().chain(self.pools.snapshot());
-        std::iter::once(Item::Usage { since: self.since, pools_kept_from, others_kept_from })
-            .chain(days.map(|(subject, day)| Item::Day(subject, day)))
+    /// The arguments of [`restored`](Self::restored).
+    pub fn beginnings(&self) -> (Time, Date, Date) {
+        (self.since, self.pools.kept_from(), self.others.kept_from())
+    }
+
+    pub fn snapshot(&self) -> impl Iterator<Item = (Subject, Day)> + use<> {
+        self.others.snapshot().chain(self.pools.snapshot())
     }
 
     pub fn assert_indexes_agree(&self) {

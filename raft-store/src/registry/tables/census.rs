@@ -7,38 +7,7 @@ use itertools::Itertools;
 use super::pages::Slab;
 use super::seats::Seats;
 use crate::registry::session::Class;
-use crate::registry::{PolicyName, Session};
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Headcount {
-    pub sessions: u64,
-    pub principals: u64,
-}
-
-impl Headcount {
-    /// `is_alone` says that the session's principal has no other among these.
-    pub(super) fn add(&mut self, is_alone: bool) {
-        self.sessions += 1;
-        self.principals += u64::from(is_alone);
-    }
-
-    pub(super) fn subtract(&mut self, is_alone: bool) {
-        self.sessions = self.sessions.strict_sub(1);
-        self.principals = self.principals.strict_sub(is_alone.into());
-    }
-
-    pub(in crate::registry) fn without(self, other: Self) -> Self {
-        Self {
-            sessions: self.sessions.saturating_sub(other.sessions),
-            principals: self.principals.saturating_sub(other.principals),
-        }
-    }
-
-    pub(super) fn of<'a>(sessions: impl Iterator<Item = &'a Session>) -> Self {
-        let held = sessions.counts_by(|session| &session.principal);
-        Self { sessions: held.values().sum::<usize>() as u64, principals: held.len() as u64 }
-    }
-}
+use crate::registry::{Headcount, PolicyName, Session};
 
 #[derive(Debug, Default)]
 pub struct Census {

@@ -19,7 +19,6 @@ mod seats;
 mod sessions;
 mod work;
 
-pub use census::Headcount;
 pub(super) use endings::Endings;
 pub(super) use ledger::Ledger;
 pub(super) use pages::{Queue, Slot};

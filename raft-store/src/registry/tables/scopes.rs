@@ -7,12 +7,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
-use super::census::Headcount;
 use super::pages::{Slab, Slot};
 use super::seats::Seats;
 use super::work::read_slot;
 use crate::registry::session::Class;
-use crate::registry::{PoolName, Principal, Reason, RevocationScope, ScopeCounts, SeatNumber, Session};
+use crate::registry::{
+    Headcount, PoolName, Principal, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
+};
 
 #[derive(Debug, Default)]
 struct Members {
