@@ -12,8 +12,9 @@ use seatkeeper_raft_store::member::NodeId;
 use tokio::time::sleep;
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
-/// Erasures that come within this long share one rewrite. A large state waits longer, since its snapshot costs more.
-const LEAST_WAIT: Duration = Duration::from_secs(10);
+/// Erasures that come within this long share one rewrite. A large state waits longer, since its snapshot costs more. It
+/// is longer than a call lasts, because a further step of the erasing call names the principal in the log again.
+const LEAST_WAIT: Duration = Duration::from_secs(5);
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
 
 pub(in crate::consensus) struct FileEraser {
