@@ -53,6 +53,8 @@ pub struct Plan {
     pub bulk: bool,
     /// Now and then, every session of the cluster is revoked.
     pub revokes_everything: bool,
+    /// Now and then a principal is erased, after which every node purges its whole log.
+    pub erases: bool,
     /// How many sessions one step ends. With so few, ordinary logins and revocations leave backlogs.
     pub step_size: Option<u32>,
 }
@@ -87,6 +89,7 @@ impl Plan {
             bulk: rng.random_bool(0.1),
             revokes_everything: rng.random_bool(0.25),
             step_size: pick(rng, &[None, Some(1), Some(1), Some(2)]),
+            erases: rng.random_bool(0.3),
         }
     }
 

@@ -50,6 +50,7 @@ impl Case {
             bootstrap_expect: None,
             voters: 3,
             bulk: false,
+            erases: false,
             ..plan
         };
         match self {
@@ -137,7 +138,7 @@ impl BusyCase {
             Self::PowerFailsBeforeASnapshotIsAnswered | Self::SnapshotConnectionIsLost => {
                 Plan { snapshot_every: 8, ..plan }
             }
-            Self::SessionsEndInEveryWay => Plan { revokes_everything: true, ..plan },
+            Self::SessionsEndInEveryWay => Plan { revokes_everything: true, erases: true, ..plan },
             Self::CheckedDuringALongBacklog => Plan { step_size: Some(1), revokes_everything: false, ..plan },
             _ => plan,
         };

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use seatkeeper::{Error, Handle, Login, OnLimit, Pool, Reason, Registry};
+use seatkeeper::{Error, Handle, Login, OnLimit, Pool, Reason, Registry, Update};
 
 /// The shortest timeout that the product takes.
 const SHORT_TIMEOUT: Duration = Duration::from_secs(1);
@@ -33,12 +33,17 @@ ways! {
     Rotate => Rotated,
     EvictAtSessionLimit => Evicted,
     EvictAtPlaceLimit => Evicted,
+    EvictByUpdate => Evicted,
     ReplaceByHandle => Replaced,
     ReplaceOnDevice => Replaced,
     Revoke => Revoked,
     RevokeByFormerHandle => Revoked,
     RevokePrincipal => Revoked,
     RevokePool => Revoked,
+    RevokeTag => Revoked,
+    ReleaseDevice => Revoked,
+    ReleaseSeat => Revoked,
+    Erase => Revoked,
     RevokeEverything => Revoked,
     DeleteHolder => HolderGone,
     LapseHolder => HolderGone,
@@ -47,7 +52,7 @@ ways! {
     ShortenLifetime => MaxLifetime,
 }
 
-/// A session that is admitted in order to end in one way. It is its principal's only one.
+/// A session that is admitted in order to end in one way. Its principal is used for nothing else.
 #[derive(Debug, Clone, Copy)]
 pub struct Subject {
     pub id: u64,
@@ -79,15 +84,21 @@ impl Subject {
             | Way::ReplaceByHandle
             | Way::Revoke
             | Way::RevokePrincipal
+            | Way::Erase
             | Way::RevokeEverything
             | Way::ShortenLifetime => login,
             Way::EvictAtPlaceLimit => login.place("home"),
-            Way::ReplaceOnDevice => login.device("phone"),
+            Way::EvictByUpdate => {
+                admit(registry, self.login(self.other_secret()).place("home").max_places(1)).await?;
+                login.place("home")
+            }
+            Way::RevokeTag => login.tag(name),
+            Way::ReplaceOnDevice | Way::ReleaseDevice => login.device("phone"),
             Way::RevokeByFormerHandle => {
                 admit(registry, self.login(self.other_secret())).await?;
                 return Ok(registry.rotate(self.other_secret(), self.secret()).await?.is_active());
             }
-            Way::RevokePool => login.pool(Pool::new(name).max_sessions(1)),
+            Way::RevokePool | Way::ReleaseSeat => login.pool(Pool::new(name).max_sessions(1)),
             Way::DeleteHolder => login.holder(registry.put_holder(&name, LONG_TTL).await?.name),
             Way::LapseHolder => login.holder(registry.put_holder(&name, SHORT_TTL).await?.name),
             Way::IdleTimeout => login.idle_timeout(SHORT_TIMEOUT),
@@ -111,6 +122,13 @@ impl Subject {
             Way::RevokeByFormerHandle => drop(registry.revoke(Handle::of(self.other_secret())).await?),
             Way::RevokePrincipal => drop(registry.revoke_all(&name, None).await?),
             Way::RevokePool => drop(registry.revoke_pool(&name).await?),
+            Way::EvictByUpdate => {
+                drop(registry.update(Update::new(self.other_secret()).place("work")).await?)
+            }
+            Way::RevokeTag => drop(registry.revoke_tagged(&name).await?),
+            Way::ReleaseDevice => drop(registry.release_device(&name, "phone").await?),
+            Way::ReleaseSeat => drop(registry.release_seat(&name, &name).await?),
+            Way::Erase => drop(registry.erase(&name).await?),
             Way::DeleteHolder => drop(registry.delete_holder(&name).await?),
             Way::ShortenLifetime => {
                 let again = registry.admit(self.login(self.secret()).max_lifetime(SHORT_TIMEOUT)).await;
@@ -125,7 +143,7 @@ impl Subject {
         Ok(true)
     }
 
-    /// The name of its principal, and of its pool or holder if it has one.
+    /// The name of its principal, and of its pool, holder or tag if it has one.
     fn name(self) -> String {
         format!("s{}", self.id)
     }

@@ -15,7 +15,7 @@ use tokio::sync::broadcast;
 use tokio::time::{sleep, timeout};
 
 use super::endings::{Subject, Way};
-use crate::plan::pick;
+use crate::plan::{Plan, pick};
 use crate::recorder::{self, Rare};
 use crate::report::Endings;
 
@@ -28,6 +28,8 @@ const PROBE_EVERY: Duration = Duration::from_millis(25);
 #[derive(Debug)]
 pub struct Probes {
     may_all_be_revoked: bool,
+    /// The ways in which this run's clients end their own sessions.
+    ways: Vec<Way>,
     /// The sessions that a call will end, each with the time from which it can.
     waiting: Mutex<VecDeque<(Subject, Duration)>>,
     /// The ids of the sessions that will end by themselves. The first node to see one end takes it out.
@@ -38,9 +40,11 @@ pub struct Probes {
 }
 
 impl Probes {
-    pub fn new(may_all_be_revoked: bool) -> Self {
+    pub fn new(plan: &Plan) -> Self {
+        let is_used = |way: &Way| *way != Way::RevokeEverything && (plan.erases || *way != Way::Erase);
         Self {
-            may_all_be_revoked,
+            may_all_be_revoked: plan.revokes_everything,
+            ways: Way::ALL.iter().copied().filter(is_used).collect(),
             waiting: Mutex::default(),
             expiring: Mutex::default(),
             newly_expiring: broadcast::Sender::new(WAITING),
@@ -81,7 +85,6 @@ impl Probes {
 
     /// Admits sessions, and ends those that any node admitted a while ago.
     pub async fn end_sessions(&self, registry: &Registry, rng: &mut StdRng) {
-        let ways = Vec::from_iter(Way::ALL.iter().copied().filter(|way| *way != Way::RevokeEverything));
         loop {
             sleep(Duration::from_millis(rng.random_range(1..300))).await;
             if let Some(subject) = self.take_next_to_end()
@@ -89,7 +92,7 @@ impl Probes {
             {
                 self.announce(registry, subject).await;
             }
-            let subject = Subject { id: rng.random(), way: pick(rng, &ways) };
+            let subject = Subject { id: rng.random(), way: pick(rng, &self.ways) };
             if subject.admit(registry).await != Ok(true) {
                 continue;
             }

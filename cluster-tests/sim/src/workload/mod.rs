@@ -1,5 +1,6 @@
 //! The apps' calls, through each node's own `Registry` handle, and the verdict on their answers.
 
+mod accounts;
 mod crowds;
 mod endings;
 mod groups;
@@ -16,6 +17,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use futures_util::future::{join_all, join3};
+use judge::accounts::Account;
 use judge::history::{Histories, Record, Specification};
 use judge::model::{Call, Reply, Seats};
 use judge::principals::Roster;
@@ -45,6 +47,8 @@ pub struct Workload(Arc<Shared>);
 struct Shared {
     roster: Roster,
     teams: Groups<Team>,
+    accounts: Groups<Account>,
+    erases: bool,
     /// The calls that revoked everything. Each belongs to every history.
     purges: Mutex<Vec<Record<Seats>>>,
     revokes_everything: bool,
@@ -61,10 +65,12 @@ impl Workload {
         Self(Arc::new(Shared {
             roster: Roster::new(PRINCIPALS_AT_ONCE),
             teams: Groups::named('t'),
+            accounts: Groups::named('a'),
+            erases: plan.erases,
             purges: Mutex::default(),
             revokes_everything: plan.revokes_everything,
             timeouts: Timeouts::default(),
-            probes: Probes::new(plan.revokes_everything),
+            probes: Probes::new(plan),
             voters: plan.voters,
             bulk: plan.bulk,
             is_set_up: AtomicBool::default(),
@@ -83,6 +89,7 @@ impl Workload {
         threads::spawn(self.clone().watch_timeouts(registry.clone(), StdRng::from_rng(rng)));
         threads::spawn(self.clone().probe_leases(registry.clone(), StdRng::from_rng(rng)));
         threads::spawn(self.clone().contend_in_teams(machine, registry.clone(), StdRng::from_rng(rng)));
+        threads::spawn(self.clone().contend_in_accounts(machine, registry.clone(), StdRng::from_rng(rng)));
         threads::spawn(self.clone().end_crowds(registry.clone(), StdRng::from_rng(rng)));
         if self.0.revokes_everything {
             threads::spawn(self.clone().revoke_everything(machine, registry.clone(), StdRng::from_rng(rng)));
@@ -110,6 +117,18 @@ impl Workload {
         loop {
             let team = self.0.teams.current();
             team.perform(&registry, machine, team.draw(&mut rng)).await;
+            let longest_pause = pick(&mut rng, &[2, 30, 200]);
+            sleep(Duration::from_millis(rng.random_range(1..longest_pause))).await;
+        }
+    }
+
+    async fn contend_in_accounts(self, machine: usize, registry: Registry, mut rng: StdRng) {
+        while accounts::set_up(&registry).await.is_err() {
+            sleep(Duration::from_millis(200)).await;
+        }
+        loop {
+            let account = self.0.accounts.current();
+            account.perform(&registry, machine, account.draw(&mut rng, self.0.erases)).await;
             let longest_pause = pick(&mut rng, &[2, 30, 200]);
             sleep(Duration::from_millis(rng.random_range(1..longest_pause))).await;
         }
@@ -172,7 +191,12 @@ impl Workload {
         let teams = self.0.teams.all();
         let pools_listed =
             join_all(teams.iter().map(|team| team.perform(registry, 0, judge::teams::Call::ListPool))).await;
-        if listed.contains(&false) || pools_listed.contains(&false) {
+        let accounts = self.0.accounts.all();
+        let reads = accounts.iter().flat_map(|account| {
+            [judge::accounts::Call::ListSeats, judge::accounts::Call::ReadUsage]
+                .map(|call| account.perform(registry, 0, call))
+        });
+        if [listed, pools_listed, join_all(reads).await].concat().contains(&false) {
             bail!("a last listing was not answered");
         }
         crowds::require_all_gone(registry).await
@@ -184,7 +208,7 @@ impl Workload {
 
     pub fn calls(&self) -> u64 {
         let of_principals = self.0.roster.histories().into_iter().map(|(_, history)| history.len());
-        (of_principals.sum::<usize>() + self.0.teams.calls()) as u64
+        (of_principals.sum::<usize>() + self.0.teams.calls() + self.0.accounts.calls()) as u64
     }
 
     pub fn judge(&self) -> Result<(), Failure> {
@@ -193,6 +217,11 @@ impl Workload {
             self.0.teams.histories(),
             judge::teams::Call::RevokeEverything,
             judge::teams::Reply::Done,
+        )?;
+        self.judge_with_purges(
+            self.0.accounts.histories(),
+            judge::accounts::Call::RevokeEverything,
+            judge::accounts::Reply::Done,
         )
     }
 

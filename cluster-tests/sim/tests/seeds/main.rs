@@ -29,7 +29,7 @@ fn every_way_to_end_a_session_is_asked_about_on_a_node_that_has_yet_to_apply_it(
     let stdout = sim(&["--case", "sessions-end-in-every-way"]);
     let (_, table) = stdout.split_once("asked early\n").unwrap();
     let rows = Vec::from_iter(table.lines().take_while(|row| !row.is_empty()));
-    assert!(rows.len() >= 16, "{stdout}");
+    assert!(rows.len() >= 21, "{stdout}");
     for row in rows {
         assert!(row.split_whitespace().skip(1).all(|count| count.parse::<u64>().unwrap() > 0), "{row}");
     }
