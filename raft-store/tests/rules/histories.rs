@@ -136,6 +136,11 @@ prop_compose! {
     }
 }
 
+/// If its id has been active for a second, it ends that session.
+fn brief_login() -> impl Strategy<Value = Login> {
+    plain_login().prop_map(|login| Login { max_lifetime: Some(Duration::from_secs(1).into()), ..login })
+}
+
 /// So many sessions that one bulk revocation leaves some of them unswept.
 fn crowd() -> impl Strategy<Value = Vec<Command>> {
     let logins = vec((principal(), associations(), proptest::bool::weighted(0.9)), 110..260);
@@ -212,7 +217,7 @@ fn used() -> impl Strategy<Value = Use> {
 
 // Times in the past are drawn as their age, and `history` turns them into times.
 commands! {
-    Admit: 55 => prop_oneof![15 => plain_login(), 40 => login()].prop_map(Command::Admit),
+    Admit: 55 => prop_oneof![15 => plain_login(), 40 => login(), 4 => brief_login()].prop_map(Command::Admit),
     RevokePool: 1 => pool().prop_map(Command::RevokePool),
     RevokeTag: 1 => tag().prop_map(Command::RevokeTag),
     RevokeEverything: 1 => Just(Command::RevokeEverything),

@@ -161,6 +161,100 @@ fn a_login_among_many_places_is_bounded_whatever_its_outcome() {
     }
 }
 
+/// Alice has 100,000 devices, and as many others each have a named seat. Half of each have no session, and the
+/// 100,000 sessions share a tag.
+fn with_reservations() -> RegistryState {
+    const MANY: usize = 100_000;
+    let mut registry = crate::newest();
+    let hour = Timeout::After(Duration::from_secs(3_600));
+    let policy =
+        Policy { max_devices: Some((MANY as u32).into()), device_timeout: Some(hour), ..Policy::default() };
+    registry.apply(Command::PutPolicy(PolicyName::default(), policy), Time(0));
+    let limits = PoolLimits { max_sessions: None, max_principals: Some((MANY as u32).into()) };
+    let pool = StoredPool { limits, on_limit: OnPoolLimit::Reject, principal_timeout: Some(hour) };
+    registry.apply(Command::PutPool(acme(), pool), Time(0));
+    registry.apply(Command::PutPolicy(PolicyName::new("plain").unwrap(), Policy::default()), Time(0));
+    for id in 0..MANY {
+        let logins = [on_device(id), seated(&id.to_string())];
+        for login in logins.clone() {
+            assert!(matches!(registry.apply(Command::Admit(login), Time(0)), Outcome::Admitted(..)));
+        }
+        if id % 2 == 0 {
+            for login in logins {
+                registry.apply(Command::Logout(login.handle), Time(0));
+            }
+        }
+    }
+    registry
+}
+
+fn key() -> Tags {
+    Tags::new([Tag::new("key").unwrap()].into()).unwrap()
+}
+
+fn on_device(id: usize) -> Login {
+    let associations = Associations::default().with_tags(key());
+    Login {
+        device: Device::new(&id.to_string()).ok(),
+        associations,
+        idle_timeout: Some(Timeout::Never),
+        ..login("alice", id)
+    }
+}
+
+fn seated(name: &str) -> Login {
+    let associations = Associations::new(Some(acme()), None, None).with_tags(key());
+    Login {
+        policy: PolicyName::new("plain").unwrap(),
+        associations,
+        idle_timeout: Some(Timeout::Never),
+        ..login(&format!("{name}-"), 0)
+    }
+}
+
+#[test]
+fn no_step_grows_with_100_000_devices_named_seats_or_sessions_of_a_tag() {
+    let (mut registry, alice) = (with_reservations(), principal("alice"));
+    let (now, expired) = (Time(0), Time(3_600_000));
+    let is_refused = |outcome: &Outcome| matches!(outcome, Outcome::Refused(_));
+    let is_admitted = |outcome: &Outcome| matches!(outcome, Outcome::Admitted(..));
+    let has_ended = |outcome: &Outcome| matches!(outcome, Outcome::Ended(ended) if ended.count > 0);
+    let is_unfinished = |outcome: &Outcome| *outcome == Outcome::Unfinished;
+    let commands: [(Time, Command, fn(&Outcome) -> bool); 11] = [
+        (now, Command::Admit(on_device(200_000)), is_refused),
+        (now, Command::Admit(seated("new")), is_refused),
+        (now, Command::Admit(Login { handle: Handle::of("known"), ..on_device(2) }), is_admitted),
+        (now, Command::ReleaseDevice(alice.clone(), Device::new("3").unwrap()), has_ended),
+        (now, Command::ReleaseSeat(acme(), principal("3-")), has_ended),
+        (
+            now,
+            Command::Update(Update { pool: Some(acme()), ..Update::new(on_device(5).handle) }),
+            is_admitted,
+        ),
+        (expired, Command::Admit(on_device(200_000)), is_unfinished),
+        (expired, Command::Admit(seated("new")), is_unfinished),
+        (expired, Command::SweepSome(STEP), |outcome| *outcome == Outcome::Done),
+        (expired, Command::Erase(alice.clone()), |outcome| matches!(outcome, Outcome::Backlogged(..))),
+        (expired, Command::RevokeTag(Tag::new("key").unwrap()), is_unfinished),
+    ];
+    for (time, command, is_expected) in commands {
+        let outcome = bounded(&mut registry, |registry| registry.apply_step(command.clone(), STEP, time));
+        assert!(outcome.as_ref().is_ok_and(is_expected), "{outcome:?}, in {command:?}");
+        let listed = bounded(&mut registry, |registry| {
+            registry.devices_of(&alice, None).take(100).count()
+                + registry.seats_in(&acme(), None).take(100).count()
+        });
+        assert_eq!(listed, Ok(200));
+    }
+    while registry.has_backlog(&alice) {
+        bounded(&mut registry, |registry| registry.apply_step(Command::Expire(alice.clone()), STEP, expired))
+            .unwrap();
+    }
+    let revoke = Command::RevokeTag(Tag::new("key").unwrap());
+    let outcome = bounded(&mut registry, |registry| registry.apply_step(revoke, STEP, expired)).unwrap();
+    assert!(matches!(outcome, Outcome::Ended(Ended { count: 49_999, .. })), "{outcome:?}");
+}
+
 #[test]
 fn a_listing_of_principals_counts_only_so_many_dead_sessions() {
     let mut registry = large();
