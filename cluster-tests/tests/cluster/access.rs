@@ -11,7 +11,7 @@ enum Needs {
     Admin,
 }
 
-const ROUTES: [(&str, Needs); 33] = [
+const ROUTES: [(&str, Needs); 44] = [
     ("POST /v1/sessions", Needs::App),
     ("GET /v1/sessions", Needs::App),
     ("DELETE /v1/sessions", Needs::App),
@@ -24,6 +24,17 @@ const ROUTES: [(&str, Needs); 33] = [
     ("DELETE /v1/holders/{name}", Needs::App),
     ("GET /v1/holders", Needs::Admin),
     ("GET /v1/pools", Needs::Admin),
+    ("POST /v1/sessions/update", Needs::App),
+    ("GET /v1/devices", Needs::App),
+    ("DELETE /v1/devices", Needs::App),
+    ("GET /v1/pools/{name}", Needs::Admin),
+    ("PUT /v1/pools/{name}", Needs::Admin),
+    ("DELETE /v1/pools/{name}", Needs::Admin),
+    ("GET /v1/pools/{name}/principals", Needs::Admin),
+    ("DELETE /v1/pools/{name}/principals", Needs::Admin),
+    ("GET /v1/usage", Needs::Admin),
+    ("DELETE /v1/principals", Needs::Admin),
+    ("PATCH /v1/policies/{name}", Needs::Admin),
     ("GET /v1/events", Needs::App),
     ("GET /v1/auth", Needs::App),
     ("GET /v1/principals", Needs::Admin),

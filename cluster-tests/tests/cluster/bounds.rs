@@ -63,6 +63,19 @@ async fn a_call_that_takes_many_steps_answers_once_with_all_that_it_ended() -> R
 }
 
 #[tokio::test]
+async fn an_id_whose_ending_is_forgotten_is_unknown_since_after_that_ending() -> Result<()> {
+    let cluster = Cluster::of(1).start().await?;
+    let api = &cluster[0].api;
+    let since = async || api.post("/v1/sessions/check", json!({ "session_id": "a" })).await?.of(404);
+    assert_eq!(since().await?["remembered_since"], "1970-01-01T00:00:00.000Z");
+    api.admit("alice", "a").await?.of(201)?;
+    let ended_at = api.admit("alice", "b").await?.of(201)?["ended"][0]["ended_at"].take();
+    api.call("PATCH", "/v1/settings", json!({ "max_state_bytes": 1 })).await?.of(200)?;
+    assert!(since().await?["remembered_since"].as_str() > ended_at.as_str());
+    Ok(())
+}
+
+#[tokio::test]
 async fn past_the_bound_in_bytes_a_login_gets_507_and_all_else_goes_on() -> Result<()> {
     let mut cluster = Cluster::of(3).set("snapshot_every", 20).start().await?;
     let (api, endpoint) = (cluster[0].api.clone(), cluster[0].setting("listen").to_owned());

@@ -70,7 +70,12 @@ async fn bad_input_gets_a_4xx_that_names_the_cause_and_changes_nothing() -> Resu
         (login(r#""group": """#), "`group` must not be empty"),
         (login(r#""pool": "acme""#), "`pool` must be an object"),
         (login(r#""pool": ["acme", 1, 1]"#), "`pool` must be an object"),
-        (login(r#""pool": {"name": "acme"}"#), "`pool` needs `max_sessions`"),
+        (login(r#""tags": "key""#), "`tags` must be a list"),
+        (login(r#""tags": [""]"#), "`tags` has a tag that must not be empty"),
+        (login(&format!(r#""tags": [{}]"#, many(9, &|at| format!(r#""{at}""#)))), "the limit is 8"),
+        (login(r#""address": "10.0.0.1, 10.0.0.2""#), "`address` must be one IP address"),
+        (login(r#""address": "10.0.0.1", "place": "home""#), "`address` cannot be given with `place`"),
+        (login(r#""idle_timeout": "18446744073709551615s 1000ms""#), "`idle_timeout` must be a duration"),
         (login(r#""pool": {"max_sessions": 1}"#), "`pool.name` is required"),
         (login(r#""pool": {"name": "", "max_sessions": 1}"#), "`pool.name` must not be empty"),
         (login(r#""pool": {"name": "a", "max_principals": 0}"#), "`pool.max_principals` must be a whole"),
@@ -144,6 +149,49 @@ async fn bad_input_gets_a_4xx_that_names_the_cause_and_changes_nothing() -> Resu
         ("GET /v1/sessions?principal=%ff", vec![], 400, "UTF-8"),
         ("GET /v1/sessions?principal=alice&limit=1001", vec![], 400, "`limit` must be from 1 to 1000"),
         ("GET /v1/sessions?principal=alice&after=x", vec![], 400, "`after` must be the `next`"),
+        (
+            "POST /v1/sessions/update",
+            br#"{"session_id": "kept", "device": "d"}"#.to_vec(),
+            400,
+            "`device` is not a field",
+        ),
+        (
+            "POST /v1/sessions/update",
+            br#"{"session_id": "kept", "holder": ""}"#.to_vec(),
+            400,
+            "`holder` must not be empty",
+        ),
+        (
+            "PATCH /v1/policies/default",
+            br#"{"max_devices": 0}"#.to_vec(),
+            400,
+            "`max_devices` must be a whole",
+        ),
+        (
+            "PATCH /v1/policies/default",
+            br#"{"device_timeout": 0}"#.to_vec(),
+            400,
+            "`device_timeout` must be at least",
+        ),
+        ("PATCH /v1/policies/gold", br#"{"max_devices": 1}"#.to_vec(), 404, r#"no policy named "gold""#),
+        (
+            "PUT /v1/pools/acme",
+            br#"{"principal_timeout": "1d"}"#.to_vec(),
+            400,
+            "or `max_principals` is required",
+        ),
+        (
+            "PUT /v1/pools/acme",
+            br#"{"max_sessions": 1, "on_limit": "evict_oldest"}"#.to_vec(),
+            400,
+            "`on_limit` must be one of",
+        ),
+        ("DELETE /v1/pools/acme/principals", vec![], 400, "`principal` is required"),
+        ("DELETE /v1/devices?principal=alice", vec![], 400, "`device` is required"),
+        ("DELETE /v1/principals", vec![], 400, "`principal` is required"),
+        ("DELETE /v1/principals?principal=", vec![], 400, "`principal` must not be empty"),
+        ("DELETE /v1/sessions?tag=", vec![], 400, "`tag` must not be empty"),
+        ("GET /v1/usage?pool=a&policy=b", vec![], 400, "`policy` cannot be given with `pool`"),
         ("GET /v1/session", vec![], 404, "no such route"),
         ("GET /v1/sessions/check", vec![], 405, "does not take GET"),
     ];
@@ -160,6 +208,8 @@ async fn bad_input_gets_a_4xx_that_names_the_cause_and_changes_nothing() -> Resu
         assert_eq!(answer.header("content-type"), "application/problem+json");
     }
     assert_eq!(api.backup().await?, before);
+    let unstored = api.admit_with("alice", "s", json!({ "pool": { "name": "acme" } })).await?.of(400)?;
+    assert!(unstored["detail"].to_string().contains("`pool` needs `max_sessions`"));
     let unknown = api
         .post("/v1/sessions", json!({ "principal": "alice", "session_id": "s", "policy": "gold" }))
         .await?;

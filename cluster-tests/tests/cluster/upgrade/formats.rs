@@ -8,6 +8,7 @@ use cluster_tests::harness::{Cluster, Load, Node, Release, current_binary, files
 use serde_json::{Value, json};
 
 use super::{CURRENT, has_format_of, make_leader, newest_format, reports, restart_on};
+use crate::cli::run_at;
 
 #[tokio::test]
 async fn a_new_cluster_moves_to_the_newest_format_and_shows_the_releases_that_answer() -> Result<()> {
@@ -83,6 +84,52 @@ async fn beside_release_1_there_are_no_leases_and_calls_that_need_format_2_are_r
     let unlimited = json!({ "max_sessions": 1, "on_limit": "reject", "max_places": "unlimited" });
     assert_eq!(api.call("PUT", "/v1/policies/plan", unlimited).await?.of(200)?.get("max_places"), None);
     Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs git and the repository's history"]
+async fn beside_release_2_calls_that_need_format_5_are_refused_and_usage_begins_with_the_move() -> Result<()>
+{
+    let mut cluster = Cluster::of(3).binary(Release::TWO.binary()?).start().await?;
+    has_format_of(&cluster, Release::TWO).await?;
+    restart_on(&mut cluster, 0, &current_binary()).await?;
+    let api = cluster[0].api.clone();
+    api.admit_with("alice", "a", json!({ "address": "192.0.2.7", "on_limit": "reject" })).await?.of(201)?;
+    let needs_format_5 = [
+        ("POST", "/v1/sessions", json!({ "principal": "p", "session_id": "s", "tags": ["t"] })),
+        ("POST", "/v1/sessions", json!({ "principal": "p", "session_id": "s", "on_limit": "allow" })),
+        ("POST", "/v1/sessions/update", json!({ "session_id": "a", "place": "home" })),
+        ("PUT", "/v1/pools/acme", json!({ "max_sessions": 1 })),
+        ("PUT", "/v1/policies/plan", json!({ "max_sessions": 1, "on_limit": "reject", "max_devices": 1 })),
+        ("PATCH", "/v1/policies/default", json!({ "max_sessions": 2 })),
+        ("DELETE", "/v1/principals?principal=alice", Value::Null),
+        ("GET", "/v1/usage", Value::Null),
+    ];
+    for (method, path, body) in needs_format_5 {
+        assert_eq!(
+            api.call(method, path, body).await?.of(409)?["code"],
+            "upgrade_incomplete",
+            "{method} {path}"
+        );
+    }
+    api.put_policy("plan", json!({ "max_sessions": 1, "on_limit": "reject", "max_devices": "unlimited" }))
+        .await?;
+
+    let old_node = cluster[1].setting("listen");
+    for line in
+        ["sessions list alice", "pools", "policies put p --max-sessions 2 --on-limit reject", "policies"]
+    {
+        run_at(old_node, line).await?.ok();
+    }
+    run_at(old_node, "policies delete p --if-match stale").await?.fails(1, "upgrade it");
+
+    for at in [1, 2] {
+        restart_on(&mut cluster, at, &current_binary()).await?;
+    }
+    reports(&cluster, 0, newest_format(), json!([CURRENT, CURRENT, CURRENT])).await?;
+    let usage = api.get("/v1/usage").await?.of(200)?;
+    assert_eq!(json!([usage["days"][0]["logins"], usage["days"][0]["peak_sessions"]]), json!([0, 1]));
+    cluster.require_identical_replicas().await
 }
 
 fn stored_files(node: &Node) -> Result<BTreeMap<PathBuf, Vec<u8>>> {
