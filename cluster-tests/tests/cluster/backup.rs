@@ -5,6 +5,8 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use cluster_tests::harness::{Api, Cluster, Load, eventually, files_below, repository};
 use seatkeeper_raft_store::format::Format;
+use seatkeeper_raft_store::offline;
+use seatkeeper_raft_store::registry::{Day, PolicyName, PoolName, Subject};
 use serde_json::{Value, json};
 
 use crate::cli::run;
@@ -165,7 +167,7 @@ async fn opens_whole(format: &str, active_id: &str, add_fields: fn(&mut Value)) 
                 std::fs::copy(file, copy)?;
             }
         }
-        let stored = seatkeeper_raft_store::offline::read_survivor(&data_dir)?.registry;
+        let stored = offline::read_survivor(&data_dir)?.registry;
         for ending in &endings {
             let found = stored.lookup(ending["handle"].as_str().unwrap().parse()?);
             let seatkeeper_raft_store::registry::Lookup::Ended(found) = found else {
@@ -220,6 +222,31 @@ async fn the_data_directory_and_the_backup_of_format_3_open_whole() -> Result<()
 #[tokio::test]
 async fn the_data_directory_and_the_backup_of_format_4_open_whole() -> Result<()> {
     opens_whole("format-4", "in-steps-2", |_| {}).await
+}
+
+#[tokio::test]
+async fn the_data_directory_and_the_backup_of_format_5_open_whole() -> Result<()> {
+    opens_whole("format-5", "in-log-phone", |_| {}).await?;
+
+    // A running node forgets usage after 400 days, so what is left to see is read from the files themselves.
+    let fixtures = repository().join("cluster-tests/fixtures/format-5");
+    for state in
+        [offline::read_survivor(&fixtures.join("data"))?, offline::read_backup(&fixtures.join("backup"))?]
+    {
+        let stored = state.registry;
+        for (subject, expected) in [
+            (Subject::Cluster, [18, 2, 2, 2, 7, 5]),
+            (Subject::Pool(PoolName::new("in-snapshot")?), [3, 1, 1, 0, 2, 2]),
+            (Subject::Policy(PolicyName::new("in-log-devices")?), [2, 1, 1, 0, 1, 1]),
+        ] {
+            let [day] = stored.usage(&subject, stored.now()).unwrap().days[..] else { panic!("{subject:?}") };
+            let Day { logins, refusals, evictions, exceeded, peak, .. } = day;
+            assert_eq!([logins, refusals, evictions, exceeded, peak.sessions, peak.principals], expected);
+        }
+        assert_eq!((stored.reservation_counts(), stored.latest_erasure().unwrap().number), ((2, 2), 1));
+        assert!(stored.forgotten_through().is_some());
+    }
+    Ok(())
 }
 
 #[tokio::test]

@@ -8,6 +8,7 @@ mod format_1;
 mod format_2;
 mod format_3;
 mod format_4;
+mod format_5;
 mod round_trips;
 mod sample;
 mod suite;
