@@ -1,8 +1,8 @@
 //! Keeping the state within `max_state_bytes`.
 //!
 //! Logins, new overrides and new pools are refused at the bound. Endings and events, the *history*, cannot be refused,
-//! since logouts must go on. So at the bound the oldest of them are forgotten early. They always keep a share of it, because
-//! an ending is what makes a call safe to send again.
+//! since logouts must go on. So at the bound the oldest of them are forgotten early. They always keep a share of it,
+//! because an ending is what makes a call safe to send again.
 
 use super::{RegistryState, weights};
 
