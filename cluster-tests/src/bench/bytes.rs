@@ -18,20 +18,27 @@ const FLOOD_FOR: Duration = Duration::from_secs(30);
 pub async fn run() -> Result<()> {
     let attributes = format!(r#","attributes":{{"a":"{}"}}"#, "x".repeat(2_000)).leak();
     let named = r#","device":"a phone","place":"home","pool":{"name":"acme","max_sessions":"unlimited"}"#;
-    let shapes: [(&str, &'static str, u64, u64); 5] = [
+    let kept = r#","device":"a phone","policy":"devices","pool":{"name":"named"},"max_lifetime":"1s""#;
+    let shapes: [(&str, &'static str, u64, u64); 7] = [
         ("plain", "", 500_000, 1),
         ("with 2 KB of attributes", attributes, 100_000, 1),
         ("with a device, a place and a pool", named, 300_000, 1),
         ("five for each principal", r#","max_sessions":5"#, 40_000, 5),
         ("nearly all ended", "", 1_000, 500),
+        ("with two tags", r#","tags":["a key","a provider's session"]"#, 300_000, 1),
+        ("all ended, that keep a device and a named seat", kept, 200_000, 1),
     ];
     for (name, fields, principals, seats) in shapes {
         let cluster = Cluster::of(1).quiet().start().await?;
         let system = System::of(&cluster).with_login_fields(fields);
+        let api = &cluster[0].api;
+        api.put_policy("devices", json!({ "max_sessions": 1, "on_limit": "reject", "max_devices": 1 }))
+            .await?;
+        let pool = json!({ "max_principals": "unlimited", "principal_timeout": "never" });
+        api.call("PUT", "/v1/pools/named", pool).await?.of(200)?;
         let empty = system.memory_mib()?;
         fill(&system, 0..principals, seats).await?;
-        let (real, counted) =
-            (system.memory_mib()? - empty, cluster[0].api.metric("state_bytes").await? / MIB);
+        let (real, counted) = (system.memory_mib()? - empty, api.metric("state_bytes").await? / MIB);
         println!(
             "{} sessions, {name}: {counted:.0} MiB are counted, and the node grew by {real:.0}",
             principals * seats
