@@ -3,6 +3,7 @@
 //! The ignored tests build those releases, so `scripts/release-check upgrades` runs them, and CI does not.
 
 mod backups;
+mod clients;
 mod formats;
 mod replication;
 mod rolling;
