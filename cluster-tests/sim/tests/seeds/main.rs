@@ -24,6 +24,13 @@ fn a_few_seeds_strike_faults_and_find_nothing() {
     assert!(faults >= 60 && calls >= 2_000, "{stdout}");
 }
 
+/// In this seed a node that refuses to serve leads while revoked sessions are unswept. A busy loop there stops
+/// simulated time, and the run never ends.
+#[test]
+fn a_leader_that_refuses_to_serve_does_not_spin() {
+    assert!(sim(&["--seed", "371"]).contains(" faults, "));
+}
+
 #[test]
 fn every_way_to_end_a_session_is_asked_about_on_a_node_that_has_yet_to_apply_it() {
     let stdout = sim(&["--case", "sessions-end-in-every-way"]);

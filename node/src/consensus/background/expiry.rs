@@ -32,8 +32,9 @@ pub(in crate::consensus) async fn sweep(
         let due = next.is_some() && next <= clock.now();
         let began = Instant::now();
         if has_unswept {
-            proposer.write(Change::Registry(Command::SweepSome(REVOKED_BATCH))).await.ok();
-            sleep(began.elapsed().min(SWEEP_EVERY)).await;
+            let swept = proposer.write(Change::Registry(Command::SweepSome(REVOKED_BATCH))).await;
+            // On a node that refuses to serve the write fails at once, so resting as long would be a busy loop.
+            sleep(if swept.is_ok() { began.elapsed().min(SWEEP_EVERY) } else { SWEEP_EVERY }).await;
             continue;
         }
         if !due {
