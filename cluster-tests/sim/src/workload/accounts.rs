@@ -90,8 +90,12 @@ impl Group<Account> {
                 Reply::Listed(devices.iter().map(|known| known.device.parse()).collect::<Result<_, _>>()?)
             }
             Call::ListSeats => {
-                let seats = registry.pool_principals(name, Paging::default()).await?.items;
-                let members = seats.iter().map(|seat| seat.principal[name.len() + 1..].parse());
+                let page = registry.pool_principals(name, Paging::default()).await?;
+                // A page can end early, and two pages are not read at one moment. So this counts as no answer.
+                if page.next.is_some() {
+                    return Err(Error::Unavailable.into());
+                }
+                let members = page.items.iter().map(|seat| seat.principal[name.len() + 1..].parse());
                 Reply::Listed(members.collect::<Result<_, _>>()?)
             }
             Call::ReadUsage => {
