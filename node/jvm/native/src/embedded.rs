@@ -1,20 +1,22 @@
-//! The nodes that this JVM runs, each on a runtime of its own. Every function blocks the calling thread.
+//! The nodes that this JVM runs, each on a runtime of its own. Only `start`, `next` and `stop` wait.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::task::{Context, Poll, Waker};
 
 use axum::Router;
-use axum::body::{Body, to_bytes};
+use axum::body::Body;
 use axum::http::{Request, StatusCode};
-use axum::response::{IntoResponse, Response};
+use axum::response::IntoResponse;
 use parking_lot::{Mutex, RwLock};
-use seatkeeper::{Error, Node, Registry, Status};
+use seatkeeper::{Check, Error, Node, Registry, SeatEnd, Status};
 use tokio::runtime::{Builder, Handle, Runtime};
 use tower::ServiceExt;
 
-/// This is more than the largest page of a listing.
-const MAX_ANSWER_BYTES: usize = 32 << 20;
+use crate::answer::Answer;
+use crate::completions::{Completions, Ticket};
+
 /// Checks are answered on the callers' own threads, so the runtime needs few. It has two, so that a long task
 /// on one does not delay heartbeats.
 const THREADS: usize = 2;
@@ -27,12 +29,17 @@ struct Embedded {
     node: Mutex<Option<Node>>,
     registry: Registry,
     router: Router,
+    completions: Completions,
     handle: Handle,
     runtime: Option<Runtime>,
 }
 
-/// Each call under way holds an `Arc` of this, so the runtime outlives `stop` until they have returned.
-/// Otherwise their timeouts would never fire.
+impl Embedded {
+    fn spawn(&self, ticket: Ticket, call: impl Future<Output = Answer> + Send + 'static) {
+        self.completions.spawn(&self.handle, ticket, call);
+    }
+}
+
 impl Drop for Embedded {
     fn drop(&mut self) {
         // A thread that waits on a hung disk must not keep the JVM from exiting.
@@ -49,43 +56,6 @@ fn find(number: NodeNumber) -> Option<Arc<Embedded>> {
     NODES.read().get(&number).cloned()
 }
 
-#[derive(Debug)]
-pub struct Answer {
-    status: StatusCode,
-    body: Vec<u8>,
-}
-
-impl Answer {
-    pub fn of_start(started: Result<NodeNumber, String>) -> Self {
-        match started {
-            Ok(NodeNumber(number)) => Self { status: StatusCode::OK, body: number.to_string().into() },
-            Err(why) => Self { status: StatusCode::BAD_REQUEST, body: why.into() },
-        }
-    }
-
-    /// The three digits of the status, and then the body.
-    pub fn into_bytes(self) -> Vec<u8> {
-        [self.status.as_str().as_bytes(), &self.body].concat()
-    }
-
-    fn empty(status: StatusCode) -> Self {
-        Self { status, body: Vec::new() }
-    }
-
-    async fn of(response: Response) -> Self {
-        let status = response.status();
-        // A body of unknown length is a stream, such as the events, and reading it to its end would block for
-        // ever.
-        if axum::body::HttpBody::size_hint(response.body()).exact().is_none() {
-            return Self::empty(StatusCode::NOT_IMPLEMENTED);
-        }
-        match to_bytes(response.into_body(), MAX_ANSWER_BYTES).await {
-            Ok(body) => Self { status, body: body.into() },
-            Err(_) => Self::empty(StatusCode::INTERNAL_SERVER_ERROR),
-        }
-    }
-}
-
 pub fn start(settings: &[u8]) -> Result<NodeNumber, String> {
     let settings =
         serde_json::from_slice(settings).map_err(|_| "the settings must be a JSON object of strings")?;
@@ -100,6 +70,7 @@ pub fn start(settings: &[u8]) -> Result<NodeNumber, String> {
         registry: node.registry(),
         router: node.unguarded_router(),
         node: Mutex::new(Some(node)),
+        completions: Completions::new(),
         handle: runtime.handle().clone(),
         runtime: Some(runtime),
     };
@@ -108,12 +79,13 @@ pub fn start(settings: &[u8]) -> Result<NodeNumber, String> {
     Ok(number)
 }
 
-pub fn call(number: NodeNumber, line: &[u8], body: Vec<u8>) -> Answer {
-    let Some(embedded) = find(number) else { return Answer::empty(StatusCode::SERVICE_UNAVAILABLE) };
-    let Some(request) = request(line, body) else { return Answer::empty(StatusCode::BAD_REQUEST) };
-    embedded
-        .handle
-        .block_on(async { Answer::of(embedded.router.clone().oneshot(request).await.into_response()).await })
+/// Begins a call of the HTTP API. It returns the answer if there is one at once, and else that comes by [`next`].
+pub fn call(number: NodeNumber, ticket: Ticket, line: &[u8], body: Vec<u8>) -> Option<Answer> {
+    let Some(embedded) = find(number) else { return Some(unavailable()) };
+    let Some(request) = request(line, body) else { return Some(Answer::empty(StatusCode::BAD_REQUEST)) };
+    let router = embedded.router.clone();
+    embedded.spawn(ticket, async { Answer::of(router.oneshot(request).await.into_response()).await });
+    None
 }
 
 fn request(line: &[u8], body: Vec<u8>) -> Option<Request<Body>> {
@@ -121,17 +93,73 @@ fn request(line: &[u8], body: Vec<u8>) -> Option<Request<Body>> {
     Request::builder().method(method).uri(target).body(Body::from(body)).ok()
 }
 
-pub fn check(number: NodeNumber, session_id: &[u8]) -> &'static str {
-    let Some(embedded) = find(number) else { return "unavailable" };
-    match embedded.handle.block_on(embedded.registry.check(session_id)) {
-        Ok(Status::Active(_)) => "active",
-        Ok(Status::Ended(ending)) => ending.reason().as_str(),
-        // An id that is out of bounds was never admitted.
-        Ok(Status::Unknown) | Err(Error::Invalid { .. }) => "unknown",
-        Err(_) => "unavailable",
+/// Under a lease the answer comes from memory, and so at once.
+pub fn check(number: NodeNumber, ticket: Ticket, session_id: Vec<u8>, check: Check) -> Option<Answer> {
+    let Some(embedded) = find(number) else { return Some(unavailable()) };
+    let registry = embedded.registry.clone();
+    let mut checking = Box::pin(async move {
+        match registry.check_with(session_id, check).await {
+            Ok(Status::Active(session)) if session.is_stale() => Answer::ok("stale"),
+            Ok(Status::Active(_)) => Answer::ok("active"),
+            Ok(Status::Ended(ending)) => Answer::ok(ending.reason().as_str()),
+            // An id that is out of bounds was never admitted.
+            Ok(Status::Unknown) | Err(Error::Invalid { .. }) => Answer::ok("unknown"),
+            Err(_) => unavailable(),
+        }
+    });
+    let _timers = embedded.handle.enter();
+    match checking.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(answer) => Some(answer),
+        Poll::Pending => {
+            embedded.spawn(ticket, checking);
+            None
+        }
     }
 }
 
+/// Keeps a session in use, and answers with why it ended.
+pub fn watch(number: NodeNumber, ticket: Ticket, session_id: &[u8], outlast_outage: bool) -> Option<Answer> {
+    let Some(embedded) = find(number) else { return Some(unavailable()) };
+    let watch = embedded.registry.ended(seatkeeper::Handle::of(session_id)).keep_in_use();
+    let watch = if outlast_outage { watch.outlast_outage() } else { watch };
+    embedded.spawn(ticket, async {
+        match watch.await {
+            SeatEnd::Unavailable => unavailable(),
+            end => Answer::ok(end.as_str()),
+        }
+    });
+    None
+}
+
+/// Answers with the cause if the node stops by itself.
+pub fn failure(number: NodeNumber, ticket: Ticket) -> Option<Answer> {
+    let Some(embedded) = find(number) else { return Some(unavailable()) };
+    let Some(stopped) = embedded.node.lock().as_ref().map(Node::stopped) else { return Some(unavailable()) };
+    embedded.spawn(ticket, async {
+        match stopped.await {
+            Ok(()) => unavailable(),
+            Err(why) => Answer::ok(why.to_string()),
+        }
+    });
+    None
+}
+
+pub fn cancel(number: NodeNumber, ticket: Ticket) {
+    if let Some(embedded) = find(number) {
+        embedded.completions.cancel(ticket);
+    }
+}
+
+/// Waits a moment for the answer to any call that is under way.
+pub fn next(number: NodeNumber) -> Option<(Ticket, Answer)> {
+    find(number)?.completions.next()
+}
+
+fn unavailable() -> Answer {
+    Answer::empty(StatusCode::SERVICE_UNAVAILABLE)
+}
+
+/// The calls that are still under way get no answer, so Java fails them itself.
 pub fn stop(number: NodeNumber) {
     let Some(embedded) = NODES.write().remove(&number) else { return };
     let Some(node) = embedded.node.lock().take() else { return };
@@ -148,34 +176,53 @@ mod tests {
         serde_json::json!({ "data_dir": dir, "peer_listen": "127.0.0.1:0" }).to_string().into()
     }
 
+    /// Waits for the answer to the only call that is under way.
+    fn answer(node: NodeNumber, at_once: Option<Answer>) -> (u16, String) {
+        let answer = at_once.or_else(|| (0..600).find_map(|_| next(node)).map(|(_, answer)| answer)).unwrap();
+        (answer.status.as_u16(), String::from_utf8(answer.body).unwrap())
+    }
+
+    fn post(node: NodeNumber, path: &str, body: &str) -> u16 {
+        answer(node, call(node, Ticket(1), format!("POST {path}").as_bytes(), body.into())).0
+    }
+
     #[test]
-    fn calls_fail_cleanly_while_a_node_stops_and_after() {
+    fn calls_fail_cleanly_after_a_node_has_stopped() {
         let dir = tempfile::tempdir().unwrap();
         let node = start(&settings(dir.path())).unwrap();
-        let admit = |id: &str| {
-            let login = format!(r#"{{"principal": "{id}", "session_id": "{id}"}}"#);
-            call(node, b"POST /v1/sessions", login.into()).status.as_u16()
-        };
-        assert_eq!((admit("a"), check(node, b"a"), check(node, b"")), (201, "active", "unknown"));
-        std::thread::scope(|threads| {
-            let callers = Vec::from_iter((0..4).map(|caller| {
-                threads.spawn(move || {
-                    (0..100_000).map(|at| admit(&format!("{caller}-{at}"))).find(|status| *status != 201)
-                })
-            }));
-            assert_eq!(admit("b"), 201);
-            stop(node);
-            for caller in callers {
-                assert_eq!(caller.join().unwrap(), Some(503));
-            }
-        });
-        assert_eq!(check(node, b"a"), "unavailable");
+        let login = r#"{"principal": "alice", "session_id": "a"}"#;
+        let checked = |id: &str| answer(node, check(node, Ticket(1), id.into(), Check::default()));
+        assert_eq!(post(node, "/v1/sessions", login), 201);
+        assert_eq!((checked("a").1, checked("").1), ("active".into(), "unknown".into()));
+        stop(node);
+        assert_eq!((post(node, "/v1/sessions", login), checked("a").0), (503, 503));
         stop(node);
 
         let again = start(&settings(dir.path())).expect("the directory was released");
-        assert_eq!(call(again, b"GET /v1/events", Vec::new()).status, StatusCode::NOT_IMPLEMENTED);
-        assert_eq!(call(again, b"\xff", Vec::new()).status, StatusCode::BAD_REQUEST);
+        assert_eq!(answer(again, call(again, Ticket(1), b"GET /v1/events", Vec::new())).0, 501);
+        assert_eq!(answer(again, call(again, Ticket(1), b"\xff", Vec::new())).0, 400);
         stop(again);
+    }
+
+    #[test]
+    fn a_watch_answers_with_the_ending_unless_it_was_cancelled() {
+        let dir = tempfile::tempdir().unwrap();
+        let node = start(&settings(dir.path())).unwrap();
+        assert_eq!(post(node, "/v1/sessions", r#"{"principal": "alice", "session_id": "a"}"#), 201);
+        assert!(
+            watch(node, Ticket(2), b"a", false).is_none() && watch(node, Ticket(3), b"a", false).is_none()
+        );
+        cancel(node, Ticket(2));
+        assert!(
+            call(node, Ticket(4), b"POST /v1/sessions/logout", br#"{"session_id": "a"}"#.into()).is_none()
+        );
+
+        let mut answers = Vec::from_iter((0..600).filter_map(|_| next(node)).take(2));
+        answers.sort_by_key(|(ticket, _)| ticket.0);
+        assert_eq!((answers[0].0, answers[1].0), (Ticket(3), Ticket(4)));
+        assert_eq!(answers[0].1.body, b"logged_out");
+        assert!(next(node).is_none());
+        stop(node);
     }
 
     #[test]

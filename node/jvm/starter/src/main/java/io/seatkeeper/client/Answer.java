@@ -60,6 +60,16 @@ record Answer(int status, String text) {
         return listed(object(success(), "session")) instanceof Ending ending ? ending.reason() : Status.ACTIVE;
     }
 
+    LastKnown lastKnown() {
+        Status status = sessionStatus();
+        return new LastKnown(status, status == Status.ACTIVE && json().getBoolean("stale"));
+    }
+
+    /** For an answer about an ended session, returns the session that took its place, or null. */
+    Handle endedBy() {
+        return handle(json().getObject("session", json()), "by");
+    }
+
     /** Reads the answer to a login or an update. */
     Decision decision() {
         if (is("limit_reached")) {

@@ -1,136 +1,133 @@
 package io.seatkeeper.client;
 
-import java.io.ByteArrayInputStream;
-import java.io.IOException;
-import java.io.InputStream;
+import com.grack.nanojson.JsonWriter;
 import java.net.ConnectException;
-import java.net.URI;
-import java.net.http.HttpClient;
 import java.net.http.HttpConnectTimeoutException;
 import java.net.http.HttpRequest;
 import java.net.http.HttpResponse;
-import java.nio.charset.StandardCharsets;
-import java.nio.file.Path;
-import java.security.GeneralSecurityException;
-import java.security.KeyStore;
-import java.security.cert.Certificate;
-import java.security.cert.CertificateFactory;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.Supplier;
-import javax.net.ssl.SSLContext;
-import javax.net.ssl.TrustManagerFactory;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Semaphore;
 
 /** Nodes that run beside the app. Calls go to one of them until it fails, and then to the next. */
 final class HttpTransport implements Transport {
-    private static final Duration CONNECT_WITHIN = Duration.ofSeconds(1);
     /** A node answers within five seconds, if only to say that it cannot. */
     private static final Duration ANSWER_WITHIN = Duration.ofMillis(5_500);
     /** After this no further node is tried. It leaves room for one try beyond a node that hangs. */
     private static final Duration TRY_FOR = Duration.ofSeconds(6);
+    /** Each call under way holds a connection, and a node lets no more than this many wait. */
+    private static final int MAX_UNDER_WAY = 4_096;
 
-    private final List<String> endpoints;
-    /** It gives null if no token is needed. */
-    private final Supplier<String> token;
-
-    private final HttpClient client;
-    private final AtomicInteger preferred = new AtomicInteger();
+    private final Endpoints endpoints;
+    private final HttpWatches watches;
+    private final Semaphore room = new Semaphore(MAX_UNDER_WAY);
     private volatile boolean isClosed;
 
-    HttpTransport(List<String> endpoints, Supplier<String> token, Path caCert) {
-        if (endpoints.isEmpty()) {
-            throw new IllegalArgumentException("at least one endpoint is needed");
-        }
-        this.endpoints = endpoints.stream()
-                .map(endpoint -> url(endpoint, caCert == null ? "http" : "https"))
-                .toList();
-        this.token = token;
-        HttpClient.Builder builder = HttpClient.newBuilder()
-                .version(HttpClient.Version.HTTP_1_1)
-                .proxy(HttpClient.Builder.NO_PROXY)
-                .connectTimeout(CONNECT_WITHIN);
-        this.client = (caCert == null ? builder : builder.sslContext(trusting(caCert))).build();
+    HttpTransport(Endpoints endpoints) {
+        this.endpoints = endpoints;
+        this.watches = new HttpWatches(endpoints, this::call);
     }
 
     @Override
-    public Answer call(String method, String target, String body, Repeat repeat) {
-        long giveUpAt = System.nanoTime() + TRY_FOR.toNanos();
-        List<String> troubles = new ArrayList<>();
-        int at = preferred.get();
-        // One more than there are nodes, since a connection that was kept open may have been closed meanwhile.
-        for (int tries = 0; tries <= endpoints.size() && System.nanoTime() - giveUpAt < 0 && !isClosed; tries++) {
-            boolean wasSent = true;
-            try {
-                Answer answer = send(endpoints.get(at) + target, method, body);
-                if (!answer.isUnavailable()) {
-                    return answer;
-                }
-                troubles.add(endpoints.get(at) + " answered " + answer.status());
-            } catch (IOException e) {
-                wasSent = !(e instanceof ConnectException || e instanceof HttpConnectTimeoutException);
-                troubles.add(endpoints.get(at) + ": " + e);
-            } catch (InterruptedException e) {
-                Thread.currentThread().interrupt();
-                throw new UnavailableException("the call was interrupted", e);
-            }
-            int next = (at + 1) % endpoints.size();
-            preferred.compareAndSet(at, next);
-            at = next;
-            if (wasSent && repeat == Repeat.NEVER) {
-                break;
-            }
+    public CompletableFuture<Answer> call(String method, String target, String body, Repeat repeat) {
+        if (!room.tryAcquire()) {
+            return CompletableFuture.failedFuture(new UnavailableException("too many calls are under way", null));
         }
-        throw new UnavailableException("no node of Seatkeeper could answer. " + String.join("; ", troubles), null);
+        Call call = new Call(method, target, body, repeat);
+        Futures.onComplete(call.result, (answer, thrown) -> room.release());
+        call.tryNode(endpoints.preferred());
+        return call.result;
     }
 
-    private Answer send(String url, String method, String body) throws IOException, InterruptedException {
-        HttpRequest.Builder request = HttpRequest.newBuilder(URI.create(url))
-                .timeout(ANSWER_WITHIN)
-                .method(method, HttpRequest.BodyPublishers.ofString(body));
-        String bearer = token.get();
-        if (bearer != null) {
-            request.header("Authorization", "Bearer " + bearer);
-        }
-        HttpResponse<String> response = client.send(request.build(), HttpResponse.BodyHandlers.ofString());
-        return new Answer(response.statusCode(), response.body());
+    @Override
+    public CompletableFuture<LastKnown> check(String sessionId, WhenUnavailable whenUnavailable) {
+        // Nodes of earlier releases refuse the second field, so it is sent only if it is needed.
+        Map<String, String> body =
+                switch (whenUnavailable) {
+                    case FAIL -> Map.of("session_id", sessionId);
+                    case LAST_KNOWN -> Map.of("session_id", sessionId, "when_unavailable", "last_known");
+                };
+        return call("POST", "/v1/sessions/check", JsonWriter.string(body), Repeat.SAFE)
+                .thenApply(Answer::lastKnown);
+    }
+
+    @Override
+    public CompletableFuture<Status> watch(String sessionId, WhenUnavailable whenUnavailable) {
+        return watches.add(sessionId, whenUnavailable);
+    }
+
+    @Override
+    public void rotated(String sessionId, String newSessionId) {
+        watches.rotated(sessionId, newSessionId);
     }
 
     @Override
     public void close() {
         isClosed = true;
+        watches.close();
     }
 
-    private static String url(String endpoint, String scheme) {
-        String url = endpoint.contains("://") ? endpoint.strip() : scheme + "://" + endpoint.strip();
-        URI parsed = URI.create(url);
-        if (parsed.getHost() == null || !List.of("http", "https").contains(parsed.getScheme())) {
-            throw new IllegalArgumentException(
-                    "the endpoint " + endpoint + " must be host:port, or an http or https URL");
+    /** One call, on its way from node to node. */
+    private final class Call {
+        private final String method;
+        private final String target;
+        private final String body;
+        private final Repeat repeat;
+        private final long giveUpAt = System.nanoTime() + TRY_FOR.toNanos();
+        private final List<String> troubles = new ArrayList<>();
+        private final CompletableFuture<Answer> result = new CompletableFuture<>();
+
+        Call(String method, String target, String body, Repeat repeat) {
+            this.method = method;
+            this.target = target;
+            this.body = body;
+            this.repeat = repeat;
         }
-        return url.endsWith("/") ? url.substring(0, url.length() - 1) : url;
-    }
 
-    private static SSLContext trusting(Path caCert) {
-        try {
-            InputStream pem = new ByteArrayInputStream(TextFile.read(caCert).getBytes(StandardCharsets.UTF_8));
-            KeyStore trusted = KeyStore.getInstance(KeyStore.getDefaultType());
-            trusted.load(null, null);
-            for (Certificate certificate :
-                    CertificateFactory.getInstance("X.509").generateCertificates(pem)) {
-                trusted.setCertificateEntry("authority-" + trusted.size(), certificate);
+        void tryNode(int node) {
+            // One more try than there are nodes, since a connection that was kept open may have been closed meanwhile.
+            if (troubles.size() > endpoints.count() || System.nanoTime() - giveUpAt >= 0 || isClosed) {
+                giveUp();
+                return;
             }
-            if (trusted.size() == 0) {
-                throw new IllegalArgumentException(caCert + " holds no certificate");
+            try {
+                HttpRequest request = endpoints
+                        .request(node, target, ANSWER_WITHIN)
+                        .method(method, HttpRequest.BodyPublishers.ofString(body))
+                        .build();
+                Futures.onComplete(
+                        endpoints.client().sendAsync(request, HttpResponse.BodyHandlers.ofString()),
+                        (response, thrown) -> take(node, response, thrown));
+            } catch (RuntimeException e) {
+                result.completeExceptionally(e);
             }
-            TrustManagerFactory trust = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm());
-            trust.init(trusted);
-            SSLContext context = SSLContext.getInstance("TLS");
-            context.init(null, trust.getTrustManagers(), null);
-            return context;
-        } catch (IOException | GeneralSecurityException e) {
-            throw new IllegalArgumentException("cannot read the PEM certificates in " + caCert + ": " + e, e);
+        }
+
+        private void take(int node, HttpResponse<String> response, Throwable thrown) {
+            boolean wasSent = !(thrown instanceof ConnectException || thrown instanceof HttpConnectTimeoutException);
+            if (thrown == null) {
+                Answer answer = new Answer(response.statusCode(), response.body());
+                if (!answer.isUnavailable()) {
+                    result.complete(answer);
+                    return;
+                }
+            }
+            troubles.add(
+                    endpoints.urlOf(node) + (thrown == null ? " answered " + response.statusCode() : ": " + thrown));
+            int next = endpoints.failOverFrom(node);
+            if (wasSent && repeat == Repeat.NEVER) {
+                giveUp();
+                return;
+            }
+            tryNode(next);
+        }
+
+        private void giveUp() {
+            String detail = "no node of Seatkeeper could answer. " + String.join("; ", troubles);
+            result.completeExceptionally(new UnavailableException(detail, null));
         }
     }
 }

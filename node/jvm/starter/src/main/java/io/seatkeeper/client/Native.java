@@ -13,9 +13,17 @@ final class Native {
 
     static native byte[] start(byte[] settings);
 
-    static native byte[] call(long node, byte[] line, byte[] body);
+    static native byte[] call(long node, long ticket, byte[] line, byte[] body);
 
-    static native byte[] check(long node, byte[] sessionId);
+    static native byte[] check(long node, long ticket, byte[] sessionId, boolean orLastKnown);
+
+    static native byte[] watch(long node, long ticket, byte[] sessionId, boolean outlastOutage);
+
+    static native byte[] failure(long node, long ticket);
+
+    static native byte[] nextAnswer(long node);
+
+    static native void cancel(long node, long ticket);
 
     static native void stop(long node);
 

@@ -15,22 +15,37 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Function;
 import org.springframework.util.FileSystemUtils;
 
 /**
  * The calls on sessions, through a node in this JVM or nodes beside it. It is safe for many threads.
  *
- * <p>Every call is linearizable, and blocks. Without a quorum it throws {@link UnavailableException} within seconds.
- * Over HTTP, those that are marked need the admin token.
+ * <p>Every call is linearizable. It blocks unless it returns a future, and never holds a virtual thread's carrier.
+ * Without a quorum it throws {@link UnavailableException} within seconds. Over HTTP, those that are marked need the
+ * admin token.
  */
 public final class Seatkeeper implements AutoCloseable {
     private static final int PAGE_SIZE = 1_000;
 
+    private static final int CALLBACK_THREADS = 64;
+
     private final Transport transport;
+    /** The app's code runs here and not on the transport's threads. Its queue holds one task for each future at most. */
+    private final ThreadPoolExecutor callbacks = new ThreadPoolExecutor(
+            CALLBACK_THREADS, CALLBACK_THREADS, 10, TimeUnit.SECONDS, new LinkedBlockingQueue<>(), task -> {
+                Thread thread = new Thread(task, "seatkeeper-callback");
+                thread.setDaemon(true);
+                return thread;
+            });
 
     private Seatkeeper(Transport transport) {
         this.transport = transport;
+        callbacks.allowCoreThreadTimeOut(true);
     }
 
     /** Starts a node in this JVM. The settings have the keys of the config file. It does not wait for a quorum. */
@@ -68,7 +83,7 @@ public final class Seatkeeper implements AutoCloseable {
         if (token != null && !TokenFile.isToken(token)) {
             throw new IllegalArgumentException("the token must be visible ASCII, and not empty");
         }
-        return new Seatkeeper(new HttpTransport(endpoints, () -> token, caCert));
+        return new Seatkeeper(new HttpTransport(new Endpoints(endpoints, () -> token, caCert)));
     }
 
     /**
@@ -76,7 +91,7 @@ public final class Seatkeeper implements AutoCloseable {
      * within a second. While it is empty or unreadable, the old token is sent and a warning is logged.
      */
     public static Seatkeeper remoteWithTokenFile(List<String> endpoints, Path tokenFile, Path caCert) {
-        return new Seatkeeper(new HttpTransport(endpoints, new TokenFile(tokenFile), caCert));
+        return new Seatkeeper(new HttpTransport(new Endpoints(endpoints, new TokenFile(tokenFile), caCert)));
     }
 
     /** Gives a login a seat, ending others if its policy says so, or refuses it. It can be sent again safely. */
@@ -100,7 +115,21 @@ public final class Seatkeeper implements AutoCloseable {
 
     /** Says whether a session is active, and counts that as a use of it. */
     public Status check(String sessionId) {
-        return transport.check(sessionId);
+        return Futures.await(transport.check(sessionId, WhenUnavailable.FAIL)).status();
+    }
+
+    /** A check that does not block. An embedded node that holds a lease returns a future that is complete already. */
+    public CompletableFuture<LastKnown> checkAsync(String sessionId, WhenUnavailable whenUnavailable) {
+        return Futures.handOver(transport.check(sessionId, whenUnavailable), callbacks);
+    }
+
+    /**
+     * Keeps a session in use, through rotations, and completes with why it ended. That is at once if it is not active.
+     * With {@link WhenUnavailable#FAIL} it fails when an outage has lasted some seconds, since an ending could then go
+     * unnoticed. Cancel the future when the wait is no longer needed, or the session never times out.
+     */
+    public CompletableFuture<Status> watch(String sessionId, WhenUnavailable whenUnavailable) {
+        return Futures.handOver(transport.watch(sessionId, whenUnavailable), callbacks);
     }
 
     /**
@@ -108,10 +137,7 @@ public final class Seatkeeper implements AutoCloseable {
      * since.</b> It still throws {@link UnavailableException} for an id that the node does not know.
      */
     public LastKnown checkOrLastKnown(String sessionId) {
-        Answer answer =
-                send("POST", "/v1/sessions/check", Map.of("session_id", sessionId, "when_unavailable", "last_known"));
-        Status status = answer.sessionStatus();
-        return new LastKnown(status, status == Status.ACTIVE && answer.json().getBoolean("stale"));
+        return Futures.await(transport.check(sessionId, WhenUnavailable.LAST_KNOWN));
     }
 
     /**
@@ -133,8 +159,13 @@ public final class Seatkeeper implements AutoCloseable {
 
     /** Gives a session a new id. Returns {@link Status#ACTIVE}, or what has become of one of the two ids. */
     public Status rotate(String sessionId, String newSessionId) {
-        return send("POST", "/v1/sessions/rotate", Map.of("session_id", sessionId, "new_session_id", newSessionId))
+        Status status = send(
+                        "POST", "/v1/sessions/rotate", Map.of("session_id", sessionId, "new_session_id", newSessionId))
                 .sessionStatus();
+        if (status == Status.ACTIVE) {
+            transport.rotated(sessionId, newSessionId);
+        }
+        return status;
     }
 
     /** Ends a session at its user's wish. An unknown id is recorded as ended. */
@@ -319,6 +350,11 @@ public final class Seatkeeper implements AutoCloseable {
         text("/readyz");
     }
 
+    /** Returns why the embedded node has stopped by itself, as when its disk has failed. It serves no call after that. */
+    public Optional<String> failure() {
+        return transport.failure();
+    }
+
     /** Returns one node's metrics, in Prometheus's text format. */
     public String metrics() {
         return text("/metrics");
@@ -331,7 +367,8 @@ public final class Seatkeeper implements AutoCloseable {
     }
 
     private Answer send(String method, String target, Map<String, ?> body) {
-        return transport.call(method, target, body.isEmpty() ? "" : JsonWriter.string(body), Transport.Repeat.SAFE);
+        return Futures.await(
+                transport.call(method, target, body.isEmpty() ? "" : JsonWriter.string(body), Transport.Repeat.SAFE));
     }
 
     private String text(String path) {
@@ -353,7 +390,7 @@ public final class Seatkeeper implements AutoCloseable {
 
     /** Sent twice, such a call would also end the sessions that came in between. */
     private Answer deleteOnce(String target) {
-        return transport.call("DELETE", target, "", Transport.Repeat.NEVER);
+        return Futures.await(transport.call("DELETE", target, "", Transport.Repeat.NEVER));
     }
 
     private boolean deleted(String target, String codeIfAbsent) {
