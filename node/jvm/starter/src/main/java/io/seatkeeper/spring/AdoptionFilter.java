@@ -1,5 +1,6 @@
 package io.seatkeeper.spring;
 
+import io.seatkeeper.spring.core.Seats;
 import jakarta.servlet.Filter;
 import jakarta.servlet.FilterChain;
 import jakarta.servlet.ServletException;

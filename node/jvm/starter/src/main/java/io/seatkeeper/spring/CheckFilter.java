@@ -1,6 +1,8 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Status;
+import io.seatkeeper.spring.core.Internals;
+import io.seatkeeper.spring.core.Seats;
 import jakarta.servlet.FilterChain;
 import jakarta.servlet.ServletException;
 import jakarta.servlet.ServletRequest;

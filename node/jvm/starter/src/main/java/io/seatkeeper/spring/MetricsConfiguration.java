@@ -5,6 +5,7 @@ import io.micrometer.core.instrument.Gauge;
 import io.micrometer.core.instrument.binder.MeterBinder;
 import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.SeatkeeperException;
+import io.seatkeeper.spring.core.Tally;
 import java.time.Duration;
 import java.util.List;
 import java.util.Locale;

@@ -1,6 +1,8 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.UnavailableException;
+import io.seatkeeper.spring.core.Marker;
+import io.seatkeeper.spring.core.Seats;
 import jakarta.servlet.Filter;
 import jakarta.servlet.FilterChain;
 import jakarta.servlet.ServletException;

@@ -1,6 +1,8 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Admission;
+import io.seatkeeper.spring.core.Internals;
+import io.seatkeeper.spring.core.Seats;
 import jakarta.servlet.http.HttpServletRequest;
 import jakarta.servlet.http.HttpServletResponse;
 import java.util.ArrayList;

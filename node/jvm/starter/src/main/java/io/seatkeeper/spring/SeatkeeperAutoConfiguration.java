@@ -1,6 +1,11 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Seatkeeper;
+import io.seatkeeper.spring.core.Admitter;
+import io.seatkeeper.spring.core.Holder;
+import io.seatkeeper.spring.core.Logouts;
+import io.seatkeeper.spring.core.Seats;
+import io.seatkeeper.spring.core.Tally;
 import java.time.Duration;
 import java.util.Objects;
 import java.util.Optional;

@@ -1,5 +1,7 @@
 package io.seatkeeper.spring;
 
+import io.seatkeeper.spring.core.Internals;
+import io.seatkeeper.spring.core.Seats;
 import java.util.List;
 import java.util.Optional;
 import org.springframework.context.ApplicationContext;

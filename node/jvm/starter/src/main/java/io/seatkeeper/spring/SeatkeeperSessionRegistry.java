@@ -7,6 +7,8 @@ import io.seatkeeper.client.Login;
 import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.Session;
 import io.seatkeeper.client.Status;
+import io.seatkeeper.spring.core.Admitter;
+import io.seatkeeper.spring.core.Seats;
 import jakarta.servlet.http.HttpServletRequest;
 import jakarta.servlet.http.HttpSession;
 import java.io.Serial;

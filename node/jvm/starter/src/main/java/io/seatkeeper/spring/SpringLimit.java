@@ -2,6 +2,7 @@ package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Limit;
 import io.seatkeeper.client.OnLimit;
+import io.seatkeeper.spring.core.Internals;
 import java.lang.reflect.Method;
 import java.util.Optional;
 import org.apache.commons.logging.Log;
@@ -14,7 +15,7 @@ import org.springframework.security.web.authentication.session.SessionAuthentica
 import org.springframework.util.ReflectionUtils;
 
 /** The limit that the app gave Spring Security. */
-final class SpringLimit {
+public final class SpringLimit {
     private static final Log LOG = LogFactory.getLog(SpringLimit.class);
 
     private final ConcurrentSessionControlAuthenticationStrategy strategy;
@@ -35,7 +36,7 @@ final class SpringLimit {
     }
 
     /** Returns nothing for a user who may have no session at all. */
-    Optional<Limit> of(Authentication authentication) {
+    public Optional<Limit> of(Authentication authentication) {
         int count = (Integer) ReflectionUtils.invokeMethod(maximum, strategy, authentication);
         if (count == -1) {
             return Optional.of(Limit.UNLIMITED);
@@ -43,14 +44,14 @@ final class SpringLimit {
         return count > 0 ? Optional.of(Limit.of(count)) : Optional.empty();
     }
 
-    OnLimit action() {
+    public OnLimit action() {
         return Internals.field(strategy, "exceptionIfMaximumExceeded", Boolean.class)
                 ? OnLimit.REJECT
                 : OnLimit.EVICT_LEAST_RECENT;
     }
 
     /** Spring's own exception and message, since failure handlers go by both. */
-    SessionAuthenticationException refusal(long limit) {
+    public SessionAuthenticationException refusal(long limit) {
         MessageSourceAccessor messages = Internals.field(strategy, "messages", MessageSourceAccessor.class);
         return new SessionAuthenticationException(messages.getMessage(
                 "ConcurrentSessionControlAuthenticationStrategy.exceededAllowed",

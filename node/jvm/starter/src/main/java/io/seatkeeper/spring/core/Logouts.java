@@ -1,4 +1,4 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import io.seatkeeper.client.Handle;
 import io.seatkeeper.client.Seatkeeper;
@@ -10,7 +10,7 @@ import org.apache.commons.logging.Log;
 import org.apache.commons.logging.LogFactory;
 
 /** Frees seats, and keeps trying while there is no quorum. A seat that is not freed ends by its idle timeout. */
-final class Logouts implements AutoCloseable {
+public final class Logouts implements AutoCloseable {
     private static final Log LOG = LogFactory.getLog(Logouts.class);
     private static final int MAX_WAITING = 10_000;
 
@@ -19,13 +19,13 @@ final class Logouts implements AutoCloseable {
     private final Repeating retries;
     private volatile boolean isClosed;
 
-    Logouts(Seatkeeper client) {
+    public Logouts(Seatkeeper client) {
         this.client = client;
         this.retries = new Repeating("seatkeeper-logouts", Duration.ofMillis(250), this::sendWaiting);
     }
 
     /** Returns once the seat is free, unless there is an outage. */
-    void now(String sessionId) {
+    public void now(String sessionId) {
         // The container expires its sessions after the app has stopped.
         if (isClosed) {
             return;
@@ -42,7 +42,7 @@ final class Logouts implements AutoCloseable {
         }
     }
 
-    void later(String sessionId) {
+    public void later(String sessionId) {
         if (!waiting.offer(sessionId)) {
             LOG.warn("Too many logouts are waiting, so the seat " + Handle.of(sessionId) + " stays until its timeout");
         }

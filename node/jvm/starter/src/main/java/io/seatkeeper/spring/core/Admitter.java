@@ -1,4 +1,4 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import io.seatkeeper.client.Admission;
 import io.seatkeeper.client.Limit;
@@ -6,6 +6,10 @@ import io.seatkeeper.client.Login;
 import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.SeatkeeperException;
 import io.seatkeeper.client.UnavailableException;
+import io.seatkeeper.spring.LoginCustomizer;
+import io.seatkeeper.spring.PrincipalResolver;
+import io.seatkeeper.spring.SeatkeeperAuthenticationStrategy;
+import io.seatkeeper.spring.SpringLimit;
 import jakarta.servlet.http.HttpServletRequest;
 import java.util.List;
 import java.util.Optional;
@@ -14,14 +18,14 @@ import org.springframework.security.core.GrantedAuthority;
 import org.springframework.security.web.authentication.switchuser.SwitchUserGrantedAuthority;
 
 /** Builds logins and sends them. It knows nothing of HTTP sessions. */
-final class Admitter {
+public final class Admitter {
     private final Seatkeeper client;
     private final Optional<Holder> holder;
     private final PrincipalResolver resolver;
     private final List<LoginCustomizer> customizers;
     private final Tally tally;
 
-    Admitter(
+    public Admitter(
             Seatkeeper client,
             Optional<Holder> holder,
             PrincipalResolver resolver,
@@ -35,7 +39,7 @@ final class Admitter {
     }
 
     /** One who has switched to another user keeps their own seat. */
-    static Authentication owner(Authentication authentication) {
+    public static Authentication owner(Authentication authentication) {
         for (GrantedAuthority authority : authentication.getAuthorities()) {
             if (authority instanceof SwitchUserGrantedAuthority switched) {
                 return owner(switched.getSource());
@@ -44,7 +48,7 @@ final class Admitter {
         return authentication;
     }
 
-    String principalOf(Authentication authentication) {
+    public String principalOf(Authentication authentication) {
         return resolver.principalOf(owner(authentication));
     }
 
@@ -54,7 +58,7 @@ final class Admitter {
      * @param request null outside a request, and then no customizer is asked
      * @throws SessionAuthenticationException if it is refused
      */
-    void admit(Login login, Authentication authentication, SpringLimit limit, HttpServletRequest request) {
+    public void admit(Login login, Authentication authentication, SpringLimit limit, HttpServletRequest request) {
         Authentication owner = owner(authentication);
         Optional<Limit> maxSessions = limit.of(owner);
         if (maxSessions.isEmpty()) {

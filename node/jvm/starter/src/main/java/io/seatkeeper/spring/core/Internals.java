@@ -1,4 +1,4 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import java.lang.reflect.Field;
 import java.lang.reflect.Method;
@@ -8,10 +8,10 @@ import org.springframework.security.web.authentication.session.SessionAuthentica
 import org.springframework.util.ReflectionUtils;
 
 /** Reads what Spring Security has no getter for. A member that is missing fails the app's start. */
-final class Internals {
+public final class Internals {
     private Internals() {}
 
-    static <T> T field(Object owner, String name, Class<T> type) {
+    public static <T> T field(Object owner, String name, Class<T> type) {
         Field field = ReflectionUtils.findField(owner.getClass(), name);
         if (field == null) {
             throw missing(owner, name);
@@ -20,7 +20,7 @@ final class Internals {
         return type.cast(ReflectionUtils.getField(field, owner));
     }
 
-    static Method method(Object owner, String name, Class<?>... parameters) {
+    public static Method method(Object owner, String name, Class<?>... parameters) {
         Method method = ReflectionUtils.findMethod(owner.getClass(), name, parameters);
         if (method == null) {
             throw missing(owner, name);
@@ -31,7 +31,7 @@ final class Internals {
 
     /** Returns the composite's own list, and not a copy. */
     @SuppressWarnings("unchecked")
-    static List<SessionAuthenticationStrategy> delegates(CompositeSessionAuthenticationStrategy composite) {
+    public static List<SessionAuthenticationStrategy> delegates(CompositeSessionAuthenticationStrategy composite) {
         return field(composite, "delegateStrategies", List.class);
     }
 

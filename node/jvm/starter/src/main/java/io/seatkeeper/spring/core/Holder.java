@@ -1,4 +1,4 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.SeatkeeperException;
@@ -9,7 +9,7 @@ import org.apache.commons.logging.Log;
 import org.apache.commons.logging.LogFactory;
 
 /** Makes this JVM's seats end with it, as its sessions do. */
-final class Holder implements AutoCloseable {
+public final class Holder implements AutoCloseable {
     private static final Log LOG = LogFactory.getLog(Holder.class);
 
     private final Seatkeeper client;
@@ -20,17 +20,17 @@ final class Holder implements AutoCloseable {
     private final Repeating renewals;
     private final AtomicReference<Long> generation = new AtomicReference<>();
 
-    Holder(Seatkeeper client, Duration ttl) {
+    public Holder(Seatkeeper client, Duration ttl) {
         this.client = client;
         this.ttl = ttl;
         this.renewals = new Repeating("seatkeeper-holder", ttl.dividedBy(4), this::renew);
     }
 
-    String name() {
+    public String name() {
         return name;
     }
 
-    void renew() {
+    public void renew() {
         long now = client.putHolder(name, ttl);
         Long before = generation.getAndSet(now);
         if (before != null && before < now) {

@@ -1,4 +1,4 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import io.seatkeeper.client.Handle;
 import jakarta.servlet.http.HttpSession;
@@ -10,12 +10,12 @@ import jakarta.servlet.http.HttpSession;
  * @param idleSeconds the session's timeout when Seatkeeper was last told it
  * @param principal whose seat it is
  */
-record Marker(String sessionId, int idleSeconds, String principal) {
+public record Marker(String sessionId, int idleSeconds, String principal) {
     /** Spring's fixation protection carries attributes with this prefix over, as it does the login itself. */
     private static final String ATTRIBUTE = "SPRING_SECURITY_SEATKEEPER_SEAT";
 
     /** Returns null if there is no session, or it has no seat. */
-    static Marker of(HttpSession session) {
+    public static Marker of(HttpSession session) {
         Object stored;
         try {
             stored = session == null ? null : session.getAttribute(ATTRIBUTE);
@@ -31,7 +31,7 @@ record Marker(String sessionId, int idleSeconds, String principal) {
                 text.substring(0, first), Integer.parseInt(text, first + 1, second, 10), text.substring(second + 1));
     }
 
-    static void removeFrom(HttpSession session) {
+    public static void removeFrom(HttpSession session) {
         try {
             session.removeAttribute(ATTRIBUTE);
         } catch (IllegalStateException invalidated) {
@@ -39,7 +39,7 @@ record Marker(String sessionId, int idleSeconds, String principal) {
         }
     }
 
-    void storeIn(HttpSession session) {
+    public void storeIn(HttpSession session) {
         session.setAttribute(ATTRIBUTE, sessionId + '\n' + idleSeconds + '\n' + principal);
     }
 

@@ -1,4 +1,4 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import io.seatkeeper.client.UnavailableException;
 import java.time.Duration;
@@ -6,13 +6,13 @@ import org.apache.commons.logging.Log;
 import org.apache.commons.logging.LogFactory;
 
 /** Runs a task on a thread of its own, at once and then again after each pause, whether or not it fails. */
-final class Repeating implements AutoCloseable {
+public final class Repeating implements AutoCloseable {
     private static final Log LOG = LogFactory.getLog(Repeating.class);
     private static final Duration STOP_WITHIN = Duration.ofSeconds(1);
 
     private final Thread thread;
 
-    Repeating(String name, Duration pause, Runnable task) {
+    public Repeating(String name, Duration pause, Runnable task) {
         thread = new Thread(() -> repeat(pause, task), name);
         thread.setDaemon(true);
         thread.start();

@@ -1,13 +1,13 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import java.util.EnumMap;
 import java.util.Map;
 import java.util.concurrent.atomic.LongAdder;
 
 /** Counts logins and checks by how they came out. */
-final class Tally {
+public final class Tally {
     /** Each is named for its call and then its outcome. */
-    enum Kind {
+    public enum Kind {
         LOGINS_ADMITTED,
         LOGINS_REFUSED,
         LOGINS_UNAVAILABLE,
@@ -18,17 +18,17 @@ final class Tally {
 
     private final Map<Kind, LongAdder> counts = new EnumMap<>(Kind.class);
 
-    Tally() {
+    public Tally() {
         for (Kind kind : Kind.values()) {
             counts.put(kind, new LongAdder());
         }
     }
 
-    void count(Kind kind) {
+    public void count(Kind kind) {
         counts.get(kind).increment();
     }
 
-    long of(Kind kind) {
+    public long of(Kind kind) {
         return counts.get(kind).sum();
     }
 }

@@ -1,4 +1,4 @@
-package io.seatkeeper.spring;
+package io.seatkeeper.spring.core;
 
 import io.seatkeeper.client.Handle;
 import io.seatkeeper.client.Login;
@@ -6,6 +6,7 @@ import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.SeatkeeperException;
 import io.seatkeeper.client.Status;
 import io.seatkeeper.client.UnavailableException;
+import io.seatkeeper.spring.SpringLimit;
 import jakarta.servlet.http.HttpServletRequest;
 import jakarta.servlet.http.HttpSession;
 import jakarta.servlet.http.HttpSessionEvent;
@@ -23,7 +24,7 @@ import org.springframework.web.util.WebUtils;
  * <p>Whatever changes a session's marker holds the session's mutex, so that two requests of one browser do not each
  * take a seat.
  */
-final class Seats implements HttpSessionListener {
+public final class Seats implements HttpSessionListener {
     /** Set while fixation protection runs, which may destroy a session whose seat lives on in the next. */
     private static final ThreadLocal<Boolean> IS_MIGRATING = new ThreadLocal<>();
 
@@ -33,7 +34,7 @@ final class Seats implements HttpSessionListener {
     private final Tally tally;
     private final AtomicReference<SpringLimit> firstLimit = new AtomicReference<>();
 
-    Seats(Seatkeeper client, Admitter admitter, Logouts logouts, Tally tally) {
+    public Seats(Seatkeeper client, Admitter admitter, Logouts logouts, Tally tally) {
         this.client = client;
         this.admitter = admitter;
         this.logouts = logouts;
@@ -41,15 +42,15 @@ final class Seats implements HttpSessionListener {
     }
 
     /** Notes a limit for logins that come through no filter chain. */
-    void noteLimit(SpringLimit limit) {
+    public void noteLimit(SpringLimit limit) {
         firstLimit.compareAndSet(null, limit);
     }
 
-    Optional<SpringLimit> firstLimit() {
+    public Optional<SpringLimit> firstLimit() {
         return Optional.ofNullable(firstLimit.get());
     }
 
-    static void whileMigrating(Runnable fixationProtection) {
+    public static void whileMigrating(Runnable fixationProtection) {
         IS_MIGRATING.set(true);
         try {
             fixationProtection.run();
@@ -63,7 +64,7 @@ final class Seats implements HttpSessionListener {
      *
      * @throws SessionAuthenticationException if the login is refused
      */
-    void logIn(Authentication authentication, SpringLimit limit, HttpServletRequest request) {
+    public void logIn(Authentication authentication, SpringLimit limit, HttpServletRequest request) {
         boolean hadSession = request.getSession(false) != null;
         HttpSession session = request.getSession();
         synchronized (WebUtils.getSessionMutex(session)) {
@@ -87,7 +88,8 @@ final class Seats implements HttpSessionListener {
     }
 
     /** Finds a seat for a session whose login skipped the strategy, if it has none. Says whether it now has one. */
-    boolean adopt(Authentication authentication, SpringLimit limit, HttpServletRequest request, HttpSession session) {
+    public boolean adopt(
+            Authentication authentication, SpringLimit limit, HttpServletRequest request, HttpSession session) {
         if (isSeated(authentication, session)) {
             return true;
         }
@@ -112,7 +114,7 @@ final class Seats implements HttpSessionListener {
     }
 
     /** Checks a session's seat. One that has no marker passes, and is left to {@link #adopt}. */
-    Status check(HttpSession session) {
+    public Status check(HttpSession session) {
         Marker marker = Marker.of(session);
         if (marker == null) {
             return Status.ACTIVE;
@@ -138,7 +140,7 @@ final class Seats implements HttpSessionListener {
      *
      * @param before the marker when the request began, or null
      */
-    void settle(Marker before, HttpSession session) {
+    public void settle(Marker before, HttpSession session) {
         Marker after = Marker.of(session);
         if (after == null) {
             if (before != null) {
@@ -159,7 +161,7 @@ final class Seats implements HttpSessionListener {
     }
 
     /** Frees a session's seat, if it has one. */
-    void logOut(HttpSession session) {
+    public void logOut(HttpSession session) {
         Marker marker = Marker.of(session);
         if (marker != null) {
             Marker.removeFrom(session);
@@ -167,7 +169,7 @@ final class Seats implements HttpSessionListener {
         }
     }
 
-    void logOut(String sessionId) {
+    public void logOut(String sessionId) {
         if (IS_MIGRATING.get() == null) {
             logouts.now(sessionId);
         }
