@@ -67,7 +67,7 @@ impl RegistryState {
         self.finished.iter().rev().find(|(finished, _)| *finished == id).map(|(_, outcome)| outcome)
     }
 
-    /// The id for a backlog of the command that is about to end its first session.
+    /// The id for a backlog of the command that is about to record its first event.
     pub(super) fn next_backlog_id(&self) -> BacklogId {
         BacklogId(self.events.numbers().end)
     }
@@ -81,6 +81,10 @@ impl RegistryState {
     }
 
     pub(super) fn leave_backlog(&mut self, principal: Principal, backlog: Backlog) -> Outcome {
+        assert!(
+            backlog.id != self.next_backlog_id(),
+            "a backlog has an event, or the next would share its id"
+        );
         let outcome = Outcome::Backlogged(principal.clone(), backlog.id);
         let displaced = self.backlogs.insert(principal, backlog);
         assert!(displaced.is_none(), "a command finishes its principal's backlog before it acts");

@@ -30,10 +30,11 @@ impl RegistryState {
     pub(super) fn erase(&mut self, principal: Principal) -> Result<Outcome, Unfinished> {
         self.end_dead_of(&principal)?;
         self.remove_override(&principal);
-        Ok(self.begin(
-            principal,
-            Backlog { id: self.next_backlog_id(), goal: Goal::Erase, ended: Ended::default() },
-        ))
+        let id = self.next_backlog_id();
+        // An id is the number of the command's first event. An erasure may end no session, and without this event the
+        // next backlog would have the same id, and their callers would get each other's outcomes.
+        self.push_event(Event::Erased(self.now));
+        Ok(self.begin(principal, Backlog { id, goal: Goal::Erase, ended: Ended::default() }))
     }
 
     /// Erases up to `most` each of the reservations and the endings of a principal that has no session left. Returns

@@ -287,7 +287,7 @@ pub enum Event {
     Ended(Ending),
     /// The session as an update left it, and when that was.
     Updated(Session, Time),
-    /// What is left of an admission or an update whose principal has been erased.
+    /// What is left of an admission or an update whose principal has been erased. An erasure records one too.
     Erased(Time),
     /// The same for an ending. A stream that follows its seat may have yet to read it.
     AnonymousEnding(Ending, SeatNumber),

@@ -114,6 +114,30 @@ fn a_seat_that_an_erasure_has_yet_to_reach_refuses_nobody() {
 }
 
 #[test]
+fn an_erasure_that_ends_no_session_does_not_get_another_commands_outcome() {
+    let mut registry = crate::newest();
+    for id in 0..3 {
+        registry.apply(Command::Admit(login("alice", id, None)), Time(0));
+        registry.apply(Command::Logout(Handle::of([id])), Time(0));
+        registry.apply(Command::Admit(login("bob", 10 + id, None)), Time(0));
+    }
+    let backlogs = ["alice", "bob"].map(|name| {
+        match registry.apply_step(Command::Erase(Principal::new(name).unwrap()), 1, Time(0)) {
+            Outcome::Backlogged(principal, id) => (principal, id),
+            other => panic!("{other:?}"),
+        }
+    });
+    for (principal, _) in &backlogs {
+        registry.apply(Command::Expire(principal.clone()), Time(0));
+    }
+    let counts = backlogs.map(|(_, id)| match registry.outcome_of(id) {
+        Some(Outcome::Ended(ended)) => ended.count,
+        other => panic!("{other:?}"),
+    });
+    assert_eq!(counts, [0, 3]);
+}
+
+#[test]
 fn sweeps_finish_a_backlog_whose_caller_has_gone() {
     let mut registry = with_backlog();
     while registry.has_unswept() {
