@@ -163,6 +163,21 @@ fn crowd() -> impl Strategy<Value = Vec<Command>> {
     })
 }
 
+/// One of two sessions leaves the only place that their principal may have. Chance alone hardly ever gets there.
+fn moving_out() -> impl Strategy<Value = Vec<Command>> {
+    (principal(), update()).prop_map(|(principal, update)| {
+        let at_home = |id: u8| {
+            Command::Admit(Login {
+                max_sessions: Some(Limit::Unlimited),
+                max_places: Some(Limit::AtMost(1)),
+                associations: Associations::new(None, Place::new("home").ok(), None),
+                ..Login::new(principal.clone(), Handle::of([id]))
+            })
+        };
+        vec![at_home(0), at_home(1), Command::Update(Update { handle: Handle::of([0]), ..update })]
+    })
+}
+
 fn delete_holder() -> impl Strategy<Value = Command> {
     (holder(), option::weighted(0.2, (1..4u64).prop_map(Generation)))
         .prop_map(|(name, generation)| Command::DeleteHolder(name, generation))
@@ -251,8 +266,10 @@ commands! {
 pub fn history() -> impl Strategy<Value = Vec<(Command, Time)>> {
     let pause = prop_oneof![60 => Just(0), 60 => 0..1_500u64, 3 => 0..60_000u64, 1 => Just(86_400_000)];
     let opening = option::weighted(0.3, (crowd(), vec(bulk_revocation(), 1..3)));
-    (opening, vec((command(), pause), 1..250)).prop_map(|(opening, steps)| {
-        let opening = opening.into_iter().flat_map(|(crowd, revocations)| [crowd, revocations]).flatten();
+    let moving_out = option::weighted(0.2, moving_out());
+    (moving_out, opening, vec((command(), pause), 1..250)).prop_map(|(moving_out, opening, steps)| {
+        let opening = opening.into_iter().flat_map(|(crowd, revocations)| [crowd, revocations]);
+        let opening = moving_out.into_iter().chain(opening).flatten();
         let mut now = 0;
         let timed = opening.map(|command| (command, 0)).chain(steps).map(|(mut command, pause)| {
             now += pause;
