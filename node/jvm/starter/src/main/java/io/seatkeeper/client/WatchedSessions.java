@@ -3,6 +3,7 @@ package io.seatkeeper.client;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
@@ -15,14 +16,14 @@ final class WatchedSessions implements EventStream.Listener {
     record Due(Handle handle, String sessionId) {}
 
     private static final class Watched {
-        private final Map<CompletableFuture<Status>, WhenUnavailable> waiters = new HashMap<>();
+        private final IdentityHashMap<CompletableFuture<Status>, WhenUnavailable> waiters = new IdentityHashMap<>(1);
         private String sessionId;
         private long dueAt = System.nanoTime();
         private boolean isBeingChecked;
     }
 
     private final Map<Handle, Watched> sessions = new HashMap<>();
-    private final Map<CompletableFuture<Status>, Handle> handles = new HashMap<>();
+    private final IdentityHashMap<CompletableFuture<Status>, Handle> handles = new IdentityHashMap<>();
 
     synchronized CompletableFuture<Status> add(String sessionId, WhenUnavailable whenUnavailable) {
         if (sessions.size() >= MAX_SESSIONS) {
