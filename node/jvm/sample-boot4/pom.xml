@@ -63,6 +63,11 @@
     <!-- For the apps of the tests. -->
     <dependency>
       <groupId>org.springframework.boot</groupId>
+      <artifactId>spring-boot-test</artifactId>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.springframework.boot</groupId>
       <artifactId>spring-boot-starter-webflux</artifactId>
       <scope>test</scope>
     </dependency>
@@ -121,11 +126,31 @@
       <groupId>org.springframework.boot</groupId>
       <artifactId>spring-boot-starter-jetty</artifactId>
       <scope>test</scope>
+      <!-- Tomcat would start these too, in place of its own WebSockets. -->
+      <exclusions>
+        <exclusion><groupId>org.eclipse.jetty.ee11.websocket</groupId><artifactId>*</artifactId></exclusion>
+      </exclusions>
     </dependency>
     <dependency>
       <groupId>org.springframework.security</groupId>
       <artifactId>spring-security-webauthn</artifactId>
       <version>7.0.6</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.springframework.security</groupId>
+      <artifactId>spring-security-saml2-service-provider</artifactId>
+      <version>7.0.6</version>
+      <scope>test</scope>
+      <exclusions>
+        <exclusion><groupId>org.opensaml</groupId><artifactId>*</artifactId></exclusion>
+      </exclusions>
+    </dependency>
+    <!-- Spring asks it for its version. This is the last one on Maven Central. -->
+    <dependency>
+      <groupId>org.opensaml</groupId>
+      <artifactId>opensaml-core</artifactId>
+      <version>4.0.1</version>
       <scope>test</scope>
     </dependency>
   </dependencies>
@@ -137,6 +162,9 @@
     <resources>
       <resource><directory>../sample/src/main/resources</directory></resource>
     </resources>
+    <testResources>
+      <testResource><directory>../sample/src/test/resources</directory></testResource>
+    </testResources>
     <plugins>
       <plugin>
         <groupId>org.springframework.boot</groupId>

@@ -63,6 +63,11 @@
     <!-- For the apps of the tests. -->
     <dependency>
       <groupId>org.springframework.boot</groupId>
+      <artifactId>spring-boot-test</artifactId>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.springframework.boot</groupId>
       <artifactId>spring-boot-starter-webflux</artifactId>
       <scope>test</scope>
     </dependency>
@@ -119,6 +124,25 @@
     <dependency>
       <groupId>org.springframework.boot</groupId>
       <artifactId>spring-boot-starter-jetty</artifactId>
+      <scope>test</scope>
+      <!-- Tomcat would start these too, in place of its own WebSockets. -->
+      <exclusions>
+        <exclusion><groupId>org.eclipse.jetty.ee10.websocket</groupId><artifactId>*</artifactId></exclusion>
+      </exclusions>
+    </dependency>
+    <dependency>
+      <groupId>org.springframework.security</groupId>
+      <artifactId>spring-security-saml2-service-provider</artifactId>
+      <scope>test</scope>
+      <exclusions>
+        <exclusion><groupId>org.opensaml</groupId><artifactId>*</artifactId></exclusion>
+      </exclusions>
+    </dependency>
+    <!-- Spring asks it for its version. This is the last one on Maven Central. -->
+    <dependency>
+      <groupId>org.opensaml</groupId>
+      <artifactId>opensaml-core</artifactId>
+      <version>4.0.1</version>
       <scope>test</scope>
     </dependency>
   </dependencies>

@@ -185,7 +185,7 @@
     <profile>
       <id>debug</id>
       <properties>
-        <cargo.arguments>build --locked --workspace --lib --examples</cargo.arguments>
+        <cargo.arguments>build --locked --workspace --lib --bins --examples</cargo.arguments>
         <cargo.output>debug</cargo.output>
       </properties>
     </profile>
