@@ -12,6 +12,7 @@ public final class Tally {
         LOGINS_REFUSED,
         LOGINS_UNAVAILABLE,
         CHECKS_ACTIVE,
+        CHECKS_STALE,
         CHECKS_EXPIRED,
         CHECKS_UNAVAILABLE
     }
