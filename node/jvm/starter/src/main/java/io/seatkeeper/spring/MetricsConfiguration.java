@@ -9,6 +9,8 @@ import io.seatkeeper.spring.core.Tally;
 import java.time.Duration;
 import java.util.List;
 import java.util.Locale;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReentrantLock;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnClass;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
@@ -42,6 +44,9 @@ final class MetricsConfiguration {
         private static final Duration FRESH_FOR = Duration.ofSeconds(1);
 
         private final Seatkeeper client;
+        /** A virtual thread that waits inside {@code synchronized} holds its carrier before Java 24. */
+        private final Lock lock = new ReentrantLock();
+
         private String text = "";
         private long readAt = System.nanoTime() - FRESH_FOR.toNanos();
 
@@ -50,21 +55,35 @@ final class MetricsConfiguration {
         }
 
         /** Returns NaN for what the node cannot say. */
-        synchronized double read(String name) {
-            if (System.nanoTime() - readAt >= FRESH_FOR.toNanos()) {
-                try {
-                    text = client.metrics();
-                } catch (SeatkeeperException e) {
-                    text = "";
-                }
-                readAt = System.nanoTime();
-            }
+        double read(String name) {
             String start = "seatkeeper_" + name + " ";
-            return text.lines()
+            return freshText()
+                    .lines()
                     .filter(line -> line.startsWith(start))
                     .mapToDouble(line -> Double.parseDouble(line.substring(start.length())))
                     .findFirst()
                     .orElse(Double.NaN);
+        }
+
+        private String freshText() {
+            lock.lock();
+            try {
+                if (System.nanoTime() - readAt >= FRESH_FOR.toNanos()) {
+                    text = askNode();
+                    readAt = System.nanoTime();
+                }
+                return text;
+            } finally {
+                lock.unlock();
+            }
+        }
+
+        private String askNode() {
+            try {
+                return client.metrics();
+            } catch (SeatkeeperException e) {
+                return "";
+            }
         }
     }
 }
