@@ -6,6 +6,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
+import org.springframework.core.env.ConfigurableEnvironment;
 import org.springframework.util.StringUtils;
 
 /** Chooses between an embedded node and nodes beside the app, and refuses settings that would hide a mistake. */
@@ -37,6 +38,26 @@ final class Connector {
             return remote(endpoints, properties);
         }
         return hasPeers || node.containsKey("data_dir") ? Seatkeeper.embedded(node) : Seatkeeper.temporary(node);
+    }
+
+    /**
+     * Spring's tests keep several contexts alive at once, and have no peers to reach. So they get a temporary node,
+     * unless the test itself has chosen otherwise.
+     */
+    static boolean isTestOfEmbeddedNode(SeatkeeperProperties properties, ConfigurableEnvironment environment) {
+        if (!environment.containsProperty("org.springframework.boot.test.context.SpringBootTestContextBootstrapper")
+                || environment.containsProperty("seatkeeper.temporary")
+                || !given(properties.endpoints()).isEmpty()) {
+            return false;
+        }
+        return environment.getPropertySources().stream()
+                .filter(source -> source.getName().endsWith("Test Properties"))
+                .noneMatch(source -> source.containsProperty("seatkeeper.peers")
+                        || source.containsProperty("seatkeeper.single-node"));
+    }
+
+    static boolean forgetsSeats(SeatkeeperProperties properties) {
+        return properties.singleNode() && !properties.temporary() && properties.dataDir() == null;
     }
 
     private static List<String> given(List<String> addresses) {

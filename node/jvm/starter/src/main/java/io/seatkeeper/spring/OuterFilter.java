@@ -1,8 +1,9 @@
 package io.seatkeeper.spring;
 
-import io.seatkeeper.client.UnavailableException;
 import io.seatkeeper.spring.core.Marker;
+import io.seatkeeper.spring.core.Outages;
 import io.seatkeeper.spring.core.Seats;
+import io.seatkeeper.spring.core.ServletSession;
 import jakarta.servlet.Filter;
 import jakarta.servlet.FilterChain;
 import jakarta.servlet.ServletException;
@@ -11,63 +12,50 @@ import jakarta.servlet.ServletResponse;
 import jakarta.servlet.http.HttpServletRequest;
 import jakarta.servlet.http.HttpServletResponse;
 import java.io.IOException;
-import org.apache.commons.logging.Log;
-import org.apache.commons.logging.LogFactory;
+import org.springframework.http.HttpHeaders;
 
 /** Stands around a whole filter chain. It answers an outage with 503, and settles the seat after the request. */
 final class OuterFilter implements Filter {
-    private static final Log LOG = LogFactory.getLog(OuterFilter.class);
-    private static final String SEATS = OuterFilter.class.getName() + ".seats";
-    /** An exception's causes can form a circle. */
-    private static final int MAX_CAUSES = 16;
+    private static final String LOGINS = OuterFilter.class.getName() + ".logins";
 
     private final Seats seats;
+    private final ServletLogins logins;
 
-    OuterFilter(Seats seats) {
+    OuterFilter(Seats seats, ServletLogins logins) {
         this.seats = seats;
+        this.logins = logins;
     }
 
     /** Returns null if the request is in no chain of ours. */
-    static Seats seatsOf(HttpServletRequest request) {
-        return (Seats) request.getAttribute(SEATS);
+    static ServletLogins loginsOf(HttpServletRequest request) {
+        return (ServletLogins) request.getAttribute(LOGINS);
     }
 
     @Override
     public void doFilter(ServletRequest servletRequest, ServletResponse response, FilterChain chain)
             throws IOException, ServletException {
         HttpServletRequest request = (HttpServletRequest) servletRequest;
-        request.setAttribute(SEATS, seats);
-        Marker before = Marker.of(request.getSession(false));
+        request.setAttribute(LOGINS, logins);
+        Marker before = Marker.of(ServletSession.of(request));
         try {
             chain.doFilter(request, response);
         } catch (ServletException | RuntimeException e) {
-            if (!isOutage(e) || response.isCommitted()) {
-                seats.settle(before, request.getSession(false));
+            if (!Outages.isCauseOf(e) || response.isCommitted()) {
+                seats.settle(before, ServletSession.of(request));
                 throw e;
             }
             answerUnavailable((HttpServletResponse) response);
             return;
         }
-        seats.settle(before, request.getSession(false));
-    }
-
-    private static boolean isOutage(Throwable thrown) {
-        Throwable cause = thrown;
-        for (int depth = 0; cause != null && depth < MAX_CAUSES; depth++, cause = cause.getCause()) {
-            if (cause instanceof UnavailableException) {
-                LOG.debug("Answering 503: " + cause.getMessage());
-                return true;
-            }
-        }
-        return false;
+        seats.settle(before, ServletSession.of(request));
     }
 
     /** Not by {@code sendError}, whose error page would be made for a user who has not been checked. */
     private static void answerUnavailable(HttpServletResponse response) throws IOException {
         response.resetBuffer();
         response.setStatus(HttpServletResponse.SC_SERVICE_UNAVAILABLE);
-        response.setHeader("Retry-After", "1");
-        response.setContentType("text/plain;charset=UTF-8");
-        response.getWriter().println("Sessions cannot be checked just now. Try again in a moment.");
+        response.setHeader(HttpHeaders.RETRY_AFTER, Outages.RETRY_AFTER_SECONDS);
+        response.setContentType(Outages.CONTENT_TYPE);
+        response.getWriter().print(Outages.TEXT);
     }
 }

@@ -1,19 +1,19 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Admission;
-import io.seatkeeper.spring.core.Internals;
+import io.seatkeeper.spring.core.Filters;
+import io.seatkeeper.spring.core.Principals;
 import io.seatkeeper.spring.core.Seats;
+import io.seatkeeper.spring.core.ServletBrowser;
 import jakarta.servlet.http.HttpServletRequest;
 import jakarta.servlet.http.HttpServletResponse;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
-import org.springframework.core.annotation.AnnotationUtils;
 import org.springframework.security.core.Authentication;
-import org.springframework.security.core.Transient;
 import org.springframework.security.web.authentication.session.ChangeSessionIdAuthenticationStrategy;
-import org.springframework.security.web.authentication.session.CompositeSessionAuthenticationStrategy;
 import org.springframework.security.web.authentication.session.ConcurrentSessionControlAuthenticationStrategy;
+import org.springframework.security.web.authentication.session.NullAuthenticatedSessionStrategy;
 import org.springframework.security.web.authentication.session.RegisterSessionAuthenticationStrategy;
 import org.springframework.security.web.authentication.session.SessionAuthenticationStrategy;
 
@@ -21,10 +21,10 @@ import org.springframework.security.web.authentication.session.SessionAuthentica
  * Takes the place of Spring's concurrency control and registration: it runs the other strategies, such as fixation
  * protection, and then admits the session under its final id.
  *
- * <p>The starter puts it into every filter chain by itself. An app needs it only where it sets a strategy directly on
- * a filter of its own:
+ * <p>The starter puts it into every filter chain, and into the fields of filters and beans, by itself. An app needs it
+ * only for a strategy that it keeps elsewhere:
  *
- * <pre>{@code filter.setSessionAuthenticationStrategy(SeatkeeperAuthenticationStrategy.replacing(strategy));}</pre>
+ * <pre>{@code SeatkeeperAuthenticationStrategy.replacing(strategy).onAuthentication(user, request, response);}</pre>
  */
 public final class SeatkeeperAuthenticationStrategy implements SessionAuthenticationStrategy {
     /** The request attribute in which a failure handler finds the {@link Admission.Refused}. */
@@ -33,20 +33,14 @@ public final class SeatkeeperAuthenticationStrategy implements SessionAuthentica
     private final SessionAuthenticationStrategy stock;
     private final SpringLimit limit;
     private final List<SessionAuthenticationStrategy> others = new ArrayList<>();
+    /** These tell a registry that is not the starter's of a login, once it has been admitted. */
+    private final List<SessionAuthenticationStrategy> registrations = new ArrayList<>();
+    /** Null until the starter has found this strategy. The request then says whether the starter is on. */
+    private volatile ServletLogins logins;
 
     private SeatkeeperAuthenticationStrategy(SessionAuthenticationStrategy stock, SpringLimit limit) {
         this.stock = stock;
         this.limit = limit;
-        for (SessionAuthenticationStrategy step : steps(stock)) {
-            if (!(step instanceof ConcurrentSessionControlAuthenticationStrategy
-                    || step instanceof RegisterSessionAuthenticationStrategy)) {
-                others.add(step);
-            }
-        }
-        // A concurrency strategy that is given by itself displaces fixation protection.
-        if (others.isEmpty()) {
-            others.add(new ChangeSessionIdAuthenticationStrategy());
-        }
     }
 
     /** Returns a strategy with the limit of this one, which is or contains a concurrency strategy. */
@@ -57,48 +51,70 @@ public final class SeatkeeperAuthenticationStrategy implements SessionAuthentica
     }
 
     static Optional<SeatkeeperAuthenticationStrategy> ifLimited(SessionAuthenticationStrategy strategy) {
-        for (SessionAuthenticationStrategy step : steps(strategy)) {
-            if (step instanceof ConcurrentSessionControlAuthenticationStrategy concurrency) {
-                return Optional.of(new SeatkeeperAuthenticationStrategy(strategy, new SpringLimit(concurrency)));
-            }
-        }
-        return Optional.empty();
+        List<SessionAuthenticationStrategy> steps = Strategies.steps(strategy);
+        Optional<SeatkeeperAuthenticationStrategy> ours = Filters.first(
+                        steps, ConcurrentSessionControlAuthenticationStrategy.class)
+                .map(concurrency -> new SeatkeeperAuthenticationStrategy(strategy, new SpringLimit(concurrency)));
+        ours.ifPresent(found -> found.keep(steps));
+        return ours;
     }
 
-    /** Spring never keeps such a login in a session, so there is no session to count. */
-    static boolean isTransient(Authentication authentication) {
-        return AnnotationUtils.getAnnotation(authentication.getClass(), Transient.class) != null;
+    /** Returns a strategy with this one's limit that does nothing but admit, for a filter that had no strategy. */
+    SeatkeeperAuthenticationStrategy onlyAdmitting() {
+        SeatkeeperAuthenticationStrategy bare =
+                new SeatkeeperAuthenticationStrategy(new NullAuthenticatedSessionStrategy(), limit);
+        bare.registrations.addAll(registrations);
+        return bare;
     }
 
     SpringLimit limit() {
         return limit;
     }
 
-    List<SessionAuthenticationStrategy> others() {
-        return others;
+    void use(ServletLogins logins) {
+        this.logins = logins;
     }
 
     @Override
     public void onAuthentication(
             Authentication authentication, HttpServletRequest request, HttpServletResponse response) {
-        Seats seats = OuterFilter.seatsOf(request);
+        ServletLogins found = logins == null ? OuterFilter.loginsOf(request) : logins;
         // The starter is turned off.
-        if (seats == null) {
+        if (found == null) {
             stock.onAuthentication(authentication, request, response);
             return;
         }
-        Seats.whileMigrating(() -> others.forEach(step -> step.onAuthentication(authentication, request, response)));
-        if (!isTransient(authentication)) {
-            seats.logIn(authentication, limit, request);
+        runOthers(authentication, request, response);
+        if (!Principals.canHaveSession(authentication)) {
+            return;
+        }
+        found.logIn(authentication, limit, new ServletBrowser(request, response));
+        for (SessionAuthenticationStrategy registration : registrations) {
+            registration.onAuthentication(authentication, request, response);
         }
     }
 
-    private static List<SessionAuthenticationStrategy> steps(SessionAuthenticationStrategy strategy) {
-        if (strategy instanceof CompositeSessionAuthenticationStrategy composite) {
-            return Internals.delegates(composite).stream()
-                    .flatMap(step -> steps(step).stream())
-                    .toList();
+    void runOthers(Authentication authentication, HttpServletRequest request, HttpServletResponse response) {
+        Seats.whileMigrating(() -> {
+            for (SessionAuthenticationStrategy step : others) {
+                step.onAuthentication(authentication, request, response);
+            }
+        });
+    }
+
+    private void keep(List<SessionAuthenticationStrategy> steps) {
+        for (SessionAuthenticationStrategy step : steps) {
+            if (step instanceof RegisterSessionAuthenticationStrategy) {
+                if (ForeignRegistry.of(step).isPresent()) {
+                    registrations.add(step);
+                }
+            } else if (!(step instanceof ConcurrentSessionControlAuthenticationStrategy)) {
+                others.add(step);
+            }
         }
-        return List.of(strategy);
+        // A concurrency strategy that is given by itself displaces fixation protection.
+        if (others.isEmpty()) {
+            others.add(new ChangeSessionIdAuthenticationStrategy());
+        }
     }
 }

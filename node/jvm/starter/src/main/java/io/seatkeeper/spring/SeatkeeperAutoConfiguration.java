@@ -2,47 +2,80 @@ package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.spring.core.Admitter;
+import io.seatkeeper.spring.core.Checks;
+import io.seatkeeper.spring.core.Enforcement;
 import io.seatkeeper.spring.core.Holder;
 import io.seatkeeper.spring.core.Logouts;
+import io.seatkeeper.spring.core.NameAdvice;
+import io.seatkeeper.spring.core.Principals;
+import io.seatkeeper.spring.core.ProviderSessions;
+import io.seatkeeper.spring.core.RulesProperties;
 import io.seatkeeper.spring.core.Seats;
 import io.seatkeeper.spring.core.Tally;
+import io.seatkeeper.spring.core.Warnings;
 import java.time.Duration;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import org.springframework.beans.factory.ListableBeanFactory;
 import org.springframework.beans.factory.ObjectProvider;
-import org.springframework.beans.factory.config.BeanPostProcessor;
 import org.springframework.boot.autoconfigure.AutoConfiguration;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnClass;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnMissingBean;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnProperty;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnWebApplication;
+import org.springframework.boot.context.properties.ConfigurationPropertiesBindHandlerAdvisor;
 import org.springframework.boot.context.properties.EnableConfigurationProperties;
 import org.springframework.context.ApplicationContext;
+import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Import;
-import org.springframework.security.core.Authentication;
-import org.springframework.security.core.session.SessionRegistry;
-import org.springframework.security.core.session.SessionRegistryImpl;
-import org.springframework.security.web.SecurityFilterChain;
+import org.springframework.core.NativeDetector;
+import org.springframework.util.ClassUtils;
 
 /**
- * The starter's beans.
+ * The beans that every integration shares. Each integration in a package below this one loads only if they are there.
  *
  * <p>Beans are destroyed after the web server has stopped, and each before those that it was made from. So requests
  * drain, then this JVM's seats are freed, and then the node stops.
  */
 @AutoConfiguration
-@ConditionalOnWebApplication(type = ConditionalOnWebApplication.Type.SERVLET)
-@ConditionalOnClass(SecurityFilterChain.class)
+@ConditionalOnWebApplication
+@ConditionalOnClass(name = "org.springframework.security.web.SecurityFilterChain")
 @ConditionalOnProperty(name = "seatkeeper.enabled", matchIfMissing = true)
-@EnableConfigurationProperties(SeatkeeperProperties.class)
-@Import({Health3Configuration.class, Health4Configuration.class, MetricsConfiguration.class})
+@EnableConfigurationProperties({SeatkeeperProperties.class, RulesProperties.class})
+@Import({ServletConfiguration.class, Health3Configuration.class, Health4Configuration.class, MetricsConfiguration.class
+})
 public final class SeatkeeperAutoConfiguration {
     SeatkeeperAutoConfiguration() {}
 
     @Bean
+    static ConfigurationPropertiesBindHandlerAdvisor seatkeeperNestedProperties() {
+        return NestedProperties::new;
+    }
+
+    @Bean
+    Warnings seatkeeperWarnings() {
+        if (NativeDetector.inNativeImage()) {
+            throw new IllegalStateException("Seatkeeper's starter finds Spring's session limit by reflection, which a"
+                    + " native image hides. Run the app on a JVM, or set seatkeeper.enabled=false when it is built");
+        }
+        return new Warnings();
+    }
+
+    @Bean
     @ConditionalOnMissingBean
-    Seatkeeper seatkeeper(SeatkeeperProperties properties) {
+    Seatkeeper seatkeeper(SeatkeeperProperties properties, ConfigurableApplicationContext context, Warnings warnings) {
+        if (Connector.isTestOfEmbeddedNode(properties, context.getEnvironment())) {
+            warnings.once(
+                    "This test runs on a temporary cluster of one, so that its contexts share no port or directory."
+                            + " Set seatkeeper.temporary=true to silence this, or false to use the app's own settings");
+            return Seatkeeper.temporary(Map.of());
+        }
+        if (Connector.forgetsSeats(properties) && sessionsOutliveJvm(context)) {
+            warnings.once("Sessions outlive this JVM and its seats do not, so each restart logs everyone out. Set"
+                    + " seatkeeper.data-dir");
+        }
         return Connector.connect(properties);
     }
 
@@ -53,9 +86,18 @@ public final class SeatkeeperAutoConfiguration {
         if (ttl.compareTo(Duration.ofSeconds(2)) < 0 || ttl.compareTo(Duration.ofHours(1)) > 0) {
             throw new IllegalStateException("seatkeeper.holder-ttl must be from 2s to 1h");
         }
-        boolean sessionsOutliveJvm = context.containsBean("springSessionRepositoryFilter")
-                || context.getEnvironment().getProperty("server.servlet.session.persistent", Boolean.class, false);
-        return Objects.requireNonNullElse(properties.holder(), !sessionsOutliveJvm) ? new Holder(client, ttl) : null;
+        boolean hasHolder = Objects.requireNonNullElse(properties.holder(), !sessionsOutliveJvm(context));
+        return hasHolder ? new Holder(client, ttl) : null;
+    }
+
+    @Bean
+    NodeFailure seatkeeperNodeFailure(Seatkeeper client, ApplicationContext context) {
+        return new NodeFailure(client, context);
+    }
+
+    @Bean
+    Enforcement seatkeeperEnforcement(Warnings warnings) {
+        return new Enforcement(warnings);
     }
 
     @Bean
@@ -69,49 +111,54 @@ public final class SeatkeeperAutoConfiguration {
     }
 
     @Bean
+    Principals seatkeeperPrincipals(
+            ObjectProvider<PrincipalResolver> resolver, ObjectProvider<PrincipalMapper> mapper, Warnings warnings) {
+        return new Principals(
+                () -> Optional.ofNullable(resolver.getIfAvailable())
+                        .map(own -> new Principals.Resolver(own::principalOf, own::nameOf)),
+                () -> Optional.ofNullable(mapper.getIfAvailable()).map(own -> own::principalNamed),
+                warnings);
+    }
+
+    @Bean
+    NameAdvice seatkeeperNameAdvice(ListableBeanFactory beans, Principals principals, Warnings warnings) {
+        return new NameAdvice(beans, principals, warnings);
+    }
+
+    @Bean
     Admitter seatkeeperAdmitter(
+            Seatkeeper client, Optional<Holder> holder, RulesProperties rules, Tally tally, Warnings warnings) {
+        return new Admitter(client, holder, rules, tally, warnings);
+    }
+
+    @Bean
+    Checks seatkeeperChecks(Seatkeeper client, RulesProperties rules, Tally tally) {
+        return new Checks(client, rules.whenUnavailable(), tally);
+    }
+
+    @Bean
+    Seats seatkeeperSeats(
             Seatkeeper client,
-            Optional<Holder> holder,
-            ObjectProvider<PrincipalResolver> resolver,
-            ObjectProvider<LoginCustomizer> customizers,
-            Tally tally) {
-        return new Admitter(
-                client,
-                holder,
-                resolver.getIfAvailable(() -> Authentication::getName),
-                customizers.orderedStream().toList(),
-                tally);
+            Admitter admitter,
+            Checks checks,
+            Logouts logouts,
+            Principals principals,
+            ObjectProvider<ProviderSessions> providers) {
+        return new Seats(
+                client, admitter, checks, logouts, principals, providers.getIfAvailable(() -> ProviderSessions.NONE));
     }
 
-    @Bean
-    Seats seatkeeperSeats(Seatkeeper client, Admitter admitter, Logouts logouts, Tally tally) {
-        return new Seats(client, admitter, logouts, tally);
+    private static boolean sessionsOutliveJvm(ApplicationContext context) {
+        return context.containsBean("springSessionRepositoryFilter")
+                || hasBeanOfType(context, "org.springframework.session.ReactiveSessionRepository")
+                || (context.containsBean("seatkeeperServletFilters")
+                        && context.getEnvironment()
+                                .getProperty("server.servlet.session.persistent", Boolean.class, false));
     }
 
-    @Bean
-    @ConditionalOnMissingBean(SessionRegistry.class)
-    SeatkeeperSessionRegistry seatkeeperSessionRegistry(ApplicationContext context) {
-        return registry(context);
-    }
-
-    /** An app that declares Spring's plain registry, to list or expire sessions, gets ours in its place. */
-    @Bean
-    static BeanPostProcessor seatkeeperRegistryReplacer(ApplicationContext context) {
-        return new BeanPostProcessor() {
-            @Override
-            public Object postProcessAfterInitialization(Object bean, String name) {
-                return bean.getClass() == SessionRegistryImpl.class ? registry(context) : bean;
-            }
-        };
-    }
-
-    private static SeatkeeperSessionRegistry registry(ApplicationContext context) {
-        // Looked up late, since a mapper is likely to need the app's user service, which may need the registry.
-        ObjectProvider<PrincipalMapper> mapper = context.getBeanProvider(PrincipalMapper.class);
-        return new SeatkeeperSessionRegistry(
-                context.getBean(Seatkeeper.class),
-                context.getBean(Seats.class),
-                context.getBean(Admitter.class),
-                name -> mapper.getIfAvailable(() -> same -> same).principalNamed(name));
+    private static boolean hasBeanOfType(ApplicationContext context, String typeName) {
+        ClassLoader loader = context.getClassLoader();
+        return ClassUtils.isPresent(typeName, loader)
+                && context.getBeanNamesForType(ClassUtils.resolveClassName(typeName, loader), true, false).length > 0;
     }
 }

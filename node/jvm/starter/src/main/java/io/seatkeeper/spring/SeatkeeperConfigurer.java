@@ -1,8 +1,7 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.spring.core.Internals;
-import io.seatkeeper.spring.core.Seats;
-import java.util.List;
+import io.seatkeeper.spring.core.Warnings;
 import java.util.Optional;
 import org.springframework.context.ApplicationContext;
 import org.springframework.security.config.ObjectPostProcessor;
@@ -11,23 +10,30 @@ import org.springframework.security.config.annotation.web.configurers.AbstractHt
 import org.springframework.security.config.annotation.web.configurers.LogoutConfigurer;
 import org.springframework.security.config.annotation.web.configurers.SessionManagementConfigurer;
 import org.springframework.security.config.annotation.web.configurers.WebAuthnConfigurer;
-import org.springframework.security.core.session.SessionRegistryImpl;
 import org.springframework.security.web.access.ExceptionTranslationFilter;
 import org.springframework.security.web.authentication.AbstractAuthenticationProcessingFilter;
+import org.springframework.security.web.authentication.logout.CompositeLogoutHandler;
+import org.springframework.security.web.authentication.logout.LogoutFilter;
+import org.springframework.security.web.authentication.logout.LogoutHandler;
 import org.springframework.security.web.authentication.session.CompositeSessionAuthenticationStrategy;
 import org.springframework.security.web.authentication.session.SessionAuthenticationStrategy;
 import org.springframework.security.web.context.SecurityContextHolderFilter;
+import org.springframework.security.web.context.SecurityContextRepository;
 import org.springframework.security.web.session.ConcurrentSessionFilter;
-import org.springframework.util.ReflectionUtils;
+import org.springframework.security.web.session.SessionManagementFilter;
 
-/** Puts Seatkeeper into every filter chain. Spring Security finds it in {@code spring.factories}; an app never names it. */
+/**
+ * Puts Seatkeeper into every filter chain that {@code HttpSecurity} builds. Spring Security finds it in {@code
+ * spring.factories}; an app never names it.
+ */
 public final class SeatkeeperConfigurer extends AbstractHttpConfigurer<SeatkeeperConfigurer, HttpSecurity> {
     /** Null where the starter's beans are absent, as in a test of one slice. */
-    private Seats seats;
+    private ServletFilters filters;
     /** Null if this chain has no limit. */
-    private SpringLimit limit;
+    private SeatkeeperAuthenticationStrategy strategy;
 
-    private CheckFilter check;
+    private ExpiryFilter expiry;
+    private boolean limitsHeaderLogins;
 
     /** For Spring Security. */
     public SeatkeeperConfigurer() {}
@@ -36,11 +42,10 @@ public final class SeatkeeperConfigurer extends AbstractHttpConfigurer<Seatkeepe
     @Override
     public void setBuilder(HttpSecurity http) {
         super.setBuilder(http);
-        seats = http.getSharedObject(ApplicationContext.class)
-                .getBeanProvider(Seats.class)
-                .getIfAvailable();
+        ApplicationContext context = http.getSharedObject(ApplicationContext.class);
+        filters = context.getBeanProvider(ServletFilters.class).getIfAvailable();
         SessionManagementConfigurer<HttpSecurity> sessions = configurer(http, SessionManagementConfigurer.class);
-        if (seats == null || sessions == null) {
+        if (filters == null || sessions == null) {
             return;
         }
         sessions.addObjectPostProcessor(new ObjectPostProcessor<Object>() {
@@ -48,10 +53,17 @@ public final class SeatkeeperConfigurer extends AbstractHttpConfigurer<Seatkeepe
             @SuppressWarnings("unchecked")
             public <O> O postProcess(O built) {
                 if (built instanceof CompositeSessionAuthenticationStrategy composite) {
-                    replaceStrategies(composite, sessions);
+                    strategy = context.getBean(Strategies.class)
+                            .replaceIn(composite)
+                            .orElse(null);
+                } else if (built instanceof SessionManagementFilter filter && strategy != null) {
+                    limitsHeaderLogins = keepsLogins(http);
+                    if (!limitsHeaderLogins) {
+                        takeNoSeatIn(filter, context.getBean(Warnings.class));
+                    }
                 } else if (built instanceof ConcurrentSessionFilter stock) {
-                    check = new CheckFilter(seats, stock);
-                    return (O) check;
+                    expiry = filters.expiry(Expiry.of(stock));
+                    return (O) expiry;
                 }
                 return built;
             }
@@ -60,17 +72,16 @@ public final class SeatkeeperConfigurer extends AbstractHttpConfigurer<Seatkeepe
 
     @Override
     public void init(HttpSecurity http) {
-        if (seats == null) {
+        if (filters == null) {
             return;
         }
-        // A logout need not invalidate the session.
         LogoutConfigurer<HttpSecurity> logout = configurer(http, LogoutConfigurer.class);
         if (logout != null) {
-            logout.addLogoutHandler((request, response, authentication) -> seats.logOut(request.getSession(false)));
+            logout.addLogoutHandler(filters.logoutHandler());
         }
         // Spring gives its filter for passkeys no strategy.
         WebAuthnConfigurer<HttpSecurity> passkeys = configurer(http, WebAuthnConfigurer.class);
-        if (passkeys != null && limit != null) {
+        if (passkeys != null && strategy != null) {
             passkeys.addObjectPostProcessor(new ObjectPostProcessor<AbstractAuthenticationProcessingFilter>() {
                 @Override
                 public <O extends AbstractAuthenticationProcessingFilter> O postProcess(O filter) {
@@ -83,49 +94,53 @@ public final class SeatkeeperConfigurer extends AbstractHttpConfigurer<Seatkeepe
 
     @Override
     public void configure(HttpSecurity http) {
-        if (seats == null) {
+        if (filters == null) {
             return;
         }
-        http.addFilterBefore(new OuterFilter(seats), SecurityContextHolderFilter.class);
         // A chain without a limit must not let an ended session in either.
-        if (check == null) {
-            check = new CheckFilter(seats, stockFilter(http));
-            http.addFilter(check);
+        if (expiry == null) {
+            expiry = filters.expiry(Expiry.withDefaultAnswer(logoutHandlers(http), getSecurityContextHolderStrategy()));
+            http.addFilter(expiry);
         }
-        if (limit != null) {
-            http.addFilterBefore(new AdoptionFilter(seats, limit, check), ExceptionTranslationFilter.class);
+        http.addFilterBefore(filters.outer(), SecurityContextHolderFilter.class);
+        // A logout needs no check, and so works in an outage.
+        http.addFilterAfter(filters.check(expiry.expiry()), LogoutFilter.class);
+        if (strategy == null) {
+            return;
+        }
+        filters.limited().add(expiry.expiry());
+        if (keepsLogins(http)) {
+            http.addFilterBefore(
+                    filters.adoption(strategy, expiry, limitsHeaderLogins), ExceptionTranslationFilter.class);
         }
     }
 
-    /** The list is changed in place, because Spring adds its CSRF strategy to it later. */
-    private void replaceStrategies(
-            CompositeSessionAuthenticationStrategy composite, SessionManagementConfigurer<HttpSecurity> sessions) {
-        List<SessionAuthenticationStrategy> steps = Internals.delegates(composite);
-        Optional<SeatkeeperAuthenticationStrategy> ours = SeatkeeperAuthenticationStrategy.ifLimited(
-                new CompositeSessionAuthenticationStrategy(List.copyOf(steps)));
-        if (ours.isEmpty()) {
-            return;
-        }
-        steps.clear();
-        if (Boolean.TRUE.equals(ReflectionUtils.invokeMethod(Internals.method(sessions, "isStateless"), sessions))) {
-            steps.addAll(ours.get().others());
-            return;
-        }
-        steps.add(ours.get());
-        limit = ours.get().limit();
-        seats.noteLimit(limit);
-        // Otherwise a login by a header, such as Basic, would run no strategy.
-        sessions.requireExplicitAuthenticationStrategy(false);
+    /** In a chain that keeps no login, this filter would take every request for a new one. */
+    private void takeNoSeatIn(SessionManagementFilter filter, Warnings warnings) {
+        SessionAuthenticationStrategy all =
+                Internals.field(filter, "sessionAuthenticationStrategy", SessionAuthenticationStrategy.class);
+        SessionAuthenticationStrategy withoutSeat = (authentication, request, response) -> {
+            for (SessionAuthenticationStrategy step : Strategies.steps(all)) {
+                if (step instanceof SeatkeeperAuthenticationStrategy ours) {
+                    ours.runOthers(authentication, request, response);
+                } else {
+                    step.onAuthentication(authentication, request, response);
+                }
+            }
+        };
+        Internals.setField(filter, "sessionAuthenticationStrategy", withoutSeat);
+        warnings.once(
+                "A stateless filter chain has a session limit. Requests that bring their own credentials have no"
+                        + " session to count, so they take no seat. To limit bearer tokens, set seatkeeper.tokens.enabled=true");
     }
 
-    private ConcurrentSessionFilter stockFilter(HttpSecurity http) {
-        ConcurrentSessionFilter filter = new ConcurrentSessionFilter(new SessionRegistryImpl());
-        filter.setSecurityContextHolderStrategy(getSecurityContextHolderStrategy());
+    private static boolean keepsLogins(HttpSecurity http) {
+        return ContextRepositories.keepsLogins(http.getSharedObject(SecurityContextRepository.class));
+    }
+
+    private static Optional<LogoutHandler> logoutHandlers(HttpSecurity http) {
         LogoutConfigurer<HttpSecurity> logout = configurer(http, LogoutConfigurer.class);
-        if (logout != null) {
-            filter.setLogoutHandlers(logout.getLogoutHandlers());
-        }
-        return filter;
+        return Optional.ofNullable(logout).map(found -> new CompositeLogoutHandler(found.getLogoutHandlers()));
     }
 
     @SuppressWarnings({"unchecked", "rawtypes", "TypeParameterUnusedInFormals"})

@@ -3,13 +3,12 @@ package io.seatkeeper.spring;
 import io.seatkeeper.client.Ending;
 import io.seatkeeper.client.Handle;
 import io.seatkeeper.client.Listed;
-import io.seatkeeper.client.Login;
 import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.Session;
 import io.seatkeeper.client.Status;
-import io.seatkeeper.spring.core.Admitter;
-import io.seatkeeper.spring.core.Seats;
-import jakarta.servlet.http.HttpServletRequest;
+import io.seatkeeper.spring.core.ListedIds;
+import io.seatkeeper.spring.core.Principals;
+import io.seatkeeper.spring.core.ServletBrowser;
 import jakarta.servlet.http.HttpSession;
 import java.io.Serial;
 import java.time.Instant;
@@ -18,14 +17,12 @@ import java.util.Date;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Collectors;
-import org.springframework.security.authentication.UsernamePasswordAuthenticationToken;
 import org.springframework.security.core.Authentication;
 import org.springframework.security.core.context.SecurityContextHolder;
 import org.springframework.security.core.session.AbstractSessionEvent;
 import org.springframework.security.core.session.SessionDestroyedEvent;
 import org.springframework.security.core.session.SessionInformation;
 import org.springframework.security.core.session.SessionRegistryImpl;
-import org.springframework.security.core.userdetails.UserDetails;
 import org.springframework.security.web.authentication.session.ConcurrentSessionControlAuthenticationStrategy;
 import org.springframework.web.context.request.RequestContextHolder;
 import org.springframework.web.context.request.ServletRequestAttributes;
@@ -37,25 +34,21 @@ import org.springframework.web.context.request.ServletRequestAttributes;
  * handle:} and its handle. Every method takes either form.
  */
 public final class SeatkeeperSessionRegistry extends SessionRegistryImpl {
-    /** A container's ids look like handles. */
-    private static final String HANDLE = "handle:";
-
     private final Seatkeeper client;
-    private final Seats seats;
-    private final Admitter admitter;
-    private final PrincipalMapper mapper;
+    private final ServletFilters servlet;
+    private final Principals principals;
 
-    SeatkeeperSessionRegistry(Seatkeeper client, Seats seats, Admitter admitter, PrincipalMapper mapper) {
+    SeatkeeperSessionRegistry(Seatkeeper client, ServletFilters servlet, Principals principals) {
         this.client = client;
-        this.seats = seats;
-        this.admitter = admitter;
-        this.mapper = mapper;
+        this.servlet = servlet;
+        this.principals = principals;
     }
 
     @Override
     public List<Object> getAllPrincipals() {
+        principals.warnUnlessMapped();
         return client.principals().stream()
-                .map(mapper::principalNamed)
+                .map(principals::principalNamed)
                 .collect(Collectors.toCollection(ArrayList::new));
     }
 
@@ -65,26 +58,24 @@ public final class SeatkeeperSessionRegistry extends SessionRegistryImpl {
         List<? extends Listed> listed =
                 includeExpiredSessions ? client.sessionsIncludingEnded(name) : client.sessions(name);
         String ownId = ownSession().map(HttpSession::getId).orElse(null);
-        Handle own = ownId == null ? null : Handle.of(ownId);
         List<SessionInformation> sessions = new ArrayList<>();
         for (Listed session : listed) {
-            String id = session.handle().equals(own) ? ownId : HANDLE + session.handle();
-            describe(session, principal, id).ifPresent(sessions::add);
+            describe(session, principal, ListedIds.of(session.handle(), ownId)).ifPresent(sessions::add);
         }
         return sessions;
     }
 
     @Override
     public SessionInformation getSessionInformation(String sessionId) {
-        return client.session(handleOf(sessionId))
+        return client.session(ListedIds.handleOf(sessionId))
                 .filter(session -> session.principal() != null)
-                .flatMap(session -> describe(session, mapper.principalNamed(session.principal()), sessionId))
+                .flatMap(session -> describe(session, principals.principalNamed(session.principal()), sessionId))
                 .orElse(null);
     }
 
     @Override
     public void refreshLastRequest(String sessionId) {
-        if (!sessionId.startsWith(HANDLE)) {
+        if (!ListedIds.isHandle(sessionId)) {
             client.check(sessionId);
         }
     }
@@ -92,21 +83,26 @@ public final class SeatkeeperSessionRegistry extends SessionRegistryImpl {
     /** Admits the session, under the limit of the app's first filter chain that has one. It may be refused. */
     @Override
     public void registerNewSession(String sessionId, Object principal) {
-        SpringLimit limit = seats.firstLimit().orElseGet(this::noLimit);
-        Authentication authentication = authenticationOf(principal);
-        if (ownSession().filter(session -> session.getId().equals(sessionId)).isPresent()) {
-            seats.logIn(authentication, limit, request().orElseThrow());
-        } else {
-            admitter.admit(new Login(nameOf(principal), sessionId), authentication, limit, null);
+        SpringLimit limit = servlet.limited().firstLimit().orElseGet(this::noLimit);
+        Authentication authentication = Principals.authenticationOf(principal, currentLogin());
+        if (ownSession().filter(session -> session.getId().equals(sessionId)).isEmpty()) {
+            servlet.logins().register(nameOf(principal), sessionId, authentication, limit);
+            return;
+        }
+        ServletRequestAttributes current = currentRequest().orElseThrow();
+        // A strategy of the app's may have admitted it a moment ago, with a whole login and under its own limit.
+        if (!ServletLogins.hasAdmitted(current.getRequest())) {
+            servlet.logins()
+                    .logIn(authentication, limit, new ServletBrowser(current.getRequest(), current.getResponse()));
         }
     }
 
     @Override
     public void removeSessionInformation(String sessionId) {
-        if (sessionId.startsWith(HANDLE)) {
-            client.revoke(handleOf(sessionId));
+        if (ListedIds.isHandle(sessionId)) {
+            client.revoke(ListedIds.handleOf(sessionId));
         } else {
-            seats.logOut(sessionId);
+            servlet.seats().logOut(sessionId);
         }
     }
 
@@ -115,7 +111,7 @@ public final class SeatkeeperSessionRegistry extends SessionRegistryImpl {
     public void onApplicationEvent(AbstractSessionEvent event) {
         if (event instanceof SessionDestroyedEvent destroyed
                 && !destroyed.getSecurityContexts().isEmpty()) {
-            seats.logOut(destroyed.getId());
+            servlet.seats().logOut(destroyed.getId());
         }
     }
 
@@ -141,33 +137,21 @@ public final class SeatkeeperSessionRegistry extends SessionRegistryImpl {
     }
 
     private String nameOf(Object principal) {
-        return principal instanceof String name ? name : admitter.principalOf(authenticationOf(principal));
+        return principals.nameOfPrincipal(principal, currentLogin());
     }
 
-    private static Authentication authenticationOf(Object principal) {
-        Authentication current = SecurityContextHolder.getContext().getAuthentication();
-        if (current != null && principal.equals(current.getPrincipal()) && current.equals(Admitter.owner(current))) {
-            return current;
-        }
-        if (principal instanceof Authentication authentication) {
-            return authentication;
-        }
-        return UsernamePasswordAuthenticationToken.authenticated(
-                principal, null, principal instanceof UserDetails user ? user.getAuthorities() : List.of());
+    private static Authentication currentLogin() {
+        return SecurityContextHolder.getContext().getAuthentication();
     }
 
-    private static Handle handleOf(String sessionId) {
-        return sessionId.startsWith(HANDLE) ? new Handle(sessionId.substring(HANDLE.length())) : Handle.of(sessionId);
-    }
-
-    private static Optional<HttpServletRequest> request() {
+    private static Optional<ServletRequestAttributes> currentRequest() {
         return RequestContextHolder.getRequestAttributes() instanceof ServletRequestAttributes current
-                ? Optional.of(current.getRequest())
+                ? Optional.of(current)
                 : Optional.empty();
     }
 
     private static Optional<HttpSession> ownSession() {
-        return request().map(request -> request.getSession(false));
+        return currentRequest().map(current -> current.getRequest().getSession(false));
     }
 
     /** An active session, which can be made to expire. */
