@@ -3,17 +3,21 @@ package io.seatkeeper.behaviour;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
+import ch.qos.logback.classic.Logger;
+import ch.qos.logback.classic.spi.ILoggingEvent;
+import ch.qos.logback.core.read.ListAppender;
 import io.seatkeeper.client.Handle;
 import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.Session;
+import io.seatkeeper.client.Usage;
 import jakarta.servlet.http.HttpServletRequest;
 import jakarta.servlet.http.HttpServletResponse;
 import jakarta.servlet.http.HttpSession;
 import java.time.Instant;
 import java.util.List;
 import java.util.function.BooleanSupplier;
+import org.slf4j.LoggerFactory;
 import org.springframework.boot.autoconfigure.EnableAutoConfiguration;
-import org.springframework.boot.builder.SpringApplicationBuilder;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.security.authentication.UsernamePasswordAuthenticationToken;
@@ -40,22 +44,51 @@ final class App implements AutoCloseable {
             http -> http.sessionManagement(s -> s.maximumSessions(1).expiredUrl("/expired"));
 
     final ConfigurableApplicationContext context;
+    private final ListAppender<ILoggingEvent> log = new ListAppender<>();
 
     App(Security security, Class<?>... beans) {
         this(security, List.of("seatkeeper.temporary=true"), beans);
     }
 
     App(Security security, List<String> properties, Class<?>... beans) {
-        context = new SpringApplicationBuilder(Site.class)
-                .sources(beans)
-                .initializers(app -> app.getBeanFactory().registerSingleton("security", security))
-                .properties("server.port=0", "server.shutdown=immediate")
-                .properties(properties.toArray(String[]::new))
-                .run();
+        this(Setup.servlet(security).with(beans), properties);
+    }
+
+    App(Setup setup) {
+        this(setup, List.of("seatkeeper.temporary=true"));
+    }
+
+    App(Setup setup, List<String> properties) {
+        context = setup.builder()
+                .initializers(app -> {
+                    log.start();
+                    ((Logger) LoggerFactory.getLogger("io.seatkeeper.spring")).addAppender(log);
+                })
+                .run(setup.arguments(properties));
     }
 
     Browser browser() {
         return new Browser("http://127.0.0.1:" + context.getEnvironment().getProperty("local.server.port"));
+    }
+
+    boolean hasStarter() {
+        return context.containsBean("seatkeeper");
+    }
+
+    List<String> warnings() {
+        synchronized (log) {
+            return log.list.stream().map(ILoggingEvent::getFormattedMessage).toList();
+        }
+    }
+
+    void assertWarned(String cure) {
+        assertTrue(
+                warnings().stream().anyMatch(line -> line.contains(cure)),
+                warnings().toString());
+    }
+
+    long loginsSeen() {
+        return client().usage().days().stream().mapToLong(Usage.Day::logins).sum();
     }
 
     Browser loggedIn(String name) {
@@ -83,18 +116,21 @@ final class App implements AutoCloseable {
     @Override
     public void close() {
         context.close();
+        ((Logger) LoggerFactory.getLogger("io.seatkeeper.spring")).detachAppender(log);
     }
 
-    @EnableAutoConfiguration
-    @RestController
-    static class Site {
+    static class Chain {
         @Bean
         SecurityFilterChain chain(HttpSecurity http, Security security) throws Exception {
             http.csrf(csrf -> csrf.ignoringRequestMatchers("/**")).formLogin(form -> form.defaultSuccessUrl("/", true));
             security.apply(http);
             return http.build();
         }
+    }
 
+    @EnableAutoConfiguration
+    @RestController
+    static class Site {
         @Bean
         UserDetailsService users() {
             return name -> User.withUsername(name)

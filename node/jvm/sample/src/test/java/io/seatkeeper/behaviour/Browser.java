@@ -14,13 +14,14 @@ import java.util.stream.Collectors;
 
 /** Keeps cookies, and follows no redirect. An answer is its status, and then its redirect's path or its body. */
 final class Browser {
-    private static final HttpClient HTTP = HttpClient.newBuilder()
+    static final HttpClient HTTP = HttpClient.newBuilder()
             .proxy(HttpClient.Builder.NO_PROXY)
             .version(HttpClient.Version.HTTP_1_1)
             .build();
 
     final Map<String, String> cookies = new LinkedHashMap<>();
-    private final String site;
+    final String site;
+    HttpResponse<String> last;
 
     Browser(String site) {
         this.site = site;
@@ -31,10 +32,34 @@ final class Browser {
         return send(headers.length == 0 ? request : request.headers(headers));
     }
 
-    String post(String path, String form) {
-        return send(HttpRequest.newBuilder(URI.create(site + path))
+    String post(String path, String form, String... headers) {
+        HttpRequest.Builder request = HttpRequest.newBuilder(URI.create(site + path))
                 .header("Content-Type", "application/x-www-form-urlencoded")
-                .POST(HttpRequest.BodyPublishers.ofString(form)));
+                .POST(HttpRequest.BodyPublishers.ofString(form));
+        return send(headers.length == 0 ? request : request.headers(headers));
+    }
+
+    String postJson(String path, String json) {
+        return send(HttpRequest.newBuilder(URI.create(site + path))
+                .header("Content-Type", "application/json")
+                .POST(HttpRequest.BodyPublishers.ofString(json)));
+    }
+
+    /** Returns only the status. */
+    int withToken(String token) {
+        get("/me", "Authorization", "Bearer " + token);
+        return last.statusCode();
+    }
+
+    /** Returns a second browser with the cookies that this one has now. */
+    Browser copy() {
+        Browser copy = new Browser(site);
+        copy.cookies.putAll(cookies);
+        return copy;
+    }
+
+    String cookieHeader() {
+        return cookies.entrySet().stream().map(Object::toString).collect(Collectors.joining("; "));
     }
 
     String logIn(String name) {
@@ -57,12 +82,12 @@ final class Browser {
 
     private String send(HttpRequest.Builder request) {
         if (!cookies.isEmpty()) {
-            request.header(
-                    "Cookie", cookies.entrySet().stream().map(Object::toString).collect(Collectors.joining("; ")));
+            request.header("Cookie", cookieHeader());
         }
         HttpResponse<String> response = HTTP.sendAsync(
                         request.timeout(Duration.ofSeconds(40)).build(), HttpResponse.BodyHandlers.ofString())
                 .join();
+        last = response;
         for (String line : response.headers().allValues("Set-Cookie")) {
             String[] pair = line.split(";", 2)[0].split("=", 2);
             cookies.compute(pair[0], (name, old) -> pair[1].isEmpty() ? null : pair[1]);
@@ -70,7 +95,7 @@ final class Browser {
         return response.statusCode() + " "
                 + response.headers()
                         .firstValue("Location")
-                        .map(to -> to.replace(site, "").replaceAll(";jsessionid=\\w+", ""))
+                        .map(to -> to.replace(site, "").replaceAll(";jsessionid=[\\w.]+", ""))
                         .orElse(response.body());
     }
 }

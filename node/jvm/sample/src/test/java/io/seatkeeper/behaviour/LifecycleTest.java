@@ -16,11 +16,16 @@ import jakarta.servlet.http.HttpServletRequest;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
+import java.net.URI;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -158,6 +163,53 @@ class LifecycleTest {
             String why = NestedExceptionUtils.getMostSpecificCause(thrown).getMessage();
             assertTrue(why.contains(cause), why);
         });
+    }
+
+    @Test
+    void aLogoutThatTheNodeRefusesHoldsUpNoOther() {
+        try (App app = new App(App.ONE_REJECTS)) {
+            Browser browser = app.loggedIn("alice");
+            app.context.getBean(SessionRegistry.class).removeSessionInformation("x".repeat(100_000));
+            browser.post("/logout", "");
+            assertEquals(List.of(), app.seats("alice"));
+        }
+    }
+
+    @Test
+    void aNodeThatStopsByItselfMakesTheAppNeitherLiveNorReady() throws Exception {
+        Setup setup = Setup.servlet(App.ONE_REJECTS).set("management.endpoint.health.probes.enabled=true");
+        try (Node node = new Node();
+                App app = new App(setup, node.asPeer())) {
+            app.loggedIn("alice");
+            Supplier<List<String>> probes = () -> Stream.of("liveness", "readiness")
+                    .map(probe -> app.browser().get("/actuator/health/" + probe).substring(0, 3))
+                    .toList();
+            assertEquals(List.of("200", "200"), probes.get());
+            HttpRequest removal = HttpRequest.newBuilder(
+                            URI.create("http://" + node.address + "/v1/cluster/members/app"))
+                    .DELETE()
+                    .build();
+            assertEquals(
+                    200,
+                    Browser.HTTP
+                            .send(removal, HttpResponse.BodyHandlers.discarding())
+                            .statusCode());
+            App.eventually(() -> probes.get().equals(List.of("503", "503")));
+            app.assertWarned("must be restarted");
+        }
+    }
+
+    @Test
+    void sessionsThatOutliveTheirSeatsAreWarnedOf() {
+        try (App app = new App(App.ONE_REJECTS, List.of("seatkeeper.single-node=true"), SpringSession.class)) {
+            app.assertWarned("seatkeeper.data-dir");
+        }
+    }
+
+    static void assertStartFails(Setup setup, String cure) {
+        Throwable thrown = assertThrows(RuntimeException.class, () -> new App(setup).close());
+        String why = NestedExceptionUtils.getMostSpecificCause(thrown).getMessage();
+        assertTrue(why.contains(cure), why);
     }
 
     private static int freePort() throws IOException {

@@ -9,7 +9,6 @@ import java.lang.reflect.Field;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.condition.EnabledIf;
-import org.springframework.boot.SpringBootVersion;
 import org.springframework.context.annotation.Bean;
 import org.springframework.core.annotation.Order;
 import org.springframework.security.config.Customizer;
@@ -21,7 +20,7 @@ import org.springframework.security.web.authentication.switchuser.SwitchUserFilt
 
 /** No way of logging in escapes the limit. */
 class WaysInTest {
-    private static final String[] BASIC = {"Authorization", "Basic YWxpY2U6cGFzc3dvcmQ="};
+    static final String[] BASIC = {"Authorization", "Basic YWxpY2U6cGFzc3dvcmQ="};
 
     @Test
     void rememberMeTakesASeatAndARefusalCancelsItsCookie() {
@@ -43,8 +42,8 @@ class WaysInTest {
     @Test
     void basicTakesASeatAndCannotRideOnAnotherUsersSession() {
         try (App app = new App(http -> http.httpBasic(Customizer.withDefaults())
-                .sessionManagement(
-                        s -> s.sessionConcurrency(c -> c.maximumSessions(1).maxSessionsPreventsLogin(true))))) {
+                .sessionManagement(s -> s.requireExplicitAuthenticationStrategy(false)
+                        .sessionConcurrency(c -> c.maximumSessions(1).maxSessionsPreventsLogin(true))))) {
             Browser first = app.browser();
             assertEquals(List.of("200 alice", "200 alice"), List.of(first.get("/me", BASIC), first.get("/me", BASIC)));
             assertTrue(app.browser().get("/me", BASIC).startsWith("401"));
@@ -60,6 +59,7 @@ class WaysInTest {
                         s.sessionCreationPolicy(SessionCreationPolicy.STATELESS).maximumSessions(1)))) {
             assertEquals("200 alice", app.browser().get("/me", BASIC));
             assertEquals(List.of(), app.seats("alice"));
+            app.assertWarned("seatkeeper.tokens.enabled");
         }
     }
 
@@ -105,7 +105,7 @@ class WaysInTest {
             Browser evicted = app.loggedIn("alice");
             assertEquals("200 alice", evicted.get("/open/me"));
             app.loggedIn("alice");
-            assertTrue(evicted.get("/open/me").contains("expired"));
+            assertEquals("302 /expired", evicted.get("/open/me"));
         }
     }
 
@@ -125,9 +125,8 @@ class WaysInTest {
         }
     }
 
-    /** This asks for the version, because a test that looked for a class would be skipped once that class moved. */
     static boolean hasPasskeys() {
-        return !SpringBootVersion.getVersion().startsWith("3.");
+        return !Setup.isBoot3();
     }
 
     static class OpenChain {
