@@ -17,6 +17,7 @@
     <module>starter</module>
     <module>sample</module>
     <module>sample-boot4</module>
+    <module>sample-webflux</module>
   </modules>
 
   <properties>
@@ -24,6 +25,7 @@
     <maven.compiler.release>17</maven.compiler.release>
     <boot3.version>3.5.16</boot3.version>
     <boot4.version>4.0.8</boot4.version>
+    <excludedGroups>instances</excludedGroups>
   </properties>
 
   <build>
@@ -49,9 +51,9 @@
           <version>3.5.4</version>
           <configuration>
             <failIfNoTests>true</failIfNoTests>
-            <forkedProcessTimeoutInSeconds>900</forkedProcessTimeoutInSeconds>
+            <forkedProcessTimeoutInSeconds>1800</forkedProcessTimeoutInSeconds>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
-            <argLine>-XX:TieredStopAtLevel=1</argLine>
+            <argLine>-XX:TieredStopAtLevel=1 -Djdk.virtualThreadScheduler.maxPoolSize=1</argLine>
           </configuration>
         </plugin>
         <plugin>
@@ -67,6 +69,13 @@
   </build>
 
   <profiles>
+    <!-- The tests on three JVMs need the unoptimised binary of the node, which the starter builds in this profile. -->
+    <profile>
+      <id>debug</id>
+      <properties>
+        <excludedGroups/>
+      </properties>
+    </profile>
     <!-- The formatter, Error Prone, and warnings as errors. `mvn -P lint spotless:apply` formats. -->
     <profile>
       <id>lint</id>

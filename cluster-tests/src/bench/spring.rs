@@ -1,4 +1,4 @@
-//! One Spring app in three forms, each on three instances.
+//! One Spring app with and without the starter, each form on three instances.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -11,7 +11,7 @@ use super::figures::{Series, Target, judge};
 use super::http::Client;
 use super::redis::Redis;
 use super::system::dial;
-use crate::harness::{Boot, SpringApps};
+use crate::harness::{Sample, SpringApps};
 
 const USERS: usize = 300;
 const CONNECTIONS: usize = 16;
@@ -60,12 +60,42 @@ impl Form {
 }
 
 pub async fn run(options: Options) -> Result<()> {
+    servlet(options).await?;
+    webflux(options).await
+}
+
+async fn measure_in_turns(forms: &mut [Form], options: Options) -> Result<()> {
+    for _ in 0..options.rounds {
+        for form in &mut *forms {
+            let rate = form.requests_per_second(options.turn).await?;
+            form.per_second.0.push(rate);
+        }
+    }
+    for Form { name, per_second, .. } in forms {
+        println!("{name}: {per_second} authenticated requests a second");
+    }
+    Ok(())
+}
+
+async fn webflux(options: Options) -> Result<()> {
+    let stock = SpringApps::lay_out(Sample::WebFlux, &["seatkeeper.enabled=false".into()])?;
+    let starter = SpringApps::lay_out(Sample::WebFlux, &[])?.embedding_nodes()?;
+    let mut forms = [
+        Form::start("stock WebFlux", stock, options).await?,
+        Form::start("WebFlux with the starter", starter, options).await?,
+    ];
+    measure_in_turns(&mut forms, options).await?;
+    println!("WebFlux with the starter, over stock: {}", forms[1].per_second.over(&forms[0].per_second));
+    Ok(())
+}
+
+async fn servlet(options: Options) -> Result<()> {
     let redis = Redis::start(false).await?;
     let (_, port) = redis.system.addresses[0].rsplit_once(':').context("no port")?;
     let with = |properties: &[&str]| {
         let all =
             ["server.tomcat.max-keep-alive-requests=-1"].iter().chain(properties).map(ToString::to_string);
-        SpringApps::lay_out(Boot::Three, &Vec::from_iter(all))
+        SpringApps::lay_out(Sample::Boot3, &Vec::from_iter(all))
     };
     let on_redis =
         ["seatkeeper.enabled=false", "spring.profiles.active=redis", &format!("sample.redis-port={port}")];
@@ -74,15 +104,7 @@ pub async fn run(options: Options) -> Result<()> {
         Form::start("Spring Session", with(&on_redis)?, options).await?,
         Form::start("the starter", with(&[])?.embedding_nodes()?, options).await?,
     ];
-    for _ in 0..options.rounds {
-        for form in &mut forms {
-            let rate = form.requests_per_second(options.turn).await?;
-            form.per_second.0.push(rate);
-        }
-    }
-    for Form { name, per_second, .. } in &forms {
-        println!("{name}: {per_second} authenticated requests a second");
-    }
+    measure_in_turns(&mut forms, options).await?;
     let [stock, session, starter] = forms.each_ref().map(|form| &form.per_second);
     judge("the starter, over stock Spring", &starter.over(stock), Target::AtLeast(0.9));
     judge("the starter, over Spring Session", &starter.over(session), Target::AtLeast(1.0));

@@ -26,7 +26,7 @@ pub use self::ports::Ports;
 pub use self::process::Process;
 pub use self::programs::{Program, bin_dir, current_binary, repository, seatkeeper, seatkeeper_from};
 pub use self::releases::Release;
-pub use self::spring::{Boot, SpringApp, SpringApps};
+pub use self::spring::{Sample, SpringApp, SpringApps};
 
 /// Only a failure waits this long, so it is generous enough for a busy machine.
 pub const PATIENCE: Duration = Duration::from_secs(40);

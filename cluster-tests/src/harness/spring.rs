@@ -19,13 +19,15 @@ use super::programs::{forget_package, repository, without_settings};
 const START_WITHIN: Duration = Duration::from_secs(180);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Boot {
-    Three,
-    Four,
+pub enum Sample {
+    Boot3,
+    Boot4,
+    /// On Boot 3.
+    WebFlux,
 }
 
 /// With `CLUSTER_BIN_DIR`, the jars are taken to be built already too.
-fn sample_jar(boot: Boot) -> PathBuf {
+fn sample_jar(sample: Sample) -> PathBuf {
     static BUILT: Once = Once::new();
     let project = repository().join("node/jvm");
     BUILT.call_once(|| {
@@ -37,9 +39,10 @@ fn sample_jar(boot: Boot) -> PathBuf {
         forget_package(maven.args(cfg!(debug_assertions).then_some("-Pdebug")));
         assert!(maven.status().expect("Maven runs").success(), "the sample does not build");
     });
-    project.join(match boot {
-        Boot::Three => "sample/target/sample.jar",
-        Boot::Four => "sample-boot4/target/sample.jar",
+    project.join(match sample {
+        Sample::Boot3 => "sample/target/sample.jar",
+        Sample::Boot4 => "sample-boot4/target/sample.jar",
+        Sample::WebFlux => "sample-webflux/target/sample.jar",
     })
 }
 
@@ -113,7 +116,7 @@ pub struct SpringApps {
 }
 
 impl SpringApps {
-    pub fn lay_out(boot: Boot, properties: &[String]) -> Result<Self> {
+    pub fn lay_out(sample: Sample, properties: &[String]) -> Result<Self> {
         let (mut ports, dir, mut apps) = (Ports::claim()?, tempfile::tempdir()?, Vec::new());
         for number in 1..=3 {
             let port = ports.take()?;
@@ -122,7 +125,7 @@ impl SpringApps {
                 site: Api::at(&address),
                 address,
                 properties: [properties, &[format!("server.port={port}")]].concat(),
-                jar: sample_jar(boot),
+                jar: sample_jar(sample),
                 log: dir.path().join(format!("{number}.log")),
                 process: None,
             });

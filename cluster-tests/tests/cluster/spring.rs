@@ -1,7 +1,9 @@
 //! The Spring Boot starter, in three real JVMs. Its single-JVM behaviour is tested in `node/jvm/sample`.
 
 use anyhow::{Context, Result, ensure};
-use cluster_tests::harness::{Boot, Cluster, Ports, Process, SpringApp, SpringApps, eventually, repository};
+use cluster_tests::harness::{
+    Cluster, Ports, Process, Sample, SpringApp, SpringApps, eventually, repository,
+};
 use rustix::process::Signal;
 use tokio::sync::Mutex;
 
@@ -55,9 +57,9 @@ fn short_ttl() -> String {
     "seatkeeper.holder-ttl=8s".into()
 }
 
-async fn embedded(boot: Boot) -> Result<()> {
+async fn embedded(sample: Sample) -> Result<()> {
     let _turn = ONE_AT_A_TIME.lock().await;
-    let mut spring = SpringApps::lay_out(boot, &[short_ttl()])?.embedding_nodes()?.start().await?;
+    let mut spring = SpringApps::lay_out(sample, &[short_ttl()])?.embedding_nodes()?.start().await?;
     keeps_one_exact_limit_and_leaves_no_ghost(&mut spring).await?;
     let apps = &mut spring.apps;
     assert!(
@@ -80,7 +82,7 @@ async fn embedded(boot: Boot) -> Result<()> {
     Ok(())
 }
 
-async fn beside(boot: Boot) -> Result<()> {
+async fn beside(sample: Sample) -> Result<()> {
     let _turn = ONE_AT_A_TIME.lock().await;
     let authority = Authority::new("test")?;
     let mut cluster = Cluster::of(3).set("app_token", "app").set("admin_token", "admin").lay_out()?;
@@ -97,7 +99,7 @@ async fn beside(boot: Boot) -> Result<()> {
         format!("seatkeeper.ca-cert={}", cluster[0].home.join("ca.pem").display()),
         "seatkeeper.token=app".into(),
     ];
-    let mut spring = SpringApps::lay_out(boot, &properties)?.start().await?;
+    let mut spring = SpringApps::lay_out(sample, &properties)?.start().await?;
     keeps_one_exact_limit_and_leaves_no_ghost(&mut spring).await?;
 
     let erin = fill_seats(&spring.apps[0], "erin").await?;
@@ -112,25 +114,25 @@ async fn beside(boot: Boot) -> Result<()> {
 #[tokio::test]
 #[ignore = "needs a JDK and Maven"]
 async fn boot_3_keeps_the_limit_with_embedded_nodes() -> Result<()> {
-    embedded(Boot::Three).await
+    embedded(Sample::Boot3).await
 }
 
 #[tokio::test]
 #[ignore = "needs a JDK and Maven"]
 async fn boot_3_keeps_the_limit_with_nodes_beside_it() -> Result<()> {
-    beside(Boot::Three).await
+    beside(Sample::Boot3).await
 }
 
 #[tokio::test]
 #[ignore = "needs a JDK and Maven"]
 async fn boot_4_keeps_the_limit_with_embedded_nodes() -> Result<()> {
-    embedded(Boot::Four).await
+    embedded(Sample::Boot4).await
 }
 
 #[tokio::test]
 #[ignore = "needs a JDK and Maven"]
 async fn boot_4_keeps_the_limit_with_nodes_beside_it() -> Result<()> {
-    beside(Boot::Four).await
+    beside(Sample::Boot4).await
 }
 
 #[tokio::test]
@@ -143,7 +145,7 @@ async fn with_spring_session_seats_outlive_their_jvm() -> Result<()> {
     redis.current_dir(&dir).args(["--bind", "127.0.0.1", "--port", &port, "--save", ""]);
     let _redis = Process::spawn(&mut redis, &dir.path().join("log"))?;
     let properties = ["spring.profiles.active=redis".into(), format!("sample.redis-port={port}")];
-    let mut spring = SpringApps::lay_out(Boot::Four, &properties)?.embedding_nodes()?.start().await?;
+    let mut spring = SpringApps::lay_out(Sample::Boot4, &properties)?.embedding_nodes()?.start().await?;
     assert_eq!(spring.race("alice").await?.len(), 3);
 
     let apps = &mut spring.apps;
@@ -158,7 +160,7 @@ async fn with_spring_session_seats_outlive_their_jvm() -> Result<()> {
 async fn the_script_starts_three_instances_whose_calls_show_a_limit_of_three() -> Result<()> {
     let _turn = ONE_AT_A_TIME.lock().await;
     // This builds the jars.
-    SpringApps::lay_out(Boot::Three, &[])?;
+    SpringApps::lay_out(Sample::Boot3, &[])?;
     let sandbox = Sandbox::new()?;
     let printed = sandbox.run("up --spring").await?.ok();
     let calls = Vec::from_iter(printed.lines().filter(|line| line.starts_with("  "))).join("\n");
