@@ -14,6 +14,7 @@ import java.net.Socket;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -33,8 +34,12 @@ import org.springframework.security.web.server.context.WebSessionServerSecurityC
 import org.springframework.security.web.server.util.matcher.ServerWebExchangeMatchers;
 import org.springframework.session.ReactiveMapSessionRepository;
 import org.springframework.session.config.annotation.web.server.EnableSpringWebSession;
+import org.springframework.web.bind.annotation.GetMapping;
+import org.springframework.web.bind.annotation.RestController;
+import org.springframework.web.server.WebSession;
 import org.springframework.web.server.session.DefaultWebSessionManager;
 import org.springframework.web.server.session.WebSessionStore;
+import reactor.core.publisher.Flux;
 import reactor.core.publisher.Mono;
 
 /** The limit of {@code concurrentSessions}. */
@@ -223,6 +228,18 @@ class WebFluxTest {
     }
 
     @Test
+    void aRequestThatOutlastsItsCopyOfTheSessionFreesNoSeat() throws Exception {
+        try (App app = new App(Setup.reactive(ReactiveSite.ONE_REJECTS).with(SpringSession.class, Slow.class))) {
+            Browser browser = app.loggedIn("alice");
+            browser.get("/timeout?seconds=4");
+            CompletableFuture<String> slow =
+                    CompletableFuture.supplyAsync(() -> browser.copy().get("/slow"));
+            App.eventually(() -> browser.me().equals("200 alice") && slow.isDone());
+            assertEquals(1, app.seats("alice").size());
+        }
+    }
+
+    @Test
     void aCustomizerForServletsFailsTheStart() {
         Setup setup = Setup.reactive(ReactiveSite.ONE_REJECTS).with(SpringSessionTest.OneDevice.class);
         assertTrue(assertThrows(IllegalStateException.class, () -> new App(setup).close())
@@ -239,6 +256,17 @@ class WebFluxTest {
             return http.securityMatcher(ServerWebExchangeMatchers.pathMatchers("/other/**"))
                     .securityContextRepository(own)
                     .build();
+        }
+    }
+
+    @RestController
+    static class Slow {
+        /** The response begins at once, so the session is not saved again at its end. */
+        @GetMapping(path = "/slow", produces = "text/event-stream")
+        Flux<String> untilItsCopyHasExpired(WebSession session) {
+            return Flux.interval(Duration.ofMillis(100))
+                    .takeUntil(tick -> session.isExpired())
+                    .map(Object::toString);
         }
     }
 

@@ -3,6 +3,7 @@ package io.seatkeeper.spring.webflux;
 import io.seatkeeper.spring.core.AppSession;
 import io.seatkeeper.spring.core.Workers;
 import java.time.Duration;
+import java.time.Instant;
 import org.springframework.web.server.WebSession;
 
 /** A session of the reactive stack. */
@@ -26,7 +27,17 @@ record ReactiveSession(WebSession session) implements AppSession {
     /** Spring Session leaves an invalidated session its attributes. */
     @Override
     public Object attribute(String name) {
-        return session.isExpired() ? null : session.getAttribute(name);
+        return isInvalidated() ? null : session.getAttribute(name);
+    }
+
+    /** A request's copy of a session also expires by age, as under a long stream, while the stored one is in use. */
+    private boolean isInvalidated() {
+        if (!session.isExpired()) {
+            return false;
+        }
+        Duration idle = session.getMaxIdleTime();
+        return idle.isNegative()
+                || Duration.between(session.getLastAccessTime(), Instant.now()).compareTo(idle) < 0;
     }
 
     @Override

@@ -55,7 +55,10 @@ final class SeatWebFilter implements WebFilter {
         ReactiveSession seated = new ReactiveSession(session);
         return Workers.resumeAfter(() -> parts.seats().checkAsync(seated, parts.workers()))
                 .flatMap(status -> status == Status.ACTIVE ? adopt(exchange, session) : Mono.just(false))
-                .flatMap(mayPass -> mayPass ? Mono.empty() : empty(session));
+                .filter(mayPass -> !mayPass)
+                // An invalidated session could not hold the login that this very request may bring.
+                .doOnNext(ended -> session.getAttributes().clear())
+                .then();
     }
 
     /** Says whether the session has a seat now, or needs none. */
@@ -74,12 +77,6 @@ final class SeatWebFilter implements WebFilter {
                                         new ReactiveLogins.Attempt(exchange, session, authentication, view),
                                         limit.get()))))
                 .defaultIfEmpty(true);
-    }
-
-    /** An invalidated session could not hold the login that this very request may bring. */
-    private static Mono<Void> empty(WebSession session) {
-        session.getAttributes().clear();
-        return session.changeSessionId();
     }
 
     /** A logout needs no check, and so works in an outage. */
