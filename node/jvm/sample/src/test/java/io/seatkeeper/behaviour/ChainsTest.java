@@ -35,6 +35,7 @@ import org.springframework.security.web.authentication.session.RegisterSessionAu
 import org.springframework.security.web.authentication.session.SessionAuthenticationException;
 import org.springframework.security.web.authentication.session.SessionAuthenticationStrategy;
 import org.springframework.security.web.context.HttpSessionSecurityContextRepository;
+import org.springframework.security.web.context.RequestAttributeSecurityContextRepository;
 import org.springframework.security.web.session.ConcurrentSessionFilter;
 import org.springframework.security.web.session.HttpSessionEventPublisher;
 import org.springframework.web.bind.annotation.PostMapping;
@@ -193,6 +194,20 @@ class ChainsTest {
                 http.addFilterBefore(new JsonLogin(), UsernamePasswordAuthenticationFilter.class)))) {
             assertEquals("200 in", app.browser().postJson("/json", "{\"name\": \"alice\"}"));
             assertEquals("200 out", app.browser().postJson("/json", "{\"name\": \"alice\"}"));
+        }
+    }
+
+    @Test
+    void aLoginThatIsKeptInNoSessionDoesNotReviveAnEvictedOne() {
+        JsonLogin json = new JsonLogin();
+        json.setSecurityContextRepository(new RequestAttributeSecurityContextRepository());
+        try (App app = new App(
+                http -> App.ONE_EVICTS.apply(http.addFilterBefore(json, UsernamePasswordAuthenticationFilter.class)),
+                WaysInTest.OpenChain.class)) {
+            Browser evicted = app.loggedIn("alice");
+            app.loggedIn("alice");
+            assertEquals("200 in", evicted.postJson("/json", "{\"name\": \"bob\"}"));
+            assertEquals("302 /expired", evicted.get("/open/me"));
         }
     }
 

@@ -147,12 +147,14 @@ final class ChainInstaller implements SmartInitializingSingleton {
         }
         SecurityContextRepository repository =
                 Internals.field(filter, "securityContextRepository", SecurityContextRepository.class);
-        if (chainsOwn.isPresent() && ContextRepositories.keepsLogins(repository)) {
+        boolean keepsLogins = ContextRepositories.keepsLogins(repository);
+        if (chainsOwn.isPresent() && keepsLogins) {
             filter.setSessionAuthenticationStrategy(inTurn(own, chainsOwn.get().onlyAdmitting()));
         } else {
             filter.setSessionAuthenticationStrategy(inTurn(
                     own,
-                    (authentication, request, response) -> ours.logins().logInWithoutLimit(authentication, request)));
+                    (authentication, request, response) ->
+                            ours.logins().logInWithoutLimit(authentication, request, keepsLogins)));
         }
     }
 

@@ -22,6 +22,7 @@ import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.springframework.security.core.Authentication;
 import org.springframework.security.web.authentication.session.SessionAuthenticationException;
+import org.springframework.security.web.context.HttpSessionSecurityContextRepository;
 
 /** Admits the logins of a servlet app under Spring's limit, and refuses them as Spring does. */
 final class ServletLogins {
@@ -74,14 +75,16 @@ final class ServletLogins {
     }
 
     /** A login under no limit still needs an uncounted seat if its identity provider may end it. */
-    void logInWithoutLimit(Authentication authentication, HttpServletRequest request) {
+    void logInWithoutLimit(Authentication authentication, HttpServletRequest request, boolean isKeptInSession) {
         if (!providers.tagsOf(authentication).isEmpty()) {
             withSession(request, session -> seats.logIn(session, authentication, Terms.UNCOUNTED));
             return;
         }
         // The user has proved who they are again, so the seat that had ended must not expire this login too.
         CheckFilter.Checked checked = CheckFilter.resultFor(request);
-        if (checked != null && checked.status() != Status.ACTIVE) {
+        if (isKeptInSession && checked != null && checked.status() != Status.ACTIVE) {
+            // Without its marker the old login would pass, if the new one were saved elsewhere after all.
+            request.getSession().removeAttribute(HttpSessionSecurityContextRepository.SPRING_SECURITY_CONTEXT_KEY);
             seats.logOut(ServletSession.of(request));
             CheckFilter.noteLogin(request);
         }
