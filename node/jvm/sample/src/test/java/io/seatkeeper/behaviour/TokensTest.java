@@ -17,6 +17,7 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import org.springframework.security.authentication.UsernamePasswordAuthenticationToken;
 
 /** A resource server, in each stack. */
 class TokensTest {
@@ -150,6 +151,24 @@ class TokensTest {
                             client.withToken(provider.token("alice", "tv"))));
         }
         LifecycleTest.assertStartFails(setup, "seatkeeper.tokens.device-claim");
+    }
+
+    @Test
+    void aTokenThatIsItsOwnPrincipalIsCountedByItsSubject() {
+        Setup setup = Setup.servlet(http ->
+                http.oauth2ResourceServer(server -> server.jwt(jwt -> jwt.jwkSetUri(provider.issuer() + "/jwks")
+                        .jwtAuthenticationConverter(
+                                token -> UsernamePasswordAuthenticationToken.authenticated(token, null, List.of())))));
+        try (App app = new App(setup.set("seatkeeper.tokens.enabled=true", "seatkeeper.tokens.max-sessions=1"))) {
+            String first = provider.token("alice", "phone");
+            Browser client = app.browser();
+            assertEquals(
+                    List.of(200, 200, 401),
+                    List.of(
+                            client.withToken(first),
+                            client.withToken(provider.token("alice", "tv")),
+                            client.withToken(first)));
+        }
     }
 
     @Test

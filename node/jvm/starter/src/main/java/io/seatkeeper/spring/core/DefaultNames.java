@@ -94,7 +94,7 @@ final class DefaultNames {
     }
 
     /** Spring then gives the object's {@code toString} as its name, which can change and can hold a password hash. */
-    private static boolean isUnnamed(Authentication authentication) {
+    static boolean isUnnamed(Authentication authentication) {
         Object principal = authentication.getPrincipal();
         if (principal == null
                 || principal instanceof UserDetails

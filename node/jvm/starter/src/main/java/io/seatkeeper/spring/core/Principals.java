@@ -72,6 +72,11 @@ public final class Principals {
         return resolver.get().map(own -> own.ofLogin().apply(owner)).orElseGet(() -> defaults.nameOf(owner));
     }
 
+    /** Whether {@link #nameOf} gives a name that every instance agrees on. */
+    public boolean hasName(Authentication authentication) {
+        return hasResolver() || !DefaultNames.isUnnamed(owner(authentication));
+    }
+
     /** Says whether a seat of that name is this login's. */
     public boolean owns(Authentication authentication, String name) {
         return hasResolver() ? nameOf(authentication).equals(name) : defaults.owns(owner(authentication), name);

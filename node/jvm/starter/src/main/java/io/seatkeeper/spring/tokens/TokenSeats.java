@@ -99,7 +99,7 @@ final class TokenSeats {
         if (since.isPresent() && mayHaveEndedBefore(since.get(), seat)) {
             return Optional.of(Denial.TOO_OLD);
         }
-        Login login = new Login(principals.nameOf(authentication), seat.id()).idleTimeout(properties.idleTimeout());
+        Login login = new Login(nameOf(authentication, seat.token()), seat.id()).idleTimeout(properties.idleTimeout());
         if (properties.deviceClaim() != null) {
             seat.token().text(properties.deviceClaim()).ifPresent(login::device);
         }
@@ -113,6 +113,14 @@ final class TokenSeats {
             }
             throw e;
         }
+    }
+
+    /** An app's converter may make the token itself the principal, which has no name and equals no other token. */
+    private String nameOf(Authentication authentication, Token token) {
+        Optional<String> subject = token.text("sub");
+        return principals.hasName(authentication) || subject.isEmpty()
+                ? principals.nameOf(authentication)
+                : subject.get();
     }
 
     /** An ending comes after its login. So if the login is later than all forgotten endings, it has had none. */
