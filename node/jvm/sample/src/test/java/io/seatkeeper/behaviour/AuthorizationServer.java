@@ -112,6 +112,7 @@ class AuthorizationServer {
                 .authorizationGrantType(AuthorizationGrantType.AUTHORIZATION_CODE)
                 .authorizationGrantType(AuthorizationGrantType.REFRESH_TOKEN)
                 .authorizationGrantType(AuthorizationGrantType.CLIENT_CREDENTIALS)
+                .authorizationGrantType(AuthorizationGrantType.TOKEN_EXCHANGE)
                 .redirectUri(CALLBACK)
                 .scope("openid")
                 .build());

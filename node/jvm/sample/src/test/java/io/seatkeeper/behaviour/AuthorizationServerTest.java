@@ -3,10 +3,13 @@ package io.seatkeeper.behaviour;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertNotNull;
+import static org.junit.jupiter.api.Assertions.assertTrue;
 
 import com.grack.nanojson.JsonObject;
 import com.nimbusds.jwt.JWTClaimsSet;
 import com.nimbusds.jwt.SignedJWT;
+import io.seatkeeper.client.Session;
+import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -107,6 +110,33 @@ class AuthorizationServerTest {
             node.stop();
             assertEquals(503, AuthorizationServer.refresh(browser, third).getInt("status"));
         }
+    }
+
+    @Test
+    void anExchangedTokenEndsWithItsGrantAndARefreshShortensTheSeatsTimeout() {
+        try (App app = new App(SEATS_GRANTS)) {
+            Browser browser = app.loggedIn("alice");
+            JsonObject tokens = AuthorizationServer.grant(browser);
+            Duration atFirst = idleTimeoutOfGrant(app);
+            JsonObject exchanged = AuthorizationServer.refresh(browser, tokens);
+            assertTrue(idleTimeoutOfGrant(app).compareTo(atFirst) < 0);
+            for (int times = 0; times < 2; times++) {
+                exchanged = AuthorizationServer.call(
+                        browser,
+                        "token",
+                        "grant_type=urn:ietf:params:oauth:grant-type:token-exchange"
+                                + "&subject_token_type=urn:ietf:params:oauth:token-type:access_token&subject_token="
+                                + exchanged.getString("access_token"));
+            }
+            assertEquals(200, app.browser().withToken(exchanged.getString("access_token")));
+            app.client().revokeAll("grant:alice", null);
+            assertEquals(Boolean.FALSE, introspect(browser, exchanged).get("active"));
+        }
+    }
+
+    private static Duration idleTimeoutOfGrant(App app) {
+        Session seat = app.client().sessions("grant:alice").get(0);
+        return Duration.between(seat.lastSeenAt(), seat.expiresAt());
     }
 
     private static JsonObject introspect(Browser browser, JsonObject tokens) {

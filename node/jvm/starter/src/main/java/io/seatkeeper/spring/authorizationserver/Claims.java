@@ -51,8 +51,8 @@ record Claims<C extends OAuth2TokenContext>(OAuth2TokenCustomizer<C> apps, boole
     public void customize(C context) {
         OAuth2Authorization authorization = context.getAuthorization();
         if (authorization != null && OAuth2TokenType.ACCESS_TOKEN.equals(context.getTokenType())) {
-            if (seatsGrants && GrantSeats.needsSeat(authorization)) {
-                claim(context, Grants.CLAIM, authorization.getId());
+            if (seatsGrants) {
+                GrantSeats.grantOf(authorization).ifPresent(grant -> claim(context, Grants.CLAIM, grant));
             }
         } else if (authorization != null && context instanceof JwtEncodingContext idToken) {
             SessionRecorder.sidOf(authorization).ifPresent(sid -> claim(context, "sid", sid));

@@ -32,7 +32,7 @@ record GrantInterceptor(OAuth2AuthorizationService service, Supplier<GrantSeats>
             return call.proceed();
         }
         if (method.equals("save")) {
-            seats.get().save(authorization, service::save);
+            seats.get().save(authorization, service);
             return null;
         }
         Object result = call.proceed();

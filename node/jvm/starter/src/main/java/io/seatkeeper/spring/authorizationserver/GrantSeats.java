@@ -1,9 +1,13 @@
 package io.seatkeeper.spring.authorizationserver;
 
 import io.seatkeeper.client.Admission;
+import io.seatkeeper.client.Handle;
 import io.seatkeeper.client.Login;
+import io.seatkeeper.client.Seatkeeper;
 import io.seatkeeper.client.SeatkeeperException;
+import io.seatkeeper.client.Session;
 import io.seatkeeper.client.Status;
+import io.seatkeeper.client.UnavailableException;
 import io.seatkeeper.spring.LoginCustomizer;
 import io.seatkeeper.spring.core.Admitter;
 import io.seatkeeper.spring.core.Checks;
@@ -14,8 +18,9 @@ import io.seatkeeper.spring.tokens.Grants;
 import io.seatkeeper.spring.tokens.TokenProperties;
 import java.security.Principal;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.List;
-import java.util.function.Consumer;
+import java.util.Optional;
 import java.util.function.Supplier;
 import org.springframework.security.core.Authentication;
 import org.springframework.security.oauth2.core.AuthorizationGrantType;
@@ -24,6 +29,7 @@ import org.springframework.security.oauth2.core.OAuth2Error;
 import org.springframework.security.oauth2.core.OAuth2ErrorCodes;
 import org.springframework.security.oauth2.core.OAuth2Token;
 import org.springframework.security.oauth2.server.authorization.OAuth2Authorization;
+import org.springframework.security.oauth2.server.authorization.OAuth2AuthorizationService;
 import org.springframework.security.oauth2.server.authorization.OAuth2TokenType;
 import org.springframework.web.context.request.RequestContextHolder;
 import org.springframework.web.context.request.ServletRequestAttributes;
@@ -37,6 +43,7 @@ final class GrantSeats {
 
     private static final String ID_TOKEN = "id_token";
 
+    private final Seatkeeper client;
     private final Admitter admitter;
     private final Checks checks;
     private final Logouts logouts;
@@ -45,12 +52,14 @@ final class GrantSeats {
     private final Supplier<List<LoginCustomizer>> customizers;
 
     GrantSeats(
+            Seatkeeper client,
             Admitter admitter,
             Checks checks,
             Logouts logouts,
             Principals principals,
             TokenProperties properties,
             Supplier<List<LoginCustomizer>> customizers) {
+        this.client = client;
         this.admitter = admitter;
         this.checks = checks;
         this.logouts = logouts;
@@ -67,15 +76,26 @@ final class GrantSeats {
                 && !type.equals(AuthorizationGrantType.TOKEN_EXCHANGE);
     }
 
+    /** Returns the id of the grant whose seat an authorization's tokens depend on. */
+    static Optional<String> grantOf(OAuth2Authorization authorization) {
+        if (needsSeat(authorization)) {
+            return Optional.of(authorization.getId());
+        }
+        return Optional.ofNullable(authorization.getAccessToken())
+                .map(OAuth2Authorization.Token::getClaims)
+                .map(claims -> (String) claims.get(Grants.CLAIM));
+    }
+
     /** The server saves an authorization before it sends its tokens, so a refusal here sends none. */
-    void save(OAuth2Authorization authorization, Consumer<OAuth2Authorization> store) {
+    void save(OAuth2Authorization authorization, OAuth2AuthorizationService store) {
         if (authorization.getAccessToken() == null || !needsSeat(authorization)) {
-            store.accept(authorization);
+            store.save(authorization);
         } else if (longestLived(authorization).isInvalidated()) {
-            store.accept(authorization);
+            store.save(authorization);
             free(authorization);
         } else if (isSeated(authorization)) {
-            store.accept(authorization);
+            store.save(authorization);
+            retime(authorization);
         } else {
             admitAndStore(authorization, store);
         }
@@ -90,10 +110,20 @@ final class GrantSeats {
     /** Returns it with its tokens invalidated if its seat has ended, which stops a refresh and fails an introspection. */
     OAuth2Authorization checked(OAuth2Authorization authorization, OAuth2TokenType foundBy) {
         // An ID token is only shown to log out, which must work in an outage and after an ending.
-        if (authorization == null
-                || !isSeated(authorization)
-                || (foundBy != null && foundBy.getValue().equals(ID_TOKEN))
-                || checks.check(Grants.seatIdOf(authorization.getId())) == Status.ACTIVE) {
+        if (authorization == null || (foundBy != null && foundBy.getValue().equals(ID_TOKEN))) {
+            return authorization;
+        }
+        Optional<String> grant =
+                grantOf(authorization).filter(id -> isSeated(authorization) || !needsSeat(authorization));
+        if (grant.isEmpty()) {
+            return authorization;
+        }
+        // A check is a use, and would keep the seat of a grant that can never be used again.
+        if (lifetimeLeft(authorization).filter(Duration::isNegative).isPresent()) {
+            free(authorization);
+            return authorization;
+        }
+        if (checks.check(Grants.seatIdOf(grant.get())) == Status.ACTIVE) {
             return authorization;
         }
         return OAuth2Authorization.from(authorization)
@@ -101,12 +131,19 @@ final class GrantSeats {
                 .build();
     }
 
-    private void admitAndStore(OAuth2Authorization authorization, Consumer<OAuth2Authorization> store) {
+    private void admitAndStore(OAuth2Authorization authorization, OAuth2AuthorizationService store) {
         String seatId = Grants.seatIdOf(authorization.getId());
         try {
             if (admit(authorization, seatId) instanceof Admission.Refused) {
                 throw invalidGrant("This user has too many sessions. End one of the others");
             }
+        } catch (UnavailableException e) {
+            // The login may yet take effect. A grant that has tokens already will be tried again, and any other not.
+            OAuth2Authorization stored = store.findById(authorization.getId());
+            if (stored == null || stored.getAccessToken() == null) {
+                logouts.later(seatId);
+            }
+            throw e;
         } catch (SeatkeeperException e) {
             if (e.code().equals("session_ended")) {
                 throw invalidGrant("The session of this grant has ended");
@@ -114,7 +151,7 @@ final class GrantSeats {
             throw e;
         }
         try {
-            store.accept(OAuth2Authorization.from(authorization)
+            store.save(OAuth2Authorization.from(authorization)
                     .attribute(SEATED, "true")
                     .build());
         } catch (RuntimeException e) {
@@ -123,13 +160,37 @@ final class GrantSeats {
         }
     }
 
+    /** A refresh token that is used again keeps its expiry, so each refresh leaves the grant less time. */
+    private void retime(OAuth2Authorization authorization) {
+        String seatId = Grants.seatIdOf(authorization.getId());
+        try {
+            if (client.session(Handle.of(seatId)).orElse(null) instanceof Session seat) {
+                client.admit(new Login(seat.principal(), seatId).idleTimeout(idleTimeoutOf(authorization)));
+            }
+        } catch (SeatkeeperException e) {
+            // The seat keeps its earlier timeout, which is long enough.
+        }
+    }
+
+    private Duration idleTimeoutOf(OAuth2Authorization authorization) {
+        Duration left = lifetimeLeft(authorization).orElse(properties.idleTimeout());
+        return left.isNegative() ? Duration.ofSeconds(1) : left.plusSeconds(1);
+    }
+
+    /** Returns the time until its last token expires, or nothing if one never does. */
+    private static Optional<Duration> lifetimeLeft(OAuth2Authorization authorization) {
+        Instant access = authorization.getAccessToken().getToken().getExpiresAt();
+        Instant longest = longestLived(authorization).getToken().getExpiresAt();
+        if (access == null || longest == null) {
+            return Optional.empty();
+        }
+        return Optional.of(Duration.between(Instant.now(), access.isAfter(longest) ? access : longest));
+    }
+
     private Admission admit(OAuth2Authorization authorization, String seatId) {
         Authentication user = authorization.getAttribute(Principal.class.getName());
         Login login = new Login(PRINCIPAL_PREFIX + principals.nameOf(user), seatId);
-        OAuth2Token token = longestLived(authorization).getToken();
-        Duration lifetime = token.getIssuedAt() == null || token.getExpiresAt() == null
-                ? properties.idleTimeout()
-                : Duration.between(token.getIssuedAt(), token.getExpiresAt());
+        Duration lifetime = idleTimeoutOf(authorization);
         login.idleTimeout(lifetime);
         if (authorization.getRefreshToken() == null) {
             login.maxLifetime(lifetime);

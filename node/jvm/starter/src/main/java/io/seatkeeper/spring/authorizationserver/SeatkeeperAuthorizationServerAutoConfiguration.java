@@ -41,6 +41,7 @@ public final class SeatkeeperAuthorizationServerAutoConfiguration {
     @Bean
     @ConditionalOnProperty(prefix = TokenProperties.PREFIX, name = "enabled")
     GrantSeats seatkeeperGrantSeats(
+            Seatkeeper client,
             Admitter admitter,
             Checks checks,
             Logouts logouts,
@@ -48,6 +49,7 @@ public final class SeatkeeperAuthorizationServerAutoConfiguration {
             TokenProperties properties,
             ObjectProvider<LoginCustomizer> customizers) {
         return new GrantSeats(
+                client,
                 admitter,
                 checks,
                 logouts,
