@@ -72,6 +72,11 @@ final class Endpoints {
         return bearer == null ? request : request.header("Authorization", "Bearer " + bearer);
     }
 
+    /** Whether making a request now may block. */
+    boolean mustReadToken() {
+        return token instanceof TokenFile file && file.isDue();
+    }
+
     HttpClient client() {
         return client;
     }

@@ -10,7 +10,11 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
 
 /** Nodes that run beside the app. Calls go to one of them until it fails, and then to the next. */
 final class HttpTransport implements Transport {
@@ -24,6 +28,14 @@ final class HttpTransport implements Transport {
     private final Endpoints endpoints;
     private final HttpWatches watches;
     private final Semaphore room = new Semaphore(MAX_UNDER_WAY);
+    /** The caller may be an event loop, which must not wait for a file. The semaphore bounds this queue too. */
+    private final Executor tokenReader =
+            new ThreadPoolExecutor(0, 1, 10, TimeUnit.SECONDS, new LinkedBlockingQueue<>(), task -> {
+                Thread thread = new Thread(task, "seatkeeper-token");
+                thread.setDaemon(true);
+                return thread;
+            });
+
     private volatile boolean isClosed;
 
     HttpTransport(Endpoints endpoints) {
@@ -38,7 +50,11 @@ final class HttpTransport implements Transport {
         }
         Call call = new Call(method, target, body, repeat);
         Futures.onComplete(call.result, (answer, thrown) -> room.release());
-        call.tryNode(endpoints.preferred());
+        if (endpoints.mustReadToken()) {
+            tokenReader.execute(() -> call.tryNode(endpoints.preferred()));
+        } else {
+            call.tryNode(endpoints.preferred());
+        }
         return call.result;
     }
 

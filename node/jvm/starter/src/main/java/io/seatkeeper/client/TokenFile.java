@@ -54,7 +54,8 @@ final class TokenFile implements Supplier<String> {
         return token;
     }
 
-    private boolean isDue() {
+    /** Whether {@link #get} would read the file, and so may block. */
+    boolean isDue() {
         return canChange && System.nanoTime() - readAt > READ_EVERY.toNanos();
     }
 
