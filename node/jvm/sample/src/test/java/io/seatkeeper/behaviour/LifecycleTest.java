@@ -177,7 +177,8 @@ class LifecycleTest {
 
     @Test
     void aNodeThatStopsByItselfMakesTheAppNeitherLiveNorReady() throws Exception {
-        Setup setup = Setup.servlet(App.ONE_REJECTS).set("management.endpoint.health.probes.enabled=true");
+        Setup setup = Setup.servlet(App.ONE_REJECTS)
+                .set("management.endpoint.health.probes.enabled=true", "spring.main.lazy-initialization=true");
         try (Node node = new Node();
                 App app = new App(setup, node.asPeer())) {
             app.loggedIn("alice");

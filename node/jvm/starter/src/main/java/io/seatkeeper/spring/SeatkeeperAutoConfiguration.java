@@ -30,6 +30,7 @@ import org.springframework.context.ApplicationContext;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Import;
+import org.springframework.context.annotation.Lazy;
 import org.springframework.core.NativeDetector;
 import org.springframework.util.ClassUtils;
 
@@ -90,7 +91,9 @@ public final class SeatkeeperAutoConfiguration {
         return hasHolder ? new Holder(client, ttl) : null;
     }
 
+    /** Nothing depends on it, so an app with lazy beans would never make it. */
     @Bean
+    @Lazy(false)
     NodeFailure seatkeeperNodeFailure(Seatkeeper client, ApplicationContext context) {
         return new NodeFailure(client, context);
     }
