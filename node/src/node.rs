@@ -69,9 +69,13 @@ impl Node {
     /// A cluster of one that is ready for calls, on a free port and in a directory that is deleted when
     /// it stops. For an app's own tests.
     pub async fn temporary() -> Result<Self, NodeError> {
+        Self::temporary_with(Self::builder().peer_listen("127.0.0.1:0")).await
+    }
+
+    pub(crate) async fn temporary_with(builder: Builder) -> Result<Self, NodeError> {
         let failed = |why: io::Error| NodeError::storage(format!("cannot make a temporary directory: {why}"));
         let directory = tempfile::Builder::new().prefix("seatkeeper-").tempdir().map_err(failed)?;
-        let builder = Self::builder().data_dir(directory.path()).peer_listen("127.0.0.1:0");
+        let builder = builder.data_dir(directory.path());
         let node = Self::start(builder, Some(directory)).boxed().await?;
         node.ready().await.map_err(NodeError::storage)?;
         Ok(node)

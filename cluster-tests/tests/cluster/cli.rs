@@ -3,8 +3,8 @@
 use std::process::Command;
 use std::time::Duration;
 
-use anyhow::Result;
-use cluster_tests::harness::{Cluster, PATIENCE, Process, seatkeeper, until};
+use anyhow::{Context, Result};
+use cluster_tests::harness::{Api, Cluster, PATIENCE, Process, eventually, seatkeeper, until};
 use seatkeeper::Handle;
 use serde_json::{Value, json};
 
@@ -166,5 +166,27 @@ async fn a_name_reaches_the_node_as_it_was_typed() -> Result<()> {
         assert_eq!(serde_json::from_str::<Value>(&run_at(endpoint, &put).await?.ok())?["name"], name);
     }
     assert_eq!(api.get("/v1/policies/default").await?.of(200)?["max_sessions"], 1);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_temporary_node_prints_its_address_ignores_a_real_clusters_variables_and_leaves_nothing()
+-> Result<()> {
+    let (home, logs) = (tempfile::tempdir()?, tempfile::tempdir()?);
+    let mut command = seatkeeper();
+    command.args(["serve", "--temporary", "--log-level=error"]).current_dir(&home).env("TMPDIR", home.path());
+    command.env("SEATKEEPER_PEERS", "127.0.0.1:1").env("SEATKEEPER_DATA_DIR", "real");
+    let mut node = Process::spawn(&mut command, &logs.path().join("output"))?;
+    let address = eventually("it prints its address", || async {
+        node.output().strip_suffix('\n').map(str::to_owned).context("nothing yet")
+    })
+    .await?;
+    Api::at(&address).admit("alice", "a").await?.of(201)?;
+    assert_eq!(std::fs::read_dir(&home)?.count(), 1);
+
+    node.signal(rustix::process::Signal::TERM)?;
+    assert!(node.exited().await?.success());
+    assert_eq!(std::fs::read_dir(&home)?.count(), 0);
+    assert_eq!(run(&["serve", "--temporary", "--data-dir", "real"]).await?.code, Some(2));
     Ok(())
 }

@@ -1,11 +1,11 @@
 //! Running a node as a process of its own: its settings, logs and threads.
 
 use std::ffi::OsString;
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Arg, ArgMatches, value_parser};
+use clap::{Arg, ArgAction, ArgMatches, value_parser};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use seatkeeper_raft_store::registry::parse_keyword;
 use tracing_subscriber::EnvFilter;
@@ -40,7 +40,17 @@ pub(super) fn with_flags(command: clap::Command) -> clap::Command {
         }
     };
     let config = Arg::new("config").long("config").value_name("FILE").value_parser(value_parser!(PathBuf));
+    let temporary = Arg::new("temporary").long("temporary").action(ArgAction::SetTrue);
+    let temporary = temporary.conflicts_with_all([
+        "config",
+        "data_dir",
+        "peers",
+        "join_only",
+        "bootstrap_expect",
+        "role",
+    ]);
     command
+        .arg(temporary.help("For tests: a cluster of one on free ports, which prints its address and keeps nothing"))
         .arg(config.help("A TOML file whose keys are these flags"))
         .args(SETTINGS.iter().map(|setting| flag(setting.key, setting.value, setting.help)))
         .args(PROCESS.map(|(key, value, help)| flag(key, Some(value), help)))
@@ -53,6 +63,10 @@ struct Sources<'a> {
 }
 
 impl Sources<'_> {
+    fn is_temporary(&self) -> bool {
+        self.flags.get_flag("temporary")
+    }
+
     fn builder(&self) -> Result<Builder, Failure> {
         let setting = |entry: &Entry| SETTINGS.iter().find(|setting| setting.key == entry.key);
         let in_file =
@@ -64,6 +78,13 @@ impl Sources<'_> {
                 .iter()
                 .filter_map(|setting| Some((setting, self.flags.get_one::<OsString>(setting.key)?.clone()))),
         );
+        // The variables may be those of a real cluster, which a test must never join.
+        if self.is_temporary() {
+            return Ok(table::apply(
+                Node::builder().listen("127.0.0.1:0").peer_listen("127.0.0.1:0"),
+                flags,
+            )?);
+        }
         // A variable that a flag overrides is not parsed, so a bad value in it does not stop the node.
         let variables = table::in_environment()
             .filter(|(setting, _)| flags.iter().all(|(flag, _)| flag.plain_key() != setting.plain_key()));
@@ -155,7 +176,8 @@ pub(super) fn run(flags: &ArgMatches) -> Result<(), Failure> {
     let path = flags
         .get_one::<PathBuf>("config")
         .cloned()
-        .or_else(|| std::env::var_os(variable("config")).map(Into::into));
+        .or_else(|| std::env::var_os(variable("config")).map(Into::into))
+        .filter(|_| !flags.get_flag("temporary"));
     let file = path.as_deref().map(|path| config_file::read(path, &known)).transpose()?.unwrap_or_default();
     let sources = Sources { flags, file };
     let builder = sources.builder()?;
@@ -185,16 +207,20 @@ pub(super) fn run(flags: &ArgMatches) -> Result<(), Failure> {
             config_file::warn_of_changes(path, &known, &sources.file);
         }
     };
-    let result = runtime.block_on(serve(builder, reread_config));
+    let result = runtime.block_on(serve(builder, sources.is_temporary(), reread_config));
     // A thread that waits on a hung disk must not keep the process alive.
     runtime.shutdown_timeout(Duration::from_millis(200));
     result.map_err(|why| sources.with_location_if_from_file(why))
 }
 
-async fn serve(builder: Builder, reread_config: impl Fn()) -> Result<(), NodeError> {
+async fn serve(builder: Builder, is_temporary: bool, reread_config: impl Fn()) -> Result<(), NodeError> {
     // The handlers are set before the disk is read, which can take long.
     let mut signals = Signals::listen().map_err(NodeError::storage)?;
-    let node = builder.start().await?;
+    let node = if is_temporary { Node::temporary_with(builder).await? } else { builder.start().await? };
+    if is_temporary && let Some(address) = node.api_address() {
+        // The node is of use even if nobody reads this.
+        writeln!(std::io::stdout(), "{address}").ok();
+    }
     let api = node.api_address().map(tracing::field::display);
     tracing::info!(name = %node.name(), api, peer = %node.peer_address(), version = %env!("CARGO_PKG_VERSION"), "listening");
     loop {
