@@ -9,7 +9,7 @@ use cluster_tests::harness::{bin_dir, repository};
 use crate::cli::{Ran, run};
 use crate::script::Sandbox;
 
-const RUN_ELSEWHERE: [&str; 9] = [
+const RUN_ELSEWHERE: [&str; 10] = [
     "cargo ",
     "mvn ",
     "scripts/sim",
@@ -17,6 +17,7 @@ const RUN_ELSEWHERE: [&str; 9] = [
     "scripts/bench",
     "scripts/check-packages",
     "scripts/planted-bugs",
+    "scripts/test-packages",
     "scripts/release-check",
     ".ci/run",
 ];

@@ -188,5 +188,10 @@ async fn every_flag_of_the_node_is_a_property_and_the_versions_agree() -> Result
     for file in [project.join("pom.xml"), repository().join("README.md")] {
         assert!(std::fs::read_to_string(file)?.contains(&version));
     }
+    let packages = [("node/python/pyproject.toml", "version = "), ("node/js/package.json", "\"version\": ")];
+    for (file, key) in packages {
+        let version = format!("{key}\"{}\"", env!("CARGO_PKG_VERSION"));
+        assert!(std::fs::read_to_string(repository().join(file))?.contains(&version), "{file}");
+    }
     Ok(())
 }
