@@ -87,6 +87,10 @@ class Node:
     def count(self, principal):
         return len(self.client.sessions(str(principal)))
 
+    def idle_timeout(self, principal):
+        (seat,) = self.client.sessions(principal)
+        return seat.expires_at - seat.last_seen_at
+
     def forget_endings(self):
         """At its bound in bytes a cluster forgets endings early, as it otherwise does after a day."""
         self.client.logout("oldest")
@@ -96,6 +100,13 @@ class Node:
             while self.client.check("oldest").reason != "unknown":
                 list(threads.map(self.client.logout, [f"filler-{next(ids)}" for _ in range(1000)]))
         self.client.call("PATCH", "/v1/settings", {"max_state_bytes": "unlimited"})
+
+
+@pytest.fixture
+def skip_ahead(monkeypatch):
+    """Moves the app's clock, and not the node's."""
+    now = time.time
+    return lambda span: monkeypatch.setattr(time, "time", lambda: now() + span.total_seconds())
 
 
 @pytest.fixture

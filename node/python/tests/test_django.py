@@ -165,6 +165,13 @@ def test_a_new_password_frees_the_seats_of_the_sessions_that_it_ends(node):
         alice.save()
         assert node.count(1) == 0
 
+        logged_in()
+        disabled = User.objects.get(pk=1)
+        disabled.set_unusable_password()
+        disabled.save()
+        assert node.count(1) == 0
+        alice.save()
+
         logged_in(), logged_in()
         alice.set_password("password")
         User.objects.filter(pk=1).update(password=alice.password)
@@ -182,15 +189,21 @@ def test_a_fallback_secret_key_keeps_the_seat(node):
 
 
 def test_the_seat_follows_the_sessions_age_and_a_login_that_is_not_saved_keeps_none(node):
-    def idle_timeout(principal):
-        (seat,) = node.client.sessions(principal)
-        return seat.expires_at - seat.last_seen_at
-
     with limit(node):
         logged_in("bob")
         Browser().get("/remember-me?status=500")
         assert Browser().get("/remember-me?status=200").status_code == 200
-        assert (idle_timeout("1"), idle_timeout("2")) == (timedelta(minutes=10), timedelta(weeks=2))
+        assert (node.idle_timeout("1"), node.idle_timeout("2")) == (timedelta(minutes=10), timedelta(weeks=2))
+
+
+def test_a_seat_ends_with_a_session_that_is_used_and_not_saved(node, skip_ahead):
+    with limit(node):
+        browser = logged_in()
+        skip_ahead(timedelta(days=13))
+        assert not browser.get("/me").cookies
+        assert timedelta(days=1) <= node.idle_timeout("1") <= timedelta(days=1, hours=2)
+        browser.get("/cart?item=tea")
+        assert node.idle_timeout("1") == timedelta(weeks=2)
 
 
 def test_an_outage_logs_nobody_out_and_a_logout_in_it_frees_its_seat_later(node):

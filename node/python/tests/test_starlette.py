@@ -113,6 +113,15 @@ def test_an_evicted_or_logged_out_cookie_cannot_be_replayed(node):
     assert me(browser(app, cookies=copied)) == 401
 
 
+def test_a_seat_ends_with_a_cookie_that_is_used_and_not_saved(node, skip_ahead):
+    alice = browser(site(node), "alice")
+    skip_ahead(timedelta(minutes=50))
+    assert "set-cookie" not in alice.get("/me").headers
+    assert timedelta(minutes=10) <= node.idle_timeout("alice") <= timedelta(minutes=17)
+    alice.post("/old-login?name=alice")
+    assert node.idle_timeout("alice") == timedelta(hours=1)
+
+
 def test_a_login_that_fails_after_its_seat_keeps_none(node):
     assert browser(site(node)).post("/login?name=alice&fails=true").status_code == 500
     eventually(lambda: node.count("alice") == 0)

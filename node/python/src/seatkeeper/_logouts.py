@@ -22,11 +22,14 @@ class Logouts:
         # A thread does not survive a fork, so each process has its own.
         self._queues: dict[int, queue.Queue[str]] = {}
 
-    def later(self, session_id: str) -> None:
+    def later(self, session_id: str, *, is_precaution: bool = False) -> None:
+        """A login that has failed may yet take effect. Its logout is a precaution, and leaves room for real ones."""
         fresh: queue.Queue[str] = queue.Queue(MAX_WAITING)
         waiting = self._queues.setdefault(os.getpid(), fresh)
         if waiting is fresh:
             threading.Thread(target=self._run, args=[waiting], name="seatkeeper-logouts", daemon=True).start()
+        if is_precaution and waiting.qsize() >= MAX_WAITING // 2:
+            return
         try:
             waiting.put_nowait(session_id)
         except queue.Full:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 
 from django.http import HttpRequest
 
+from .._ageing import Renewal
 from .._seats import SEAT_KEY
 from ..model import Session
 
@@ -20,13 +21,21 @@ class Marker:
     # This is the session's own expiry when the seat's timeout was set, or None if the app has chosen that timeout.
     expiry: str | None
     credentials: str
+    renewal: Renewal
 
     @staticmethod
     def of(request: HttpRequest) -> "Marker | None":
         stored = request.session.get(SEAT_KEY)
         if stored is None:
             return None
-        return Marker(stored["id"], stored["principal"], stored["user"], stored["expiry"], stored["credentials"])
+        return Marker(
+            stored["id"],
+            stored["principal"],
+            stored["user"],
+            stored["expiry"],
+            stored["credentials"],
+            Renewal(**stored["renewal"]),
+        )
 
     def store(self, request: HttpRequest) -> None:
         request.session[SEAT_KEY] = asdict(self)

@@ -68,6 +68,9 @@ class SeatMiddleware(MiddlewareMixin):
         # Django saves no session with a server error.
         seats.settle(config, request, is_saved=response.status_code < 500)
         request.session.accessed = was_accessed or request.session.modified
+        # Django gives `process_exception` only the errors of views, and other middleware can log a user in too.
+        if response.status_code == 500 and Visit.of(request).is_outage:
+            return _unavailable(UnavailableError("unavailable", "A login in middleware could not be given a seat."))
         return response
 
 

@@ -38,7 +38,8 @@ def revoke_outdated(config: Config, user: Any, spared_handle: str | None = None)
 def on_user_saved(instance: Any, created: bool, update_fields: Collection[str] | None, using: str, **_: object) -> None:
     """Any other way of changing a password is caught up with by the user's next login."""
     is_changed = getattr(instance, "_password", None) is not None or "password" in (update_fields or ())
-    if created or not is_changed or (config := get_config()) is None:
+    is_disabled = not getattr(instance, "has_usable_password", lambda: True)()
+    if created or not (is_changed or is_disabled) or (config := get_config()) is None:
         return
     request = current_request.get()
     own = None if request is None else Marker.of(request)

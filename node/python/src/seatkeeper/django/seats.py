@@ -10,9 +10,10 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest
 
 from .. import _seats
+from .._ageing import Renewal
 from .._nodes import LOG
 from ..errors import SeatkeeperError, UnavailableError
-from ..model import Active, Login, Refused, Unknown
+from ..model import Active, Login, Refused, Session, Unknown
 from . import passwords
 from .conf import Config, get_config
 from .marker import Marker, Visit
@@ -57,7 +58,8 @@ def on_login(request: HttpRequest | None, user: Any, **_: object) -> None:
         _undo_login(request)
         # The login may yet take effect.
         if isinstance(error, UnavailableError):
-            config.logouts.later(seat_id)
+            visit.is_outage = True
+            config.logouts.later(seat_id, is_precaution=True)
         raise
     request.session.pop(_seats.ENDED_KEY, None)
 
@@ -103,7 +105,9 @@ def settle(config: Config, request: HttpRequest, is_saved: bool) -> None:
     if marker is None or not is_kept or not is_saved or visit.seat is None or visit.is_outage:
         return
     try:
-        _follow_changes(config, request, marker, dict(visit.seat.attributes))
+        # Following the credentials can change the session, which then counts as saved.
+        marker = _follow_credentials(config, request, marker, visit.seat)
+        _follow_age(config, request, marker, visit.seat)
     except SeatkeeperError as error:
         LOG.debug("The session's next request reports its change again: %s", error)
 
@@ -156,23 +160,35 @@ def _admit(config: Config, request: HttpRequest, user: Any, seat_id: str) -> Mar
     if isinstance(admission, Refused):
         raise SeatRefused(admission)
     expiry = _expiry_of(request) if login.idle_timeout == age else None
-    marker = Marker(seat_id, login.principal, str(request.session[auth.SESSION_KEY]), expiry, credentials)
+    marker = Marker(
+        seat_id, login.principal, str(request.session[auth.SESSION_KEY]), expiry, credentials, Renewal.now(age)
+    )
     marker.store(request)
     Visit.of(request).seat = admission.session
     return marker
 
 
-def _follow_changes(config: Config, request: HttpRequest, marker: Marker, attributes: dict[str, str]) -> None:
-    """`set_expiry` and `update_session_auth_hash` send no signal."""
-    if marker.expiry not in (None, _expiry_of(request)):
-        # A login that is sent again takes no new seat, and changes only the timeout.
-        config.client.admit(Login(marker.principal, marker.id, idle_timeout=_age_of(request)))
-        marker = dataclasses.replace(marker, expiry=_expiry_of(request))
-        marker.store(request)
+def _follow_credentials(config: Config, request: HttpRequest, marker: Marker, seat: Session) -> Marker:
+    """`update_session_auth_hash` sends no signal."""
     credentials = _credentials_of(request)
     if marker.credentials != credentials:
-        config.client.set_attributes(marker.id, {**attributes, passwords.ATTRIBUTE: credentials})
-        dataclasses.replace(marker, credentials=credentials).store(request)
+        config.client.set_attributes(marker.id, {**seat.attributes, passwords.ATTRIBUTE: credentials})
+        marker = dataclasses.replace(marker, credentials=credentials)
+        marker.store(request)
+    return marker
+
+
+def _follow_age(config: Config, request: HttpRequest, marker: Marker, seat: Session) -> None:
+    """A login that is sent again takes no new seat, and changes only the timeout."""
+    if marker.expiry is None:
+        return
+    is_saved = request.session.modified or settings.SESSION_SAVE_EVERY_REQUEST
+    if marker.expiry != _expiry_of(request) or marker.renewal.is_due(is_saved):
+        age = _age_of(request)
+        config.client.admit(Login(marker.principal, marker.id, idle_timeout=age))
+        dataclasses.replace(marker, expiry=_expiry_of(request), renewal=Renewal.now(age)).store(request)
+    elif not is_saved and (timeout := marker.renewal.shorter_timeout(seat)) is not None:
+        config.client.admit(Login(marker.principal, marker.id, idle_timeout=timeout))
 
 
 def _sign_out(request: HttpRequest, reason: str) -> None:

@@ -9,6 +9,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from .. import _seats
+from .._ageing import Renewal
 from .._nodes import LOG
 from ..errors import SeatkeeperError, SettingsError, UnavailableError
 from ..model import Login, Unknown
@@ -94,7 +95,8 @@ class SeatMiddleware:
         marker = dict.get(session, _seats.SEAT_KEY)
         if marker is not None:
             visit.seat = Seat(marker["principal"], marker["id"])
-            reason = await self._seats.why_not_active(visit.seat.id)
+            visit.renewal = Renewal(**marker["renewal"]) if marker["renewal"] else None
+            reason = await self._seats.why_not_active(visit.seat.id, visit)
             if reason is not None:
                 _sign_out(connection, visit, reason)
         elif session and (user := visit.user_of(connection)) is not None:
@@ -104,21 +106,22 @@ class SeatMiddleware:
         """A user who was signed in before the package was added gets a seat now."""
         if cookie is None:
             raise SettingsError("The session's cookie was not found. Add SessionMiddleware to the app itself.")
-        seat = Seat(user, _seats.takeover_id(cookie))
-        reason = await self._admit_once(connection, visit, seat) if self._seats.settings.enabled else None
+        login = Login(user, _seats.takeover_id(cookie), idle_timeout=visit.cookie_age)
+        reason = await self._admit_once(connection, login) if self._seats.settings.enabled else None
         if reason is not None:
             _sign_out(connection, visit, reason)
             return
-        visit.seat = seat
-        connection.session[_seats.SEAT_KEY] = {"id": seat.id, "principal": user}
+        visit.hold(connection, login)
 
-    async def _admit_once(self, connection: HTTPConnection, visit: Visit, seat: Seat) -> str | None:
+    async def _admit_once(self, connection: HTTPConnection, login: Login) -> str | None:
         """Returns why the session gets no seat, if it gets none."""
-        record = _seats.takeover_record(seat.id, visit.cookie_age)
+        max_age = _session_options(connection.scope).get("max_age", DEFAULT_COOKIE_AGE.total_seconds())
+        valid_for = LONGEST_COOKIE_AGE if max_age is None else timedelta(seconds=max_age)
+        record = _seats.takeover_record(login.session_id, valid_for)
         if not isinstance(await self._seats.client.check(record.session_id), Unknown):
-            return await self._seats.why_not_active(seat.id)
+            return await self._seats.why_not_active(login.session_id)
         try:
-            await self._seats.admit(connection, Login(seat.principal, seat.id, idle_timeout=visit.cookie_age))
+            await self._seats.admit(connection, login)
             await self._seats.client.admit(record)
         except SeatRefused:
             return "refused"
@@ -133,20 +136,34 @@ class SeatMiddleware:
         seat = visit.seat
         if seat is None:
             return
-        marker = {"id": seat.id, "principal": seat.principal}
         session = connection.scope["session"]
-        if not getattr(session, "modified", True):
-            return
-        user = visit.user_of(connection)
+        # Earlier versions of Starlette save every session with every response.
+        is_saved = getattr(session, "modified", True)
+        user = visit.user_of(connection) if is_saved else seat.principal
         if user != seat.principal:
             if visit.is_new_login and user is not None:
                 LOG.error("log_in was given another name than SeatMiddleware's user function returns. Make them agree.")
             session.pop(_seats.SEAT_KEY, None)
             await self._seats.free(visit, seat)
             visit.seat = None
-        elif session.get(_seats.SEAT_KEY) != marker:
-            # Many apps clear the session at a login, and then put the user into it.
-            session[_seats.SEAT_KEY] = marker
+            return
+        try:
+            await self._follow_age(visit, seat, is_saved)
+        except SeatkeeperError as error:
+            LOG.debug("The session's next request reports its age again: %s", error)
+        # Many apps clear the session at a login, and then put the user into it.
+        if dict.get(session, _seats.SEAT_KEY) != visit.marker(seat):
+            session[_seats.SEAT_KEY] = visit.marker(seat)
+
+    async def _follow_age(self, visit: Visit, seat: Seat, is_saved: bool) -> None:
+        """A login that is sent again takes no new seat, and changes only the timeout."""
+        if visit.renewal is None or visit.checked is None:
+            return
+        if visit.renewal.is_due(is_saved):
+            await self._seats.client.admit(Login(seat.principal, seat.id, idle_timeout=visit.cookie_age))
+            visit.renewal = Renewal.now(visit.cookie_age)
+        elif not is_saved and (timeout := visit.renewal.shorter_timeout(visit.checked)) is not None:
+            await self._seats.client.admit(Login(seat.principal, seat.id, idle_timeout=timeout))
 
 
 def _sign_out(connection: HTTPConnection, visit: Visit, reason: str) -> None:
@@ -168,9 +185,7 @@ def _session_options(scope: Scope) -> Mapping[str, Any]:
 
 
 def _cookie_age(options: Mapping[str, Any]) -> timedelta:
-    if "max_age" not in options:
-        return DEFAULT_COOKIE_AGE
-    return LONGEST_COOKIE_AGE if options["max_age"] is None else timedelta(seconds=options["max_age"])
+    return DEFAULT_COOKIE_AGE if options.get("max_age") is None else timedelta(seconds=options["max_age"])
 
 
 def _route_path(scope: Scope) -> str:

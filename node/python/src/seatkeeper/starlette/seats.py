@@ -2,18 +2,19 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import timedelta
 
 from starlette.requests import HTTPConnection
 
 from .. import _seats
+from .._ageing import Renewal
 from .._logouts import Logouts
 from .._nodes import FilePath
 from .._settings import Settings, WhenUnavailable
 from ..async_client import AsyncClient
 from ..errors import SeatkeeperError, SettingsError, UnavailableError
-from ..model import Active, Limit, Login, OnLimit, Refused, handle_of
+from ..model import Active, Limit, Login, OnLimit, Refused, Session, handle_of
 from .denials import SeatRefused, outage_as_503, unauthorized
 
 VISIT_KEY = "seatkeeper.visit"
@@ -40,6 +41,9 @@ class Visit:
     # This is the session's seat, and the next is a bearer token's.
     seat: Seat | None = None
     token_seat: Seat | None = None
+    # This is None if the app has chosen the seat's idle timeout, and the next if the seat has not been checked.
+    renewal: Renewal | None = None
+    checked: Session | None = None
     is_new_login: bool = False
     is_outage: bool = False
 
@@ -49,6 +53,17 @@ class Visit:
         if not isinstance(visit, Visit):
             raise SettingsError("No seat would ever be checked. Add seatkeeper.starlette.SeatMiddleware to the app.")
         return visit
+
+    def hold(self, connection: HTTPConnection, login: Login) -> Seat:
+        """Notes a seat that has just been taken, here and in the session."""
+        self.seat, self.checked = Seat(login.principal, login.session_id), None
+        self.renewal = Renewal.now(self.cookie_age) if login.idle_timeout == self.cookie_age else None
+        connection.session[_seats.SEAT_KEY] = self.marker(self.seat)
+        return self.seat
+
+    def marker(self, seat: Seat) -> dict[str, object]:
+        """Sessions outlive releases, so these fields stay."""
+        return {"id": seat.id, "principal": seat.principal, "renewal": self.renewal and asdict(self.renewal)}
 
     def user_of(self, connection: HTTPConnection) -> str | None:
         user = None if self.user is None else self.user(connection)
@@ -102,20 +117,19 @@ class Seats:
             raise SettingsError("To limit sessions, give SeatMiddleware a function that names their user, as user=.")
         if visit.seat is not None and visit.seat.principal == name and not visit.is_outage:
             return visit.seat
-        seat = Seat(name, _seats.new_id())
+        login = Login(name, _seats.new_id(), idle_timeout=visit.cookie_age)
         try:
             with outage_as_503(connection):
-                await self.admit_new(connection, Login(name, seat.id, idle_timeout=visit.cookie_age))
+                await self.admit_new(connection, login)
         except BaseException:
             # The app may have put the user into the session already.
             if visit.user_of(connection) == name:
                 connection.session.clear()
             raise
         await self.free(visit, visit.seat)
-        visit.seat, visit.is_new_login = seat, True
+        visit.is_new_login = True
         connection.session.pop(_seats.ENDED_KEY, None)
-        connection.session[_seats.SEAT_KEY] = {"id": seat.id, "principal": name}
-        return seat
+        return visit.hold(connection, login)
 
     async def log_out(self, connection: HTTPConnection) -> None:
         """Frees the seat, and clears the session."""
@@ -131,6 +145,10 @@ class Seats:
             return 0
         with outage_as_503(connection):
             return await self.client.revoke_all(seat.principal, except_handle=seat.handle)
+
+    async def revoke_all(self, principal: object) -> int:
+        """Ends all of a user's sessions and tokens, as after a password reset, and returns how many."""
+        return await self.client.revoke_all(str(principal)) if self.settings.enabled else 0
 
     async def require(self, connection: HTTPConnection) -> Seat:
         """A dependency that gives the session's seat, and answers 401 if there is none."""
@@ -162,14 +180,18 @@ class Seats:
         try:
             await self.admit(connection, login)
         except UnavailableError:
-            self.free_later(login.session_id)
+            self.free_later(login.session_id, is_precaution=True)
             raise
 
-    async def why_not_active(self, seat_id: str) -> str | None:
+    async def why_not_active(self, seat_id: str, visit: Visit | None = None) -> str | None:
         if not self.settings.enabled:
             return None
         status = await self.client.check(seat_id, last_known=self.settings.last_known)
-        return None if isinstance(status, Active) else status.reason
+        if not isinstance(status, Active):
+            return status.reason
+        if visit is not None and not status.stale:
+            visit.checked = status.session
+        return None
 
     async def free(self, visit: Visit, seat: Seat | None) -> None:
         if seat is None or not self.settings.enabled:
@@ -182,6 +204,6 @@ class Seats:
         except SeatkeeperError:
             self.free_later(seat.id)
 
-    def free_later(self, seat_id: str) -> None:
+    def free_later(self, seat_id: str, *, is_precaution: bool = False) -> None:
         if self._logouts is not None:
-            self._logouts.later(seat_id)
+            self._logouts.later(seat_id, is_precaution=is_precaution)
