@@ -14,8 +14,12 @@ export class Logouts {
   constructor(private readonly client: Client) {}
 
   async now(sessionId: string): Promise<void> {
-    // In an outage that is known already, it would only wait for nothing.
-    if (this.#waiting.length > 0 || !(await this.send(sessionId))) this.later(sessionId);
+    if (!(await this.send(sessionId))) this.later(sessionId);
+  }
+
+  /** A login that has failed may yet take effect. Its logout leaves room for real ones. */
+  asPrecaution(sessionId: string): void {
+    if (this.#waiting.length < MAX_WAITING / 2) this.later(sessionId);
   }
 
   later(sessionId: string): void {

@@ -140,6 +140,48 @@ test("a callback chooses the rules, and the seat follows the cookie's age", asyn
   ]);
 });
 
+test("a redirect that is followed at once finds the seat, however slow the store", async (t) => {
+  const [node, store] = [await startNode(t), new MemoryStore()];
+  store.set = (...given) => setTimeout(() => MemoryStore.prototype.set.apply(store, given), 200);
+  const site = await serve(t, limitOf(node), store);
+  const redirect = await fetch(`http://${site}/login?username=alice&password=password`, { redirect: "manual" });
+  assert.equal(await new Browser(site, redirect.headers.get("set-cookie").split(";")[0]).get("/me"), "200 alice");
+});
+
+test("a login whose browser has gone keeps no seat", async (t) => {
+  const [node, leaving] = [await startNode(t), new AbortController()];
+  const customize = (req) => (leaving.abort(), once(req.res, "close"));
+  const site = await serve(t, limitOf(node, { customize }));
+  await assert.rejects(fetch(`http://${site}/login?username=alice&password=password`, { signal: leaving.signal }));
+  await eventually(async () => (await node.client.call("GET", "/v1/usage")).days.at(-1).logins === 1);
+  await eventually(async () => (await node.count("alice")) === 0);
+});
+
+for (const rolling of [false, true]) {
+  test(`a seat ends with its cookie, rolling: ${rolling}`, async (t) => {
+    const node = await startNode(t);
+    const minutes = async () =>
+      (await node.client.sessions("alice")).map((seat) => Math.round((seat.expiresAt - seat.lastSeenAt) / 60_000));
+    const alice = await Browser.of(
+      await serve(t, limitOf(node), Object.assign(new MemoryStore(), { rolling })),
+      "alice",
+    );
+    await alice.get("/me");
+    const now = Date.now;
+    t.mock.method(Date, "now", () => now() + 50 * 60_000);
+    await alice.get("/me");
+    assert.deepEqual(await minutes(), [rolling ? 60 : 16]);
+    await alice.get("/cart?item=tea");
+    assert.deepEqual(await minutes(), [60]);
+  });
+}
+
+test("a socket with no session is closed, and nothing is thrown", async () => {
+  const codes = [];
+  assert.equal(await seats({ endpoints: "127.0.0.1:1" }).watch({ close: (code) => codes.push(code) }, {}), false);
+  assert.deepEqual([codes, await seats({ enabled: false }).revokeAll("alice")], [[1013], 0]);
+});
+
 test("a user ends only their own sessions", async (t) => {
   const node = await startNode(t);
   const site = await serve(t, limitOf(node, { maxSessions: 3 }));
@@ -186,6 +228,7 @@ test("an open socket keeps its seat in use, and closes when that ends or in an o
   await eventually(async () => (await node.count("idle")) === 0);
   assert.equal(await node.client.revokeAll("alice"), 1);
   assert.deepEqual([await revoked, await open(alice)], [1008, 1008]);
+  assert.equal(await alice.get("/why"), "200 revoked");
   await node.kill();
   assert.equal(await other, 1013);
 });

@@ -64,8 +64,15 @@ async function startNode(t, ...flags) {
   return node;
 }
 
-function sessions(store = new session.MemoryStore()) {
-  return session({ secret: "secret", store, resave: false, saveUninitialized: false, cookie: { maxAge: 3_600_000 } });
+function sessions(store = new session.MemoryStore(), rolling = store.rolling) {
+  return session({
+    secret: "secret",
+    rolling,
+    store,
+    resave: false,
+    saveUninitialized: false,
+    cookie: { maxAge: 3_600_000 },
+  });
 }
 
 function passportApp(express, limit, store) {

@@ -48,6 +48,8 @@ export function newSeatId(): string {
 export class Limiter {
   readonly client: Client;
   readonly logouts: Logouts;
+  /** Whether express-session has been seen to renew the cookie of a session that has not changed. */
+  isRolling = false;
   readonly #options: LimitOptions;
 
   private constructor(options: LimitOptions) {
@@ -83,7 +85,7 @@ export class Limiter {
     try {
       await this.admit(req, login);
     } catch (error) {
-      if (error instanceof UnavailableError) this.logouts.later(login.sessionId);
+      if (error instanceof UnavailableError) this.logouts.asPrecaution(login.sessionId);
       throw error;
     }
   }

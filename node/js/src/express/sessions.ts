@@ -5,7 +5,7 @@ import type { NextFunction, Request, RequestHandler, Response } from "express";
 import type { Client } from "../client";
 import { SettingsError, UnavailableError } from "../errors";
 import { type LimitOptions, Limiter } from "./limit";
-import { type Socket, closeAsEnded, closeAsUnavailable, watch } from "./sockets";
+import { type Socket, closeAfterFailure, closeAsEnded, watch } from "./sockets";
 import { type Seat, TURNED_OFF, type UserOf, Visit } from "./visit";
 
 declare module "express-serve-static-core" {
@@ -24,6 +24,8 @@ export interface SeatsOptions extends LimitOptions {
 export interface Seats extends RequestHandler {
   /** For the app's own calls. It is undefined if `enabled` is false. */
   client: Client | undefined;
+  /** Ends all of a user's sessions and tokens, as after a password reset, and gives how many. */
+  revokeAll(principal: string | number): Promise<number>;
   /**
    * Closes a WebSocket when its session's seat ends, and keeps the seat in use until then. The request must have been
    * through express-session. Gives false if the socket has been closed at once.
@@ -57,6 +59,7 @@ export function seats(options: SeatsOptions): Seats {
     }
     takeSeatAtLogin(req, visit);
     settleAtEnd(req, res, visit);
+    res.once("close", () => void visit.afterResponse(res));
   }
 
   function middleware(req: Request, res: Response, next: NextFunction): void {
@@ -67,27 +70,31 @@ export function seats(options: SeatsOptions): Seats {
 
   async function watchSocket(socket: Socket, req: IncomingMessage): Promise<boolean> {
     if (limiter === undefined) return true;
-    const visit = new Visit(limiter, user, req as Request);
-    const hadSeat = visit.seatId() !== undefined;
     try {
-      if (await visit.enforce()) {
+      const visit = new Visit(limiter, user, req as Request);
+      const hadSeat = visit.seatId() !== undefined;
+      // The browser's next request signs it out, and can then be told why.
+      if ((await visit.whyNotSeated()) !== undefined) {
         closeAsEnded(socket);
         return false;
       }
+      const seatId = visit.seatId();
+      if (seatId === undefined) return true;
+      // No response follows that would save the session.
+      if (!hadSeat) (req as Request).session.save(() => {});
+      watch(limiter, seatId, socket);
+      return true;
     } catch (error) {
-      closeAsUnavailable(socket);
-      if (error instanceof UnavailableError) return false;
-      throw error;
+      closeAfterFailure(socket, error);
+      return false;
     }
-    const seatId = visit.seatId();
-    if (seatId === undefined) return true;
-    // No response follows that would save the session.
-    if (!hadSeat) (req as Request).session.save(() => {});
-    watch(limiter, seatId, socket);
-    return true;
   }
 
-  return Object.assign(middleware, { client: limiter?.client, watch: watchSocket });
+  async function revokeAll(principal: string | number): Promise<number> {
+    return limiter === undefined ? 0 : limiter.client.revokeAll(String(principal));
+  }
+
+  return Object.assign(middleware, { client: limiter?.client, revokeAll, watch: watchSocket });
 }
 
 /** A refusal reaches the callback of `req.login`, before the app acts on the login. */
@@ -119,16 +126,31 @@ function settleAtEnd(req: Request, res: Response, visit: Visit): void {
     res.end = end;
     if (isSettled(visit)) return end.apply(res, parts);
     res.end = () => res;
-    const resume = (failure?: { error: unknown }) => {
+    const fail = (error: unknown) => {
       res.end = end;
-      if (failure === undefined || res.headersSent || req.next === undefined) return void end.apply(res, parts);
+      if (res.headersSent || req.next === undefined) {
+        process.emitWarning(
+          `A response had begun before its login failed. Await req.seat.take() first. ${String(error)}`,
+        );
+        res.destroy();
+        return;
+      }
       for (const header of ["Content-Length", "Content-Type", "ETag", "Location"]) res.removeHeader(header);
       res.statusCode = 200;
-      req.next(failure.error);
+      req.next(error);
+    };
+    // Express is no longer there to catch what the app's own arguments cause.
+    const resume = () => {
+      res.end = end;
+      try {
+        end.apply(res, parts);
+      } catch (error) {
+        fail(error);
+      }
     };
     visit.take().then(
       () => process.nextTick(resume),
-      (error: unknown) => process.nextTick(resume, { error }),
+      (error: unknown) => process.nextTick(fail, error),
     );
     return res;
   };

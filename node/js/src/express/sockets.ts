@@ -1,3 +1,4 @@
+import { UnavailableError } from "../errors";
 import type { Limiter } from "./limit";
 
 /** What is needed of a WebSocket, such as one of the package `ws`. */
@@ -14,7 +15,9 @@ export function closeAsEnded(socket: Socket): void {
   close(socket, 1008, "The session has ended");
 }
 
-export function closeAsUnavailable(socket: Socket): void {
+/** Nothing is thrown, since a handler of connections has nobody to catch it. */
+export function closeAfterFailure(socket: Socket, error: unknown): void {
+  if (!(error instanceof UnavailableError)) process.emitWarning(`A socket's seat cannot be checked. ${String(error)}`);
   close(socket, 1013, "Sessions cannot be checked just now");
 }
 
@@ -25,8 +28,8 @@ export function watch(limiter: Limiter, seatId: string, socket: Socket): void {
     try {
       if ((await limiter.check(seatId)).active) watch(limiter, seatId, socket);
       else closeAsEnded(socket);
-    } catch {
-      closeAsUnavailable(socket);
+    } catch (error) {
+      closeAfterFailure(socket, error);
     }
   }, CHECK_EVERY_MS).unref();
 }

@@ -5,10 +5,10 @@ import type { IncomingMessage } from "node:http";
 import type { Request, RequestHandler } from "express";
 
 import type { Client } from "../client";
-import { SeatkeeperError, SettingsError, UnavailableError } from "../errors";
+import { SeatkeeperError, SettingsError } from "../errors";
 import { handleOf } from "../model";
 import { type LimitOptions, Limiter, SeatRefusedError, newSeatId } from "./limit";
-import { type Socket, closeAsEnded, closeAsUnavailable, watch } from "./sockets";
+import { type Socket, closeAfterFailure, closeAsEnded, watch } from "./sockets";
 
 export type Claims = Record<string, unknown>;
 
@@ -107,10 +107,9 @@ export function tokenSeats(options: TokenOptions): TokenSeats {
     try {
       await requireSeat(req, claims);
     } catch (error) {
-      const isDenied = error instanceof InvalidTokenError || error instanceof SeatRefusedError;
-      (isDenied ? closeAsEnded : closeAsUnavailable)(socket);
-      if (isDenied || error instanceof UnavailableError) return false;
-      throw error;
+      if (error instanceof InvalidTokenError || error instanceof SeatRefusedError) closeAsEnded(socket);
+      else closeAfterFailure(socket, error);
+      return false;
     }
     if (limiter !== undefined) watch(limiter, seatIdOf(claims), socket);
     return true;

@@ -1,19 +1,20 @@
 import { createHmac } from "node:crypto";
 import { promisify } from "node:util";
 
-import type { Request } from "express";
+import type { Request, Response } from "express";
 import type { Session as StoredSession } from "express-session";
 
 import { SeatkeeperError, SettingsError } from "../errors";
 import { type Session, handleOf } from "../model";
+import { type Renewal, isDue, shorterTimeout } from "./ageing";
 import { type Limiter, SeatRefusedError, newSeatId } from "./limit";
 
 /** What a session remembers of its seat. Sessions outlive releases, so these fields stay. */
 interface Marker {
   id: string;
   principal: string;
-  /** The cookie's age when the seat's timeout was set, or null if the app has chosen that timeout. */
-  age: number | null;
+  /** It is null if the app has chosen the seat's idle timeout. */
+  renewal: Renewal | null;
 }
 
 type SessionData = StoredSession & { seatkeeperSeat?: Marker; seatkeeperEnded?: string; passport?: { user?: unknown } };
@@ -55,6 +56,11 @@ export class Visit implements Seat {
   // These are private at run time too, so that logging a request does not print the seat's id.
   #held: Marker | undefined;
   readonly #req: Request;
+  #checked: Session | undefined;
+  #isNewLogin = false;
+  #isBrowserGone = false;
+  #dataAtStart = "";
+  readonly #idAtStart: string;
 
   constructor(
     private readonly limiter: Limiter,
@@ -67,6 +73,7 @@ export class Visit implements Seat {
       );
     }
     this.#req = req;
+    this.#idAtStart = req.sessionID;
     this.#held = this.session?.seatkeeperSeat;
   }
 
@@ -81,6 +88,7 @@ export class Visit implements Seat {
 
   /** Checks the session's seat or finds it one. Says whether the user has had to be signed out. */
   async enforce(): Promise<boolean> {
+    this.#dataAtStart = this.data();
     const reason = await this.whyNotSeated();
     if (reason === undefined) return false;
     this.#held = undefined;
@@ -93,8 +101,9 @@ export class Visit implements Seat {
   isSettled(): boolean {
     const [principal, held] = [this.principal(), this.#held];
     if (held === undefined) return principal === undefined;
-    const isTimed = held.age === null || (principal !== undefined && held.age === this.age());
-    return held.principal === principal && this.session?.seatkeeperSeat?.id === held.id && isTimed;
+    return (
+      held.principal === principal && this.session?.seatkeeperSeat?.id === held.id && this.retiming(held) === undefined
+    );
   }
 
   async take(): Promise<void> {
@@ -103,8 +112,22 @@ export class Visit implements Seat {
     if (principal === undefined) return;
     if (this.#held === undefined) await this.logIn(principal);
     else await this.retime(this.#held);
-    this.session!.seatkeeperSeat = this.#held;
-    delete this.session!.seatkeeperEnded;
+    const session = this.session!;
+    if (session.seatkeeperSeat === this.#held) return;
+    session.seatkeeperSeat = this.#held;
+    delete session.seatkeeperEnded;
+    // express-session sends a redirect's headers before it has saved. The next request would then take a second seat.
+    await promisify(session.save.bind(session))();
+  }
+
+  /** Called once the response is over. */
+  async afterResponse(res: Response): Promise<void> {
+    // The browser has gone without the cookie, so nobody could use the seat or free it.
+    this.#isBrowserGone = !res.headersSent;
+    if (this.#isNewLogin && this.#isBrowserGone) await this.limiter.logouts.now(this.#held!.id);
+    if (this.#checked === undefined || this.limiter.isRolling || !res.hasHeader("set-cookie")) return;
+    const isOwnSent = String(res.getHeader("set-cookie")).includes(this.#req.sessionID);
+    this.limiter.isRolling = isOwnSent && this.#req.sessionID === this.#idAtStart && this.data() === this.#dataAtStart;
   }
 
   whyEnded(): string | undefined {
@@ -145,9 +168,16 @@ export class Visit implements Seat {
     return typeof age === "number" ? Math.max(Math.round(age / 1_000), 1) * 1_000 : DEFAULT_AGE_MS;
   }
 
-  private async whyNotSeated(): Promise<string | undefined> {
+  /** express-session sends the cookie again if this has changed. */
+  private data(): string {
+    return JSON.stringify({ ...this.session, cookie: undefined });
+  }
+
+  /** Checks the session's seat or finds it one, and gives the reason if it has none. It signs nobody out. */
+  async whyNotSeated(): Promise<string | undefined> {
     if (this.#held !== undefined) {
       const status = await this.limiter.check(this.#held.id);
+      if (status.active && !status.stale) this.#checked = status.session;
       return status.active ? undefined : status.reason;
     }
     const principal = this.principal();
@@ -167,6 +197,8 @@ export class Visit implements Seat {
   private async logIn(principal: string): Promise<void> {
     try {
       await this.admit(principal, newSeatId(), true);
+      this.#isNewLogin = true;
+      if (this.#isBrowserGone) await this.limiter.logouts.now(this.#held!.id);
     } catch (error) {
       await this.signOut();
       throw error;
@@ -179,17 +211,39 @@ export class Visit implements Seat {
     await (isNew ? this.limiter.admitNew(this.#req, login) : this.limiter.admit(this.#req, login));
     if (login.principal !== principal)
       throw new SettingsError("customize must not change the principal. Use the option user.");
-    this.#held = { id, principal, age: login.idleTimeout === age ? age : null };
+    this.#held = { id, principal, renewal: login.idleTimeout === age ? { at: Date.now(), age } : null };
+    this.#checked = undefined;
     return this.#held;
+  }
+
+  /** Gives the idle timeout that the seat should get now, if any, and the renewal to remember with it. */
+  private retiming({ renewal }: Marker): { idleTimeout: number; renewal: Renewal } | undefined {
+    if (renewal === null || this.isOutage) return undefined;
+    const age = this.age();
+    const renewed = { idleTimeout: age, renewal: { at: Date.now(), age } };
+    if (renewal.age !== age) return renewed;
+    // A cookie with no age is never sent again, and the store renews its session with each request.
+    if (this.#checked === undefined || typeof this.session?.cookie.originalMaxAge !== "number") return undefined;
+    if (!isDue(renewal, true)) return undefined;
+    const isCookieSent =
+      this.limiter.isRolling || this.#req.sessionID !== this.#idAtStart || this.data() !== this.#dataAtStart;
+    if (isDue(renewal, isCookieSent)) return renewed;
+    const idleTimeout = shorterTimeout(renewal, this.#checked);
+    return idleTimeout === undefined ? undefined : { idleTimeout, renewal };
   }
 
   /** A login that is sent again takes no new seat, and changes only the timeout. */
   private async retime(held: Marker): Promise<void> {
-    const age = this.age();
-    if (held.age === null || held.age === age || this.isOutage) return;
+    const change = this.retiming(held);
+    if (change === undefined) return;
     try {
-      await this.limiter.client.admit({ principal: held.principal, sessionId: held.id, idleTimeout: age });
-      this.#held = { ...held, age };
+      await this.limiter.client.admit({
+        principal: held.principal,
+        sessionId: held.id,
+        idleTimeout: change.idleTimeout,
+      });
+      this.#checked = undefined;
+      if (change.renewal !== held.renewal) this.#held = { ...held, renewal: change.renewal };
     } catch (error) {
       // The session's next request tries again, or finds that the seat has ended.
       if (!(error instanceof SeatkeeperError)) throw error;
@@ -199,6 +253,7 @@ export class Visit implements Seat {
   private async free(): Promise<void> {
     const held = this.#held;
     this.#held = undefined;
+    this.#isNewLogin = false;
     delete this.session?.seatkeeperSeat;
     if (held === undefined) return;
     if (this.isOutage) this.limiter.logouts.later(held.id);
