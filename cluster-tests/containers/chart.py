@@ -168,7 +168,7 @@ def lost_volume(release: Release):
 
 def a_deployment_embeds_learners(release: Release):
     """The chart's own pod stands in for the app, with the manual's variables in place of its arguments."""
-    manual = (release.chart.parents[2] / "docs/kubernetes-embedding.md").read_text()
+    manual = (release.chart.parents[2] / "docs/guides/kubernetes-embedding.md").read_text()
     variables = manual.split("```yaml\n")[1].split("```")[0]
     (running, *_), labels = release.pods(), {"app": "shop"}
     token = {"name": "SEATKEEPER_ADMIN_TOKEN_FILE", "value": "/secrets/admin-token"}

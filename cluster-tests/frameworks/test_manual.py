@@ -21,7 +21,7 @@ def run(*command, cwd, **variables):
 
 def write_code(page, directory, endpoint):
     """A block's first line is a comment that names its file. It is added to that file."""
-    text = (ROOT / "docs" / page).read_text()
+    text = (ROOT / "docs/guides" / page).read_text()
     blocks = re.findall(r"^```(?:python|js)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
     assert blocks
     for block in blocks:

@@ -6,5 +6,5 @@ pub mod chaos;
 pub mod harness;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/embedding.md")]
+#[doc = include_str!("../../docs/guides/embedding.md")]
 struct EmbeddingGuide;

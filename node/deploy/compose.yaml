@@ -2,7 +2,7 @@
 #
 #     docker compose --file node/deploy/compose.yaml up --wait
 #
-# docs/compose.md says how to call them from an app.
+# docs/guides/compose.md says how to call them from an app.
 name: seatkeeper
 
 x-container: &container

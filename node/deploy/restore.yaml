@@ -1,4 +1,4 @@
-# Restores a scheduled backup as the first node of a release named seatkeeper. docs/kubernetes.md has the steps.
+# Restores a scheduled backup as the first node of a release named seatkeeper. docs/guides/kubernetes.md has the steps.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

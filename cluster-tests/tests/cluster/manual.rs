@@ -35,10 +35,13 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
 }
 
 fn pages() -> Vec<String> {
-    let docs = std::fs::read_dir(repository().join("docs")).unwrap().flatten();
-    let docs =
-        docs.map(|file| format!("docs/{}", file.file_name().display())).filter(|name| name.ends_with(".md"));
-    docs.chain(["README.md".into()]).collect()
+    let mut pages = vec!["README.md".to_owned()];
+    for folder in ["docs", "docs/guides"] {
+        let files = std::fs::read_dir(repository().join(folder)).unwrap().flatten();
+        let names = files.map(|file| format!("{folder}/{}", file.file_name().display()));
+        pages.extend(names.filter(|name| name.ends_with(".md")));
+    }
+    pages
 }
 
 pub async fn shell(sandbox: &Sandbox, script: &str) -> Result<String> {
