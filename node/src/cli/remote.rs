@@ -204,7 +204,7 @@ fn confirm(question: &str) -> Result<(), Failure> {
     io::stdin().lock().take(64).read_line(&mut answer).map_err(Failure::other)?;
     match answer.trim().to_ascii_lowercase().as_str() {
         "y" | "yes" => Ok(()),
-        _ => Err(Failure::other("nothing was revoked. Answer y, or give --yes")),
+        _ => Err(Failure::other("nothing was changed. Answer y, or give --yes")),
     }
 }
 
