@@ -2,7 +2,8 @@
 
 use crate::error::Error;
 
-/// Callers format users' text with `{:?}`, which escapes line ends and terminal controls.
+/// Callers format users' text with [`quoted`](crate::names::quoted), which escapes line ends, terminal controls and
+/// whatever else could make one name pass for another.
 pub(crate) fn audited<T>(change: String, result: Result<T, Error>) -> Result<T, Error> {
     let outcome = match &result {
         Ok(_) => "done",

@@ -47,6 +47,7 @@ mod fields;
 mod http;
 mod layer;
 mod metrics;
+mod names;
 mod net;
 mod node;
 mod registry;

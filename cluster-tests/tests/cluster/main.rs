@@ -25,6 +25,8 @@ mod founding;
 mod holders;
 mod input;
 mod leases;
+mod look_alikes;
+mod lookups;
 mod manual;
 mod measuring;
 mod membership;

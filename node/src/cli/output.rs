@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Failure;
+use crate::names::{quoted, shown};
 
 /// Stands in a cell that has no value.
 const NO_VALUE: &str = "-";
@@ -20,6 +21,7 @@ fn escaped(text: &str, escape: impl Fn(char) -> String) -> String {
     text.chars().map(|c| if is_unsafe(c) { escape(c) } else { c.into() }).collect()
 }
 
+/// Makes a message or a path safe to print. A name goes through [`cell`], which also tells it from its look-alikes.
 pub(super) fn visible(text: &str) -> String {
     escaped(text, |c| c.escape_default().collect())
 }
@@ -43,13 +45,17 @@ pub(super) fn cell(value: &impl Serialize) -> String {
     match json!(value) {
         Value::Null => NO_VALUE.into(),
         Value::Bool(yes) => if yes { "yes" } else { "no" }.into(),
-        Value::String(text) => visible(&text),
+        Value::String(text) => shown(&text),
+        Value::Array(items) => {
+            let item = |item: &Value| item.as_str().map_or_else(|| cell(item), quoted);
+            format!("[{}]", Vec::from_iter(items.iter().map(item)).join(","))
+        }
         Value::Object(entries) if entries.is_empty() => NO_VALUE.into(),
         Value::Object(entries) => {
-            Vec::from_iter(entries.iter().map(|(key, value)| format!("{}={}", visible(key), cell(value))))
+            Vec::from_iter(entries.iter().map(|(key, value)| format!("{}={}", shown(key), cell(value))))
                 .join(", ")
         }
-        other => visible(&other.to_string()),
+        Value::Number(number) => number.to_string(),
     }
 }
 

@@ -97,7 +97,7 @@ async fn erase(client: &Client, principal: String, is_confirmed: bool) -> Result
     if !is_confirmed {
         confirm(&format!(
             "End the sessions of {}, and erase all that is kept of it?",
-            output::visible(&principal)
+            output::cell(&principal)
         ))?;
     }
     call_and_print::<EndedAnswer>(
@@ -236,11 +236,9 @@ async fn sessions(client: &Client, action: Sessions) -> Result<(), Failure> {
             match (&pool, &tag) {
                 _ if yes => {}
                 (Some(pool), _) => {
-                    confirm(&format!("End every session of the pool {}?", output::visible(pool)))?
+                    confirm(&format!("End every session of the pool {}?", output::cell(pool)))?
                 }
-                (_, Some(tag)) => {
-                    confirm(&format!("End every session with the tag {}?", output::visible(tag)))?
-                }
+                (_, Some(tag)) => confirm(&format!("End every session with the tag {}?", output::cell(tag)))?,
                 (None, None) if all => confirm("End every session of the cluster, and sign everyone out?")?,
                 (None, None) => {}
             }

@@ -21,6 +21,7 @@ use crate::audit::audited;
 use crate::config::Reloader;
 use crate::consensus::{Consensus, in_time};
 use crate::error::Error;
+use crate::names::quoted;
 use crate::net::piped;
 use crate::registry::Registry;
 
@@ -104,7 +105,7 @@ impl Cluster {
             Ok(())
         });
         let changed = changed.await;
-        audited(format!("{verb} member {name:?}"), changed)
+        audited(format!("{verb} member {}", quoted(name)), changed)
     }
 
     /// A checksummed copy of all state as of now, for `seatkeeper restore`. Calls go on meanwhile.

@@ -6,6 +6,7 @@ use axum::response::Response;
 use super::access::{Admin, App};
 use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
+use crate::names::quoted;
 use crate::web::Problem;
 use crate::web::json::respond;
 use crate::wire::holders::{HolderJson, HolderPage, HolderRequest};
@@ -40,7 +41,7 @@ pub(super) async fn put(
 ))]
 pub(super) async fn delete(App(context, level): App, Segment(name): Segment, _: Input) -> Answer<Deleted> {
     let result = context.api.registry.delete_holder(&name).await;
-    if !level.audited(|| format!("delete holder {name:?}"), result)? {
+    if !level.audited(|| format!("delete holder {}", quoted(&name)), result)? {
         return Err(Problem::new(Code::HolderUnknown, "there is no holder of that name")
             .with_status(StatusCode::NOT_FOUND));
     }

@@ -3,6 +3,8 @@
 use super::access::Admin;
 use super::input::{Input, Nothing, Segment, require_same_name};
 use super::{Answer, Json};
+use crate::fields::{Flag, Parsed};
+use crate::names::quoted;
 use crate::registry::{PoolCount, StoredPool};
 use crate::web::Problem;
 use crate::wire::listing::{PrefixQuery, paging};
@@ -11,7 +13,7 @@ use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
 use crate::wire::problem::{Code, Document};
 
 fn not_stored(name: &str) -> Problem {
-    Problem::new(Code::NotFound, format!("no pool named {name:?} is stored"))
+    Problem::new(Code::NotFound, format!("no pool named {} is stored", quoted(name)))
 }
 
 /// List the pools

@@ -5,6 +5,7 @@ use axum::response::{IntoResponse, Response};
 use super::access::{Admin, App};
 use super::input::{Input, Segment};
 use super::{Answer, Json};
+use crate::names::quoted;
 use crate::web::Problem;
 use crate::wire::listing::{PageQuery, PrincipalQuery, paging};
 use crate::wire::problem::{Code, Document};
@@ -35,7 +36,8 @@ pub(super) async fn release_device(
     Input(DeviceQuery { principal, device }, _): Input<DeviceQuery>,
 ) -> Result<Response, Problem> {
     let result = context.api.registry.release_device(&principal, &device).await;
-    let ended = level.audited(|| format!("release the device {device:?} of {principal:?}"), result)?;
+    let ended = level
+        .audited(|| format!("release the device {} of {}", quoted(&device), quoted(&principal)), result)?;
     let ended = ended.ok_or_else(|| Problem::new(Code::NotFound, "that principal has no such device"))?;
     Ok(Json(Released::new(device, &ended)).into_response())
 }

@@ -9,9 +9,9 @@ use super::input::{Input, Nothing, Segment};
 use super::{Answer, Json};
 use crate::error::{Error, InField};
 use crate::fields::schemas::HandleSchema;
-use crate::fields::{Flag, Parsed};
-use crate::registry::{Admission, Check, Listed, Login, LoginRequest, Page, Status, Update, UpdateRequest};
-use crate::session::{Ended, Session};
+use crate::names::quoted;
+use crate::registry::{Admission, Check, Login, LoginRequest, Status, Update, UpdateRequest};
+use crate::session::Ended;
 use crate::web::Problem;
 use crate::web::json::respond;
 use crate::wire::listing::{
@@ -192,17 +192,15 @@ pub(super) async fn revoke_all(
                 "cannot be given with `principal`, `pool`, `all` or `except`",
             ));
         }
-        return ended(
-            level.audited(
-                || format!("revoke the sessions tagged {tag:?}"),
-                registry.revoke_tagged(&tag).await,
-            ),
-        );
+        return ended(level.audited(
+            || format!("revoke the sessions tagged {}", quoted(&tag)),
+            registry.revoke_tagged(&tag).await,
+        ));
     }
     match (principal, pool, all) {
         (Some(principal), None, None) => {
             let result = registry.revoke_all(&principal, except).await;
-            ended(level.audited(|| format!("revoke the sessions of {principal:?}"), result))
+            ended(level.audited(|| format!("revoke the sessions of {}", quoted(&principal)), result))
         }
         (None, None, None) => {
             Err(Problem::in_field("principal", "is required, unless `pool`, `tag` or `all` is given"))

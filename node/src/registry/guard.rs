@@ -12,6 +12,7 @@ use tokio_util::task::TaskTracker;
 use super::Registry;
 use super::holders::holder_name;
 use crate::error::{Error, InField};
+use crate::names::quoted;
 
 /// How often a guard checks that its holder still exists, and how soon it retries a failed renewal.
 const POLL_EVERY: Duration = Duration::from_millis(100);
@@ -139,8 +140,8 @@ impl Renewal {
             renewed = asked;
             if holder.generation != *self.generation.borrow() {
                 tracing::warn!(
-                    "the holder {:?} lapsed or was deleted, and its sessions have ended",
-                    holder.name
+                    "the holder {} lapsed or was deleted, and its sessions have ended",
+                    quoted(&holder.name)
                 );
                 self.generation.send_replace(holder.generation);
             }

@@ -11,6 +11,7 @@ use seatkeeper_raft_store::registry::{
 use super::{Registry, path_segment, principal_of, unexpected};
 use crate::audit::audited;
 use crate::error::{Error, InField};
+use crate::names::quoted;
 
 const MAX_GROUP_LIMITS: usize = 64;
 
@@ -102,7 +103,7 @@ impl Policy {
         fields.extend(max_places.map(|limit| format!("max_places={limit}")));
         fields.extend(max_devices.map(|limit| format!("max_devices={limit}")));
         fields.extend(device_timeout.map(|timeout| format!("device_timeout={timeout}")));
-        fields.extend(group_limits.iter().map(|(group, limit)| format!("{group:?}={limit}")));
+        fields.extend(group_limits.iter().map(|(group, limit)| format!("{}={limit}", quoted(group))));
         fields.join(" ")
     }
 
@@ -274,7 +275,7 @@ impl Registry {
                 }
                 changed => changed,
             };
-        audited(format!("put policy {name:?}: {}", policy.describe()), changed).map(drop)
+        audited(format!("put policy {}: {}", quoted(name), policy.describe()), changed).map(drop)
     }
 
     /// Fills in the fields that a policy keeps when it is put without them, as this node has them.
@@ -292,7 +293,7 @@ impl Registry {
     /// Deletes a policy, and says whether it existed. `default` cannot be deleted.
     pub async fn delete_policy(&self, name: &str) -> Result<bool, Error> {
         let changed = self.change(Command::DeletePolicy(name_of(name)?), "policies").await;
-        audited(format!("delete policy {name:?}"), changed)
+        audited(format!("delete policy {}", quoted(name)), changed)
     }
 
     /// A principal's own limit.
@@ -316,13 +317,13 @@ impl Registry {
     pub async fn put_override(&self, principal: &str, max_sessions: impl Into<Limit>) -> Result<(), Error> {
         let limit = max_sessions.into().checked().in_field("max_sessions")?;
         let changed = self.change(Command::PutOverride(principal_of(principal)?, limit), "overrides").await;
-        audited(format!("put override {principal:?}: {limit}"), changed).map(drop)
+        audited(format!("put override {}: {limit}", quoted(principal)), changed).map(drop)
     }
 
     /// Deletes a principal's own limit, and says whether there was one.
     pub async fn delete_override(&self, principal: &str) -> Result<bool, Error> {
         let changed = self.change(Command::DeleteOverride(principal_of(principal)?), "overrides").await;
-        audited(format!("delete override {principal:?}"), changed)
+        audited(format!("delete override {}", quoted(principal)), changed)
     }
 
     /// The cluster's settings.

@@ -7,6 +7,7 @@ use super::{Policy, Registry, unexpected};
 use crate::audit::audited;
 use crate::consensus::in_time;
 use crate::error::Error;
+use crate::names::quoted;
 
 impl Registry {
     /// Changes a policy in one step, and returns it. `change` is called again if someone else came first.
@@ -63,8 +64,8 @@ impl Registry {
                 let new = new.map(|new| new.keeping_fields_of(&expected.clone().unwrap_or_default()));
                 let stored = new.as_ref().map(Policy::of);
                 asked = Some(match &stored {
-                    Some(policy) => format!("put policy {name:?}: {}", policy.describe()),
-                    None => format!("delete policy {name:?}"),
+                    Some(policy) => format!("put policy {}: {}", quoted(name), policy.describe()),
+                    None => format!("delete policy {}", quoted(name)),
                 });
                 match self.write(Command::SwapPolicy { name: stored_name.clone(), expected, new }).await?.0 {
                     Outcome::PolicyChanged => {}

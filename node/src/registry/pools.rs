@@ -10,6 +10,7 @@ use super::steps::require_settled;
 use super::{Registry, StoredPool};
 use crate::audit::audited;
 use crate::error::{Error, InField};
+use crate::names::quoted;
 use crate::session::{Ended, Session};
 
 /// A pool and its limits, as a login names them. There is nothing to set up, unless you prefer a [`StoredPool`].
@@ -108,6 +109,6 @@ impl Registry {
     /// Ends every session of a pool, as [`revoke_everything`](Self::revoke_everything) does those of the cluster.
     pub async fn revoke_pool(&self, pool: &str) -> Result<Ended, Error> {
         let command = Command::RevokePool(PoolName::new(pool).in_field("pool")?);
-        audited(format!("revoke the sessions of pool {pool:?}"), self.end(command).await)
+        audited(format!("revoke the sessions of pool {}", quoted(pool)), self.end(command).await)
     }
 }

@@ -12,6 +12,7 @@ use super::steps::Unsettled;
 use super::{Registry, principal_of, unexpected};
 use crate::audit::audited;
 use crate::error::{Error, InField};
+use crate::names::quoted;
 use crate::session::{Ended, UtcOffset};
 
 /// A device that counts toward its principal's `max_devices`.
@@ -130,7 +131,10 @@ impl Registry {
     /// Frees a principal's seat in a pool, and revokes its sessions there. None if it has neither.
     pub async fn release_seat(&self, pool: &str, principal: &str) -> Result<Option<Ended>, Error> {
         let command = Command::ReleaseSeat(PoolName::new(pool).in_field("name")?, principal_of(principal)?);
-        audited(format!("release the seat of {principal:?} in pool {pool:?}"), self.release(command).await)
+        audited(
+            format!("release the seat of {} in pool {}", quoted(principal), quoted(pool)),
+            self.release(command).await,
+        )
     }
 
     async fn release(&self, command: Command) -> Result<Option<Ended>, Error> {

@@ -7,6 +7,7 @@ use seatkeeper_raft_store::registry::{
 use super::{Registry, path_segment};
 use crate::audit::audited;
 use crate::error::{Error, InField};
+use crate::names::quoted;
 
 /// A pool's limits, which take the place of any that a login gives. The default limits nothing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -108,13 +109,13 @@ impl Registry {
             principal_timeout.map(|timeout| format!(" principal_timeout={timeout}")).unwrap_or_default();
         let fields =
             format!("max_sessions={max_sessions} max_principals={max_principals} on_limit={on_limit}");
-        audited(format!("put pool {name:?}: {fields}{timeout}"), changed).map(drop)
+        audited(format!("put pool {}: {fields}{timeout}", quoted(name)), changed).map(drop)
     }
 
     /// Deletes what is stored of a pool, and says whether anything was. It ends no session, and frees every named seat
     /// that has none.
     pub async fn delete_pool(&self, name: &str) -> Result<bool, Error> {
         let changed = self.change(Command::DeletePool(pool_name(name)?), "stored pools").await;
-        audited(format!("delete pool {name:?}"), changed)
+        audited(format!("delete pool {}", quoted(name)), changed)
     }
 }

@@ -9,6 +9,7 @@ use seatkeeper_raft_store::registry::LimitKind;
 use super::json::respond;
 use crate::error::Error;
 use crate::fields::Timestamp;
+use crate::names::quoted;
 use crate::session::{Ending, Session};
 use crate::wire::problem::{Code, Document};
 
@@ -83,7 +84,7 @@ impl Problem {
     }
 
     pub fn policy_unknown(name: &str) -> Self {
-        Self::new(Code::PolicyUnknown, format!("there is no policy named {name:?}"))
+        Self::new(Code::PolicyUnknown, format!("there is no policy named {}", quoted(name)))
     }
 
     pub fn at_field(mut self, field: &str) -> Self {
