@@ -7,9 +7,9 @@ use crate::fields::{Flag, Parsed};
 use crate::names::quoted;
 use crate::registry::{PoolCount, StoredPool};
 use crate::web::Problem;
-use crate::wire::listing::{PrefixQuery, paging};
+use crate::wire::listing::paging;
 use crate::wire::policy::Deleted;
-use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
+use crate::wire::pools::{PoolJson, PoolPage, PoolsQuery, StoredPoolRequest};
 use crate::wire::problem::{Code, Document};
 
 fn not_stored(name: &str) -> Problem {
@@ -17,13 +17,21 @@ fn not_stored(name: &str) -> Problem {
 }
 
 /// List the pools
-#[utoipa::path(get, path = "/v1/pools", operation_id = "list_pools", tag = "admin", params(PrefixQuery), responses(
+#[utoipa::path(get, path = "/v1/pools", operation_id = "list_pools", tag = "admin", params(PoolsQuery), responses(
     (status = 200, description = "Those that are stored or have a session, in byte order.", body = PoolPage),
 ))]
-pub(super) async fn list(Admin(context): Admin, Input(query, _): Input<PrefixQuery>) -> Answer<PoolPage> {
-    let prefix = query.prefix.unwrap_or_default();
-    let page = context.api.registry.pools(&prefix, paging(query.limit, query.after)).await?;
-    Ok(Json(PoolPage { pools: page.items.into_iter().map(Into::into).collect(), next: page.next }))
+pub(super) async fn list(Admin(context): Admin, Input(query, _): Input<PoolsQuery>) -> Answer<PoolPage> {
+    let (registry, prefix) = (&context.api.registry, query.prefix.unwrap_or_default());
+    let wants_login_limits = query.login_limits.is_some_and(|Parsed(Flag(wanted))| wanted);
+    let page = registry.pools(&prefix, paging(query.limit, query.after)).await?;
+    let json = |pool: PoolCount| {
+        if pool.stored.is_some() || !wants_login_limits {
+            return PoolJson::from(pool);
+        }
+        let limits = registry.login_limits(&pool.name);
+        PoolJson::from(pool).with_limits(limits)
+    };
+    Ok(Json(PoolPage { pools: page.items.into_iter().map(json).collect(), next: page.next }))
 }
 
 /// Read a stored pool

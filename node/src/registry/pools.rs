@@ -1,7 +1,7 @@
 //! Pools: one limit across many principals.
 
 use seatkeeper_raft_store::registry::{
-    Command, Limit, PoolName, RegistryState, RevocationScope, ScopeCounts,
+    Command, Limit, PoolLimits, PoolName, RegistryState, RevocationScope, ScopeCounts,
 };
 
 use super::listing::{Page, Paging};
@@ -87,6 +87,11 @@ impl Registry {
             Ok(page)
         })
         .await
+    }
+
+    /// The limits that the latest login into a pool gave. This node knows none of a login that came before its snapshot.
+    pub(crate) fn login_limits(&self, pool: &str) -> PoolLimits {
+        PoolName::new(pool).map(|name| self.node().state().registry.login_limits(&name)).unwrap_or_default()
     }
 
     /// One pool. None unless it is stored or has a session.

@@ -1,12 +1,27 @@
 //! Pools.
 
-use seatkeeper_raft_store::registry::{Limit, OnPoolLimit, Timeout};
+use seatkeeper_raft_store::registry::{Limit, OnPoolLimit, PoolLimits, Timeout};
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use super::open::Open;
 use crate::fields::schemas::{LimitSchema, OnPoolLimitSchema, TimeoutSchema};
+use crate::fields::{Count, Flag, Parsed};
 use crate::registry::{PoolCount, StoredPool};
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct PoolsQuery {
+    pub prefix: Option<String>,
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
+    pub limit: Option<Parsed<Count>>,
+    /// The `next` of the page before.
+    pub after: Option<String>,
+    /// Also give a pool that is not stored the limits of its latest login, if this node knows them.
+    #[param(value_type = Option<bool>)]
+    pub login_limits: Option<Parsed<Flag>>,
+}
 
 /// It needs at least one of the two limits.
 #[derive(Default, Serialize, Deserialize, ToSchema)]
@@ -54,7 +69,7 @@ impl From<StoredPoolRequest> for StoredPool {
     }
 }
 
-/// The limits and the action are left out unless the pool is stored.
+/// `on_limit` is left out unless the pool is stored. So are the limits, unless `login_limits` was asked for.
 #[derive(Serialize, Deserialize, ToSchema)]
 #[schema(as = PoolCount)]
 pub(crate) struct PoolJson {
@@ -76,6 +91,16 @@ pub(crate) struct PoolJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<TimeoutSchema>)]
     pub principal_timeout: Option<Open<Timeout>>,
+}
+
+impl PoolJson {
+    pub fn with_limits(self, PoolLimits { max_sessions, max_principals }: PoolLimits) -> Self {
+        Self {
+            max_sessions: max_sessions.map(Open::from),
+            max_principals: max_principals.map(Open::from),
+            ..self
+        }
+    }
 }
 
 impl From<PoolCount> for PoolJson {

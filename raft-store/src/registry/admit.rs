@@ -108,6 +108,9 @@ impl RegistryState {
             ended.push(self.end(slot, reason, Some(handle)));
         }
         let session = enter(self);
+        if let Some(pool) = limits.pool.as_ref().filter(|pool| self.stored_pool(&pool.name).is_none()) {
+            self.sessions.note_login_limits(&pool.name, pool.limits);
+        }
         if let Some(pool_before) = pool_before {
             self.assert_pool_limits_hold(&limits, pool_before);
         }

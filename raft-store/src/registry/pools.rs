@@ -18,6 +18,11 @@ impl RegistryState {
         self.pools.get(name).map(|(pool, _)| pool)
     }
 
+    /// The limits that the latest login into a pool gave, if this replica applied it. Only for showing to people.
+    pub fn login_limits(&self, name: &PoolName) -> PoolLimits {
+        self.sessions.scopes().login_limits(name)
+    }
+
     pub fn stored_pool_count(&self) -> usize {
         self.pools.size()
     }

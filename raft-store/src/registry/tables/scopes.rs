@@ -12,7 +12,7 @@ use super::seats::Seats;
 use super::work::read_slot;
 use crate::registry::session::Class;
 use crate::registry::{
-    Headcount, PoolName, Principal, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
+    Headcount, PoolLimits, PoolName, Principal, Reason, RevocationScope, ScopeCounts, SeatNumber, Session,
 };
 
 #[derive(Debug, Default)]
@@ -24,6 +24,9 @@ struct Members {
     counted_after: SeatNumber,
     /// The counted members of a pool, revoked or not.
     recorded: Headcount,
+    /// The limits that the latest login into a pool gave, for showing how full it is. No snapshot holds them, so they
+    /// differ between replicas, and no rule may read them.
+    login_limits: PoolLimits,
 }
 
 impl Members {
@@ -112,6 +115,17 @@ impl Scopes {
 
     pub fn counts(&self, scope: &RevocationScope) -> ScopeCounts {
         self.by_scope.get(scope).map(|members| members.counts(self.everyone_through)).unwrap_or_default()
+    }
+
+    pub fn login_limits(&self, pool: &PoolName) -> PoolLimits {
+        let members = self.by_scope.get(&RevocationScope::Pool(pool.clone()));
+        members.map(|members| members.login_limits).unwrap_or_default()
+    }
+
+    pub fn note_login_limits(&mut self, pool: &PoolName, limits: PoolLimits) {
+        if let Some(members) = self.by_scope.get_mut(&RevocationScope::Pool(pool.clone())) {
+            members.login_limits = limits;
+        }
     }
 
     /// The pools from a name on, in byte order.

@@ -12,7 +12,9 @@ use super::pages::{Slab, Slot};
 use super::principals::PrincipalIndex;
 use super::scopes::Scopes;
 use super::seats::{Seats, deadline_key};
-use crate::registry::{Details, Handle, Principal, RevocationScope, SeatNumber, Session, Time, weights};
+use crate::registry::{
+    Details, Handle, PoolLimits, PoolName, Principal, RevocationScope, SeatNumber, Session, Time, weights,
+};
 
 /// How many different details are kept at hand for sharing.
 const SHARED_KINDS: usize = 8;
@@ -84,6 +86,10 @@ impl Sessions {
 
     pub fn census(&self) -> &Census {
         &self.census
+    }
+
+    pub fn note_login_limits(&mut self, pool: &PoolName, limits: PoolLimits) {
+        self.scopes.note_login_limits(pool, limits);
     }
 
     pub fn scopes(&self) -> &Scopes {
