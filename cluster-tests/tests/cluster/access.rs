@@ -11,7 +11,7 @@ enum Needs {
     Admin,
 }
 
-const ROUTES: [(&str, Needs); 44] = [
+const ROUTES: [(&str, Needs); 46] = [
     ("POST /v1/sessions", Needs::App),
     ("GET /v1/sessions", Needs::App),
     ("DELETE /v1/sessions", Needs::App),
@@ -22,6 +22,8 @@ const ROUTES: [(&str, Needs); 44] = [
     ("GET /v1/sessions/{handle}", Needs::App),
     ("PUT /v1/holders/{name}", Needs::App),
     ("DELETE /v1/holders/{name}", Needs::App),
+    ("GET /v1/sessions/count", Needs::Admin),
+    ("GET /v1/endings", Needs::App),
     ("GET /v1/holders", Needs::Admin),
     ("GET /v1/pools", Needs::Admin),
     ("POST /v1/sessions/update", Needs::App),

@@ -217,6 +217,7 @@ async fn sessions(client: &Client, action: Sessions) -> Result<(), Failure> {
                     principal: principal.clone(),
                     pool: pool.clone(),
                     tag: tag.clone(),
+                    holder: None,
                     include_ended,
                     limit,
                     after,

@@ -10,7 +10,7 @@ use crate::names::quoted;
 use crate::web::Problem;
 use crate::web::json::respond;
 use crate::wire::holders::{HolderJson, HolderPage, HolderRequest};
-use crate::wire::listing::{PageQuery, paging};
+use crate::wire::listing::{PrefixQuery, paging};
 use crate::wire::policy::Deleted;
 use crate::wire::problem::{Code, Document};
 
@@ -49,10 +49,11 @@ pub(super) async fn delete(App(context, level): App, Segment(name): Segment, _: 
 }
 
 /// List the holders
-#[utoipa::path(get, path = "/v1/holders", operation_id = "list_holders", tag = "admin", params(PageQuery), responses(
+#[utoipa::path(get, path = "/v1/holders", operation_id = "list_holders", tag = "admin", params(PrefixQuery), responses(
     (status = 200, description = "In byte order.", body = HolderPage),
 ))]
-pub(super) async fn list(Admin(context): Admin, Input(query, _): Input<PageQuery>) -> Answer<HolderPage> {
-    let page = context.api.registry.holders(paging(query.limit, query.after)).await?;
+pub(super) async fn list(Admin(context): Admin, Input(query, _): Input<PrefixQuery>) -> Answer<HolderPage> {
+    let prefix = query.prefix.unwrap_or_default();
+    let page = context.api.registry.holders_with_prefix(&prefix, paging(query.limit, query.after)).await?;
     Ok(Json(HolderPage { holders: page.items.into_iter().map(Into::into).collect(), next: page.next }))
 }

@@ -9,6 +9,7 @@ mod cluster;
 mod events;
 mod holders;
 mod input;
+mod listings;
 mod openapi;
 mod policies;
 mod pools;
@@ -74,13 +75,15 @@ type Answer<T> = Result<Json<T>, Problem>;
 impl Api {
     pub fn router(self, exposure: Exposure) -> Router {
         let routes = Router::new()
-            .route("/v1/sessions", post(sessions::admit).get(sessions::list).delete(sessions::revoke_all))
+            .route("/v1/sessions", post(sessions::admit).get(listings::sessions).delete(sessions::revoke_all))
             .route("/v1/sessions/check", post(sessions::check))
             .route("/v1/sessions/update", post(sessions::update))
             .route("/v1/sessions/rotate", post(sessions::rotate))
             .route("/v1/sessions/logout", post(sessions::logout))
+            .route("/v1/sessions/count", get(listings::count))
             .route("/v1/sessions/{handle}", get(sessions::get).delete(sessions::revoke))
-            .route("/v1/principals", get(sessions::principals).delete(sessions::erase))
+            .route("/v1/endings", get(listings::endings))
+            .route("/v1/principals", get(listings::principals).delete(sessions::erase))
             .route("/v1/pools", get(pools::list))
             .route("/v1/pools/{name}", get(pools::get).put(pools::put).delete(pools::delete))
             .route(

@@ -8,15 +8,18 @@ use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::access::Anyone;
-use super::{auth, cluster, events, holders, policies, pools, probes, reservations, sessions, usage};
+use super::{
+    auth, cluster, events, holders, listings, policies, pools, probes, reservations, sessions, usage,
+};
 use crate::cluster::ClusterStatus;
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "Seatkeeper", description = "Cluster-wide limits on concurrent sessions. Any node takes any call."),
     paths(
-        sessions::admit, sessions::check, sessions::update, sessions::rotate, sessions::logout, sessions::list,
-        sessions::revoke, sessions::revoke_all, sessions::get, sessions::principals, sessions::erase,
+        sessions::admit, sessions::check, sessions::update, sessions::rotate, sessions::logout,
+        sessions::revoke, sessions::revoke_all, sessions::get, sessions::erase,
+        listings::sessions, listings::count, listings::endings, listings::principals,
         pools::list, pools::get, pools::put, pools::delete,
         reservations::list_pool_principals, reservations::release_seat,
         reservations::list_devices, reservations::release_device,

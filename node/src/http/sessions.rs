@@ -14,10 +14,7 @@ use crate::registry::{Admission, Check, Login, LoginRequest, Status, Update, Upd
 use crate::session::Ended;
 use crate::web::Problem;
 use crate::web::json::respond;
-use crate::wire::listing::{
-    ListQuery, ListedAnswer, ListedJson, PrefixQuery, PrincipalJson, PrincipalPage, PrincipalQuery,
-    SessionPage, paging,
-};
+use crate::wire::listing::{ListedAnswer, ListedJson, PrincipalQuery};
 use crate::wire::problem::{Code, Document};
 use crate::wire::seats::{
     AdmittedAnswer, CheckRequest, EndedAnswer, LogoutRequest, OwnerQuery, RevokeQuery, RotateRequest,
@@ -238,57 +235,6 @@ pub(super) async fn get(
         Status::Unknown => return Err(Problem::session_unknown()),
     };
     Ok(Json(ListedAnswer { session }).into_response())
-}
-
-/// List the sessions of a principal, a pool or a tag
-#[utoipa::path(get, path = "/v1/sessions", operation_id = "list_sessions", tag = "sessions", params(ListQuery), responses(
-    (status = 200, description = "In admission order.", body = SessionPage),
-))]
-pub(super) async fn list(
-    App(context, level): App,
-    Input(query, _): Input<ListQuery>,
-) -> Result<Response, Problem> {
-    let include_ended = query.include_ended.is_some_and(|Parsed(Flag(wanted))| wanted);
-    let (registry, paging) = (&context.api.registry, paging(query.limit, query.after));
-    let listed = |page: Page<Session>| (page.items.into_iter().map(Listed::Active).collect(), page.next);
-    let (items, next) = match (query.principal, query.pool, query.tag) {
-        (Some(principal), None, None) => {
-            let page = registry.list(&principal, include_ended, paging).await?;
-            (page.items, page.next)
-        }
-        (None, None, None) => {
-            return Err(Problem::in_field("principal", "is required, unless `pool` or `tag` is given"));
-        }
-        (None, ..) if include_ended => {
-            return Err(Problem::in_field("include_ended", "goes only with `principal`"));
-        }
-        (None, Some(pool), None) => {
-            level.require_admin()?;
-            listed(registry.pool_sessions(&pool, paging).await?)
-        }
-        (None, None, Some(tag)) => listed(registry.tagged_sessions(&tag, paging).await?),
-        (Some(_), Some(_), None) => {
-            return Err(Problem::in_field("pool", "cannot be given with `principal`"));
-        }
-        (.., Some(_)) => return Err(Problem::in_field("tag", "cannot be given with `principal` or `pool`")),
-    };
-    Ok(Json(SessionPage { sessions: items.iter().map(ListedJson::from).collect(), next }).into_response())
-}
-
-/// List the principals that have an active session
-#[utoipa::path(get, path = "/v1/principals", operation_id = "list_principals", tag = "admin", params(PrefixQuery), responses(
-    (status = 200, description = "In byte order.", body = PrincipalPage),
-))]
-pub(super) async fn principals(
-    Admin(context): Admin,
-    Input(query, _): Input<PrefixQuery>,
-) -> Answer<PrincipalPage> {
-    let prefix = query.prefix.unwrap_or_default();
-    let page = context.api.registry.principals(&prefix, paging(query.limit, query.after)).await?;
-    Ok(Json(PrincipalPage {
-        principals: page.items.into_iter().map(PrincipalJson).collect(),
-        next: page.next,
-    }))
 }
 
 /// Erase a principal

@@ -7,6 +7,7 @@ use seatkeeper_raft_store::registry::{Command, Generation, HolderName, Outcome, 
 use super::listing::{Page, Paging};
 use super::{Registry, path_segment, unexpected};
 use crate::error::{Error, InField};
+use crate::session::Session;
 
 /// A holder that has just been made or renewed.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -69,13 +70,28 @@ impl Registry {
         }
     }
 
+    /// A holder's active sessions, in admission order.
+    pub(crate) async fn holder_sessions(&self, holder: &str, paging: Paging) -> Result<Page<Session>, Error> {
+        self.sessions_in(RevocationScope::Holder(HolderName::new(holder).in_field("holder")?), paging).await
+    }
+
     /// The holders, in byte order.
     pub async fn holders(&self, paging: Paging) -> Result<Page<HolderCount>, Error> {
+        self.holders_with_prefix("", paging).await
+    }
+
+    /// There are few enough holders to look at them all.
+    pub(crate) async fn holders_with_prefix(
+        &self,
+        prefix: &str,
+        paging: Paging,
+    ) -> Result<Page<HolderCount>, Error> {
         let size = paging.size()?;
         let after = paging.after_text().map(HolderName::new).transpose().in_field("after")?;
         self.node().barrier().await?;
         let state = self.node().state();
-        let entries = state.registry.holders(after).map(|(name, holder)| {
+        let holders = state.registry.holders(after).filter(|(name, _)| name.as_str().starts_with(prefix));
+        let entries = holders.map(|(name, holder)| {
             let sessions = state.registry.scope_counts(&RevocationScope::Holder(name.clone())).active;
             (name, Some(HolderCount { name: name.as_str().into(), ttl: holder.ttl.get(), sessions }))
         });

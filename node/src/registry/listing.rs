@@ -7,6 +7,7 @@ use seatkeeper_raft_store::registry::{
 use super::steps::{Unsettled, require_settled};
 use super::{Registry, principal_of};
 use crate::error::{Error, InField};
+use crate::names::search_key;
 use crate::session::{Ending, Session, UtcOffset};
 
 const MAX_PAGE: usize = 1_000;
@@ -49,13 +50,14 @@ impl Paging {
         self.after.as_deref()
     }
 
-    fn cursor(&self) -> Result<Cursor, Error> {
+    /// Where the page begins, which is `first` for the first page.
+    fn cursor(&self, first: Cursor) -> Result<Cursor, Error> {
         let parse = |text: &str| {
             let (seat, ending) = text.split_once('-')?;
             let number = |digits| u64::from_str_radix(digits, 16).ok();
             Some(Cursor { seat: SeatNumber(number(seat)?), ending: !number(ending)? })
         };
-        let cursor = self.after.as_deref().map_or(Some(Cursor::START), parse);
+        let cursor = self.after.as_deref().map_or(Some(first), parse);
         cursor.ok_or_else(|| Error::invalid("after", "must be the `next` of an earlier page"))
     }
 }
@@ -139,6 +141,14 @@ pub struct PrincipalCount {
     pub active: usize,
 }
 
+/// Which principals to list. Only the prefix has an index, so the other conditions can leave a page short or empty.
+pub(crate) struct PrincipalFilter<'a> {
+    pub prefix: &'a str,
+    /// Text that the name contains, when both are compared by their [`search_key`].
+    pub like: &'a str,
+    pub min_sessions: usize,
+}
+
 /// One principal's own limit.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -197,7 +207,8 @@ impl Registry {
         ended: bool,
         paging: Paging,
     ) -> Result<Page<Listed>, Error> {
-        let (principal, size, after) = (principal_of(principal)?, paging.size()?, paging.cursor()?);
+        let (principal, size, after) =
+            (principal_of(principal)?, paging.size()?, paging.cursor(Cursor::START)?);
         self.read_of(&principal, |state, _| {
             let registry = &state.registry;
             let offset = UtcOffset::of(state);
@@ -215,6 +226,22 @@ impl Registry {
         .await
     }
 
+    /// A principal's remembered endings, from the session that was admitted last.
+    pub(crate) async fn endings(&self, principal: &str, paging: Paging) -> Result<Page<Ending>, Error> {
+        let (principal, size, before) =
+            (principal_of(principal)?, paging.size()?, paging.cursor(Cursor::END)?);
+        self.read_of(&principal, |state, _| {
+            let offset = UtcOffset::of(state);
+            let endings = state.registry.endings_of(&principal, before);
+            Page::of(
+                endings.map(|(cursor, ending)| (cursor, Some(offset.ending(ending.clone())))),
+                size,
+                cursor_text,
+            )
+        })
+        .await
+    }
+
     /// The active sessions that have a tag, of all principals, in admission order.
     pub async fn tagged_sessions(&self, tag: &str, paging: Paging) -> Result<Page<Session>, Error> {
         self.sessions_in(RevocationScope::Tag(Tag::new(tag).in_field("tag")?), paging).await
@@ -225,7 +252,7 @@ impl Registry {
         scope: RevocationScope,
         paging: Paging,
     ) -> Result<Page<Session>, Error> {
-        let (size, after) = (paging.size()?, paging.cursor()?);
+        let (size, after) = (paging.size()?, paging.cursor(Cursor::START)?);
         self.read_settled(|state, now| {
             require_settled(&state.registry, &scope)?;
             let entries = state.registry.sessions_in(&scope, after.seat).map(|session| {
@@ -252,13 +279,23 @@ impl Registry {
     /// # Ok(()) }
     /// ```
     pub async fn principals(&self, prefix: &str, paging: Paging) -> Result<Page<PrincipalCount>, Error> {
-        let size = paging.size()?;
+        self.find_principals(PrincipalFilter { prefix, like: "", min_sessions: 1 }, paging).await
+    }
+
+    pub(crate) async fn find_principals(
+        &self,
+        PrincipalFilter { prefix, like, min_sessions }: PrincipalFilter<'_>,
+        paging: Paging,
+    ) -> Result<Page<PrincipalCount>, Error> {
+        let (size, like) = (paging.size()?, search_key(like));
+        let is_like =
+            |principal: &Principal| like.is_empty() || search_key(principal.as_str()).contains(&like);
         self.read_settled(|state, now| {
             let entries =
                 state.registry.principals(prefix, paging.after_text(), now).map(|(principal, active)| {
                     let active = active.ok_or_else(|| Unsettled(principal.clone()))?;
                     let count = || PrincipalCount { principal: principal.as_str().into(), active };
-                    Ok((principal.clone(), (active > 0).then(count)))
+                    Ok((principal.clone(), (active >= min_sessions.max(1) && is_like(principal)).then(count)))
                 });
             Page::of_principals(entries, size)
         })

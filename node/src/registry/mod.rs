@@ -4,6 +4,7 @@
 
 mod address;
 mod check;
+mod counting;
 mod ending;
 mod events;
 mod guard;
@@ -32,9 +33,11 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::DropGuard;
 
 pub use self::check::{Check, Consistency, Status, WhenUnavailable};
+pub(crate) use self::counting::Selection;
 pub use self::events::{Event, EventId, Events, Subscription};
 pub use self::guard::HolderGuard;
 pub use self::holders::{Holder, HolderCount};
+pub(crate) use self::listing::PrincipalFilter;
 pub use self::listing::{Listed, Override, Page, Paging, PrincipalCount};
 pub use self::login::{Admission, Login};
 pub(crate) use self::login_request::LoginRequest;

@@ -42,7 +42,7 @@ pub(crate) struct PrincipalQuery {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(crate) struct ListQuery {
-    /// Give one of this, `pool` and `tag`.
+    /// Give one of this, `pool`, `tag` and `holder`.
     #[param(min_length = 1, max_length = 512)]
     pub principal: Option<String>,
     /// Needs the admin token.
@@ -58,6 +58,50 @@ pub(crate) struct ListQuery {
     /// The sessions of all principals that have this tag.
     #[param(min_length = 1, max_length = 128)]
     pub tag: Option<String>,
+    /// Needs the admin token.
+    #[param(min_length = 1, max_length = 128)]
+    pub holder: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct CountQuery {
+    /// Give one of this, `pool`, `tag` and `holder`.
+    #[param(min_length = 1, max_length = 512)]
+    pub principal: Option<String>,
+    #[param(min_length = 1, max_length = 128)]
+    pub pool: Option<String>,
+    #[param(min_length = 1, max_length = 128)]
+    pub tag: Option<String>,
+    #[param(min_length = 1, max_length = 128)]
+    pub holder: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct SessionCount {
+    /// Counted or not. It may include dead sessions whose endings are yet to be recorded.
+    pub sessions: usize,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct EndingsQuery {
+    #[param(min_length = 1, max_length = 512)]
+    pub principal: String,
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
+    pub limit: Option<Parsed<Count>>,
+    /// The `next` of the page before.
+    pub after: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct EndingPage<'a> {
+    pub endings: Vec<EndingJson<'a>>,
+    /// The next page's `after`. Null on the last page.
+    #[schema(required)]
+    pub next: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -120,6 +164,22 @@ pub(crate) struct PrefixQuery {
     pub limit: Option<Parsed<Count>>,
     /// The `next` of the page before.
     pub after: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct PrincipalsQuery {
+    pub prefix: Option<String>,
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
+    pub limit: Option<Parsed<Count>>,
+    /// The `next` of the page before.
+    pub after: Option<String>,
+    /// Only names that contain this, whatever the letter case, accents, white space and invisible characters.
+    pub like: Option<String>,
+    /// Only principals with at least this many active sessions.
+    #[param(value_type = Option<u32>, minimum = 1)]
+    pub min_sessions: Option<Parsed<Count>>,
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]

@@ -85,6 +85,20 @@ impl RegistryState {
         active.merge_by(ended, |a, b| a.0 < b.0).filter(move |(cursor, _)| *cursor > after)
     }
 
+    /// A principal's endings before a cursor, in reverse order of admission.
+    pub fn endings_of<'a>(
+        &'a self,
+        principal: &'a Principal,
+        before: Cursor,
+    ) -> impl Iterator<Item = (Cursor, &'a Ending)> {
+        self.endings.before(principal, before)
+    }
+
+    /// How many sessions a principal has, counted or not. Some may be dead.
+    pub fn session_count(&self, principal: &Principal) -> usize {
+        self.sessions.seats(principal).map_or(0, |seats| seats.len())
+    }
+
     /// Whether any of the principal's sessions is dead.
     pub fn has_dead(&self, principal: &Principal, now: Time) -> bool {
         self.sessions.first_past_of(principal, now).is_some() || self.unswept_of(principal).next().is_some()

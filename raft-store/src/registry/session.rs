@@ -278,6 +278,8 @@ pub struct Cursor {
 impl Cursor {
     /// Before every session.
     pub const START: Self = Self { seat: SeatNumber(0), ending: 0 };
+    /// After every session.
+    pub const END: Self = Self { seat: SeatNumber(u64::MAX), ending: u64::MAX };
 }
 
 /// Something that happened to a session. A rotation is an ending and then an admission.

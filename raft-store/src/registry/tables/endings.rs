@@ -76,9 +76,28 @@ impl Endings {
         principal: &'a Principal,
         from: Cursor,
     ) -> impl Iterator<Item = (Cursor, &'a Ending)> {
+        let from = (self.hasher.hash_one(principal), from);
+        self.owned_by(principal, self.by_principal.since(Some(from), key_at(&self.hasher, &self.queue)))
+    }
+
+    /// A principal's endings before a cursor, in descending order.
+    pub fn before<'a>(
+        &'a self,
+        principal: &'a Principal,
+        bound: Cursor,
+    ) -> impl Iterator<Item = (Cursor, &'a Ending)> {
+        let bound = (self.hasher.hash_one(principal), bound);
+        self.owned_by(principal, self.by_principal.before(bound, key_at(&self.hasher, &self.queue)))
+    }
+
+    /// Follows entries of the index while they have the principal's hash, which another principal may share.
+    fn owned_by<'a>(
+        &'a self,
+        principal: &'a Principal,
+        entries: impl Iterator<Item = (Key, u32)>,
+    ) -> impl Iterator<Item = (Cursor, &'a Ending)> {
         let hash = self.hasher.hash_one(principal);
-        self.by_principal
-            .since(Some((hash, from)), key_at(&self.hasher, &self.queue))
+        entries
             .take_while(move |((other, _), _)| *other == hash)
             .map(|((_, cursor), low)| (cursor, numbered(&self.queue, low).1))
             .filter(move |(_, ending)| ending.owner.as_ref().is_some_and(|(owner, _)| owner == principal))

@@ -80,6 +80,18 @@ impl<K: Ord + Clone> RangeIndex<K> {
             .skip_while(move |(key, _)| Some(key) < from.as_ref())
     }
 
+    /// The records before a key, in descending order.
+    pub fn before<'a, F: Fn(u32) -> K + 'a>(
+        &'a self,
+        bound: K,
+        key_at: F,
+    ) -> impl Iterator<Item = (K, u32)> + use<'a, K, F> {
+        let buckets = self.buckets.range(..&bound).rev().map(|(_, bucket)| bucket).chain([&self.lowest]);
+        buckets
+            .flat_map(move |bucket| sorted(bucket, &key_at).into_iter().rev())
+            .skip_while(move |(key, _)| *key >= bound)
+    }
+
     /// The record with the greatest key that is not above `upto`.
     pub fn last_upto(&self, upto: &K, key_at: impl Fn(u32) -> K) -> Option<(K, u32)> {
         let mut buckets = self.buckets.range(..=upto).rev().map(|(_, bucket)| bucket).chain([&self.lowest]);
@@ -123,6 +135,7 @@ mod tests {
             }
             prop_assert!(index.since(None, key_at).map(|(key, _)| key).eq(model.iter().copied()));
             prop_assert!(index.since(Some(from), key_at).map(|(key, _)| key).eq(model.range(from..).copied()));
+            prop_assert!(index.before(from, key_at).map(|(key, _)| key).eq(model.range(..from).rev().copied()));
             prop_assert_eq!(index.last_upto(&from, key_at).map(|(key, _)| key), model.range(..=from).next_back().copied());
         }
     }
