@@ -1,12 +1,16 @@
-// A line chart of the last two minutes, with a sample a second.
+// Line charts.
 
-import { byId } from "./dom.js";
+import { element, row, span } from "./dom.js";
 
-export const SECONDS = 120;
+/** @typedef {{label: string, tone: import("./dom.js").Tone, values: (number | null)[]}} Series Null is not known. */
 
-/** @typedef {Map<number, number>} Series By the second since 1970. A second that is missing was not seen. */
-
-export const thisSecond = () => Math.floor(Date.now() / 1000);
+/** @type {(tag: string, attributes: Record<string, string>, ...children: Node[]) => SVGElement} */
+const svg = (tag, attributes, ...children) => {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+};
 
 /** The least of 1, 2, 5, 10, 20 and so on that is at least `value`. */
 function roundUp(/** @type {number} */ value) {
@@ -14,27 +18,41 @@ function roundUp(/** @type {number} */ value) {
   return power * ([1, 2, 5].find((step) => step * power >= value) ?? 10);
 }
 
-/** Where nothing was seen the line has a gap, since zero would say that nothing happened. */
-function outline(/** @type {Series} */ series, /** @type {number} */ top) {
-  const now = thisSecond();
-  const steps = [];
-  for (let x = 0; x < SECONDS; x++) {
-    const second = now - SECONDS + x;
-    const value = series.get(second);
-    if (value !== undefined)
-      steps.push(`${series.has(second - 1) && x ? "L" : "M"}${x + 1} ${100 - (100 * value) / top}h0`);
-  }
+/**
+ * Each value is a level step, so that a single day can be seen too. Where a value is not known the line has a gap, since
+ * zero would say that nothing happened.
+ * @type {(values: Series["values"], top: number) => string}
+ */
+const outline = (values, top) => {
+  const steps = values.map((value, x) => {
+    if (value === null) return "";
+    return `${values[x - 1] == null ? "M" : "L"}${x},${(100 - (100 * value) / top).toFixed(1)}h1`;
+  });
   return steps.join("");
-}
-
-/** @type {(id: string, lines: Series[]) => void} */
-export const draw = (id, lines) => {
-  for (const series of lines) {
-    for (const second of series.keys()) if (second < thisSecond() - SECONDS) series.delete(second);
-  }
-  const top = roundUp(Math.max(0, ...lines.flatMap((series) => [...series.values()])));
-  byId(`${id}-top`).textContent = top.toLocaleString();
-  byId(id)
-    .querySelectorAll("path")
-    .forEach((path, at) => path.setAttribute("d", outline(lines[at], top)));
 };
+
+/**
+ * @param {string} title
+ * @param {string[]} labels One for each value of a series. Pointing at a step shows its label and its values.
+ * @param {Series[]} series
+ * @returns {HTMLElement}
+ */
+export function chart(title, labels, series) {
+  const top = roundUp(Math.max(...series.flatMap(({ values }) => values.map((value) => value ?? 0))));
+  const lines = series.map(({ tone, values }) => svg("path", { class: tone, d: outline(values, top) }));
+  const tips = labels.map((label, x) => {
+    const lines = series.map((one) => `${one.label}: ${one.values[x]?.toLocaleString() ?? "not known"}`);
+    const tip = svg("title", {}, new Text([label, ...lines].join("\n")));
+    return svg("rect", { x: String(x), width: "1", height: "100" }, tip);
+  });
+  const frame = { viewBox: `0 0 ${labels.length} 100`, preserveAspectRatio: "none", role: "img", "aria-label": title };
+  return element(
+    "figure",
+    { className: "chart" },
+    element("figcaption", {}, title),
+    row(series.map(({ label, tone }) => span(tone, `▬ ${label}`))),
+    element("small", {}, top),
+    svg("svg", frame, ...lines, ...tips),
+    element("div", { className: "axis" }, element("small", {}, labels[0]), element("small", {}, labels.at(-1))),
+  );
+}

@@ -1,68 +1,91 @@
-// Making elements. Users' text only ever becomes text nodes: nothing in this page assigns markup.
+// Making elements. Text only ever becomes text nodes: nothing in this page assigns markup.
 
-/** @typedef {Node | string | number | null | undefined} Content */
-/** @typedef {"good" | "warn" | "bad" | "quiet"} Tone */
+import { shown } from "./names.js";
+
+/**
+ * @typedef {Node | string | number | null | undefined | false} Child Null, undefined and false show nothing.
+ * @typedef {Child | Child[]} Content
+ * @typedef {"good" | "warn" | "bad" | "quiet" | "accent"} Tone
+ */
 
 export const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
-export const form = (/** @type {string} */ id) => /** @type {HTMLFormElement} */ (byId(id));
-
-/** @type {(id: string, name: string) => HTMLInputElement} */
-export const field = (id, name) => /** @type {HTMLInputElement} */ (form(id).elements.namedItem(name));
-
-/** Shows control and direction characters as escapes, so that one name cannot pass for another. */
-export const visible = (/** @type {string | number} */ text) =>
-  String(text).replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (c) => `\\u{${c.charCodeAt(0).toString(16)}}`);
-
-/** @type {(tag: string, properties: object, ...children: Content[]) => HTMLElement} */
-export const element = (tag, properties, ...children) => {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children.map((child) => (child instanceof Node ? child : visible(child ?? "–"))));
-  return node;
-};
-
-/** @type {(...cells: (Content | Content[])[]) => HTMLElement} */
-export const row = (...cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, ...[cell].flat())));
-
-/** @type {(className: Tone, text: Content) => HTMLElement} */
-export const span = (className, text) => element("span", { className }, text);
-
-/** @type {(label: string, action: () => Promise<unknown>, className?: string) => HTMLElement} */
-export const button = (label, action, className = "") =>
-  element("button", { className, type: "button", onclick: attempt(action) }, label);
-
-export const pairs = (/** @type {object | undefined} */ object) =>
-  Object.entries(object ?? {})
-    .map(([key, value]) => `${key}=${value}`)
-    .join(", ") || null;
+/** @type {(...contents: Content[]) => (Node | string)[]} */
+export const nodesOf = (...contents) =>
+  contents.flat().flatMap((child) => {
+    if (child == null || child === false) return [];
+    return [typeof child === "number" ? child.toLocaleString() : child];
+  });
 
 /**
- * Replaces a table's rows, unless they read the same: a refresh must not take away a selection or a click.
- * @type {(id: string, rows: HTMLElement[], none: string) => void}
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Partial<HTMLElementTagNameMap[Tag]>} properties
+ * @param {Content[]} children
+ * @returns {HTMLElementTagNameMap[Tag]}
  */
-export const fill = (id, rows, none) => {
-  const shown = rows.length ? rows : [element("tr", {}, element("td", { colSpan: 9, className: "quiet" }, none))];
-  const old = byId(id).children;
-  if (old.length !== shown.length || shown.some((one, at) => !one.isEqualNode(old[at])))
-    byId(id).replaceChildren(...shown);
-};
-
-/** @type {(text: string, className?: Tone) => void} */
-export const notify = (text, className) => {
-  Object.assign(byId("notice"), { textContent: visible(text), className, hidden: !text });
-};
-
-/**
- * Wraps an event handler, so that its failure is shown.
- * @param {() => Promise<unknown>} action
- * @returns {(event?: Event) => Promise<void>}
- */
-export function attempt(action) {
-  return async (event) => {
-    event?.preventDefault();
-    notify("");
-    await action().catch((error) => notify(error.message, "bad"));
-  };
+export function element(tag, properties, ...children) {
+  const node = document.createElement(tag);
+  node.append(...nodesOf(...children));
+  return Object.assign(node, properties);
 }
 
-export const pause = (/** @type {number} */ ms) => new Promise((resume) => setTimeout(resume, ms));
+/** @type {(tone: Tone, ...content: Content[]) => HTMLElement} */
+export const span = (tone, ...content) => element("span", { className: tone }, ...content);
+
+/** @type {(tone: Tone, ...content: Content[]) => HTMLElement} */
+export const paragraph = (tone, ...content) => element("p", { className: tone }, ...content);
+
+/**
+ * Every name that a user or an app chose is shown through this.
+ * @type {(name: string) => HTMLElement}
+ */
+export const nameOf = (name) => element("bdi", { className: "name" }, shown(name));
+
+/** @type {(...content: Content[]) => HTMLElement} */
+export const row = (...content) => element("div", { className: "row" }, ...content);
+
+/** @type {(id: string, title: string, ...content: Content[]) => HTMLElement} */
+export const card = (id, title, ...content) =>
+  element("section", { id, className: "card" }, element("h2", {}, title), ...content);
+
+/** @type {(title: Content, ...actions: Content[]) => HTMLElement} */
+export const heading = (title, ...actions) =>
+  element("div", { className: "heading" }, element("h1", {}, title), row(...actions));
+
+/**
+ * A list of labels and values, without the entries that have no value.
+ * @type {(entries: [string, Content][]) => HTMLElement}
+ */
+export const facts = (entries) => {
+  const given = entries.filter(([, value]) => nodesOf(value).length > 0);
+  const items = given.map(([label, value]) => element("div", {}, element("dt", {}, label), element("dd", {}, value)));
+  return element("dl", {}, items);
+};
+
+/**
+ * On a narrow screen each row becomes a block, whose cells carry their columns' headings.
+ * @template T
+ * @param {T[]} items
+ * @param {object} layout
+ * @param {(item: T) => string} layout.key What tells an item from the others, from one refresh to the next.
+ * @param {Record<string, (item: T) => Content>} layout.columns By heading. The column of actions has an empty one.
+ * @param {Content} layout.none What is shown if there is no item.
+ * @returns {HTMLElement}
+ */
+export function table(items, { key, columns, none }) {
+  if (items.length === 0) return paragraph("quiet", none);
+  const headings = Object.keys(columns).map((label) => element("th", {}, label));
+  const rows = items.map((item) => {
+    const line = element("tr", {});
+    line.dataset.key = key(item);
+    for (const [label, contentOf] of Object.entries(columns)) {
+      const content = nodesOf(contentOf(item));
+      const cell = element("td", {}, content.length > 0 && element("div", {}, content));
+      cell.dataset.label = label;
+      line.append(cell);
+    }
+    return line;
+  });
+  return element("table", {}, element("thead", {}, element("tr", {}, headings)), element("tbody", {}, rows));
+}

@@ -13,16 +13,47 @@ use super::access::Anyone;
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; \
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-const SCRIPTS: [(&str, &str); 9] = [
-    ("/ui/activity.js", include_str!("activity.js")),
-    ("/ui/api.js", include_str!("api.js")),
-    ("/ui/chart.js", include_str!("chart.js")),
-    ("/ui/dom.js", include_str!("dom.js")),
-    ("/ui/lists.js", include_str!("lists.js")),
-    ("/ui/members.js", include_str!("members.js")),
-    ("/ui/page.js", include_str!("page.js")),
-    ("/ui/policies.js", include_str!("policies.js")),
-    ("/ui/sessions.js", include_str!("sessions.js")),
+/// Pairs each script's path with its text.
+macro_rules! scripts {
+    ($($file:literal),+ $(,)?) => {
+        &[$((concat!("/ui/", $file), include_str!($file))),+]
+    };
+}
+
+const SCRIPTS: &[(&str, &str)] = scripts![
+    "actions.js",
+    "address.js",
+    "api.js",
+    "chart.js",
+    "dom.js",
+    "feed-client.js",
+    "feed-worker.js",
+    "feed.js",
+    "forms.js",
+    "health.js",
+    "live.js",
+    "names.js",
+    "page.js",
+    "paging.js",
+    "patch.js",
+    "views/activity.js",
+    "views/endings.js",
+    "views/holders.js",
+    "views/overview.js",
+    "views/policies.js",
+    "views/policy.js",
+    "views/pool-editor.js",
+    "views/pool.js",
+    "views/pools.js",
+    "views/revoking.js",
+    "views/search.js",
+    "views/session-list.js",
+    "views/session.js",
+    "views/tag.js",
+    "views/usage.js",
+    "views/user.js",
+    "views/users.js",
+    "words.js",
 ];
 
 pub(super) fn routes() -> Router<Shared> {
@@ -35,7 +66,7 @@ pub(super) fn routes() -> Router<Shared> {
         ];
         get(move |_: Anyone| std::future::ready((headers, body)))
     };
-    let scripts = SCRIPTS.into_iter().fold(Router::new(), |routes, (path, script)| {
+    let scripts = SCRIPTS.iter().fold(Router::new(), |routes, (path, script)| {
         routes.route(path, file("text/javascript; charset=utf-8", script))
     });
     scripts

@@ -1,0 +1,34 @@
+// Showing users' names so that two that differ look different. The CLI and the logs follow the same rules, in `names.rs`.
+
+/** Controls, characters that take no room or reorder text, every space but the usual one, and a blank Braille cell. */
+const INVISIBLE = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]/u;
+const SCRIPTS = [/\p{Script=Latin}/u, /\p{Script=Greek}/u, /\p{Script=Cyrillic}/u];
+/** @type {Record<string, string>} */
+const SHORT_ESCAPES = { "\t": "\\t", "\r": "\\r", "\n": "\\n", '"': '\\"', "\\": "\\\\" };
+
+/** @type {(word: string) => boolean} */
+const mixesScripts = (word) => SCRIPTS.filter((script) => script.test(word)).length > 1;
+
+/**
+ * Whether the name has a second spelling that looks the same, such as a letter with a combining accent, or a Cyrillic
+ * letter in a Latin word.
+ * @type {(name: string) => boolean}
+ */
+const hasLookAlikes = (name) => name !== name.normalize("NFKC") || name.split(/\P{L}/u).some(mixesScripts);
+
+/** @type {(name: string) => string} */
+const quoted = (name) => {
+  const onlyAscii = hasLookAlikes(name);
+  const characters = [...name].map((character) => {
+    const code = character.codePointAt(0) ?? 0;
+    const needsEscape = INVISIBLE.test(character) || (onlyAscii && code > 0x7f);
+    return SHORT_ESCAPES[character] ?? (needsEscape ? `\\u{${code.toString(16)}}` : character);
+  });
+  return `"${characters.join("")}"`;
+};
+
+/** The name as it is if nobody could mistake it for another, and otherwise in quotes and with escapes. */
+export function shown(/** @type {string} */ name) {
+  const isUnclear = /^-?$|^[ "]| $| {2}/.test(name) || INVISIBLE.test(name) || hasLookAlikes(name);
+  return isUnclear ? quoted(name) : name;
+}

@@ -1,0 +1,46 @@
+// Ending sessions. What can end more than one asks first, and says how many.
+
+import { ask, button, notify } from "../actions.js";
+import { call, get } from "../api.js";
+import { nameOf } from "../dom.js";
+import { plural } from "../words.js";
+
+/**
+ * @typedef {import("../types.js").Selection} Selection
+ * @typedef {import("../dom.js").Child} Child
+ */
+
+/** @type {(selection: Selection, signal: AbortSignal) => Promise<number>} */
+export const countSessions = async (selection, signal) => {
+  /** @type {{sessions: number}} */
+  const { sessions } = await get("sessions/count", selection, signal);
+  return sessions;
+};
+
+/** @type {(path: string, query?: import("../api.js").Query) => Promise<number>} */
+export const endSessions = async (path, query) => {
+  /** @type {{ended_count: number}} */
+  const { ended_count } = await call("DELETE", path, { query });
+  return ended_count;
+};
+
+/** @type {(count: number, whose: Child[]) => void} */
+const report = (count, whose) => {
+  if (count === 0) notify("warn", "Nothing was revoked, since no such session was active.");
+  else notify("good", `Revoked ${plural(count, "session")} `, whose, ".");
+};
+
+/** @type {(session: import("../types.js").Session) => HTMLElement} */
+export const revokeButton = ({ handle, principal }) =>
+  button("Revoke", async () => report(await endSessions(`sessions/${handle}`), ["of ", nameOf(principal)]), "danger");
+
+/** @type {(selection: Selection, whose: () => Child[], signal: AbortSignal) => HTMLElement} */
+export const revokeAllButton = (selection, whose, signal) => {
+  async function revokeAll() {
+    const count = await countSessions(selection, signal);
+    if (count === 0) return report(0, whose());
+    const question = [`Revoke ${plural(count, "session")} `, ...whose(), "? Each is signed out at once."];
+    if (await ask(question, "Revoke")) report(await endSessions("sessions", selection), whose());
+  }
+  return button("Revoke all", revokeAll, "danger");
+};

@@ -1,0 +1,104 @@
+// One user: what holds their seats, why their sessions ended, and what support can do about it.
+
+import { ask, button, notify } from "../actions.js";
+import { linkToSession } from "../address.js";
+import { call, get, orNull } from "../api.js";
+import { card, element, heading, nameOf, paragraph, row, table } from "../dom.js";
+import { readActivity } from "../feed-client.js";
+import { form, input } from "../forms.js";
+import { live } from "../live.js";
+import { readPage } from "../paging.js";
+import { dateAndTime, plural } from "../words.js";
+import { endingList } from "./endings.js";
+import { countSessions, endSessions, revokeAllButton } from "./revoking.js";
+import { sessionList } from "./session-list.js";
+import { isKnown, userList } from "./users.js";
+
+/** @typedef {(principal: string, signal: AbortSignal) => Promise<import("../dom.js").Content>} Part */
+
+/** @type {Part} */
+const warningIfUnknown = async (principal, signal) => {
+  if (await isKnown(principal, signal)) return null;
+  const why = paragraph("warn", "Nothing is known under exactly this name. These users have a similar one:");
+  return card("unknown", "No such user", why, await userList({ like: principal }, signal, "None."));
+};
+
+/** @type {Part} */
+const deviceList = async (principal, signal) => {
+  /** @type {(device: string) => Promise<void>} */
+  const release = async (device) => {
+    const count = await endSessions("devices", { principal, device });
+    notify("good", "Released the device ", nameOf(device), `, and revoked ${plural(count, "session")}.`);
+  };
+  /** @type {import("../paging.js").Page<import("../types.js").Device>} */
+  const { items, pager } = await readPage("devices", { principal }, signal);
+  const devices = table(items, {
+    key: ({ device }) => device,
+    columns: {
+      Device: ({ device }) => nameOf(device),
+      Session: ({ handle }) => (handle ? linkToSession(handle) : "None"),
+      "Last used": ({ last_seen_at }) => dateAndTime(last_seen_at),
+      "Counts until": ({ handle, expires_at }) =>
+        !handle && (expires_at ? dateAndTime(expires_at) : "Someone releases it"),
+      "": ({ device }) => button("Release", () => release(device), "danger"),
+    },
+    none: "No device counts for this user.",
+  });
+  return [devices, pager];
+};
+
+/** @type {Part} */
+const presentOverride = async (principal, signal) => {
+  /** @type {import("../types.js").Override?} */
+  const override = await orNull(get("overrides", { principal }, signal));
+  if (!override) return paragraph("quiet", "None. The limit comes from each login and its policy.");
+  async function remove() {
+    await call("DELETE", "overrides", { query: { principal } });
+    notify("good", "Removed the limit of ", nameOf(principal), ".");
+  }
+  return row(element("p", {}, `Sessions allowed: ${override.max_sessions}`), button("Remove", remove, "danger"));
+};
+
+/** @type {(principal: string, signal: AbortSignal) => HTMLElement} */
+const overrideForm = (principal, signal) => {
+  const limit = input("Sessions", { name: "max_sessions", required: true }, 'A number, or "unlimited"');
+  return form(limit, "Set", async (body) => {
+    const question = ["Nothing is known of ", nameOf(principal), ". Set a limit for exactly this name?"];
+    if (!(await isKnown(principal, signal)) && !(await ask(question, "Set"))) return;
+    await call("PUT", "overrides", { query: { principal }, body });
+    notify("good", "Set the limit of ", nameOf(principal), ". It holds from the next login.");
+  });
+};
+
+/** @type {(principal: string, signal: AbortSignal) => Promise<void>} */
+const erase = async (principal, signal) => {
+  const [count, wasKnown] = await Promise.all([countSessions({ principal }, signal), isKnown(principal, signal)]);
+  const consequence = wasKnown
+    ? `This revokes ${plural(count, "session")}, and removes the user's history, devices, named seats and own limit.`
+    : "Nothing is known under exactly this name, so this can remove only named seats. Check the spelling first.";
+  if (!(await ask(["Erase ", nameOf(principal), `? ${consequence} It cannot be undone.`], "Erase"))) return;
+  const ended = await endSessions("principals", { principal });
+  notify(wasKnown ? "good" : "warn", "Erased ", nameOf(principal), `, and revoked ${plural(ended, "session")}.`);
+  await readActivity(principal);
+};
+
+/** @type {import("../types.js").View} */
+export const userView = ({ name: principal = "" }, signal) => {
+  const part = (/** @type {Part} */ read) => live(signal, () => read(principal, signal));
+  const revokeAll = () => revokeAllButton({ principal }, () => ["of ", nameOf(principal)], signal);
+  return [
+    heading(
+      ["User ", nameOf(principal)],
+      button("Erase", () => erase(principal, signal), "danger"),
+    ),
+    part(warningIfUnknown),
+    card(
+      "sessions",
+      "Active sessions",
+      live(signal, () => sessionList({ principal }, signal, revokeAll())),
+    ),
+    card("devices", "Devices", part(deviceList)),
+    card("endings", "Ended sessions, newest first", part(endingList)),
+    card("override", "This user's own limit", part(presentOverride), overrideForm(principal, signal)),
+  ];
+};
