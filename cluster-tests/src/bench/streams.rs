@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use seatkeeper::Handle;
 
 use super::driver::Times;
 use super::figures::{Series, Target, judge};
@@ -23,14 +24,14 @@ pub async fn run() -> Result<()> {
     };
     let (mut cookie, mut times) = (log_in(0).await?, Times::default());
     for at in 0..1_000 {
+        let path = format!("/stream?session={}", Handle::of(cookie.trim_start_matches("session=")));
         let mut stream =
-            EventStream::open(cluster[at % 3].site.request("GET", "/stream").header("cookie", &cookie))
-                .await?;
+            EventStream::open(cluster[at % 3].site.request("GET", &path).header("cookie", &cookie)).await?;
         stream.expect("playing").await?;
         let began = Instant::now();
-        let stopped = async { Ok((stream.expect("stopped").await?, began.elapsed())) };
+        let stopped = async { Ok((stream.skip_to("stopped").await?, began.elapsed())) };
         let (next, (why, took)) = tokio::try_join!(log_in(at + 1), stopped)?;
-        ensure!(why == "replaced", "it stopped as {why}");
+        ensure!(why == "evicted", "it stopped as {why}");
         times.record(took);
         cookie = next;
     }

@@ -197,6 +197,19 @@ impl EventStream {
         }
     }
 
+    /// Returns the data of the next event that has this name.
+    pub async fn skip_to(&mut self, name: &str) -> Result<Value> {
+        let find = async {
+            loop {
+                let (got, data) = self.next().await?.context("the stream ended")?;
+                if got == name {
+                    return Ok(data);
+                }
+            }
+        };
+        tokio::time::timeout(super::PATIENCE, find).await.with_context(|| format!("no event {name} came"))?
+    }
+
     /// Returns the data of the next event, which must have this name.
     pub async fn expect(&mut self, name: &str) -> Result<Value> {
         let (got, data) = self.next().await?.context("the stream ended")?;

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use cluster_tests::harness::{Answer, Api, Cluster, EventStream, eventually};
+use seatkeeper::Handle;
 
 async fn with_cookie(site: &Api, method: &str, path: &str, cookie: &str, form: &str) -> Result<Answer> {
     let request = site
@@ -49,7 +50,8 @@ async fn axum_login_allows_two_logins_across_its_processes() -> Result<()> {
 }
 
 async fn play(site: &Api, cookie: &str) -> Result<EventStream> {
-    let mut stream = EventStream::open(site.request("GET", "/stream").header("cookie", cookie)).await?;
+    let path = format!("/stream?session={}", Handle::of(cookie.trim_start_matches("session=")));
+    let mut stream = EventStream::open(site.request("GET", &path).header("cookie", cookie)).await?;
     stream.expect("playing").await?;
     Ok(stream)
 }
@@ -57,19 +59,20 @@ async fn play(site: &Api, cookie: &str) -> Result<EventStream> {
 #[tokio::test]
 async fn a_login_on_one_process_stops_the_open_stream_on_another() -> Result<()> {
     let mut cluster = Cluster::of(3).example("screens").proxied().start().await?;
-    let tv = log_in(&cluster[0].site, "/login", "name=alice&device=tv&plan=solo").await?;
+    let tv = log_in(&cluster[0].site, "/login", "name=alice&device=tv&plan=duo").await?;
+    log_in(&cluster[0].site, "/login", "name=alice&device=pc&plan=duo").await?;
     let mut stream = play(&cluster[0].site, &tv).await?;
     let refusal =
-        with_cookie(&cluster[1].site, "POST", "/login", "", "name=alice&device=phone&plan=solo").await?;
+        with_cookie(&cluster[1].site, "POST", "/login", "", "name=alice&device=phone&plan=duo").await?;
     let handle = cluster[2].api.sessions("alice", false).await?[0]["handle"].as_str().unwrap().to_owned();
     assert!(refusal.status == 409 && refusal.text.contains(&handle));
 
     let mallory = log_in(&cluster[2].site, "/login", "name=mallory&device=pc&plan=solo").await?;
     with_cookie(&cluster[2].site, "POST", "/devices", &mallory, &format!("stop={handle}")).await?.of(303)?;
     let phone =
-        log_in(&cluster[1].site, "/login", &format!("name=alice&device=phone&plan=solo&stop={handle}"))
+        log_in(&cluster[1].site, "/login", &format!("name=alice&device=phone&plan=duo&stop={handle}"))
             .await?;
-    assert_eq!(stream.expect("stopped").await?, "replaced", "and not revoked by another user");
+    assert_eq!(stream.skip_to("stopped").await?, "replaced", "and not revoked by another user");
     assert_eq!(
         with_cookie(&cluster[2].site, "GET", "/watch", &tv, "").await?.header("location"),
         "/?why=replaced"
@@ -78,8 +81,8 @@ async fn a_login_on_one_process_stops_the_open_stream_on_another() -> Result<()>
     let (mut cut_off, mut stopping) =
         (play(&cluster[0].site, &phone).await?, play(&cluster[1].site, &phone).await?);
     cluster.network.separate(&[0], &[1, 2]);
-    assert_eq!(cut_off.expect("stopped").await?, "unavailable");
+    assert_eq!(cut_off.skip_to("stopped").await?, "unavailable");
     cluster[1].stop().await?;
-    assert_eq!(stopping.expect("stopped").await?, "unavailable");
+    assert_eq!(stopping.skip_to("stopped").await?, "unavailable");
     Ok(())
 }

@@ -3,9 +3,11 @@
 //! `scripts/cluster up --demo` starts three of these. Each embeds a node, and they share nothing else.
 //! It has no passwords and no accounts: a visitor says who they are and which plan they have.
 
+mod cookies;
 mod pages;
 mod plans;
 mod routes;
+mod sign_in;
 
 use axum::serve::ListenerExt;
 use seatkeeper::Node;

@@ -1,23 +1,10 @@
 //! What the site shows. maud escapes every value, so a device named `<script>` stays text.
 
 use maud::{DOCTYPE, Markup, html};
-use seatkeeper::{Error, Handle, Reason, Seat, Session};
-use serde::Deserialize;
+use seatkeeper::{Handle, LimitKind, OnLimit, Reason, Seat, Session};
 
 use crate::plans::{self, PLANS};
-
-#[derive(Deserialize)]
-pub struct SignIn {
-    pub name: String,
-    pub device: String,
-    pub plan: String,
-    /// The screen that the visitor chose to stop.
-    pub stop: Option<Handle>,
-    #[serde(default)]
-    pub home: String,
-    /// The home whose screens the visitor chose to stop.
-    pub leave: Option<String>,
-}
+use crate::sign_in::{MAX_LETTERS, SignIn, label_of};
 
 const FAREWELLS: [(Reason, &str); 6] = [
     (Reason::Replaced, "Another device took over this screen."),
@@ -27,6 +14,10 @@ const FAREWELLS: [(Reason, &str); 6] = [
     (Reason::IdleTimeout, "You were away for a while, so we signed you out."),
     (Reason::MaxLifetime, "It is time to sign in again."),
 ];
+
+pub fn farewell(why: Reason) -> Option<&'static str> {
+    FAREWELLS.iter().find(|(reason, _)| *reason == why).map(|(_, text)| *text)
+}
 
 fn screens(count: u32) -> String {
     format!("{count} screen{}", if count == 1 { "" } else { "s" })
@@ -42,15 +33,18 @@ fn layout(node: Option<&str>, seat: Option<&Seat>, content: Markup) -> Markup {
                 title { "Screens" }
                 link rel="icon" href="data:,";
                 link rel="stylesheet" href="/site.css";
+                script src="/site.js" {}
             }
             body {
                 header {
                     a.brand href="/watch" { "Screens" }
                     @if let Some(seat) = seat {
-                        a href="/watch" { "Watch" }
-                        a href="/devices" { "Your devices" }
-                        span.quiet { (seat.principal()) }
-                        form method="post" action="/logout" { button #logout { "Sign out" } }
+                        nav {
+                            a href="/watch" { "Watch" }
+                            a href="/devices" { "Your devices" }
+                            span.quiet { (seat.principal()) }
+                            form method="post" action="/logout" { button #logout { "Sign out" } }
+                        }
                     }
                 }
                 main { (content) }
@@ -60,20 +54,26 @@ fn layout(node: Option<&str>, seat: Option<&Seat>, content: Markup) -> Markup {
     }
 }
 
-pub fn welcome(node: &str, why: Option<Reason>) -> Markup {
+pub fn welcome(node: &str, form: &SignIn, notice: Option<&str>) -> Markup {
+    let chosen = plans::named(&form.plan).unwrap_or(&PLANS[0]);
     let content = html! {
-        form.card method="post" action="/login" {
+        // A browser would otherwise fill in the last user's name again when the next one presses Back.
+        form.card method="post" action="/login" autocomplete="off" {
             h1 { "Who is watching?" }
-            @if let Some((_, text)) = FAREWELLS.iter().find(|(reason, _)| Some(*reason) == why) { p.notice { (text) } }
-            label { "Your name" input name="name" required maxlength="40" placeholder="alice"; }
-            label { "This device" input name="device" required maxlength="40" placeholder="Living room TV"; }
-            label { "Where you are" input name="home" required maxlength="40" value="Home"; }
+            @if let Some(notice) = notice { p.notice role="alert" { (notice) } }
+            label { "Your name" input name="name" value=(form.name) required maxlength=(MAX_LETTERS) placeholder="alice"; }
+            label {
+                "This device"
+                input name="device" value=(form.device) required maxlength=(MAX_LETTERS) placeholder="Living room TV";
+            }
+            label { "Where you are" input name="home" value=(form.home) required maxlength=(MAX_LETTERS); }
             .plans {
-                @for (at, plan) in PLANS.iter().enumerate() {
+                @for plan in &PLANS {
                     label.plan {
-                        input type="radio" name="plan" value=(plan.policy) checked[at == 0];
+                        input type="radio" name="plan" value=(plan.policy) checked[plan.policy == chosen.policy];
                         strong { (plan.title) }
-                        span.quiet { (screens(plan.screens)) @if let Some(homes) = plan.homes { ", " (homes) " homes" } }
+                        span { (screens(plan.screens)) @if let Some(homes) = plan.homes { ", " (homes) " homes" } }
+                        span.quiet { @if plan.on_limit == OnLimit::Reject { "You pick one to stop" } @else { "The newest wins" } }
                     }
                 }
             }
@@ -89,7 +89,7 @@ fn screen(session: &Session, action: Markup) -> Markup {
         li {
             span.glyph {}
             span.what {
-                strong { (session.device().unwrap_or("A device")) }
+                strong { (label_of(session)) }
                 span.quiet {
                     "Signed in " @if minutes == 0 { "just now" } @else { (minutes) " min ago" }
                     @if let Some(home) = session.place() { ", at " (home) }
@@ -108,37 +108,37 @@ fn carried_over(form: &SignIn) -> Markup {
     }
 }
 
-pub fn choose_home(node: &str, form: &SignIn, limit: u32, sessions: &[Session]) -> Markup {
-    let content = html! {
-        form.card method="post" action="/login" {
-            h1 { "Choose a home to sign out" }
-            p.quiet { "Your plan has " (limit) " homes. Sign one out to watch at " strong { (form.home) } "." }
-            (carried_over(form))
-            ul {
-                @for session in sessions {
-                    (screen(session, html! {
-                        @match session.place() {
-                            Some(home) => button.primary name="leave" value=(home) { "Sign out " (home) },
-                            None => button.primary name="stop" value=(session.handle()) { "Stop and watch here" },
-                        }
-                    }))
-                }
+/// Asks what to stop. It is shown again until enough has been chosen, and each button carries the earlier choices too.
+pub fn chooser(node: &str, form: &SignIn, kind: LimitKind, limit: u32, in_the_way: &[Session]) -> Markup {
+    let chosen = form.chosen_to_stop();
+    let is_about_homes = kind == LimitKind::Places;
+    let choice = |session: &Session| {
+        let home = session.place().filter(|_| is_about_homes);
+        let goes_too = |other: &&Session| {
+            other.handle() == session.handle() || (home.is_some() && other.place() == home)
+        };
+        let handles = in_the_way.iter().filter(goes_too).map(Session::handle).chain(chosen.iter().copied());
+        let value = Vec::from_iter(handles.map(|handle: Handle| handle.to_string())).join(",");
+        html! {
+            button.primary name="stop" value=(value) {
+                @if home.is_some() { "Sign out this home" } @else { "Stop this screen" }
             }
-            a href="/" { "Not now" }
         }
     };
-    layout(Some(node), None, content)
-}
-
-pub fn choose(node: &str, form: &SignIn, limit: u32, sessions: &[Session]) -> Markup {
     let content = html! {
         form.card method="post" action="/login" {
-            h1 { "Choose a screen to stop" }
-            p.quiet { "Your plan has " (screens(limit)) ". Stop one to watch on " strong { (form.device) } "." }
+            @if is_about_homes {
+                h1 { "Choose a home to sign out" }
+                p.quiet { "Your plan has " (limit) " homes. Sign one out to watch at " strong { (form.home) } "." }
+            } @else {
+                h1 { "Choose a screen to stop" }
+                p.quiet { "Your plan has " (screens(limit)) ". Stop one to watch on " strong { (form.device) } "." }
+            }
+            @if !chosen.is_empty() { p.notice { "That is not enough yet. Choose one more." } }
             (carried_over(form))
             ul {
-                @for session in sessions {
-                    (screen(session, html! { button.primary name="stop" value=(session.handle()) { "Stop and watch here" } }))
+                @for session in in_the_way.iter().filter(|session| !chosen.contains(&session.handle())) {
+                    (screen(session, choice(session)))
                 }
             }
             a href="/" { "Not now" }
@@ -173,30 +173,50 @@ pub fn devices(node: &str, seat: &Seat, sessions: &[Session]) -> Markup {
 
 pub fn player(node: &str, seat: &Seat) -> Markup {
     let content = html! {
-        #player data-state="waiting" {
+        #player data-state="waiting" data-session=(seat.handle()) {
             .sun {} .ridge.far {} .ridge.near {}
-            .caption { h1 { "Evening over the ridge" } span { "Playing on " (seat.device().unwrap_or("this device")) } }
-            .veil.waiting { h2 { "Connecting…" } }
+            .caption { h1 { "Evening over the ridge" } span { "Playing on " (label_of(seat)) } }
+            .veil.waiting { h2 { "Playback paused" } p { "Connecting…" } }
+            .veil.elsewhere { h2 { "Paused for another tab" } button.primary #resume { "Watch here" } }
             .veil.stopped {
                 h2 { "Playback stopped" }
                 @for (reason, text) in FAREWELLS { p data-why=(reason) hidden { (text) } }
-                a.primary href="/" { "Watch here again" }
+                // This site has no passwords. One that has would ask for it again here.
+                form method="post" action="/login" {
+                    (carried_over(&SignIn::like(seat)))
+                    button.primary #again { "Watch here again" }
+                }
             }
+            .veil.signed-out { h2 { "You were signed out" } a.primary href="/" { "Sign in" } }
         }
         script src="/player.js" {}
     };
     layout(Some(node), Some(seat), content)
 }
 
-pub fn trouble(error: &Error) -> Markup {
+/// What failed, so that "Try again" does that and nothing else.
+pub enum Retry<'a> {
+    Visit(&'a str),
+    SignIn(&'a SignIn),
+    SignOut,
+}
+
+pub fn trouble(retry: Retry<'_>) -> Markup {
     let content = html! {
         .card {
             h1 { "That did not work" }
-            @match error {
-                Error::Unavailable | Error::Overloaded => p { "We cannot count your screens just now. Try again in a moment." },
-                other => p { (other) },
+            p { "We cannot count your screens just now. Try again in a moment." }
+            @match retry {
+                Retry::Visit(path) => a.primary #retry href=(path) { "Try again" },
+                Retry::SignIn(form) => form method="post" action="/login" {
+                    (carried_over(form))
+                    button.primary #retry name="stop" value=(form.stop) { "Try again" }
+                },
+                Retry::SignOut => form method="post" action="/logout" {
+                    p.notice { "You are not signed out yet." }
+                    button.primary #retry { "Try again" }
+                },
             }
-            a href="/watch" { "Try again" }
         }
     };
     layout(None, None, content)

@@ -10,12 +10,14 @@ pub struct Plan {
     pub screens: u32,
     /// None for any number.
     pub homes: Option<u32>,
+    pub on_limit: OnLimit,
 }
 
+/// On Solo a new sign-in stops the old screen at once. The others refuse it, and the site asks which screen to stop.
 pub const PLANS: [Plan; 3] = [
-    Plan { policy: "solo", title: "Solo", screens: 1, homes: None },
-    Plan { policy: "duo", title: "Duo", screens: 2, homes: None },
-    Plan { policy: "family", title: "Family", screens: 4, homes: Some(2) },
+    Plan { policy: "solo", title: "Solo", screens: 1, homes: None, on_limit: OnLimit::EvictLeastRecent },
+    Plan { policy: "duo", title: "Duo", screens: 2, homes: None, on_limit: OnLimit::Reject },
+    Plan { policy: "family", title: "Family", screens: 4, homes: Some(2), on_limit: OnLimit::Reject },
 ];
 
 pub fn named(policy: &str) -> Option<&'static Plan> {
@@ -29,7 +31,7 @@ pub async fn install(registry: Registry) {
             if registry.policy(plan.policy).await?.is_some() {
                 return Ok(());
             }
-            let mut policy = Policy::new(plan.screens, OnLimit::Reject);
+            let mut policy = Policy::new(plan.screens, plan.on_limit);
             policy.max_places = plan.homes.map(Into::into);
             registry.put_policy(plan.policy, policy).await
         };

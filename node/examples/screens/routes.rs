@@ -2,20 +2,22 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::{Query, State};
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::middleware::map_response;
 use axum::response::sse::{Event, KeepAlive, Sse};
-use axum::response::{IntoResponse, Redirect, Response};
-use axum::routing::{get, post};
+use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
+use axum::routing::{MethodRouter, get};
 use axum::{Form, Router};
 use futures_util::{StreamExt, stream};
-use seatkeeper::{
-    Admission, Denial, Error, Handle, LimitKind, Login, Node, Paging, Registry, Seat, SeatLayer, Session,
-};
+use seatkeeper::{Admission, Denial, Error, Handle, Node, Paging, Registry, Seat, SeatLayer};
 use serde::Deserialize;
 
-use crate::pages::{self, SignIn};
+use crate::cookies::{self, DEVICE, SESSION};
+use crate::pages::{self, Retry};
+use crate::sign_in::SignIn;
 
 #[derive(Clone)]
 struct Site {
@@ -24,43 +26,48 @@ struct Site {
 }
 
 pub fn site(node: &Node) -> Router {
-    let seats = SeatLayer::from_cookie(node.registry(), "session");
+    let seats = SeatLayer::from_cookie(node.registry(), SESSION);
+    // A stream that is denied gets the layer's own answer, which the player can read. A page gets a redirect.
     let streams = Router::new().route("/stream", get(play)).route_layer(seats.clone());
-    let seats = seats.on_denied(|denial, _| match denial {
-        Denial::Unavailable => Err(Trouble(Error::Unavailable)),
-        Denial::Ended(_) => Ok(Redirect::to(&format!("/?why={}", denial.as_str()))),
-        _ => Ok(Redirect::to("/")),
+    let seats = seats.on_denied(|denial, request| match denial {
+        Denial::Unavailable => trouble(&Error::Unavailable, Retry::Visit(request.uri.path())),
+        Denial::Ended(_) => Redirect::to(&format!("/?why={}", denial.as_str())).into_response(),
+        _ => Redirect::to("/").into_response(),
     });
     Router::new()
         .route("/watch", get(async |State(site): State<Site>, seat: Seat| pages::player(&site.node, &seat)))
         .route("/devices", get(devices).post(stop_device))
-        .route("/logout", post(logout))
         .route_layer(seats)
         .merge(streams)
         .route("/", get(welcome))
-        .route("/login", post(login))
-        .route("/site.css", get(async || ([(header::CONTENT_TYPE, "text/css")], include_str!("site.css"))))
-        .route(
-            "/player.js",
-            get(async || ([(header::CONTENT_TYPE, "text/javascript")], include_str!("player.js"))),
-        )
+        .route("/login", get(async || Redirect::to("/")).post(login))
+        .route("/logout", get(async || Redirect::to("/watch")).post(logout))
+        .route("/site.css", file("text/css", include_str!("site.css")))
+        .route("/site.js", file("text/javascript", include_str!("site.js")))
+        .route("/player.js", file("text/javascript", include_str!("player.js")))
+        .layer(map_response(forbid_caching))
         .with_state(Site { registry: node.registry(), node: node.name().into() })
 }
 
-/// An error, as a page.
-struct Trouble(Error);
-
-impl From<Error> for Trouble {
-    fn from(error: Error) -> Self {
-        Self(error)
-    }
+fn file(content_type: &'static str, text: &'static str) -> MethodRouter<Site> {
+    get(async move || ([(header::CONTENT_TYPE, content_type)], text))
 }
 
-impl IntoResponse for Trouble {
-    fn into_response(self) -> Response {
-        let page = pages::trouble(&self.0);
-        (self.0.into_response().status(), page).into_response()
-    }
+/// Otherwise the Back button would show a user's pages after they have signed out.
+async fn forbid_caching(mut response: Response) -> Response {
+    response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response
+}
+
+/// The cause goes to the log. It is written for the site's developers and would not help a visitor.
+fn trouble(error: &Error, retry: Retry<'_>) -> Response {
+    tracing::warn!("a request failed: {error}");
+    (StatusCode::SERVICE_UNAVAILABLE, pages::trouble(retry)).into_response()
+}
+
+/// A browser that has no device id yet is given one.
+fn device_id(headers: &HeaderMap) -> String {
+    cookies::read(headers, DEVICE).unwrap_or_else(cookies::new_id)
 }
 
 #[derive(Deserialize)]
@@ -68,48 +75,80 @@ struct Welcome {
     why: Option<String>,
 }
 
-async fn welcome(State(site): State<Site>, Query(query): Query<Welcome>) -> impl IntoResponse {
-    pages::welcome(&site.node, query.why.and_then(|why| why.parse().ok()))
+/// The device's cookie is set before the first sign-in, so that a double click on the form takes one seat and not two.
+async fn welcome(
+    State(site): State<Site>,
+    headers: HeaderMap,
+    Query(query): Query<Welcome>,
+) -> impl IntoResponse {
+    let notice = query.why.and_then(|why| pages::farewell(why.parse().ok()?));
+    let form = SignIn { home: "Home".into(), ..SignIn::default() };
+    ([cookies::set(DEVICE, &device_id(&headers))], pages::welcome(&site.node, &form, notice))
 }
 
-async fn login(State(site): State<Site>, Form(form): Form<SignIn>) -> Result<Response, Trouble> {
-    let id = format!("{:032x}", rand::random::<u128>());
-    let mut login =
-        Login::new(form.name.trim(), &id).policy(&form.plan).device(form.device.trim()).replace(form.stop);
-    // A real site would tell a home by its network.
-    if !form.home.trim().is_empty() {
-        login = login.place(form.home.trim());
+/// Frees the seat of the browser's present session, if it has one.
+async fn end_session(registry: &Registry, headers: &HeaderMap) -> Result<(), Error> {
+    if let Some(id) = cookies::read(headers, SESSION) {
+        registry.logout(id).await?;
     }
-    if let Some(home) = &form.leave {
-        let own = site.registry.sessions(form.name.trim(), Paging::default()).await?.items;
-        login =
-            login.replace(own.iter().filter(|session| session.place() == Some(home)).map(Session::handle));
-    }
-    Ok(match site.registry.admit(login).await? {
-        Admission::Admitted { .. } => {
-            let cookie = format!("session={id}; Path=/; HttpOnly; SameSite=Lax");
-            ([(header::SET_COOKIE, cookie)], Redirect::to("/watch")).into_response()
-        }
-        Admission::Refused { kind: LimitKind::Places, limit, sessions, .. } => {
-            (StatusCode::CONFLICT, pages::choose_home(&site.node, &form, limit, &sessions)).into_response()
-        }
-        Admission::Refused { limit, sessions, .. } => {
-            (StatusCode::CONFLICT, pages::choose(&site.node, &form, limit, &sessions)).into_response()
-        }
-    })
+    Ok(())
 }
 
-/// Says `playing`, and then `stopped` the moment that the seat is lost.
-async fn play(seat: Seat) -> impl IntoResponse {
-    let playing = stream::iter([Event::default().event("playing").data("now")]);
+async fn login(State(site): State<Site>, headers: HeaderMap, Form(form): Form<SignIn>) -> Response {
+    if let Some(mistake) = form.mistake() {
+        return (StatusCode::UNPROCESSABLE_ENTITY, pages::welcome(&site.node, &form, Some(&mistake)))
+            .into_response();
+    }
+    // The new cookie will overwrite the old one, after which nobody could sign the old session out.
+    if let Err(error) = end_session(&site.registry, &headers).await {
+        return trouble(&error, Retry::SignIn(&form));
+    }
+    let (session_id, device_id) = (cookies::new_id(), device_id(&headers));
+    match site.registry.admit(form.login(&session_id, &device_id)).await {
+        Ok(Admission::Admitted { .. }) => {
+            let cookies = [cookies::set(SESSION, &session_id), cookies::set(DEVICE, &device_id)];
+            (AppendHeaders(cookies), Redirect::to("/watch")).into_response()
+        }
+        Ok(Admission::Refused { kind, limit, sessions, .. }) => {
+            (StatusCode::CONFLICT, pages::chooser(&site.node, &form, kind, limit, &sessions)).into_response()
+        }
+        Err(error) => trouble(&error, Retry::SignIn(&form)),
+    }
+}
+
+/// It needs no seat, so it works for a screen that has been stopped too. If it fails, the cookie stays for the next try.
+async fn logout(State(site): State<Site>, headers: HeaderMap) -> Response {
+    match end_session(&site.registry, &headers).await {
+        Ok(()) => ([cookies::remove(SESSION)], Redirect::to("/")).into_response(),
+        Err(error) => trouble(&error, Retry::SignOut),
+    }
+}
+
+#[derive(Deserialize)]
+struct Play {
+    /// The session that the player's page was made for.
+    session: Handle,
+}
+
+/// Says `playing` each second, and `stopped` the moment that the seat is lost.
+async fn play(seat: Seat, Query(query): Query<Play>) -> Response {
+    // All tabs share one cookie. If it is another session's now, this tab's has been signed out.
+    if query.session != seat.handle() {
+        return Denial::Missing.into_response();
+    }
+    let playing = Event::default().event("playing").data("now");
+    let heartbeat = KeepAlive::new().interval(Duration::from_secs(1)).event(playing.clone());
     let stopped = stream::once(seat.ended().keep_in_use())
         .map(|why| Event::default().event("stopped").data(why.as_str()));
-    Sse::new(playing.chain(stopped).map(Ok::<_, Infallible>)).keep_alive(KeepAlive::default())
+    let events = stream::iter([playing]).chain(stopped).map(Ok::<_, Infallible>);
+    Sse::new(events).keep_alive(heartbeat).into_response()
 }
 
-async fn devices(State(site): State<Site>, seat: Seat) -> Result<impl IntoResponse, Trouble> {
-    let page = site.registry.sessions(seat.principal(), Paging::default()).await?;
-    Ok(pages::devices(&site.node, &seat, &page.items))
+async fn devices(State(site): State<Site>, seat: Seat) -> Response {
+    match site.registry.sessions(seat.principal(), Paging::default()).await {
+        Ok(page) => pages::devices(&site.node, &seat, &page.items).into_response(),
+        Err(error) => trouble(&error, Retry::Visit("/devices")),
+    }
 }
 
 #[derive(Deserialize)]
@@ -117,17 +156,10 @@ struct Stop {
     stop: Handle,
 }
 
-async fn stop_device(
-    State(site): State<Site>,
-    seat: Seat,
-    Form(form): Form<Stop>,
-) -> Result<Redirect, Trouble> {
+async fn stop_device(State(site): State<Site>, seat: Seat, Form(form): Form<Stop>) -> Response {
     // The handle comes from the visitor, who may end only their own sessions.
-    site.registry.revoke_own(seat.principal(), form.stop).await?;
-    Ok(Redirect::to("/devices"))
-}
-
-async fn logout(seat: Seat) -> Result<impl IntoResponse, Trouble> {
-    seat.logout().await?;
-    Ok(([(header::SET_COOKIE, "session=; Path=/; Max-Age=0")], Redirect::to("/")))
+    match site.registry.revoke_own(seat.principal(), form.stop).await {
+        Ok(_) => Redirect::to("/devices").into_response(),
+        Err(error) => trouble(&error, Retry::Visit("/devices")),
+    }
 }
