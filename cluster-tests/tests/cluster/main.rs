@@ -52,4 +52,3 @@ mod tls;
 mod tls_mistakes;
 mod updates;
 mod upgrade;
-mod webdriver;
