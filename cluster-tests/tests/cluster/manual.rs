@@ -101,23 +101,41 @@ async fn the_calls_that_up_prints_show_a_limit_of_three() -> Result<()> {
 }
 
 #[test]
-fn the_readme_shows_the_minimal_example_as_it_is() {
-    let (readme, example) = (page("README.md"), page("node/examples/minimal.rs"));
-    assert_eq!(blocks(&readme, "rust"), [example.split_once("\n\n").unwrap().1]);
+fn the_embedding_guide_shows_the_minimal_example_as_it_is() {
+    let (guide, example) = (page("docs/guides/embedding.md"), page("node/examples/minimal.rs"));
+    assert_eq!(blocks(&guide, "rust,no_run")[0], example.split_once("\n\n").unwrap().1);
+}
+
+/// The anchor that a Markdown renderer gives each heading.
+fn anchors(page: &str) -> Vec<String> {
+    let headings =
+        page.lines().filter(|line| line.starts_with('#')).map(|line| line.trim_start_matches('#').trim());
+    let anchor = |heading: &str| {
+        heading
+            .to_lowercase()
+            .replace(' ', "-")
+            .replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "")
+    };
+    headings.map(anchor).collect()
 }
 
 #[test]
-fn every_link_leads_to_a_file() {
-    let mut checked = 0;
+fn every_link_leads_to_a_file_and_its_heading() {
     for name in pages() {
-        let (page, folder) = (page(&name), repository().join(&name).with_file_name(""));
-        let targets = page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
+        let (text, own) = (page(&name), repository().join(&name));
+        let targets = text.split("](").skip(1).filter_map(|rest| rest.split(')').next());
         for target in targets.filter(|target| !target.contains("://")) {
-            assert!(folder.join(target).exists(), "{name} links to {target}");
-            checked += 1;
+            let (file, anchor) = target.split_once('#').unwrap_or((target, ""));
+            let file = if file.is_empty() { own.clone() } else { own.with_file_name(file) };
+            assert!(file.exists(), "{name} links to {target}");
+            let has_heading = || anchors(&std::fs::read_to_string(&file).unwrap()).contains(&anchor.into());
+            assert!(anchor.is_empty() || has_heading(), "{name} links to {target}");
         }
+        assert!(
+            name == "README.md" || page("README.md").contains(&format!("]({name})")),
+            "no link to {name}"
+        );
     }
-    assert!(checked >= pages().len() - 1, "the README links to every page, and {checked} links were found");
 }
 
 #[tokio::test]

@@ -185,7 +185,7 @@ async fn every_flag_of_the_node_is_a_property_and_the_versions_agree() -> Result
         assert!(record.contains(&format!("@param {} ", flag.replace('-', ""))), "--{flag} is no property");
     }
     let version = format!("<version>{}</version>", env!("CARGO_PKG_VERSION"));
-    for file in [project.join("pom.xml"), repository().join("README.md")] {
+    for file in [project.join("pom.xml"), repository().join("docs/guides/spring-security.md")] {
         assert!(std::fs::read_to_string(file)?.contains(&version));
     }
     let packages = [("node/python/pyproject.toml", "version = "), ("node/js/package.json", "\"version\": ")];
