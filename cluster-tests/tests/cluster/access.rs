@@ -11,7 +11,7 @@ enum Needs {
     Admin,
 }
 
-const ROUTES: [(&str, Needs); 46] = [
+const ROUTES: [(&str, Needs); 47] = [
     ("POST /v1/sessions", Needs::App),
     ("GET /v1/sessions", Needs::App),
     ("DELETE /v1/sessions", Needs::App),
@@ -24,6 +24,7 @@ const ROUTES: [(&str, Needs); 46] = [
     ("DELETE /v1/holders/{name}", Needs::App),
     ("GET /v1/sessions/count", Needs::Admin),
     ("GET /v1/endings", Needs::App),
+    ("GET /v1/named-seats", Needs::Admin),
     ("GET /v1/holders", Needs::Admin),
     ("GET /v1/pools", Needs::Admin),
     ("POST /v1/sessions/update", Needs::App),

@@ -113,3 +113,29 @@ async fn a_pool_that_is_not_stored_has_its_latest_logins_limits_only_on_request(
     assert_eq!(pool("login_limits=true").await?["max_principals"], 9);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_principals_named_seats_are_listed_while_they_have_no_session() -> Result<()> {
+    let cluster = Cluster::of(1).start().await?;
+    let api = &cluster[0].api;
+    api.put_policy("default", json!({ "max_sessions": 1, "on_limit": "evict_oldest", "max_devices": 9 }))
+        .await?;
+    for pool in ["acme", "globex", "initech"] {
+        let limits = json!({ "max_principals": 9, "principal_timeout": "30d" });
+        api.call("PUT", &format!("/v1/pools/{pool}"), limits).await?.of(200)?;
+        for user in ["ann", "bob"] {
+            api.admit_with(
+                user,
+                &format!("{user}{pool}"),
+                json!({ "pool": { "name": pool }, "device": pool }),
+            )
+            .await?
+            .of(201)?;
+        }
+    }
+    assert_eq!(
+        column(api, "/v1/named-seats?principal=ann&limit=1", "named_seats", "pool").await?,
+        json!(["acme", "globex"])
+    );
+    Ok(())
+}

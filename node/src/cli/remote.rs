@@ -17,13 +17,14 @@ use crate::fields::{Count, Entries, Flag, Parsed, Yes};
 use crate::wire::cluster::{LeaderRequest, OpenStatus};
 use crate::wire::holders::{HolderJson, HolderPage, HolderRequest};
 use crate::wire::listing::{
-    ListQuery, ListedAnswer, PageQuery, PrefixQuery, PrincipalPage, PrincipalQuery, SessionPage,
+    ListQuery, ListedAnswer, OwnedPageQuery, PageQuery, PrefixQuery, PrincipalPage, PrincipalQuery,
+    SessionPage,
 };
 use crate::wire::open::Open;
 use crate::wire::overrides::{OverrideJson, OverridePage, OverrideRequest, OverridesQuery};
 use crate::wire::policy::{Deleted, PolicyJson, PolicyList, PolicyPatch, PolicyRequest};
 use crate::wire::pools::{PoolJson, PoolPage, StoredPoolRequest};
-use crate::wire::reservations::{DevicePage, DeviceQuery, DevicesQuery, PoolPrincipalPage, Released};
+use crate::wire::reservations::{DevicePage, DeviceQuery, PoolPrincipalPage, Released};
 use crate::wire::seats::{EndedAnswer, OwnerQuery, RevokeQuery};
 use crate::wire::settings::{SettingsJson, SettingsRequest};
 use crate::wire::usage::UsageQuery;
@@ -170,7 +171,7 @@ async fn devices(client: &Client, action: Devices) -> Result<(), Failure> {
     match action {
         Devices::List { principal } => {
             let page = |limit, after| {
-                Call::get(&["devices"]).query(&DevicesQuery { principal: principal.clone(), limit, after })
+                Call::get(&["devices"]).query(&OwnedPageQuery { principal: principal.clone(), limit, after })
             };
             print(client, &client.all::<DevicePage>(page).await?)
         }

@@ -10,7 +10,7 @@ use crate::registry::{Listed, Page, PrincipalFilter, Selection};
 use crate::session::Session;
 use crate::web::Problem;
 use crate::wire::listing::{
-    CountQuery, EndingPage, EndingsQuery, ListQuery, ListedJson, PrincipalJson, PrincipalPage,
+    CountQuery, EndingPage, ListQuery, ListedJson, OwnedPageQuery, PrincipalJson, PrincipalPage,
     PrincipalsQuery, SessionCount, SessionPage, paging,
 };
 use crate::wire::session::EndingJson;
@@ -74,12 +74,12 @@ pub(super) async fn count(Admin(context): Admin, Input(query, _): Input<CountQue
 }
 
 /// List a principal's remembered endings
-#[utoipa::path(get, path = "/v1/endings", operation_id = "list_endings", tag = "sessions", params(EndingsQuery), responses(
+#[utoipa::path(get, path = "/v1/endings", operation_id = "list_endings", tag = "sessions", params(OwnedPageQuery), responses(
     (status = 200, description = "The session that was admitted last comes first.", body = EndingPage),
 ))]
 pub(super) async fn endings(
     App(context, _): App,
-    Input(query, _): Input<EndingsQuery>,
+    Input(query, _): Input<OwnedPageQuery>,
 ) -> Result<Response, Problem> {
     let page = context.api.registry.endings(&query.principal, paging(query.limit, query.after)).await?;
     let endings = page.items.iter().map(EndingJson::from).collect();

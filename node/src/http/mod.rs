@@ -90,6 +90,7 @@ impl Api {
                 "/v1/pools/{name}/principals",
                 get(reservations::list_pool_principals).delete(reservations::release_seat),
             )
+            .route("/v1/named-seats", get(reservations::list_named_seats))
             .route("/v1/devices", get(reservations::list_devices).delete(reservations::release_device))
             .route("/v1/holders", get(holders::list))
             .route("/v1/holders/{name}", put(holders::put).delete(holders::delete))

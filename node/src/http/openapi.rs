@@ -21,7 +21,7 @@ use crate::cluster::ClusterStatus;
         sessions::revoke, sessions::revoke_all, sessions::get, sessions::erase,
         listings::sessions, listings::count, listings::endings, listings::principals,
         pools::list, pools::get, pools::put, pools::delete,
-        reservations::list_pool_principals, reservations::release_seat,
+        reservations::list_pool_principals, reservations::list_named_seats, reservations::release_seat,
         reservations::list_devices, reservations::release_device,
         holders::put, holders::delete, holders::list, usage::get, events::follow, auth::authorize,
         policies::list, policies::get, policies::put, policies::patch, policies::delete, policies::overrides,

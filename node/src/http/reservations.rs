@@ -7,19 +7,19 @@ use super::input::{Input, Segment};
 use super::{Answer, Json};
 use crate::names::quoted;
 use crate::web::Problem;
-use crate::wire::listing::{PageQuery, PrincipalQuery, paging};
+use crate::wire::listing::{OwnedPageQuery, PageQuery, PrincipalQuery, paging};
 use crate::wire::problem::{Code, Document};
-use crate::wire::reservations::{DevicePage, DeviceQuery, DevicesQuery, PoolPrincipalPage, Released};
+use crate::wire::reservations::{DevicePage, DeviceQuery, NamedSeatPage, PoolPrincipalPage, Released};
 
 /// List a principal's devices
 ///
 /// They have a counted session, or still count without one.
-#[utoipa::path(get, path = "/v1/devices", tag = "sessions", params(DevicesQuery), responses(
+#[utoipa::path(get, path = "/v1/devices", tag = "sessions", params(OwnedPageQuery), responses(
     (status = 200, description = "In byte order.", body = DevicePage),
 ))]
 pub(super) async fn list_devices(
     App(context, _): App,
-    Input(query, _): Input<DevicesQuery>,
+    Input(query, _): Input<OwnedPageQuery>,
 ) -> Answer<DevicePage> {
     let page = context.api.registry.devices(&query.principal, paging(query.limit, query.after)).await?;
     Ok(Json(DevicePage { devices: page.items.into_iter().map(Into::into).collect(), next: page.next }))
@@ -56,6 +56,18 @@ pub(super) async fn list_pool_principals(
         principals: page.items.into_iter().map(Into::into).collect(),
         next: page.next,
     }))
+}
+
+/// List the named seats that a principal keeps without a session
+#[utoipa::path(get, path = "/v1/named-seats", tag = "admin", params(OwnedPageQuery), responses(
+    (status = 200, description = "In byte order of their pools.", body = NamedSeatPage),
+))]
+pub(super) async fn list_named_seats(
+    Admin(context): Admin,
+    Input(query, _): Input<OwnedPageQuery>,
+) -> Answer<NamedSeatPage> {
+    let page = context.api.registry.named_seats(&query.principal, paging(query.limit, query.after)).await?;
+    Ok(Json(NamedSeatPage { named_seats: page.items.into_iter().map(Into::into).collect(), next: page.next }))
 }
 
 /// Free a principal's seat in a pool, and revoke its sessions there

@@ -44,6 +44,7 @@ pub(crate) use self::login_request::LoginRequest;
 pub use self::policy::{Policy, Settings, SettingsChange};
 pub use self::pools::{Pool, PoolCount};
 pub use self::refusal::RefusedLogin;
+pub(crate) use self::reservations::NamedSeat;
 pub use self::reservations::{KnownDevice, PoolPrincipal};
 pub use self::stored_pool::StoredPool;
 pub use self::update::Update;

@@ -43,6 +43,13 @@ pub struct PoolPrincipal {
     pub expires_at: Option<SystemTime>,
 }
 
+/// A seat that a principal keeps in a pool, although it has no session there.
+pub(crate) struct NamedSeat {
+    pub pool: String,
+    pub last_seen_at: SystemTime,
+    pub expires_at: Option<SystemTime>,
+}
+
 struct Times {
     last_seen_at: SystemTime,
     expires_at: Option<SystemTime>,
@@ -124,6 +131,26 @@ impl Registry {
                 Ok((principal, seat))
             });
             Page::of_principals(entries, size)
+        })
+        .await
+    }
+
+    /// The named seats that a principal keeps without a session, in byte order of their pools.
+    pub(crate) async fn named_seats(
+        &self,
+        principal: &str,
+        paging: Paging,
+    ) -> Result<Page<NamedSeat>, Error> {
+        let (principal, size) = (principal_of(principal)?, paging.size()?);
+        let after = paging.after_text().map(PoolName::new).transpose().in_field("after")?;
+        self.read_of(&principal, |state, now| {
+            let entries = state.registry.named_seats_of(&principal, after.clone()).map(|(pool, occupant)| {
+                let seat = Times::of(&occupant, state, now).map(|Times { last_seen_at, expires_at }| {
+                    NamedSeat { pool: pool.as_str().into(), last_seen_at, expires_at }
+                });
+                (pool, seat)
+            });
+            Page::of(entries, size, |pool| pool.as_str().into())
         })
         .await
     }

@@ -84,10 +84,11 @@ pub(crate) struct SessionCount {
     pub sessions: usize,
 }
 
-#[derive(Deserialize, IntoParams)]
+/// A page of what one principal has.
+#[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(crate) struct EndingsQuery {
+pub(crate) struct OwnedPageQuery {
     #[param(min_length = 1, max_length = 512)]
     pub principal: String,
     #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]

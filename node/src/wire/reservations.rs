@@ -5,22 +5,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::session::EndingJson;
+use crate::fields::Timestamp;
 use crate::fields::schemas::HandleSchema;
-use crate::fields::{Count, Parsed, Timestamp};
-use crate::registry::{KnownDevice, PoolPrincipal};
+use crate::registry::{KnownDevice, NamedSeat, PoolPrincipal};
 use crate::session::Ended;
-
-#[derive(Serialize, Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(crate) struct DevicesQuery {
-    #[param(min_length = 1, max_length = 512)]
-    pub principal: String,
-    #[param(value_type = Option<u32>, minimum = 1, maximum = 1000, default = 100)]
-    pub limit: Option<Parsed<Count>>,
-    /// The `next` of the page before.
-    pub after: Option<String>,
-}
 
 #[derive(Serialize, Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -87,6 +75,31 @@ impl From<PoolPrincipal> for PoolPrincipalJson {
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct PoolPrincipalPage {
     pub principals: Vec<PoolPrincipalJson>,
+    /// The next page's `after`. Null on the last page.
+    #[schema(required)]
+    pub next: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = NamedSeat)]
+pub(crate) struct NamedSeatJson {
+    pub pool: String,
+    /// When the principal's last session in the pool ended.
+    pub last_seen_at: Timestamp,
+    /// When the seat is freed. Null for never.
+    #[schema(required)]
+    pub expires_at: Option<Timestamp>,
+}
+
+impl From<NamedSeat> for NamedSeatJson {
+    fn from(NamedSeat { pool, last_seen_at, expires_at }: NamedSeat) -> Self {
+        Self { pool, last_seen_at: Timestamp(last_seen_at), expires_at: expires_at.map(Timestamp) }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct NamedSeatPage {
+    pub named_seats: Vec<NamedSeatJson>,
     /// The next page's `after`. Null on the last page.
     #[schema(required)]
     pub next: Option<String>,

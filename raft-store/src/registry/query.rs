@@ -194,6 +194,18 @@ impl RegistryState {
         in_use.merge_by(reserved, |a, b| a.0 < b.0)
     }
 
+    /// The named seats that a principal keeps without a session, after a pool and in byte order. Some may be expired.
+    pub fn named_seats_of<'a>(
+        &'a self,
+        principal: &'a Principal,
+        after: Option<PoolName>,
+    ) -> impl Iterator<Item = (PoolName, Occupant<'a>)> {
+        self.reservations.seats_of(principal, after).filter_map(|reservation| match &reservation.resource {
+            Resource::Seat(pool) => Some((pool.clone(), Occupant::Reservation(reservation))),
+            Resource::Device(_) => None,
+        })
+    }
+
     /// How many devices, and how many named seats, count without a session.
     pub fn reservation_counts(&self) -> (usize, usize) {
         let seats = self.reservations.total_seat_count();

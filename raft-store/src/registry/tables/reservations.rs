@@ -78,6 +78,17 @@ impl Reservations {
         later.take_while(move |((owner, _), _)| owner == principal).map(whole)
     }
 
+    /// A principal's seats after a pool, in byte order.
+    pub fn seats_of<'a>(
+        &'a self,
+        principal: &'a Principal,
+        after: Option<PoolName>,
+    ) -> impl Iterator<Item = Reservation> + 'a {
+        let from = (principal.clone(), Resource::Seat(after.unwrap_or_else(PoolName::before_all)));
+        let later = self.records.range((Bound::Excluded(from), Bound::Unbounded));
+        later.take_while(move |((owner, _), _)| owner == principal).map(whole)
+    }
+
     /// A pool's seats after a principal, in byte order.
     pub fn seats_in<'a>(
         &'a self,
