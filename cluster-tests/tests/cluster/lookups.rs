@@ -109,6 +109,8 @@ async fn a_pool_that_is_not_stored_has_its_latest_logins_limits_only_on_request(
         pool("login_limits=true").await?,
         json!({ "name": "acme", "sessions": 2, "principals": 2, "max_principals": 2 })
     );
+    api.admit_with("cy", "cy", json!({ "pool": { "name": "acme", "max_principals": 1 } })).await?.of(409)?;
+    assert_eq!(pool("login_limits=true").await?["max_principals"], 1);
     api.call("PUT", "/v1/pools/acme", json!({ "max_principals": 9 })).await?.of(200)?;
     assert_eq!(pool("login_limits=true").await?["max_principals"], 9);
     Ok(())

@@ -36,6 +36,7 @@ impl RegistryState {
             Ok(planned) => planned,
             Err(refusal) => {
                 self.note_refusal(&login, &refusal);
+                self.note_login_limits(&limits);
                 self.count_refusal(&login);
                 return Ok(Outcome::Refused(refusal));
             }
@@ -108,9 +109,7 @@ impl RegistryState {
             ended.push(self.end(slot, reason, Some(handle)));
         }
         let session = enter(self);
-        if let Some(pool) = limits.pool.as_ref().filter(|pool| self.stored_pool(&pool.name).is_none()) {
-            self.sessions.note_login_limits(&pool.name, pool.limits);
-        }
+        self.note_login_limits(&limits);
         if let Some(pool_before) = pool_before {
             self.assert_pool_limits_hold(&limits, pool_before);
         }

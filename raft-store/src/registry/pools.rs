@@ -1,6 +1,6 @@
 //! Stored pools, whose limits take the place of any that a login gives.
 
-use super::limits::{Occupancy, PoolRule};
+use super::limits::{Limits, Occupancy, PoolRule};
 use super::reservation::Rule;
 use super::{
     OnLimit, OnPoolLimit, Outcome, PoolLimits, PoolName, Principal, RegistryState, Resource, RevocationScope,
@@ -21,6 +21,13 @@ impl RegistryState {
     /// The limits that the latest login into a pool gave, if this replica applied it. Only for showing to people.
     pub fn login_limits(&self, name: &PoolName) -> PoolLimits {
         self.sessions.scopes().login_limits(name)
+    }
+
+    /// A refused login is noted too, since a full pool may admit no other.
+    pub(super) fn note_login_limits(&mut self, limits: &Limits) {
+        if let Some(pool) = limits.pool.as_ref().filter(|pool| self.stored_pool(&pool.name).is_none()) {
+            self.sessions.note_login_limits(&pool.name, pool.limits);
+        }
     }
 
     pub fn stored_pool_count(&self) -> usize {
