@@ -9,13 +9,18 @@ use icu_properties::{CodePointMapData, CodePointSetData};
 
 /// Unicode calls this a symbol, but it is drawn as a space.
 const BLANK_BRAILLE: char = '\u{2800}';
+/// The Cyrillic and Greek letters that most fonts draw as they draw a Latin one.
+const PASS_FOR_LATIN: &str = "аеорсухіјѕһԁԛԝАВЕКМНОРСТХІЈЅονΑΒΕΖΗΙΚΜΝΟΡΤΥΧ";
+/// These scripts have letters that look alike, and no language mixes them in one word.
+const SIMILAR_SCRIPTS: [Script; 5] =
+    [Script::Latin, Script::Greek, Script::Cyrillic, Script::Armenian, Script::Cherokee];
 
 /// The name in double quotes, with escapes for whatever a reader could not see or could mistake.
 pub(crate) fn quoted(name: &str) -> String {
     let only_ascii = has_look_alikes(name);
     let mut text = String::from('"');
     for c in name.chars() {
-        if matches!(c, '"' | '\\') || is_invisible(c) || (only_ascii && !c.is_ascii()) {
+        if matches!(c, '"' | '\\') || is_misleading(c) || (only_ascii && !c.is_ascii()) {
             text.extend(c.escape_default());
         } else {
             text.push(c);
@@ -32,7 +37,7 @@ pub(crate) fn shown(name: &str) -> String {
         || name.starts_with([' ', '"'])
         || name.ends_with(' ')
         || name.contains("  ")
-        || name.chars().any(is_invisible)
+        || name.chars().any(is_misleading)
         || has_look_alikes(name);
     if is_unclear { quoted(name) } else { name.to_owned() }
 }
@@ -60,14 +65,22 @@ fn is_invisible(c: char) -> bool {
         || c == BLANK_BRAILLE
 }
 
+/// A character that is invisible, or a dash that passes for a hyphen.
+fn is_misleading(c: char) -> bool {
+    is_invisible(c) || matches!(c, '\u{2010}'..='\u{2015}' | '\u{2212}')
+}
+
 /// Whether the name has a second spelling that looks the same, such as `e` and a combining accent for `é`, or a Cyrillic
 /// letter in a Latin word.
 fn has_look_alikes(name: &str) -> bool {
-    !ComposingNormalizerBorrowed::new_nfkc().is_normalized(name)
+    let passes_for_ascii =
+        !name.is_ascii() && name.chars().all(|c| c.is_ascii() || PASS_FOR_LATIN.contains(c));
+    passes_for_ascii
+        || !ComposingNormalizerBorrowed::new_nfkc().is_normalized(name)
         || name.split(|c| !GeneralCategoryGroup::Letter.contains(category(c))).any(mixes_scripts)
 }
 
 fn mixes_scripts(word: &str) -> bool {
     let has = |script: &Script| word.chars().any(|c| CodePointMapData::<Script>::new().get(c) == *script);
-    [Script::Latin, Script::Greek, Script::Cyrillic].into_iter().filter(has).count() > 1
+    SIMILAR_SCRIPTS.into_iter().filter(has).count() > 1
 }

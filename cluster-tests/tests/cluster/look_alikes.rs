@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::cli::{run, run_at};
 
 /// Each name, and how it is shown.
-pub const SHOWN: [(&str, &str); 22] = [
+pub const SHOWN: [(&str, &str); 26] = [
     ("kim", "kim"),
     ("kim ", r#""kim ""#),
     (" kim", r#"" kim""#),
@@ -23,6 +23,10 @@ pub const SHOWN: [(&str, &str); 22] = [
     (r#""kim ""#, r#""\"kim \"""#),
     ("k\u{456}m", r#""k\u{456}m""#),
     ("\u{212a}im", r#""\u{212a}im""#),
+    ("\u{430}.smith", r#""\u{430}.smith""#),
+    ("\u{430}\u{440}\u{435}", r#""\u{430}\u{440}\u{435}""#),
+    ("k\u{585}m", r#""k\u{585}m""#),
+    ("ann\u{2010}lee", r#""ann\u{2010}lee""#),
     ("-", r#""-""#),
     ("José Müller", "José Müller"),
     ("Jose\u{301}", r#""Jose\u{301}""#),

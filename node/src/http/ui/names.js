@@ -1,8 +1,11 @@
 // Showing users' names so that two that differ look different. The CLI and the logs follow the same rules, in `names.rs`.
 
-/** Controls, characters that take no room or reorder text, every space but the usual one, and a blank Braille cell. */
-const INVISIBLE = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]/u;
-const SCRIPTS = [/\p{Script=Latin}/u, /\p{Script=Greek}/u, /\p{Script=Cyrillic}/u];
+/** Controls, characters that take no room or reorder text, unusual spaces, and dashes that pass for a hyphen. */
+const MISLEADING = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800\u2010-\u2015\u2212]/u;
+/** The Cyrillic and Greek letters that most fonts draw as they draw a Latin one. */
+const PASS_FOR_LATIN = "аеорсухіјѕһԁԛԝАВЕКМНОРСТХІЈЅονΑΒΕΖΗΙΚΜΝΟΡΤΥΧ";
+/** These scripts have letters that look alike, and no language mixes them in one word. */
+const SCRIPTS = [/\p{sc=Latin}/u, /\p{sc=Greek}/u, /\p{sc=Cyrillic}/u, /\p{sc=Armenian}/u, /\p{sc=Cherokee}/u];
 /** @type {Record<string, string>} */
 const SHORT_ESCAPES = { "\t": "\\t", "\r": "\\r", "\n": "\\n", '"': '\\"', "\\": "\\\\" };
 
@@ -14,14 +17,17 @@ const mixesScripts = (word) => SCRIPTS.filter((script) => script.test(word)).len
  * letter in a Latin word.
  * @type {(name: string) => boolean}
  */
-const hasLookAlikes = (name) => name !== name.normalize("NFKC") || name.split(/\P{L}/u).some(mixesScripts);
+const hasLookAlikes = (name) => {
+  const passesForAscii = name.match(/\P{ASCII}/gu)?.every((letter) => PASS_FOR_LATIN.includes(letter));
+  return passesForAscii || name !== name.normalize("NFKC") || name.split(/\P{L}/u).some(mixesScripts);
+};
 
 /** @type {(name: string) => string} */
 const quoted = (name) => {
   const onlyAscii = hasLookAlikes(name);
   const characters = [...name].map((character) => {
     const code = character.codePointAt(0) ?? 0;
-    const needsEscape = INVISIBLE.test(character) || (onlyAscii && code > 0x7f);
+    const needsEscape = MISLEADING.test(character) || (onlyAscii && code > 0x7f);
     return SHORT_ESCAPES[character] ?? (needsEscape ? `\\u{${code.toString(16)}}` : character);
   });
   return `"${characters.join("")}"`;
@@ -29,6 +35,6 @@ const quoted = (name) => {
 
 /** The name as it is if nobody could mistake it for another, and otherwise in quotes and with escapes. */
 export function shown(/** @type {string} */ name) {
-  const isUnclear = /^-?$|^[ "]| $| {2}/.test(name) || INVISIBLE.test(name) || hasLookAlikes(name);
+  const isUnclear = /^-?$|^[ "]| $| {2}/.test(name) || MISLEADING.test(name) || hasLookAlikes(name);
   return isUnclear ? quoted(name) : name;
 }
