@@ -31,8 +31,10 @@ async fn a_full_pool_is_marked_and_its_seats_are_freed(width: u32) -> Result<()>
 
     search(&browser, "acm").await?;
     browser.click("#pools tr[data-key=acme] a").await?;
+    let uncounted = json!({ "counted": false, "pool": { "name": "acme", "max_sessions": 2 } });
+    api.admit_with("acme0", "uncounted", uncounted).await?.of(201)?;
     browser.press("#seats tr[data-key=acme0] button").await?;
-    agree(&browser, "Release the seat of acme0, and revoke 1 session?").await?;
+    agree(&browser, "Release the seat of acme0, and revoke 2 sessions?").await?;
     browser.sees("#summary", "1 of 2").await?;
     browser.press("#sessions .heading button").await?;
     agree(&browser, "Revoke 1 session in the pool acme?").await?;
@@ -45,6 +47,7 @@ async fn a_stored_pool_is_edited_and_a_named_seat_is_released(width: u32) -> Res
     let (_cluster, api, browser) = open("pools", width).await?;
     browser.fill("#new-pool input", "acme ").await?;
     browser.click("#new-pool button").await?;
+    browser.fill("[name=max_sessions]", "unlimited").await?;
     browser.fill("[name=max_principals]", "2").await?;
     browser.fill("[name=principal_timeout]", "never").await?;
     browser.press("#limits form button").await?;
@@ -60,10 +63,12 @@ async fn a_stored_pool_is_edited_and_a_named_seat_is_released(width: u32) -> Res
     browser.fill("[name=from]", "bob").await?;
     browser.press("#seats form button").await?;
     browser.counts("#seats tbody tr", 1).await?;
-    browser.press("#seats tr[data-key=bob] button").await?;
+    browser.click("#seats tr[data-key=bob] a").await?;
+    browser.press("#named-seats tr[data-key=acme] button").await?;
     browser.sees("#notice", "Released the seat of bob").await?;
     log_in("cy").await?.of(201)?;
 
+    browser.back().await?;
     browser.fill("[name=max_principals]", "5").await?;
     api.call("PUT", "/v1/pools/acme", json!({ "max_principals": 9 })).await?.of(200)?;
     browser.press("#limits form button").await?;

@@ -47,10 +47,11 @@ async fn a_wrong_token_is_explained_and_the_address_outlasts_it(width: u32) -> R
 }
 
 async fn a_click_ends_only_the_session_that_it_was_aimed_at(width: u32) -> Result<()> {
-    let (_cluster, api, browser) = open("user?name=alice", width).await?;
+    let (_cluster, api, browser) = open("users", width).await?;
     for id in ["a", "b", "c"] {
         api.admit_with("alice", id, json!({ "max_sessions": 3 })).await?.of(201)?;
     }
+    show(&browser, &api, "user?name=alice").await?;
     browser.counts("#sessions td button:enabled", 3).await?;
     browser.fits("admin-three-sessions").await?;
     let (down, up) =

@@ -28,7 +28,9 @@ export const perform = async (button, action) => {
   try {
     await action();
   } catch (error) {
-    notify("bad", /** @type {Error} */ (error).message);
+    // An action whose view was left before it changed anything has not failed.
+    const { name, message } = /** @type {Error} */ (error);
+    if (name !== "AbortError") notify("bad", message);
   }
   button.ariaBusy = null;
   refresh();

@@ -62,6 +62,7 @@ export const send = async (method, path, { query = {}, body, headers = {}, signa
     signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
     cache: "no-store",
   }).catch(() => {
+    signal?.throwIfAborted();
     throw new CallError("This node does not answer." + (method === "GET" ? "" : UNSURE), 0);
   });
   if (response.ok) return response;

@@ -1,8 +1,10 @@
 // Asking the shared worker what the cluster is doing.
 
 import { token } from "./api.js";
+import { repeat } from "./live.js";
 
 const PATIENCE_MS = 8000;
+const REMIND_MS = 30_000;
 
 const url = new URL("feed-worker.js", import.meta.url);
 const worker =
@@ -23,5 +25,14 @@ export function readActivity(erased) {
       port1.close();
       resolve(data);
     };
+  });
+}
+
+/** Keeps the worker's stream open while any view is shown, so that the overview has what happened meanwhile. */
+export function keepFollowing(/** @type {AbortSignal} */ signal) {
+  repeat(signal, async () => {
+    // If the worker does not answer, the overview says so.
+    await readActivity().catch(() => {});
+    return REMIND_MS;
   });
 }

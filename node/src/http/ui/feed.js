@@ -8,7 +8,7 @@
  *   | {name: "refused" | "exceeded", data: Refusal} | {name: "resumed" | "reset", data: {since: number}}} FeedEvent
  * @typedef {FeedEvent & {number: number, at: number}} Entry Its time is in milliseconds since 1970.
  * @typedef {{logins: number, refusals: number, evictions: number}} Counts
- * @typedef {{isLive: boolean, entries: Entry[], seconds: (Counts | null)[]}} Activity
+ * @typedef {{isLive: boolean, startedAt: number, entries: Entry[], seconds: (Counts | null)[]}} Activity
  */
 
 const FEED_LENGTH = 50;
@@ -21,6 +21,7 @@ export class Feed {
   /** @type {Entry[]} The newest first. */
   #entries = [];
   #entryCount = 0;
+  #startedAt = Date.now();
   /** @type {Map<number, Counts>} By the second since 1970. */
   #counts = new Map();
   /** The counts are complete from the first of these times until the second, or until now if the stream is open. */
@@ -52,7 +53,7 @@ export class Feed {
       if ((second + 1) * 1000 <= this.#completeSince || second * 1000 > completeUntil) return null;
       return this.#counts.get(second) ?? { logins: 0, refusals: 0, evictions: 0 };
     });
-    return { isLive: this.#isLive, entries: this.#entries, seconds };
+    return { isLive: this.#isLive, startedAt: this.#startedAt, entries: this.#entries, seconds };
   }
 
   #now() {

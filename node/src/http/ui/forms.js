@@ -44,6 +44,7 @@ export const form = (fields, submitLabel, submit) => {
       try {
         await submit(/** @type {Values} */ (Object.fromEntries(new FormData(node))));
       } catch (error) {
+        if (error instanceof DOMException) throw error;
         throw new Error(withLabels(/** @type {Error} */ (error).message, node), { cause: error });
       }
     });

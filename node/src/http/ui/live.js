@@ -46,6 +46,7 @@ export async function repeat(signal, work) {
  */
 export function live(signal, read, everyMs = REFRESH_MS) {
   const part = element("div", { className: "live" }, paragraph("quiet", "Loading…"));
+  let tookBefore = 0;
   repeat(signal, async () => {
     const began = performance.now();
     part.ariaBusy = "true";
@@ -53,8 +54,10 @@ export function live(signal, read, everyMs = REFRESH_MS) {
       const content = await read();
       const took = performance.now() - began;
       if (!signal.aborted) patch(part, nodesOf(content));
-      // A failover makes one read slow, and should not put off the next for long.
-      return Math.min(Math.max(everyMs, REST * took), 5 * everyMs);
+      // A failover makes one read slow. Only a part that is slow twice running has to rest.
+      const rest = REST * Math.min(took, tookBefore);
+      tookBefore = took;
+      return Math.max(everyMs, rest);
     } catch (error) {
       if (!signal.aborted) patch(part, [paragraph("bad", /** @type {Error} */ (error).message)]);
       return everyMs;

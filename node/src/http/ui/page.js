@@ -4,6 +4,7 @@ import { dismiss } from "./actions.js";
 import { addressOf, currentAddress, go } from "./address.js";
 import { token } from "./api.js";
 import { byId, heading, nodesOf, paragraph } from "./dom.js";
+import { keepFollowing } from "./feed-client.js";
 import { followHealth } from "./health.js";
 import { holderView, holdersView } from "./views/holders.js";
 import { overview } from "./views/overview.js";
@@ -58,6 +59,7 @@ function showView() {
   const build = new Map(Object.entries(VIEWS)).get(view) ?? unknownView;
   main.append(...nodesOf(build(parameters, visit.signal)));
   followHealth(visit.signal);
+  keepFollowing(visit.signal);
   document.title = `${main.querySelector("h1")?.textContent} · Seatkeeper`;
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.getAttribute("href") === `#/${view}` ? "page" : null;

@@ -24,7 +24,7 @@ const MAX_CALLS = 200;
  */
 export async function readPage(path, query, signal, size = PAGE_SIZE) {
   // An answer's list is named as the last part of its path is.
-  const list = path.slice(path.lastIndexOf("/") + 1);
+  const list = path.slice(path.lastIndexOf("/") + 1).replace("-", "_");
   const parameter = `${list}-after`;
   const start = currentAddress().parameters[parameter];
   /** @type {T[]} */

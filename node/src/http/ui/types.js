@@ -20,6 +20,8 @@
  *
  * @typedef {{principal: string, sessions: number, last_seen_at: string, expires_at: string?}} PoolSeat
  *
+ * @typedef {{pool: string, last_seen_at: string, expires_at: string?}} NamedSeat
+ *
  * @typedef {{name: string, ttl: string, sessions: number}} Holder
  *
  * @typedef {{principal: string, max_sessions: Limit}} Override

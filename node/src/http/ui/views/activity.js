@@ -3,7 +3,7 @@
 import { button } from "../actions.js";
 import { linkTo } from "../address.js";
 import { chart } from "../chart.js";
-import { card, element, span, table } from "../dom.js";
+import { card, element, paragraph, span, table } from "../dom.js";
 import { readActivity } from "../feed-client.js";
 import { live } from "../live.js";
 import { limitInWords, timeOfDay } from "../words.js";
@@ -58,7 +58,7 @@ export const eventList = (signal) => {
   /** @type {Entry[]?} The list stands still only when the operator asks for that, and it then says so. */
   let paused = null;
   async function read() {
-    const { isLive, entries } = await readActivity();
+    const { isLive, startedAt, entries } = await readActivity();
     const state = paused ? span("warn", "Paused") : isLive ? span("good", "Live") : span("bad", "Reconnecting…");
     const toggle = button(paused ? "Resume" : "Pause", async () => (paused = paused ? null : entries));
     const events = table(paused ?? entries, {
@@ -70,9 +70,10 @@ export const eventList = (signal) => {
         Device: ({ data }) => "device" in data && optionalName(data.device),
         Pool: ({ data }) => "pool" in data && linkTo("pool", data.pool),
       },
-      none: "Nothing has happened since this page was opened.",
+      none: "Nothing has happened since then.",
     });
-    return [element("div", { className: "heading" }, state, toggle), events];
+    const since = paragraph("quiet", `This browser has followed the events since ${timeOfDay(startedAt)}.`);
+    return [element("div", { className: "heading" }, state, toggle), since, events];
   }
   return card("events", "The latest events", live(signal, read, EVERY_MS));
 };

@@ -63,9 +63,10 @@ const bodyOf = (policy, values) => {
  * @param {"PUT" | "DELETE"} method
  * @param {string} name
  * @param {string?} etag Of the policy as it was read. Null if there must be none yet.
+ * @param {AbortSignal} signal Says whether the form is still shown.
  * @param {object} [body]
  */
-async function change(method, name, etag, body) {
+async function change(method, name, etag, signal, body) {
   try {
     const headers = etag === null ? { "If-None-Match": "*" } : { "If-Match": etag };
     await call(method, `policies/${segment(name)}`, { headers: /** @type {{}} */ (headers), body });
@@ -75,7 +76,7 @@ async function change(method, name, etag, body) {
       cause: error,
     });
   }
-  go(addressOf("policies"));
+  if (!signal.aborted) go(addressOf("policies"));
   notify("good", method === "PUT" ? "Saved" : "Deleted", " the policy ", nameOf(name), ".");
 }
 
@@ -88,10 +89,10 @@ const editor = async (name, signal) => {
   const policy = { ...DEFAULTS, ...(await response.json()) };
   async function remove() {
     const question = ["Delete the policy ", nameOf(name), "? Logins that name it will fail. No session ends."];
-    if (await ask(question, "Delete")) await change("DELETE", name, etag);
+    if (await ask(question, "Delete")) await change("DELETE", name, etag, signal);
   }
   return [
-    form(fieldsOf(policy), "Save", (values) => change("PUT", name, etag, bodyOf(policy, values))),
+    form(fieldsOf(policy), "Save", (values) => change("PUT", name, etag, signal, bodyOf(policy, values))),
     name !== "default" && element("p", {}, button("Delete the policy", remove, "danger")),
   ];
 };
@@ -102,7 +103,7 @@ export const policyView = ({ name }, signal) => {
   if (name === undefined) {
     const fields = [input("Name", { name: "policy", required: true }), ...fieldsOf(DEFAULTS)];
     const creator = form(fields, "Save", (values) =>
-      change("PUT", values.policy.trim(), null, bodyOf(DEFAULTS, values)),
+      change("PUT", values.policy.trim(), null, signal, bodyOf(DEFAULTS, values)),
     );
     return [heading("New policy"), card("policy", "Limits", creator)];
   }

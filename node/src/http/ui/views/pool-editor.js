@@ -13,52 +13,54 @@ import { ON_LIMIT, plural } from "../words.js";
 const LIMIT_HINT = 'A number, or "unlimited"';
 const CONFLICT = "Nothing was changed, because someone else has changed this pool. Load the page again to see how.";
 
-/** @type {(name: string) => Promise<Pool?>} */
-const readStored = (name) => orNull(get(`pools/${segment(name)}`));
+/** @type {(name: string, signal: AbortSignal) => Promise<Pool?>} */
+const readStored = (name, signal) => orNull(get(`pools/${segment(name)}`, {}, signal));
 
 /** @type {(pool: Pool?) => string} */
 const limitsOf = (pool) => [pool?.max_sessions, pool?.max_principals, pool?.on_limit, pool?.principal_timeout].join();
 
 /**
  * The API cannot compare and store a pool in one step, so a change in the moment before the write goes unnoticed.
- * @type {(name: string, opened: Pool?) => Promise<Pool?>}
+ * @type {(name: string, opened: Pool?, signal: AbortSignal) => Promise<Pool?>}
  */
-const requireUnchanged = async (name, opened) => {
-  const present = await readStored(name);
+const requireUnchanged = async (name, opened, signal) => {
+  const present = await readStored(name, signal);
   if (limitsOf(present) !== limitsOf(opened)) throw new Error(CONFLICT);
   return present;
 };
 
-/** @type {(name: string, opened: Pool?, values: import("../forms.js").Values) => Promise<void>} */
-const save = async (name, opened, values) => {
+/** @type {(name: string, opened: Pool?, values: import("../forms.js").Values, signal: AbortSignal) => Promise<void>} */
+const save = async (name, opened, values, signal) => {
   const body = Object.fromEntries(Object.entries(values).filter(([, value]) => value.trim()));
   if (opened?.principal_timeout && !body.principal_timeout) {
-    const seats = plural((await requireUnchanged(name, opened))?.principals ?? 0, "seat");
-    if (!(await ask(`Stop keeping seats? Of the pool's ${seats}, those without a session are freed.`, "Save"))) return;
+    const seats = plural((await requireUnchanged(name, opened, signal))?.principals ?? 0, "seat");
+    const question = ["Stop keeping seats in ", nameOf(name), `? Of its ${seats}, those without a session are freed.`];
+    if (!(await ask(question, "Save"))) return;
   }
-  await requireUnchanged(name, opened);
+  await requireUnchanged(name, opened, signal);
   await call("PUT", `pools/${segment(name)}`, { body });
-  go(location.hash);
+  if (!signal.aborted) go(location.hash);
   notify("good", "Saved the pool ", nameOf(name), ".");
 };
 
-/** @type {(name: string, opened: Pool) => Promise<void>} */
-const remove = async (name, opened) => {
+/** @type {(name: string, opened: Pool, signal: AbortSignal) => Promise<void>} */
+const remove = async (name, opened, signal) => {
   const consequence = "Its named seats are freed, and logins that give no limits for it will fail. No session ends.";
   if (!(await ask(["Delete the stored limits of ", nameOf(name), `? ${consequence}`], "Delete"))) return;
-  await requireUnchanged(name, opened);
+  await requireUnchanged(name, opened, signal);
   await call("DELETE", `pools/${segment(name)}`);
-  go(location.hash);
+  if (!signal.aborted) go(location.hash);
   notify("good", "Deleted the stored limits of ", nameOf(name), ".");
 };
 
 /** @type {(name: string, signal: AbortSignal) => HTMLElement} */
 export const poolEditor = (name, signal) =>
   loaded(signal, async () => {
-    const pool = await readStored(name);
+    const pool = await readStored(name, signal);
+    // Both limits are required, since leaving one out would lift the one that logins give.
     const fields = [
-      input("Sessions", { name: "max_sessions", value: String(pool?.max_sessions ?? "") }, LIMIT_HINT),
-      input("Users", { name: "max_principals", value: String(pool?.max_principals ?? "") }, LIMIT_HINT),
+      input("Sessions", { name: "max_sessions", value: String(pool?.max_sessions ?? ""), required: true }, LIMIT_HINT),
+      input("Users", { name: "max_principals", value: String(pool?.max_principals ?? ""), required: true }, LIMIT_HINT),
       choice(
         "When it is full",
         "on_limit",
@@ -73,12 +75,12 @@ export const poolEditor = (name, signal) =>
     ];
     return [
       paragraph("quiet", "Stored limits take the place of those that logins give. A change ends no session."),
-      form(fields, "Save", (values) => save(name, pool, values)),
+      form(fields, "Save", (values) => save(name, pool, values, signal)),
       pool &&
         element(
           "p",
           {},
-          button("Delete the stored limits", () => remove(name, pool), "danger"),
+          button("Delete the stored limits", () => remove(name, pool, signal), "danger"),
         ),
     ];
   });

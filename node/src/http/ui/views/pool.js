@@ -1,16 +1,15 @@
 // One pool: how full it is, and who holds its seats.
 
-import { ask, button, notify } from "../actions.js";
 import { addressOf, addressWith, go, link, linkTo } from "../address.js";
 import { get, segment } from "../api.js";
 import { card, facts, heading, nameOf, paragraph, table } from "../dom.js";
 import { form, input } from "../forms.js";
 import { live } from "../live.js";
 import { readPage } from "../paging.js";
-import { dateAndTime, plural } from "../words.js";
+import { dateAndTime } from "../words.js";
 import { poolEditor } from "./pool-editor.js";
 import { fullness, sourceOfLimits } from "./pools.js";
-import { endSessions, revokeAllButton } from "./revoking.js";
+import { releaseSeatButton, revokeAllButton } from "./revoking.js";
 import { sessionList } from "./session-list.js";
 
 /**
@@ -41,14 +40,6 @@ const justBefore = (name) => {
   return characters.join("") + (last > 0 ? String.fromCodePoint(last - 1, 0x10ffff) : "");
 };
 
-/** @type {(pool: string, seat: PoolSeat) => Promise<void>} */
-const release = async (pool, { principal, sessions }) => {
-  const question = ["Release the seat of ", nameOf(principal), `, and revoke ${plural(sessions, "session")}?`];
-  if (sessions > 0 && !(await ask(question, "Release"))) return;
-  const count = await endSessions(`pools/${segment(pool)}/principals`, { principal });
-  notify("good", "Released the seat of ", nameOf(principal), `, and revoked ${plural(count, "session")}.`);
-};
-
 /** @type {Part} */
 const seatList = async (name, signal) => {
   /** @type {import("../paging.js").Page<PoolSeat>} */
@@ -61,7 +52,7 @@ const seatList = async (name, signal) => {
       "Last used": (seat) => dateAndTime(seat.last_seen_at),
       "Kept until": ({ sessions, expires_at }) =>
         sessions === 0 && (expires_at ? dateAndTime(expires_at) : "Someone releases it"),
-      "": (seat) => button("Release", () => release(name, seat), "danger"),
+      "": (seat) => releaseSeatButton(name, seat.principal, signal),
     },
     none: "Nobody.",
   });

@@ -1,7 +1,7 @@
 // Ending sessions. What can end more than one asks first, and says how many.
 
 import { ask, button, notify } from "../actions.js";
-import { call, get } from "../api.js";
+import { call, get, segment } from "../api.js";
 import { nameOf } from "../dom.js";
 import { plural } from "../words.js";
 
@@ -43,4 +43,20 @@ export const revokeAllButton = (selection, whose, signal) => {
     if (await ask(question, "Revoke")) report(await endSessions("sessions", selection), whose());
   }
   return button("Revoke all", revokeAll, "danger");
+};
+
+/** @type {(pool: string, principal: string, signal: AbortSignal) => HTMLElement} */
+export const releaseSeatButton = (pool, principal, signal) => {
+  async function release() {
+    // A pool's own list has only counted sessions, and the release ends the others too.
+    /** @type {{sessions: import("../types.js").Session[], next: string?}} */
+    const { sessions, next } = await get("sessions", { principal, limit: 1000 }, signal);
+    const count = sessions.filter((session) => session.pool === pool).length;
+    const howMany = (next ? "at least " : "") + plural(count, "session");
+    const question = ["Release the seat of ", nameOf(principal), `, and revoke ${howMany}?`];
+    if ((count > 0 || next) && !(await ask(question, "Release"))) return;
+    const ended = await endSessions(`pools/${segment(pool)}/principals`, { principal });
+    notify("good", "Released the seat of ", nameOf(principal), `, and revoked ${plural(ended, "session")}.`);
+  }
+  return button("Release", release, "danger");
 };

@@ -22,22 +22,25 @@ const MAX_TAG_BYTES = 128;
  */
 const spellingsOf = (text) => [...new Set([text, text.trim(), text.trim().normalize()])].filter(Boolean);
 
+/**
+ * These are asked for by name, which is quick, and finds a user who is not signed in too.
+ * @type {Part}
+ */
+const exactUsers = async (text, signal) => {
+  const found = [];
+  for (const principal of spellingsOf(text)) {
+    if (await isKnown(principal, signal)) found.push({ principal, active: await countSessions({ principal }, signal) });
+  }
+  if (found.length > 0) return userTable(found, "None.");
+  return paragraph("warn", "No such user: nothing is known of ", nameOf(text), ".");
+};
+
 /** @type {Part} */
-const users = async (text, signal) => {
+const similarUsers = async (text, signal) => {
   /** @type {import("../paging.js").Page<import("../types.js").Principal>} */
   const { items, pager } = await readPage("principals", { like: text }, signal);
-  // The listing has only users who are signed in, so those who match exactly are also asked for by name.
-  const exact = [];
-  for (const principal of spellingsOf(text)) {
-    if (await isKnown(principal, signal)) exact.push({ principal, active: await countSessions({ principal }, signal) });
-  }
-  const exactNames = exact.map((user) => user.principal);
-  const matches = [...exact, ...items.filter((user) => !exactNames.includes(user.principal))];
-  return [
-    exact.length === 0 && paragraph("warn", "No such user: nothing is known of ", linkTo("user", text), "."),
-    userTable(matches, "Nobody who is signed in has a similar name."),
-    pager,
-  ];
+  const others = items.filter((user) => !spellingsOf(text).includes(user.principal));
+  return [userTable(others, "None."), pager];
 };
 
 /** @type {Part} */
@@ -57,7 +60,13 @@ export const searchView = ({ for: text = "" }, signal) => {
   return [
     heading(["Search for ", nameOf(text)]),
     isHandle && card("session", "The session with this handle", part(sessionFacts)),
-    card("users", "Users with this or a similar name", part(users, text)),
+    card(
+      "users",
+      "The user with this name",
+      part(exactUsers, text),
+      element("h3", {}, "Signed-in users with a similar name"),
+      part(similarUsers, text),
+    ),
     card("pools", "Pools whose name starts with it", part(poolList)),
     card("holders", "Holders whose name starts with it", part(holderList)),
     card("tags", "Tags with exactly this name", part(tags, text)),

@@ -1,7 +1,7 @@
 // One user: what holds their seats, why their sessions ended, and what support can do about it.
 
 import { ask, button, notify } from "../actions.js";
-import { linkToSession } from "../address.js";
+import { linkTo, linkToSession } from "../address.js";
 import { call, get, orNull } from "../api.js";
 import { card, element, heading, nameOf, paragraph, row, table } from "../dom.js";
 import { readActivity } from "../feed-client.js";
@@ -10,7 +10,7 @@ import { live } from "../live.js";
 import { readPage } from "../paging.js";
 import { dateAndTime, plural } from "../words.js";
 import { endingList } from "./endings.js";
-import { countSessions, endSessions, revokeAllButton } from "./revoking.js";
+import { countSessions, endSessions, releaseSeatButton, revokeAllButton } from "./revoking.js";
 import { sessionList } from "./session-list.js";
 import { isKnown, userList } from "./users.js";
 
@@ -48,6 +48,23 @@ const deviceList = async (principal, signal) => {
 };
 
 /** @type {Part} */
+const namedSeatCard = async (principal, signal) => {
+  /** @type {import("../paging.js").Page<import("../types.js").NamedSeat>} */
+  const { items, pager } = await readPage("named-seats", { principal }, signal);
+  const seats = table(items, {
+    key: ({ pool }) => pool,
+    columns: {
+      Pool: ({ pool }) => linkTo("pool", pool),
+      "Last used": ({ last_seen_at }) => dateAndTime(last_seen_at),
+      "Kept until": ({ expires_at }) => (expires_at ? dateAndTime(expires_at) : "Someone releases it"),
+      "": ({ pool }) => releaseSeatButton(pool, principal, signal),
+    },
+    none: "None.",
+  });
+  return (items.length > 0 || pager !== null) && card("named-seats", "Seats kept without a session", seats, pager);
+};
+
+/** @type {Part} */
 const presentOverride = async (principal, signal) => {
   /** @type {import("../types.js").Override?} */
   const override = await orNull(get("overrides", { principal }, signal));
@@ -75,7 +92,7 @@ const erase = async (principal, signal) => {
   const [count, wasKnown] = await Promise.all([countSessions({ principal }, signal), isKnown(principal, signal)]);
   const consequence = wasKnown
     ? `This revokes ${plural(count, "session")}, and removes the user's history, devices, named seats and own limit.`
-    : "Nothing is known under exactly this name, so this can remove only named seats. Check the spelling first.";
+    : "Nothing is known under exactly this name, so check the spelling first.";
   if (!(await ask(["Erase ", nameOf(principal), `? ${consequence} It cannot be undone.`], "Erase"))) return;
   const ended = await endSessions("principals", { principal });
   notify(wasKnown ? "good" : "warn", "Erased ", nameOf(principal), `, and revoked ${plural(ended, "session")}.`);
@@ -98,6 +115,7 @@ export const userView = ({ name: principal = "" }, signal) => {
       live(signal, () => sessionList({ principal }, signal, revokeAll())),
     ),
     card("devices", "Devices", part(deviceList)),
+    part(namedSeatCard),
     card("endings", "Ended sessions, newest first", part(endingList)),
     card("override", "This user's own limit", part(presentOverride), overrideForm(principal, signal)),
   ];

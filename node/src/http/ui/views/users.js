@@ -24,17 +24,18 @@ export const userList = async (query, signal, none) => {
 };
 
 /**
- * Whether exactly this name has a session, an ending, a device or a limit of its own.
+ * Whether exactly this name has a session, an ending, a device, a named seat or a limit of its own.
  * @type {(principal: string, signal: AbortSignal) => Promise<boolean>}
  */
 export const isKnown = async (principal, signal) => {
-  /** @type {[{sessions: object[]}, {devices: object[]}, object?]} */
-  const [{ sessions }, { devices }, override] = await Promise.all([
+  /** @type {[{sessions: object[]}, {devices: object[]}, {named_seats: object[]}, object?]} */
+  const [{ sessions }, { devices }, { named_seats }, override] = await Promise.all([
     get("sessions", { principal, include_ended: true, limit: 1 }, signal),
     get("devices", { principal, limit: 1 }, signal),
+    get("named-seats", { principal, limit: 1 }, signal),
     orNull(get("overrides", { principal }, signal)),
   ]);
-  return sessions.length > 0 || devices.length > 0 || Boolean(override);
+  return [...sessions, ...devices, ...named_seats].length > 0 || Boolean(override);
 };
 
 /** @type {import("../types.js").View} */
