@@ -68,7 +68,7 @@ async fn a_login_on_one_process_stops_the_open_stream_on_another() -> Result<()>
     assert!(refusal.status == 409 && refusal.text.contains(&handle));
 
     let mallory = log_in(&cluster[2].site, "/login", "name=mallory&device=pc&plan=solo").await?;
-    with_cookie(&cluster[2].site, "POST", "/devices", &mallory, &format!("stop={handle}")).await?.of(303)?;
+    with_cookie(&cluster[2].site, "POST", &format!("/devices/{handle}"), &mallory, "").await?.of(303)?;
     let phone =
         log_in(&cluster[1].site, "/login", &format!("name=alice&device=phone&plan=duo&stop={handle}"))
             .await?;

@@ -149,7 +149,7 @@ pub fn chooser(node: &str, form: &SignIn, kind: LimitKind, limit: u32, in_the_wa
 
 pub fn devices(node: &str, seat: &Seat, sessions: &[Session]) -> Markup {
     let content = html! {
-        form.card method="post" action="/devices" {
+        form.card method="post" {
             h1 { "Your devices" }
             // The account's plan is the one chosen at its latest sign-in.
             @if let Some(plan) = sessions.last().and_then(|latest| plans::named(latest.policy())) {
@@ -161,7 +161,7 @@ pub fn devices(node: &str, seat: &Seat, sessions: &[Session]) -> Markup {
                         @if session.handle() == seat.handle() {
                             span.quiet { "This device" }
                         } @else {
-                            button name="stop" value=(session.handle()) { "Sign out" }
+                            button formaction={ "/devices/" (session.handle()) } { "Sign out" }
                         }
                     }))
                 }
@@ -198,7 +198,8 @@ pub fn player(node: &str, seat: &Seat) -> Markup {
 pub enum Retry<'a> {
     Visit(&'a str),
     SignIn(&'a SignIn),
-    SignOut,
+    /// By posting to this path.
+    SignOut(&'a str),
 }
 
 pub fn trouble(retry: Retry<'_>) -> Markup {
@@ -212,8 +213,8 @@ pub fn trouble(retry: Retry<'_>) -> Markup {
                     (carried_over(form))
                     button.primary #retry name="stop" value=(form.stop) { "Try again" }
                 },
-                Retry::SignOut => form method="post" action="/logout" {
-                    p.notice { "You are not signed out yet." }
+                Retry::SignOut(path) => form method="post" action=(path) {
+                    p.notice { "The screen is not signed out yet." }
                     button.primary #retry { "Try again" }
                 },
             }

@@ -60,11 +60,14 @@ function start() {
 
 const isOver = () => ["stopped", "signed-out"].includes(player.dataset.state ?? "");
 
-/** An EventSource does not say why it failed, so a tab that has no stream asks whether it still has its seat. */
+/**
+ * An EventSource does not say why it failed, so a tab that has no stream asks whether it still has its seat.
+ * A stopped tab goes on asking, so that it drops its user's name when another tab signs out or in.
+ */
 async function watchWhilePaused() {
-  while (!isOver()) {
+  while (player.dataset.state !== "signed-out") {
     await new Promise((resume) => setTimeout(resume, RETRY_MS));
-    if (stream?.readyState !== EventSource.CLOSED || isOver()) continue;
+    if (stream?.readyState !== EventSource.CLOSED) continue;
     const answer = await fetch(url, { method: "HEAD", signal: AbortSignal.timeout(SILENCE_MS) }).catch(() => null);
     if (answer?.status === 401) showStopped(answer.headers.get("X-Seatkeeper-Reason"));
     else if (answer?.ok && player.dataset.state === "waiting") connect();

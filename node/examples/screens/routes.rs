@@ -4,12 +4,12 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::{Query, State};
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::extract::{Path, Query, State};
+use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::middleware::map_response;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
-use axum::routing::{MethodRouter, get};
+use axum::routing::{MethodRouter, get, post};
 use axum::{Form, Router};
 use futures_util::{StreamExt, stream};
 use seatkeeper::{Admission, Denial, Error, Handle, Node, Paging, Registry, Seat, SeatLayer};
@@ -30,13 +30,17 @@ pub fn site(node: &Node) -> Router {
     // A stream that is denied gets the layer's own answer, which the player can read. A page gets a redirect.
     let streams = Router::new().route("/stream", get(play)).route_layer(seats.clone());
     let seats = seats.on_denied(|denial, request| match denial {
+        Denial::Unavailable if request.method == Method::POST => {
+            trouble(&Error::Unavailable, Retry::SignOut(request.uri.path()))
+        }
         Denial::Unavailable => trouble(&Error::Unavailable, Retry::Visit(request.uri.path())),
         Denial::Ended(_) => Redirect::to(&format!("/?why={}", denial.as_str())).into_response(),
         _ => Redirect::to("/").into_response(),
     });
     Router::new()
         .route("/watch", get(async |State(site): State<Site>, seat: Seat| pages::player(&site.node, &seat)))
-        .route("/devices", get(devices).post(stop_device))
+        .route("/devices", get(devices))
+        .route("/devices/{handle}", post(stop_device).get(async || Redirect::to("/devices")))
         .route_layer(seats)
         .merge(streams)
         .route("/", get(welcome))
@@ -99,13 +103,13 @@ async fn login(State(site): State<Site>, headers: HeaderMap, Form(form): Form<Si
         return (StatusCode::UNPROCESSABLE_ENTITY, pages::welcome(&site.node, &form, Some(&mistake)))
             .into_response();
     }
-    // The new cookie will overwrite the old one, after which nobody could sign the old session out.
-    if let Err(error) = end_session(&site.registry, &headers).await {
-        return trouble(&error, Retry::SignIn(&form));
-    }
     let (session_id, device_id) = (cookies::new_id(), device_id(&headers));
     match site.registry.admit(form.login(&session_id, &device_id)).await {
         Ok(Admission::Admitted { .. }) => {
+            // The new cookie overwrites the old one, after which nobody could sign an earlier user of this browser out.
+            if let Err(error) = end_session(&site.registry, &headers).await {
+                return trouble(&error, Retry::SignIn(&form));
+            }
             let cookies = [cookies::set(SESSION, &session_id), cookies::set(DEVICE, &device_id)];
             (AppendHeaders(cookies), Redirect::to("/watch")).into_response()
         }
@@ -120,7 +124,7 @@ async fn login(State(site): State<Site>, headers: HeaderMap, Form(form): Form<Si
 async fn logout(State(site): State<Site>, headers: HeaderMap) -> Response {
     match end_session(&site.registry, &headers).await {
         Ok(()) => ([cookies::remove(SESSION)], Redirect::to("/")).into_response(),
-        Err(error) => trouble(&error, Retry::SignOut),
+        Err(error) => trouble(&error, Retry::SignOut("/logout")),
     }
 }
 
@@ -151,15 +155,10 @@ async fn devices(State(site): State<Site>, seat: Seat) -> Response {
     }
 }
 
-#[derive(Deserialize)]
-struct Stop {
-    stop: Handle,
-}
-
-async fn stop_device(State(site): State<Site>, seat: Seat, Form(form): Form<Stop>) -> Response {
+async fn stop_device(State(site): State<Site>, seat: Seat, Path(handle): Path<Handle>) -> Response {
     // The handle comes from the visitor, who may end only their own sessions.
-    match site.registry.revoke_own(seat.principal(), form.stop).await {
+    match site.registry.revoke_own(seat.principal(), handle).await {
         Ok(_) => Redirect::to("/devices").into_response(),
-        Err(error) => trouble(&error, Retry::Visit("/devices")),
+        Err(error) => trouble(&error, Retry::SignOut(&format!("/devices/{handle}"))),
     }
 }

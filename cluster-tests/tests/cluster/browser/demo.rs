@@ -60,7 +60,14 @@ async fn on_solo_a_new_sign_in_stops_the_old_player_through_a_kill_of_the_leader
     phone.sees(PLAYING, "Phone").await?;
     tv.sees(".veil.stopped", "You signed in on another device.").await?;
     assert!(!tv.text("main").await?.contains("Playing"));
-    tv.fits("screens-stopped").await
+    tv.fits("screens-stopped").await?;
+
+    let stopped = tv.window().await?;
+    tv.open_window().await?;
+    sign_in(&tv, &cluster[a].site, ["bob", "TV", "solo", "Home"]).await?;
+    tv.sees(PLAYING, "TV").await?;
+    tv.switch_to(&stopped).await?;
+    tv.sees("#player", "You were signed out").await
 }
 
 async fn the_chooser_remembers_its_picks_and_watching_again_remembers_the_plan(width: u32) -> Result<()> {
@@ -91,7 +98,7 @@ async fn the_chooser_remembers_its_picks_and_watching_again_remembers_the_plan(w
     phone.click("a[href='/devices']").await?;
     phone.sees("main", "Family plan: 3 of 4 screens").await?;
     phone.fits("screens-devices").await?;
-    phone.click("li:last-child [name=stop]").await?;
+    phone.click("li:last-child button").await?;
     tv.sees(".veil.stopped", "signed out from another device").await?;
 
     sign_in_elsewhere(&site, "name=alice&device=Hall&plan=family&home=Home").await?;
@@ -158,7 +165,7 @@ async fn a_player_stops_when_its_process_hangs_and_trying_again_signs_out(width:
     cluster.kill(&[leader, other]).await?;
     browser.sees(".veil.waiting", "Playback paused").await?;
     browser.click("#logout").await?;
-    browser.sees(".notice", "You are not signed out yet.").await?;
+    browser.sees(".notice", "not signed out yet").await?;
     browser.fits("screens-trouble").await?;
     cluster[leader].start().await?;
     cluster[own].ready().await?;
