@@ -19,7 +19,7 @@ async fn the_page_admits_that_its_node_is_down_and_catches_up_afterwards(width: 
     let [leader, own, other] = cluster.by_rank().await?;
     let (browser, api) = (Browser::open(&mut cluster, width).await?, cluster[other].api.clone());
     show(&browser, &cluster[own].api, "").await?;
-    browser.sees("#health", "Healthy: 1 more may fail").await?;
+    browser.sees("#health", "Healthy: can lose 1 node").await?;
     browser.sees("#events", "Live").await?;
     let pool = json!({ "name": "acme", "max_sessions": 2 });
     for (user, id, status) in [("ann", "a", 201), ("ann", "b", 201), ("bob", "c", 201), ("cy", "d", 409)] {
@@ -36,7 +36,7 @@ async fn the_page_admits_that_its_node_is_down_and_catches_up_afterwards(width: 
     for part in ["#health", "#members", "#totals"] {
         browser.sees(part, "This node does not answer.").await?;
     }
-    browser.sees("#events", "Reconnecting").await?;
+    browser.sees("#events", "Connecting").await?;
     browser.counts("#members tr", 0).await?;
     api.admit("meanwhile", "m").await?.of(201)?;
     cluster[own].start().await?;

@@ -52,6 +52,7 @@ async fn a_click_ends_only_the_session_that_it_was_aimed_at(width: u32) -> Resul
         api.admit_with("alice", id, json!({ "max_sessions": 3 })).await?.of(201)?;
     }
     show(&browser, &api, "user?name=alice").await?;
+    browser.sees("#sessions", "The policy default allows").await?;
     browser.counts("#sessions td button:enabled", 3).await?;
     browser.fits("admin-three-sessions").await?;
     let (down, up) =
@@ -144,6 +145,8 @@ async fn names_that_differ_look_different_and_stay_text(width: u32) -> Result<()
         format!("[...document.querySelectorAll('{list} td:first-child')].map(cell => cell.textContent)")
     };
     browser.finds(&names("#users"), json!(Vec::from_iter(examples.iter().map(|(_, shown)| shown)))).await?;
+    search(&browser, r#""ki\u{200b}m""#).await?;
+    browser.finds("document.querySelector('#users tbody tr')?.dataset.key", json!("ki\u{200b}m")).await?;
     for name in ["kim", "kim%20"] {
         api.put_policy(name, json!({ "max_sessions": 1, "on_limit": "reject" })).await?;
     }
@@ -201,6 +204,7 @@ async fn a_device_is_released_a_limit_is_set_and_a_user_is_erased(width: u32) ->
     log_in("laptop").await?.of(409)?;
     browser.sees("#events", "Refused at the limit on devices (2)").await?;
     browser.click("#events tbody a").await?;
+    browser.sees("#sessions", "The policy default allows 5 sessions, 2 devices").await?;
     browser.press("#devices tr[data-key=tv] button").await?;
     browser.sees("#notice", "Released the device tv").await?;
     log_in("laptop").await?.of(201)?;

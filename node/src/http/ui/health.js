@@ -3,6 +3,7 @@
 import { get } from "./api.js";
 import { byId } from "./dom.js";
 import { repeat } from "./live.js";
+import { plural } from "./words.js";
 
 const EVERY_MS = 1000;
 
@@ -10,9 +11,9 @@ const EVERY_MS = 1000;
 
 /** @type {(cluster: import("./types.js").Cluster) => Health} */
 const healthOf = ({ leader, refusal, failure_tolerance: spare }) => {
-  if (leader === null) return ["bad", "No quorum"];
+  if (leader === null) return ["bad", "No quorum: too few nodes are up"];
   if (refusal) return ["bad", "Not serving"];
-  return spare ? ["good", `Healthy: ${spare} more may fail`] : ["warn", "No node to spare"];
+  return spare ? ["good", `Healthy: can lose ${plural(spare, "node")}`] : ["warn", "No node to spare"];
 };
 
 export function followHealth(/** @type {AbortSignal} */ signal) {

@@ -38,3 +38,13 @@ export function shown(/** @type {string} */ name) {
   const isUnclear = /^-?$|^[ "]| $| {2}/.test(name) || MISLEADING.test(name) || hasLookAlikes(name);
   return isUnclear ? quoted(name) : name;
 }
+
+/** The name that `shown` would show as this text, so that a name can be copied from the page into its search. */
+export function unquoted(/** @type {string} */ text) {
+  const [, inner] = /^\s*"(.+)"\s*$/.exec(text) ?? [];
+  if (inner === undefined) return text;
+  const plain = new Map(Object.entries(SHORT_ESCAPES).map(([character, escape]) => [escape, character]));
+  return inner.replace(/\\u\{((?:10|[0-9a-f])?[0-9a-f]{1,4})\}|\\./g, (escape, code) =>
+    code ? String.fromCodePoint(parseInt(code, 16)) : (plain.get(escape) ?? escape),
+  );
+}

@@ -6,6 +6,7 @@ import { token } from "./api.js";
 import { byId, heading, nodesOf, paragraph } from "./dom.js";
 import { keepFollowing } from "./feed-client.js";
 import { followHealth } from "./health.js";
+import { unquoted } from "./names.js";
 import { holderView, holdersView } from "./views/holders.js";
 import { overview } from "./views/overview.js";
 import { policiesView } from "./views/policies.js";
@@ -98,7 +99,7 @@ unlockForm.addEventListener("submit", (event) => {
 
 findForm.addEventListener("submit", (event) => {
   event.preventDefault();
-  go(addressOf("search", { for: findForm.text.value }));
+  go(addressOf("search", { for: unquoted(findForm.text.value) }));
 });
 
 byId("lock").onclick = () => lock("");

@@ -59,7 +59,7 @@ export const eventList = (signal) => {
   let paused = null;
   async function read() {
     const { isLive, startedAt, entries } = await readActivity();
-    const state = paused ? span("warn", "Paused") : isLive ? span("good", "Live") : span("bad", "Reconnecting…");
+    const state = paused ? span("warn", "Paused") : isLive ? span("good", "Live") : span("bad", "Connecting…");
     const toggle = button(paused ? "Resume" : "Pause", async () => (paused = paused ? null : entries));
     const events = table(paused ?? entries, {
       key: (entry) => String(entry.number),

@@ -73,7 +73,7 @@ export const overview = (_, signal) => {
   return [
     heading("Overview"),
     element("div", { className: "columns" }, card("totals", "Totals", part(totals)), rateChart(signal)),
-    card("members", "Nodes", part(memberList)),
     eventList(signal),
+    card("members", "Nodes", part(memberList)),
   ];
 };

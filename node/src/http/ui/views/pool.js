@@ -64,7 +64,7 @@ export const poolView = ({ name = "" }, signal) => {
   const part = (/** @type {Part} */ read) => live(signal, () => read(name, signal));
   const revokeAll = () => revokeAllButton({ pool: name }, () => ["in the pool ", nameOf(name)], signal);
   const sessions = live(signal, () => sessionList({ pool: name }, signal, revokeAll()));
-  const jump = form(input("List from this name on", { name: "from", required: true }), "Go", async ({ from }) =>
+  const jump = form(input("Jump to a user", { name: "from", required: true }), "Go", async ({ from }) =>
     go(addressWith({ "principals-after": justBefore(from.trim()) })),
   );
   return [

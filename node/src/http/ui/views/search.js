@@ -32,7 +32,7 @@ const exactUsers = async (text, signal) => {
     if (await isKnown(principal, signal)) found.push({ principal, active: await countSessions({ principal }, signal) });
   }
   if (found.length > 0) return userTable(found, "None.");
-  return paragraph("warn", "No such user: nothing is known of ", nameOf(text), ".");
+  return paragraph("quiet", "No such user.");
 };
 
 /** @type {Part} */

@@ -99,7 +99,7 @@ const impactCard = (limit, signal) => {
     "Whom a limit would hit",
     ask,
     live(signal, async () => impact(await get("usage", {}, signal), limit)),
-    element("h3", {}, "Users with more active sessions than that, counted or not"),
+    element("h3", {}, "Users with more active sessions than that"),
     live(signal, () => userList({ min_sessions: limit + 1 }, signal, "Nobody.")),
   );
 };

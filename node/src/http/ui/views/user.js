@@ -2,7 +2,7 @@
 
 import { ask, button, notify } from "../actions.js";
 import { linkTo, linkToSession } from "../address.js";
-import { call, get, orNull } from "../api.js";
+import { call, get, orNull, segment } from "../api.js";
 import { card, element, heading, nameOf, paragraph, row, table } from "../dom.js";
 import { readActivity } from "../feed-client.js";
 import { form, input } from "../forms.js";
@@ -19,8 +19,31 @@ import { isKnown, userList } from "./users.js";
 /** @type {Part} */
 const warningIfUnknown = async (principal, signal) => {
   if (await isKnown(principal, signal)) return null;
-  const why = paragraph("warn", "Nothing is known under exactly this name. These users have a similar one:");
-  return card("unknown", "No such user", why, await userList({ like: principal }, signal, "None."));
+  const why = paragraph("warn", "Nothing is known under exactly this name. A refused login leaves no record.");
+  return card(
+    "unknown",
+    "No such user",
+    why,
+    element("h3", {}, "Signed-in users with a similar name"),
+    await userList({ like: principal }, signal, "None."),
+  );
+};
+
+/**
+ * A login can also bring a limit of its own, which is not kept, so this says whose limits these are.
+ * @type {Part}
+ */
+const policyLimits = async (principal, signal) => {
+  /** @type {{sessions: import("../types.js").Session[]}} */
+  const { sessions } = await get("sessions", { principal, limit: 1000 }, signal);
+  const name = sessions.at(-1)?.policy;
+  /** @type {import("../types.js").Policy?} */
+  const policy = name ? await orNull(get(`policies/${segment(name)}`, {}, signal)) : null;
+  if (!policy) return null;
+  const limits = Object.entries({ session: policy.max_sessions, place: policy.max_places, device: policy.max_devices });
+  const allowed = limits.flatMap(([noun, limit]) => (typeof limit === "number" ? [plural(limit, noun)] : []));
+  const text = ` allows ${allowed.join(", ") || "any number of sessions"}, unless the app or the user's own limit says otherwise.`;
+  return paragraph("quiet", "The policy ", linkTo("policy", name), text);
 };
 
 /** @type {Part} */
@@ -42,7 +65,7 @@ const deviceList = async (principal, signal) => {
         !handle && (expires_at ? dateAndTime(expires_at) : "Someone releases it"),
       "": ({ device }) => button("Release", () => release(device), "danger"),
     },
-    none: "No device counts for this user.",
+    none: "This user has no device on record.",
   });
   return [devices, pager];
 };
@@ -112,6 +135,7 @@ export const userView = ({ name: principal = "" }, signal) => {
     card(
       "sessions",
       "Active sessions",
+      part(policyLimits),
       live(signal, () => sessionList({ principal }, signal, revokeAll())),
     ),
     card("devices", "Devices", part(deviceList)),
