@@ -88,7 +88,7 @@ export class Nodes {
       at = next;
       if (!call.isRepeatable && ("status" in outcome || outcome.wasSent)) break;
     }
-    throw new UnavailableError(`No node of Seatkeeper could answer: ${troubles.join("; ")}`);
+    throw new UnavailableError(`No node of Seatkeeper could answer: ${[...new Set(troubles)].join("; ")}`);
   }
 }
 

@@ -79,7 +79,8 @@ class Tries:
             raise self.error()
 
     def error(self) -> UnavailableError:
-        return UnavailableError("unavailable", f"No node of Seatkeeper could answer: {'; '.join(self._troubles)}")
+        troubles = "; ".join(dict.fromkeys(self._troubles))
+        return UnavailableError("unavailable", f"No node of Seatkeeper could answer: {troubles}")
 
 
 def _url(endpoint: object, scheme: str) -> str:
