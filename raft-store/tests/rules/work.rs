@@ -220,7 +220,8 @@ fn no_step_grows_with_100_000_devices_named_seats_or_sessions_of_a_tag() {
     let is_admitted = |outcome: &Outcome| matches!(outcome, Outcome::Admitted(..));
     let has_ended = |outcome: &Outcome| matches!(outcome, Outcome::Ended(ended) if ended.count > 0);
     let is_unfinished = |outcome: &Outcome| *outcome == Outcome::Unfinished;
-    let commands: [(Time, Command, fn(&Outcome) -> bool); 11] = [
+    type IsExpected = fn(&Outcome) -> bool;
+    let commands: [(Time, Command, IsExpected); 11] = [
         (now, Command::Admit(on_device(200_000)), is_refused),
         (now, Command::Admit(seated("new")), is_refused),
         (now, Command::Admit(Login { handle: Handle::of("known"), ..on_device(2) }), is_admitted),
