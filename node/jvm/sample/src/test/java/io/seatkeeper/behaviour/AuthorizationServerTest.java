@@ -130,7 +130,7 @@ class AuthorizationServerTest {
             }
             assertEquals(200, app.browser().withToken(exchanged.getString("access_token")));
             app.client().revokeAll("grant:alice", null);
-            assertEquals(Boolean.FALSE, introspect(browser, exchanged).get("active"));
+            assertEquals(false, introspect(browser, exchanged).get("active"));
         }
     }
 
