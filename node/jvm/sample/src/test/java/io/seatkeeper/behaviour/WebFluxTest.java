@@ -16,6 +16,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
@@ -36,6 +37,9 @@ import org.springframework.session.ReactiveMapSessionRepository;
 import org.springframework.session.config.annotation.web.server.EnableSpringWebSession;
 import org.springframework.web.bind.annotation.GetMapping;
 import org.springframework.web.bind.annotation.RestController;
+import org.springframework.web.server.ServerWebExchange;
+import org.springframework.web.server.WebFilter;
+import org.springframework.web.server.WebFilterChain;
 import org.springframework.web.server.WebSession;
 import org.springframework.web.server.session.DefaultWebSessionManager;
 import org.springframework.web.server.session.WebSessionStore;
@@ -172,6 +176,35 @@ class WebFluxTest {
                         .block();
                 assertEquals(List.of(), app.seats("alice"));
             }
+        }
+    }
+
+    static class CommitThreads implements WebFilter {
+        final List<String> names = new CopyOnWriteArrayList<>();
+
+        @Override
+        public Mono<Void> filter(ServerWebExchange exchange, WebFilterChain chain) {
+            exchange.getResponse()
+                    .beforeCommit(() -> Mono.fromRunnable(
+                            () -> names.add(Thread.currentThread().getName())));
+            return chain.filter(exchange);
+        }
+    }
+
+    @Test
+    void aResponseThatWaitedForANodeIsWrittenOnItsEventLoop() throws Exception {
+        try (Node node = new Node();
+                App app = new App(
+                        Setup.reactive(ReactiveSite.ONE_REJECTS).with(CommitThreads.class), node.asEndpoint())) {
+            Browser browser = app.loggedIn("alice");
+            assertEquals("200 alice", browser.me());
+            browser.get("/change-id");
+            assertEquals(
+                    List.of("reactor-http"),
+                    app.context.getBean(CommitThreads.class).names.stream()
+                            .map(name -> name.replaceFirst("-[a-z_]+-\\d+$", ""))
+                            .distinct()
+                            .toList());
         }
     }
 

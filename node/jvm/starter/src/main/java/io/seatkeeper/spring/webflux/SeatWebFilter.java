@@ -42,7 +42,8 @@ final class SeatWebFilter implements WebFilter {
     public Mono<Void> filter(ServerWebExchange exchange, WebFilterChain chain) {
         Settlement settlement = new Settlement(parts, contexts, exchange);
         // This is registered before the session is fetched, so that it runs before the session is saved.
-        exchange.getResponse().beforeCommit(settlement::beforeCommit);
+        exchange.getResponse()
+                .beforeCommit(() -> settlement.beforeCommit().then(EventLoops.returnTo(exchange.getResponse())));
         return exchange.getSession()
                 .flatMap(session -> enforce(exchange, session)
                         .onErrorResume(Outages::isCauseOf, outage -> unlessLoggingOut(exchange, outage))
