@@ -75,6 +75,9 @@ record Setup(Server server, Object security, List<Class<?>> beans, List<String> 
         return new SpringApplicationBuilder(beans.toArray(Class<?>[]::new))
                 .web(server == Server.NETTY ? WebApplicationType.REACTIVE : WebApplicationType.SERVLET)
                 .properties("server.port=0", "server.shutdown=immediate")
+                // Spring finishes a login off the event loop, after which Reactor Netty can hang a kept-alive
+                // connection.
+                .properties("server.netty.max-keep-alive-requests=1")
                 .initializers((GenericApplicationContext app) -> {
                     app.getBeanFactory().registerSingleton("security", security);
                     app.registerBean(ClassUtils.resolveClassName(server.factory, null));

@@ -20,9 +20,7 @@ final class Stock {
 
     /** Runs the visit with the starter off and on. What is expected is spelt out, so that both cannot fail alike. */
     static void compare(Setup setup, Visit visit, String... expected) throws Exception {
-        // Stock Spring finishes a login off the event loop, after which Reactor Netty can hang a kept-alive connection.
-        List<String> withoutStarter = List.of("seatkeeper.enabled=false", "server.netty.max-keep-alive-requests=1");
-        try (App stock = new App(setup, withoutStarter)) {
+        try (App stock = new App(setup, List.of("seatkeeper.enabled=false"))) {
             assertFalse(stock.hasStarter());
             assertEquals(List.of(expected), visit.run(stock), "with stock Spring");
         }

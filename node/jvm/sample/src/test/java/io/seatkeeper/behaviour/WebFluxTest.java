@@ -197,6 +197,7 @@ class WebFluxTest {
                 App app = new App(
                         Setup.reactive(ReactiveSite.ONE_REJECTS).with(CommitThreads.class), node.asEndpoint())) {
             Browser browser = app.loggedIn("alice");
+            app.context.getBean(CommitThreads.class).names.clear();
             assertEquals("200 alice", browser.me());
             browser.get("/change-id");
             assertEquals(

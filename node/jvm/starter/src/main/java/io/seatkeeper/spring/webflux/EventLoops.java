@@ -9,7 +9,7 @@ import reactor.core.publisher.Mono;
 import reactor.netty.http.server.HttpServerResponse;
 
 /**
- * Brings a response back to its connection's event loop before it is written.
+ * Brings a request back to its connection's event loop.
  *
  * <p>A request that waited for Seatkeeper goes on in another thread. If its response were finished there, the connection's
  * next request could arrive before Reactor Netty has noticed the end. Some versions, such as 1.3.7, then stop reading that

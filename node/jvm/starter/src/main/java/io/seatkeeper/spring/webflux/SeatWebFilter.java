@@ -48,6 +48,7 @@ final class SeatWebFilter implements WebFilter {
                 .flatMap(session -> enforce(exchange, session)
                         .onErrorResume(Outages::isCauseOf, outage -> unlessLoggingOut(exchange, outage))
                         .then(Mono.defer(() -> settlement.begin(session))))
+                .then(EventLoops.returnTo(exchange.getResponse()))
                 .then(Mono.defer(() -> chain.filter(exchange)))
                 .doFinally(signal -> settlement.atEnd());
     }
