@@ -185,9 +185,14 @@ impl Workload {
 
     /// Ends each history with a listing, which shows any write that was lost after the clients moved on.
     pub async fn list_all(&self, registry: &Registry) -> Result<()> {
-        let all = self.0.roster.all();
-        let listed =
-            join_all(all.iter().map(|principal| seats::perform(registry, 0, principal, Call::List))).await;
+        // A node rightly refuses more reads than this at once.
+        const MAX_PENDING_CALLS: usize = 4_096;
+        let mut listed = Vec::new();
+        for principals in self.0.roster.all().chunks(MAX_PENDING_CALLS) {
+            let listings =
+                principals.iter().map(|principal| seats::perform(registry, 0, principal, Call::List));
+            listed.extend(join_all(listings).await);
+        }
         let teams = self.0.teams.all();
         let pools_listed =
             join_all(teams.iter().map(|team| team.perform(registry, 0, judge::teams::Call::ListPool))).await;

@@ -190,3 +190,9 @@ fn calls_fail_at_once_in_an_outage_and_not_after_a_pause() {
 fn a_revocation_that_takes_many_steps_takes_effect_at_one_moment() {
     sim(&["--case", "checked-during-a-long-backlog", "--seeds", "3"]);
 }
+
+#[test]
+#[ignore = "slow unless optimised"]
+fn a_run_with_more_principals_than_a_node_lists_at_once_is_judged() {
+    assert!(sim(&["--seed", "1765"]).contains(" faults, "));
+}
