@@ -44,3 +44,8 @@ export const dateAndTime = (/** @type {string} */ at) =>
   new Date(at).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "long" });
 
 export const timeOfDay = (/** @type {string | number} */ at) => new Date(at).toLocaleTimeString();
+
+export const LIMIT_HINT = 'A number, or "unlimited"';
+
+/** Until when a device or a seat counts without a session. */
+export const keptUntil = (/** @type {string?} */ expiry) => (expiry ? dateAndTime(expiry) : "Someone releases it");

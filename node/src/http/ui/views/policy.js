@@ -6,7 +6,7 @@ import { call, hasStatus, orNull, segment, send } from "../api.js";
 import { card, element, heading, nameOf, paragraph } from "../dom.js";
 import { choice, form, input } from "../forms.js";
 import { loaded } from "../live.js";
-import { ON_LIMIT } from "../words.js";
+import { LIMIT_HINT, ON_LIMIT } from "../words.js";
 
 /**
  * @typedef {import("../types.js").Policy} Policy
@@ -24,7 +24,6 @@ const DEFAULTS = {
   device_timeout: "30d",
   group_limits: {},
 };
-const LIMIT_HINT = 'A number, or "unlimited"';
 const TIME_HINT = 'Such as "30m" or "7d", or "never"';
 const CONFLICT = "Nothing was changed, because someone else has changed this policy. Load the page again to see how.";
 

@@ -6,11 +6,10 @@ import { call, get, orNull, segment } from "../api.js";
 import { element, nameOf, paragraph } from "../dom.js";
 import { choice, form, input } from "../forms.js";
 import { loaded } from "../live.js";
-import { ON_LIMIT, plural } from "../words.js";
+import { LIMIT_HINT, ON_LIMIT, plural } from "../words.js";
 
 /** @typedef {import("../types.js").Pool} Pool */
 
-const LIMIT_HINT = 'A number, or "unlimited"';
 const CONFLICT = "Nothing was changed, because someone else has changed this pool. Load the page again to see how.";
 
 /** @type {(name: string, signal: AbortSignal) => Promise<Pool?>} */

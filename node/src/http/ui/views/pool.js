@@ -6,7 +6,7 @@ import { card, facts, heading, nameOf, paragraph, table } from "../dom.js";
 import { form, input } from "../forms.js";
 import { live } from "../live.js";
 import { readPage } from "../paging.js";
-import { dateAndTime } from "../words.js";
+import { dateAndTime, keptUntil } from "../words.js";
 import { poolEditor } from "./pool-editor.js";
 import { fullness, sourceOfLimits } from "./pools.js";
 import { releaseSeatButton, revokeAllButton } from "./revoking.js";
@@ -50,8 +50,7 @@ const seatList = async (name, signal) => {
       User: (seat) => linkTo("user", seat.principal),
       Sessions: (seat) => seat.sessions,
       "Last used": (seat) => dateAndTime(seat.last_seen_at),
-      "Kept until": ({ sessions, expires_at }) =>
-        sessions === 0 && (expires_at ? dateAndTime(expires_at) : "Someone releases it"),
+      "Kept until": ({ sessions, expires_at }) => sessions === 0 && keptUntil(expires_at),
       "": (seat) => releaseSeatButton(name, seat.principal, signal),
     },
     none: "Nobody.",

@@ -8,7 +8,7 @@ import { readActivity } from "../feed-client.js";
 import { form, input } from "../forms.js";
 import { live } from "../live.js";
 import { readPage } from "../paging.js";
-import { dateAndTime, plural } from "../words.js";
+import { LIMIT_HINT, dateAndTime, keptUntil, plural } from "../words.js";
 import { endingList } from "./endings.js";
 import { countSessions, endSessions, releaseSeatButton, revokeAllButton } from "./revoking.js";
 import { sessionList } from "./session-list.js";
@@ -61,8 +61,7 @@ const deviceList = async (principal, signal) => {
       Device: ({ device }) => nameOf(device),
       Session: ({ handle }) => (handle ? linkToSession(handle) : "None"),
       "Last used": ({ last_seen_at }) => dateAndTime(last_seen_at),
-      "Counts until": ({ handle, expires_at }) =>
-        !handle && (expires_at ? dateAndTime(expires_at) : "Someone releases it"),
+      "Counts until": ({ handle, expires_at }) => !handle && keptUntil(expires_at),
       "": ({ device }) => button("Release", () => release(device), "danger"),
     },
     none: "This user has no device on record.",
@@ -79,7 +78,7 @@ const namedSeatCard = async (principal, signal) => {
     columns: {
       Pool: ({ pool }) => linkTo("pool", pool),
       "Last used": ({ last_seen_at }) => dateAndTime(last_seen_at),
-      "Kept until": ({ expires_at }) => (expires_at ? dateAndTime(expires_at) : "Someone releases it"),
+      "Kept until": ({ expires_at }) => keptUntil(expires_at),
       "": ({ pool }) => releaseSeatButton(pool, principal, signal),
     },
     none: "None.",
@@ -101,7 +100,7 @@ const presentOverride = async (principal, signal) => {
 
 /** @type {(principal: string, signal: AbortSignal) => HTMLElement} */
 const overrideForm = (principal, signal) => {
-  const limit = input("Sessions", { name: "max_sessions", required: true }, 'A number, or "unlimited"');
+  const limit = input("Sessions", { name: "max_sessions", required: true }, LIMIT_HINT);
   return form(limit, "Set", async (body) => {
     const question = ["Nothing is known of ", nameOf(principal), ". Set a limit for exactly this name?"];
     if (!(await isKnown(principal, signal)) && !(await ask(question, "Set"))) return;
