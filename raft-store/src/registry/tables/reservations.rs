@@ -73,9 +73,7 @@ impl Reservations {
         principal: &'a Principal,
         after: Option<Device>,
     ) -> impl Iterator<Item = Reservation> + 'a {
-        let from = (principal.clone(), Resource::Device(after.unwrap_or_else(Device::before_all)));
-        let later = self.records.range((Bound::Excluded(from), Bound::Unbounded));
-        later.take_while(move |((owner, _), _)| owner == principal).map(whole)
+        self.after(principal, Resource::Device(after.unwrap_or_else(Device::before_all)))
     }
 
     /// A principal's seats after a pool, in byte order.
@@ -84,7 +82,15 @@ impl Reservations {
         principal: &'a Principal,
         after: Option<PoolName>,
     ) -> impl Iterator<Item = Reservation> + 'a {
-        let from = (principal.clone(), Resource::Seat(after.unwrap_or_else(PoolName::before_all)));
+        self.after(principal, Resource::Seat(after.unwrap_or_else(PoolName::before_all)))
+    }
+
+    fn after<'a>(
+        &'a self,
+        principal: &'a Principal,
+        resource: Resource,
+    ) -> impl Iterator<Item = Reservation> + 'a {
+        let from = (principal.clone(), resource);
         let later = self.records.range((Bound::Excluded(from), Bound::Unbounded));
         later.take_while(move |((owner, _), _)| owner == principal).map(whole)
     }
