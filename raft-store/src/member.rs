@@ -124,7 +124,7 @@ fn check_address(text: &str) -> Result<(), Invalid> {
     if is_plain(text, b"-_.:[]") && (named || text.parse::<std::net::SocketAddr>().is_ok()) {
         return Ok(());
     }
-    Err(Invalid::new("must be host:port, such as 127.0.0.1:7200, [::1]:7200 or n1.internal:7200"))
+    Err(Invalid::new("must be host:port, in the form 127.0.0.1:PORT, [::1]:PORT or n1.internal:PORT"))
 }
 
 impl Address {
