@@ -3,6 +3,8 @@
 //! A page's `sh` blocks are run in order, in a sandbox and on other ports. A comment that starts with `#>`
 //! is text that the output must have next. Building, testing and measuring are left out.
 
+use std::path::Path;
+
 use anyhow::Result;
 use cluster_tests::harness::{bin_dir, repository};
 
@@ -149,4 +151,30 @@ async fn every_flag_is_in_the_manual() -> Result<()> {
         assert!(manual.contains(&format!("`--{flag}`")), "--{flag} is missing");
     }
     Ok(())
+}
+
+/// The text of the product's source files, with the strings that go on over several lines joined.
+fn source_text(folder: &Path) -> String {
+    let mut text = String::new();
+    for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            text += &source_text(&path);
+        } else if let Ok(source) = std::fs::read_to_string(&path) {
+            text += &Vec::from_iter(source.split_whitespace().filter(|word| *word != "\\")).join(" ");
+        }
+    }
+    text.replace("\" + \"", "").replace("\" \"", "")
+}
+
+#[test]
+fn every_message_that_troubleshooting_quotes_is_in_the_source() {
+    let folders =
+        ["node/src", "raft-store/src", "node/jvm/starter/src/main", "node/python/src", "node/js/src"];
+    let source = String::from_iter(folders.map(|folder| source_text(&repository().join(folder))));
+    let guide = page("docs/guides/troubleshooting.md");
+    let quotes =
+        Vec::from_iter(guide.lines().filter_map(|line| line.strip_prefix("| `")?.split("` |").next()));
+    assert!(quotes.len() > 50, "only {} quotes were found", quotes.len());
+    let missing = Vec::from_iter(quotes.into_iter().filter(|quote| !source.contains(quote)));
+    assert!(missing.is_empty(), "no source file has {missing:#?}");
 }
