@@ -125,3 +125,14 @@ async fn nodes_warn_once_the_listed_peers_have_left_and_one_outside_names_the_cu
     assert_ne!(cluster[outsider].api.cluster().await?["cluster_id"], Value::Null);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_node_whose_listed_peers_all_lead_to_itself_says_that_it_is_alone() -> Result<()> {
+    let mut cluster = Cluster::of(1).lay_out()?;
+    let own = cluster[0].setting("advertise").to_owned();
+    let alias = own.replace("127.0.0.1", "localhost");
+    cluster[0].set("peers", format!("{own},{alias}")).start().await?;
+    cluster[0].logs("every address in `peers` leads to this node").await?;
+    assert_eq!(cluster[0].api.metric(r#"warning{reason="peers_outdated"}"#).await?, 1.0);
+    Ok(())
+}

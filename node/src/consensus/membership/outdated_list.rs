@@ -1,4 +1,4 @@
-//! Warning that the setting `peers` is out of date, while this node still serves.
+//! Warning that the setting `peers` is out of date or wrong, while this node still serves.
 //!
 //! A member does not need its list. But once it has been away for long, or has lost its disk, the list is how it
 //! finds the cluster, and by then it is too late to notice.
@@ -27,17 +27,34 @@ impl OutdatedList {
 
     /// A node with no quorum cannot tell who belongs, and has worse to report.
     pub fn check(&mut self, survey: &Survey<'_>, has_quorum: bool) {
-        let trouble = trouble(survey).filter(|_| has_quorum);
-        self.since = trouble.as_ref().map(|_| self.since.unwrap_or_else(Instant::now));
-        let lasting = trouble.filter(|_| self.since.is_some_and(|since| since.elapsed() >= WARN_AFTER));
-        let warning = lasting.map(|trouble| {
-            format!(
-                "`peers` is out of date: {trouble}. A node that has been away, or is empty, finds the cluster through \
-                 that list. List running members, as `seatkeeper members` shows them, and restart node by node"
-            )
-        });
-        self.warnings.set(WarningKind::PeersOutdated, "peers", warning);
+        let warning = warning(survey).filter(|_| has_quorum);
+        self.since = warning.as_ref().map(|_| self.since.unwrap_or_else(Instant::now));
+        let lasting = warning.filter(|_| self.since.is_some_and(|since| since.elapsed() >= WARN_AFTER));
+        self.warnings.set(WarningKind::PeersOutdated, "peers", lasting);
     }
+}
+
+fn warning(survey: &Survey<'_>) -> Option<String> {
+    if leads_only_to_this_node(survey) {
+        let warning = "every address in `peers` leads to this node, so it is a cluster by itself and shares no limit \
+                       with other nodes. Correct those addresses, or the DNS records of their names";
+        return Some(warning.into());
+    }
+    Some(format!(
+        "`peers` is out of date: {}. A node that has been away, or is empty, finds the cluster through that list. \
+         List running members, as `seatkeeper members` shows them, and restart node by node",
+        trouble(survey)?
+    ))
+}
+
+/// Whoever lists several addresses expects several nodes. The split-brain detector cannot help here, since this node
+/// never meets the others.
+fn leads_only_to_this_node(survey: &Survey<'_>) -> bool {
+    let has_answered = |name: &Address| survey.answers.iter().any(|node| node.address == *name);
+    survey.listed.len() > 1
+        && survey.members.iter().all(|member| member == survey.address)
+        && survey.listed.iter().all(has_answered)
+        && survey.answers.iter().all(|node| node.id == survey.id)
 }
 
 fn trouble(survey: &Survey<'_>) -> Option<String> {
