@@ -63,7 +63,10 @@ impl Joiner {
             match trouble {
                 Some(why) => self.status.set_not_ready(
                     NotReadyReason::Unconfirmed,
-                    format!("cannot confirm this node's membership: {why}. {CURE_FOR_A_LOST_LIST}"),
+                    format!(
+                        "cannot confirm this node's membership: {why}. {CURE_FOR_A_LOST_LIST}. If their cluster was \
+                         made by a restore or a recovery, move this node's data directory away and start it empty"
+                    ),
                 ),
                 None => self.status.clear_not_ready(NotReadyReason::Unconfirmed),
             }
