@@ -23,9 +23,9 @@ class Release:
         self.values = {}
         self.admitted = []
 
-    def helm(self, values, check=True):
+    def helm(self, values, *flags, check=True):
         settings = [f"--set={key}={value}" for key, value in (self.values | values).items()]
-        return run("helm", "upgrade", "--install", NAME, self.chart, *settings, check=check)
+        return run("helm", "upgrade", "--install", NAME, self.chart, *settings, *flags, check=check)
 
     def upgrade(self, values):
         self.helm(values)
@@ -228,7 +228,11 @@ def tls_is_turned_on(release: Release):
 
 
 def scheduled_backup(release: Release):
-    release.upgrade({"backup.enabled": "true", "backup.schedule": "* * * * *", "networkPolicy.enabled": "true"})
+    # Helm waits until the backups' claim is bound, and must not have to wait for the first backup.
+    release.helm({"backup.enabled": "true", "backup.schedule": "0 0 29 2 *"}, "--wait", "--timeout=100s")
+    # Another pull policy changes the pod of the job that binds the claim, as an upgrade of the image does.
+    backups = {"backup.enabled": "true", "backup.schedule": "* * * * *", "networkPolicy.enabled": "true"}
+    release.upgrade(backups | {"image.pullPolicy": "Never"})
     claim = release.kubernetes.call("GET", f"{CORE}/persistentvolumeclaims/{NAME}-backup")
     volume = release.kubernetes.machine.directory / claim["metadata"]["uid"]
     return until("a backup is saved", lambda: list(volume.glob("seatkeeper-*.backup")))[0].name

@@ -94,6 +94,14 @@ class Kubernetes:
         data = self.call("GET", f"{CORE}/secrets/{name}")["data"]
         return {key: base64.b64decode(value).decode() for key, value in data.items()}
 
+    def bind(self, name):
+        """As with most storage classes, a claim is bound only when a pod first mounts it."""
+        path = f"{CORE}/persistentvolumeclaims/{name}"
+        claim = self.call("GET", path)
+        if claim["status"]["phase"] != "Bound":
+            self.call("PATCH", f"{path}/status", {"status": {"phase": "Bound"}})
+        return claim
+
     def guarded(self, work):
         def report_failure():
             try:
@@ -186,11 +194,7 @@ class Pod:
         for volume in self.spec["spec"]["volumes"]:
             claim, secret = volume.get("persistentVolumeClaim"), volume.get("secret")
             # A claim that is deleted and made again has another uid, and so an empty directory.
-            owner = (
-                self.kubernetes.call("GET", f"{CORE}/persistentvolumeclaims/{claim['claimName']}")
-                if claim
-                else self.spec
-            )
+            owner = self.kubernetes.bind(claim["claimName"]) if claim else self.spec
             paths[volume["name"]] = path = (
                 self.kubernetes.machine.directory / f"{owner['metadata']['uid']}{'' if claim else volume['name']}"
             )

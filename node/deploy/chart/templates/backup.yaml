@@ -1,3 +1,23 @@
+{{- define "seatkeeper.bindingPod" -}}
+metadata:
+  labels: {{- include "seatkeeper.backupLabels" . | nindent 4 }}
+spec:
+  {{- include "seatkeeper.podSpec" . | nindent 2 }}
+  restartPolicy: Never
+  containers:
+    - name: bind
+      {{- include "seatkeeper.container" . | nindent 6 }}
+      args: [--version]
+      resources:
+        requests: { cpu: 50m, memory: 64Mi }
+      volumeMounts:
+        - { name: backups, mountPath: /backups }
+  volumes:
+    - name: backups
+      persistentVolumeClaim:
+        claimName: {{ include "seatkeeper.name" . }}-backup
+{{- end }}
+
 {{- if .Values.backup.enabled }}
 {{- if not .Values.backup.existingClaim }}
 apiVersion: v1
@@ -17,6 +37,20 @@ spec:
   resources:
     requests:
       storage: {{ .Values.backup.size }}
+---
+# Most storage classes bind a claim only when a pod mounts it, and `helm --wait` fails on a claim that is not bound.
+# This job mounts it once. A job cannot be changed, so its name changes with its contents.
+{{- $pod := include "seatkeeper.bindingPod" . }}
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: {{ include "seatkeeper.name" . }}-bind-{{ sha256sum $pod | trunc 8 }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "seatkeeper.labels" . | nindent 4 }}
+spec:
+  template:
+    {{- $pod | nindent 4 }}
 ---
 {{- end }}
 apiVersion: batch/v1
