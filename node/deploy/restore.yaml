@@ -5,6 +5,7 @@ metadata:
   name: data-seatkeeper-0
 spec:
   accessModes: [ReadWriteOnce]
+  # storageClassName: the value of persistence.storageClass, if you set that
   resources:
     requests:
       storage: 4Gi
