@@ -27,9 +27,12 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import org.springframework.boot.test.system.CapturedOutput;
+import org.springframework.boot.test.system.OutputCaptureExtension;
 import org.springframework.context.annotation.Bean;
 import org.springframework.core.NestedExceptionUtils;
 import org.springframework.security.config.Customizer;
@@ -163,6 +166,16 @@ class LifecycleTest {
             String why = NestedExceptionUtils.getMostSpecificCause(thrown).getMessage();
             assertTrue(why.contains(cause), why);
         });
+    }
+
+    @Test
+    @ExtendWith(OutputCaptureExtension.class)
+    void aMistakeInTheSettingsIsReportedWithoutStackTraces(CapturedOutput output) {
+        assertThrows(RuntimeException.class, () -> new App(App.ONE_REJECTS, List.of()).close());
+        String[] parts = output.getAll().split("APPLICATION FAILED TO START", -1);
+        assertEquals(2, parts.length, output.getAll());
+        assertTrue(parts[1].contains("Seatkeeper needs seatkeeper.peers"), parts[1]);
+        assertFalse(parts[1].contains("Caused by"), parts[1]);
     }
 
     @Test

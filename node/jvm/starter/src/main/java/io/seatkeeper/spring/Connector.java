@@ -1,6 +1,7 @@
 package io.seatkeeper.spring;
 
 import io.seatkeeper.client.Seatkeeper;
+import io.seatkeeper.spring.core.SetupException;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.util.List;
@@ -24,13 +25,12 @@ final class Connector {
                 .filter(way -> way)
                 .count();
         if (ways == 0) {
-            throw new IllegalStateException(
-                    "Seatkeeper needs seatkeeper.peers, the peer addresses of the app's instances,"
-                            + " or seatkeeper.endpoints, the addresses of nodes beside it. Otherwise each instance would keep a"
-                            + " limit of its own. If there is only one instance, set seatkeeper.single-node=true");
+            throw new SetupException("Seatkeeper needs seatkeeper.peers, the peer addresses of the app's instances,"
+                    + " or seatkeeper.endpoints, the addresses of nodes beside it. Otherwise each instance would keep a"
+                    + " limit of its own. If there is only one instance, set seatkeeper.single-node=true");
         }
         if (ways > 1) {
-            throw new IllegalStateException(
+            throw new SetupException(
                     "Give only one of seatkeeper.peers, seatkeeper.endpoints and seatkeeper.single-node."
                             + " In a test, seatkeeper.temporary=true comes before all three");
         }
@@ -72,7 +72,7 @@ final class Connector {
             return Seatkeeper.remote(endpoints, properties.token(), caCert);
         }
         if (properties.token() != null) {
-            throw new IllegalStateException("Give only one of seatkeeper.token and seatkeeper.token-file");
+            throw new SetupException("Give only one of seatkeeper.token and seatkeeper.token-file");
         }
         try {
             return Seatkeeper.remoteWithTokenFile(endpoints, Path.of(properties.tokenFile()), caCert);

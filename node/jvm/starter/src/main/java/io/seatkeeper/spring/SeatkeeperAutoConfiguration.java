@@ -11,6 +11,7 @@ import io.seatkeeper.spring.core.Principals;
 import io.seatkeeper.spring.core.ProviderSessions;
 import io.seatkeeper.spring.core.RulesProperties;
 import io.seatkeeper.spring.core.Seats;
+import io.seatkeeper.spring.core.SetupException;
 import io.seatkeeper.spring.core.Tally;
 import io.seatkeeper.spring.core.Warnings;
 import java.time.Duration;
@@ -58,7 +59,7 @@ public final class SeatkeeperAutoConfiguration {
     @Bean
     Warnings seatkeeperWarnings() {
         if (NativeDetector.inNativeImage()) {
-            throw new IllegalStateException("Seatkeeper's starter finds Spring's session limit by reflection, which a"
+            throw new SetupException("Seatkeeper's starter finds Spring's session limit by reflection, which a"
                     + " native image hides. Run the app on a JVM, or set seatkeeper.enabled=false when it is built");
         }
         return new Warnings();
@@ -85,7 +86,7 @@ public final class SeatkeeperAutoConfiguration {
     Holder seatkeeperHolder(Seatkeeper client, SeatkeeperProperties properties, ApplicationContext context) {
         Duration ttl = properties.holderTtl();
         if (ttl.compareTo(Duration.ofSeconds(2)) < 0 || ttl.compareTo(Duration.ofHours(1)) > 0) {
-            throw new IllegalStateException("seatkeeper.holder-ttl must be from 2s to 1h");
+            throw new SetupException("seatkeeper.holder-ttl must be from 2s to 1h");
         }
         boolean hasHolder = Objects.requireNonNullElse(properties.holder(), !sessionsOutliveJvm(context));
         return hasHolder ? new Holder(client, ttl) : null;

@@ -13,6 +13,7 @@ import io.seatkeeper.spring.core.Principals;
 import io.seatkeeper.spring.core.ReactiveChains;
 import io.seatkeeper.spring.core.Seats;
 import io.seatkeeper.spring.core.ServletChains;
+import io.seatkeeper.spring.core.SetupException;
 import io.seatkeeper.spring.core.Warnings;
 import io.seatkeeper.spring.core.Workers;
 import io.seatkeeper.spring.webflux.ReactiveLoginCustomizer;
@@ -51,7 +52,7 @@ public final class SeatkeeperTokensAutoConfiguration {
         return () -> {
             if (properties.maxSessions() != null
                     && !environment.containsProperty(TokenProperties.PREFIX + ".enabled")) {
-                throw new IllegalStateException("seatkeeper.tokens.max-sessions needs seatkeeper.tokens.enabled=true");
+                throw new SetupException("seatkeeper.tokens.max-sessions needs seatkeeper.tokens.enabled=true");
             }
         };
     }
@@ -69,8 +70,8 @@ public final class SeatkeeperTokensAutoConfiguration {
         return new TokenSeats(client, admitter, principals, properties, warnings);
     }
 
-    private static IllegalStateException noResourceServer() {
-        return new IllegalStateException(
+    private static SetupException noResourceServer() {
+        return new SetupException(
                 "seatkeeper.tokens.enabled is true, and no filter chain calls oauth2ResourceServer"
                         + " or is an authorization server. A token filter of the app's own can use the Seatkeeper bean instead");
     }

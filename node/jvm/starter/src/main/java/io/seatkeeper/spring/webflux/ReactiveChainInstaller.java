@@ -6,6 +6,7 @@ import io.seatkeeper.spring.core.Filters;
 import io.seatkeeper.spring.core.Internals;
 import io.seatkeeper.spring.core.NameAdvice;
 import io.seatkeeper.spring.core.ReactiveChains;
+import io.seatkeeper.spring.core.SetupException;
 import io.seatkeeper.spring.core.Warnings;
 import java.util.List;
 import java.util.Optional;
@@ -35,9 +36,8 @@ record ReactiveChainInstaller(
             install(filters);
         }
         if (beans.getBeanNamesForType(LoginCustomizer.class).length > 0) {
-            throw new IllegalStateException(
-                    "A LoginCustomizer takes a servlet request, so a WebFlux app would never call"
-                            + " it. Make it a ReactiveLoginCustomizer");
+            throw new SetupException("A LoginCustomizer takes a servlet request, so a WebFlux app would never call"
+                    + " it. Make it a ReactiveLoginCustomizer");
         }
     }
 

@@ -1,6 +1,7 @@
 package io.seatkeeper.spring.webflux;
 
 import io.seatkeeper.spring.core.Internals;
+import io.seatkeeper.spring.core.SetupException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -42,7 +43,7 @@ final class StockLimits implements BeanPostProcessor {
             }
         }
         if (registering.isPresent() && found.isEmpty()) {
-            throw new IllegalStateException("Seatkeeper cannot find the limit of a chain that has concurrentSessions."
+            throw new SetupException("Seatkeeper cannot find the limit of a chain that has concurrentSessions."
                     + " Build the chain from the ServerHttpSecurity bean");
         }
         // That filter reports each change of id as a removal, which would end the seat.
