@@ -80,7 +80,8 @@ async fn logout(
 }
 
 #[tokio::main]
-async fn main() -> Result<(), Box<dyn std::error::Error>> {
+async fn main() -> anyhow::Result<()> {
+    tracing_subscriber::fmt().with_env_filter("info,openraft=off").with_writer(std::io::stderr).init();
     let node = Node::builder().from_env().start().await?;
     let sessions = SessionManagerLayer::new(MemoryStore::default()).with_secure(false);
     let app = Router::new()

@@ -9,7 +9,8 @@ use axum::{Router, http::StatusCode};
 use seatkeeper::{Admission, Error, Login, Node, Registry, Seat, SeatLayer};
 
 #[tokio::main]
-async fn main() -> Result<(), Box<dyn std::error::Error>> {
+async fn main() -> anyhow::Result<()> {
+    tracing_subscriber::fmt().with_env_filter("info,openraft=off").with_writer(std::io::stderr).init();
     let node = Node::builder().from_env().start().await?;
     let app = Router::new()
         .route("/me", get(async |seat: Seat| format!("{}\n", seat.principal())))

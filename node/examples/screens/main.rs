@@ -14,7 +14,7 @@ use seatkeeper::Node;
 use tokio::signal::unix::{SignalKind, signal};
 
 #[tokio::main]
-async fn main() -> Result<(), Box<dyn std::error::Error>> {
+async fn main() -> anyhow::Result<()> {
     let logs = tracing_subscriber::fmt().with_env_filter("info,openraft=off");
     logs.with_ansi(false).with_writer(std::io::stderr).init();
     let address = std::env::var("ADDRESS").unwrap_or("127.0.0.1:3000".into());
