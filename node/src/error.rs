@@ -23,7 +23,7 @@ pub enum Error {
 
     /// No quorum answered in time, or the node has stopped. A write may or may not have happened.
     #[error(
-        "this node cannot reach a majority of the cluster; a write may or may not have happened. Try again"
+        "this node cannot reach a majority of the cluster; if the call was a write, it may or may not have happened. Try again"
     )]
     Unavailable,
 

@@ -64,8 +64,9 @@ impl Joiner {
                 Some(why) => self.status.set_not_ready(
                     NotReadyReason::Unconfirmed,
                     format!(
-                        "cannot confirm this node's membership: {why}. {CURE_FOR_A_LOST_LIST}. If their cluster was \
-                         made by a restore or a recovery, move this node's data directory away and start it empty"
+                        "cannot confirm this node's membership: {why}. {CURE_FOR_A_LOST_LIST}. If they belong to \
+                         another cluster since a restore or a recovery, move this node's data directory away and \
+                         start it empty"
                     ),
                 ),
                 None => self.status.clear_not_ready(NotReadyReason::Unconfirmed),
