@@ -1,11 +1,11 @@
-//! A large pool, and what other calls feel while very many sessions end at one stroke.
+//! A large pool, and what other calls feel while very many sessions, devices or named seats go at one stroke.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use futures_util::FutureExt;
+use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
 use seatkeeper::Consistency::Linearizable;
 use serde_json::{Value, json};
 use tokio::time::sleep;
@@ -25,7 +25,11 @@ const PATIENCE: Duration = Duration::from_secs(300);
 
 pub async fn run(options: Options) -> Result<()> {
     large_pool(options).await?;
+    lost_holder_and_revoked_cluster().await?;
+    tags_seats_and_devices().await
+}
 
+async fn lost_holder_and_revoked_cluster() -> Result<()> {
     let cluster = Cluster::of(3).quiet().start().await?;
     let (api, system) = (&cluster[0].api, System::of(&cluster));
     let [before, after] = [3, 4].map(|range| range * MILLION..range * MILLION + 1_000);
@@ -51,6 +55,53 @@ pub async fn run(options: Options) -> Result<()> {
     Ok(())
 }
 
+async fn tags_seats_and_devices() -> Result<()> {
+    const CROWD: u64 = 100_000;
+    let cluster = Cluster::of(3).quiet().start().await?;
+    let (api, system, checked) = (&cluster[0].api, System::of(&cluster), MILLION..MILLION + 1_000);
+    let pool = json!({ "max_principals": CROWD, "principal_timeout": "never" });
+    api.call("PUT", "/v1/pools/acme", pool).await?.of(200)?;
+    fill(&system.with_login_fields(r#","tags":["key"],"pool":{"name":"acme"}"#), 0..CROWD, 1).await?;
+    // Each login evicts the one before, and leaves that session's device on record.
+    let policy = json!({ "max_sessions": 1, "on_limit": "evict_oldest", "max_devices": CROWD + 1 });
+    api.call("PUT", "/v1/policies/devices", policy).await?.of(200)?;
+    let log_in = async |number: u64| {
+        let name = number.to_string();
+        let login =
+            json!({ "principal": "collector", "policy": "devices", "session_id": name, "device": name });
+        api.post("/v1/sessions", login).await?.of(201).map(drop)
+    };
+    stream::iter(0..=CROWD).map(Ok).try_for_each_concurrent(64, &log_in).await?;
+    fill(&system, checked.clone(), 1).await?;
+    let usual = times_while(&system, checked.clone(), sleep(USUAL_FOR).map(Ok)).await?;
+    println!("\nusually, logins: {}\n  checks: {}", usual[0], usual[1]);
+
+    // Each case names the metric that counts its crowd, and what the other callers may add to that metric. Revoking
+    // the tag leaves the named seats that the next case frees.
+    let cases = [
+        ("a tag of 100,000 sessions is revoked", "/v1/sessions?tag=key", "active_sessions", 2_001),
+        ("a pool of 100,000 named seats is deleted", "/v1/pools/acme", "reserved_seats", 0),
+        (
+            "a principal with 100,000 devices is erased",
+            "/v1/principals?principal=collector",
+            "reserved_devices",
+            0,
+        ),
+    ];
+    for (what, path, metric, others) in cases {
+        ensure!(api.metric(metric).await? >= CROWD as f64, "`{metric}` is too low to show that {what}");
+        println!("\n{what}:");
+        let remove = async {
+            let began = Instant::now();
+            api.delete(path).await?.of(200)?;
+            println!("  it is answered in {:.1?}", began.elapsed());
+            until_at_most(api, metric, others).await
+        };
+        compare(&times_while(&system, checked.clone(), remove).await?, &usual);
+    }
+    Ok(())
+}
+
 async fn large_pool(options: Options) -> Result<()> {
     const POOLED: Range<u64> = 200_000..233_334;
     let (_cluster, usual) = filled(Cluster::of(3)).await?;
@@ -73,10 +124,10 @@ async fn large_pool(options: Options) -> Result<()> {
 async fn until_at_most(api: &Api, metric: &str, most: u64) -> Result<()> {
     let began = Instant::now();
     while api.metric(metric).await? > most as f64 {
-        ensure!(began.elapsed() < PATIENCE, "the endings were not recorded");
+        ensure!(began.elapsed() < PATIENCE, "`{metric}` did not fall to {most}");
         sleep(Duration::from_millis(100)).await;
     }
-    println!("  their endings are recorded in {:.1?}", began.elapsed());
+    println!("  all is recorded in {:.1?}", began.elapsed());
     Ok(())
 }
 

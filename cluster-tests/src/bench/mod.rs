@@ -52,7 +52,7 @@ pub enum Part {
     Shapes,
     /// A million sessions: memory, churn, snapshots, restart, catch-up and expiry
     Scale,
-    /// A large pool, a large holder that is lost, and a million sessions revoked
+    /// A large pool, and removing a large holder, tag, pool, principal or the whole cluster's sessions
     Crowds,
     /// A principal with 20,000 places, and one whose 200,000 sessions end
     Large,
