@@ -85,7 +85,7 @@ impl Cluster {
             ),
             (
                 "revoked_sessions_pending",
-                "Revoked sessions whose endings are yet to be recorded.",
+                "Sessions revoked with their pool or the whole cluster, whose endings are yet to be recorded.",
                 Some(state.registry.revoked_count() as u64),
             ),
             ("pools", "Pools that have a session.", Some(state.registry.pool_count() as u64)),
