@@ -6,7 +6,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use cluster_tests::harness::{bin_dir, repository};
+use cluster_tests::harness::{bin_dir, files_below, repository};
 
 use crate::cli::{Ran, run};
 use crate::script::Sandbox;
@@ -156,12 +156,8 @@ async fn every_flag_is_in_the_manual() -> Result<()> {
 /// The text of the product's source files, with the strings that go on over several lines joined.
 fn source_text(folder: &Path) -> String {
     let mut text = String::new();
-    for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-        if path.is_dir() {
-            text += &source_text(&path);
-        } else if let Ok(source) = std::fs::read_to_string(&path) {
-            text += &Vec::from_iter(source.split_whitespace().filter(|word| *word != "\\")).join(" ");
-        }
+    for source in files_below(folder).iter().filter_map(|path| std::fs::read_to_string(path).ok()) {
+        text += &Vec::from_iter(source.split_whitespace().filter(|word| *word != "\\")).join(" ");
     }
     text.replace("\" + \"", "").replace("\" \"", "")
 }
