@@ -52,15 +52,18 @@ fn warning(survey: &Survey<'_>) -> Option<String> {
 fn leads_only_to_this_node(survey: &Survey<'_>) -> bool {
     let has_answered = |name: &Address| survey.answers.iter().any(|node| node.address == *name);
     survey.listed.len() > 1
-        && survey.members.iter().all(|member| member == survey.address)
+        && !has_other_members(survey)
         && survey.listed.iter().all(has_answered)
         && survey.answers.iter().all(|node| node.id == survey.id)
 }
 
+fn has_other_members(survey: &Survey<'_>) -> bool {
+    survey.members.iter().any(|member| member != survey.address)
+}
+
 fn trouble(survey: &Survey<'_>) -> Option<String> {
     let ours = || survey.answers.iter().filter(|node| node.cluster == Some(survey.cluster));
-    let has_other_members = survey.members.iter().any(|member| member != survey.address);
-    if has_other_members && ours().all(|node| node.id == survey.id) {
+    if has_other_members(survey) && ours().all(|node| node.id == survey.id) {
         let listed = Vec::from_iter(survey.listed.iter().map(Address::as_str)).join(", ");
         return Some(format!("no other member answers at {listed}"));
     }
