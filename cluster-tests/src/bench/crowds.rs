@@ -1,4 +1,4 @@
-//! A large pool, and what other calls feel while very many sessions, devices or named seats go at one stroke.
+//! A large pool, and how long other calls take while one call removes very many sessions, devices or named seats.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
@@ -76,7 +76,7 @@ async fn tags_seats_and_devices() -> Result<()> {
     let usual = times_while(&system, checked.clone(), sleep(USUAL_FOR).map(Ok)).await?;
     println!("\nusually, logins: {}\n  checks: {}", usual[0], usual[1]);
 
-    // Each case names the metric that counts its crowd, and what the other callers may add to that metric. Revoking
+    // Each case names the metric that counts what it removes, and the value that the metric must fall to. Revoking
     // the tag leaves the named seats that the next case frees.
     let cases = [
         ("a tag of 100,000 sessions is revoked", "/v1/sessions?tag=key", "active_sessions", 2_001),
